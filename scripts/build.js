@@ -1,0 +1,35 @@
+// Compiles src/ into dist/.
+import { execFileSync } from 'node:child_process'
+import { chmodSync, existsSync, rmSync, writeFileSync } from 'node:fs'
+import { createRequire } from 'node:module'
+import { dirname, join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { build } from 'esbuild'
+
+const root = fileURLToPath(new URL('..', import.meta.url))
+const dist = join(root, 'dist')
+const tsc = join(dirname(createRequire(import.meta.url).resolve('typescript/package.json')), 'bin', 'tsc')
+
+rmSync(dist, { recursive: true, force: true })
+execFileSync(process.execPath, [tsc, '--project', root], { stdio: 'inherit' })
+
+// Every plugin process loads these, so each is one CommonJS file: the cheapest thing for Node to start.
+const entryPoints = Object.fromEntries(
+  Object.entries({
+    runtime: join(root, 'src/runtime/main.ts'),
+  }).filter(([, path]) => existsSync(path)),
+)
+await build({
+  entryPoints,
+  outdir: join(dist, 'child'),
+  outExtension: { '.js': '.cjs' },
+  bundle: true,
+  packages: 'external',
+  platform: 'node',
+  format: 'cjs',
+  target: 'node20',
+  logLevel: 'warning',
+})
+
+if (existsSync(join(dist, 'bin.js'))) chmodSync(join(dist, 'bin.js'), 0o755)
+writeFileSync(join(dist, '.built'), '')

@@ -1,0 +1,18 @@
+// Lets `npm start` and `npm test` work in a fresh clone: installs and builds whatever is missing or stale.
+import { execFileSync, execSync } from 'node:child_process'
+import { existsSync, readdirSync, statSync } from 'node:fs'
+import { join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+
+const root = fileURLToPath(new URL('..', import.meta.url))
+
+if (!existsSync(join(root, 'node_modules', 'typescript'))) {
+  execSync('npm ci --ignore-scripts --include=dev --no-audit --no-fund', { cwd: root, stdio: 'inherit' })
+}
+if (isStale()) execFileSync(process.execPath, [join(root, 'scripts', 'build.js')], { stdio: 'inherit' })
+
+function isStale() {
+  const builtAt = statSync(join(root, 'dist', '.built'), { throwIfNoEntry: false })?.mtimeMs ?? 0
+  const src = join(root, 'src')
+  return readdirSync(src, { recursive: true }).some((name) => statSync(join(src, name)).mtimeMs > builtAt)
+}

@@ -1,0 +1,89 @@
+import { type Static, Type } from '@sinclair/typebox'
+import { Nullable, OneOf, Time } from './schema.js'
+
+export const KILL_REASONS = [
+  'blocked',
+  'timeout',
+  'memory',
+  'crash',
+  'cpu',
+  'disk',
+  'processes',
+  'protocol',
+  'operator',
+  'start',
+] as const
+export const EVENT_TYPES = ['kill', 'deploy', 'rollback', 'quarantine', 'exception', 'denied'] as const
+export const LOG_LEVELS = ['debug', 'info', 'warn', 'error'] as const
+
+export type KillReason = (typeof KILL_REASONS)[number]
+export type EventType = (typeof EVENT_TYPES)[number]
+export type LogLevel = (typeof LOG_LEVELS)[number]
+
+export const RequestSummarySchema = Type.Object({ id: Type.String(), method: Type.String(), path: Type.String() })
+
+export const SourceExcerptSchema = Type.Object({
+  firstLine: Type.Integer({ description: 'The number of the first of `lines`' }),
+  lines: Type.Array(Type.String()),
+})
+
+/** One shape for every type of event; the comments say which types have the optional fields. */
+export const EventSchema = Type.Object({
+  id: Type.String(),
+  at: Time,
+  type: OneOf(EVENT_TYPES),
+  plugin: Type.String(),
+  version: Nullable(Type.String()),
+  node: Type.String(),
+  message: Type.String(),
+  // kill, exception, denied
+  pid: Type.Optional(Nullable(Type.Integer())),
+  // kill
+  reason: Type.Optional(OneOf(KILL_REASONS)),
+  limit: Type.Optional(Nullable(Type.Number())),
+  observed: Type.Optional(Nullable(Type.Number())),
+  exitCode: Type.Optional(Nullable(Type.Integer())),
+  signal: Type.Optional(Nullable(Type.String())),
+  logTail: Type.Optional(Type.Array(Type.String())),
+  // kill, exception
+  request: Type.Optional(Nullable(RequestSummarySchema)),
+  stack: Type.Optional(Nullable(Type.String())),
+  file: Type.Optional(Type.String()),
+  line: Type.Optional(Type.Integer()),
+  source: Type.Optional(SourceExcerptSchema),
+  // exception
+  firstChance: Type.Optional(Type.Boolean()),
+  // exception, denied: how many like it the rate limit dropped since the last one
+  suppressed: Type.Optional(Type.Integer()),
+  // deploy, rollback
+  alias: Type.Optional(Type.String()),
+  previous: Type.Optional(Nullable(Type.String())),
+  // deploy, when a bundle in the watched folder is refused
+  failed: Type.Optional(Type.Boolean()),
+  // denied
+  target: Type.Optional(Type.String()),
+})
+
+export const LogLineSchema = Type.Object({
+  at: Time,
+  level: OneOf(LOG_LEVELS),
+  message: Type.String(),
+  plugin: Type.String(),
+  version: Type.String(),
+  pid: Type.Integer(),
+  node: Type.String(),
+})
+
+export type RequestSummary = Static<typeof RequestSummarySchema>
+export type SourceExcerpt = Static<typeof SourceExcerptSchema>
+export type BulkheadEvent = Static<typeof EventSchema>
+export type LogLine = Static<typeof LogLineSchema>
+
+/** An event before it has an id, a time and a node. */
+export type EventDraft = Omit<BulkheadEvent, 'id' | 'at' | 'node'>
+
+export interface EventFilter {
+  plugin?: string
+  type?: EventType
+  reason?: KillReason
+}

@@ -1,0 +1,18 @@
+export const PLUGIN_NAME = /^[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?$/
+export const ALIAS_NAME = /^[a-z][a-z0-9-]{0,62}$/
+export const ENV_KEY = /^[A-Za-z_][A-Za-z0-9_]{0,127}$/
+
+export const LIVE = 'live'
+export const MB = 1024 * 1024
+
+/** Turns a file or package name into a plugin name, or gives undefined when nothing usable is left. */
+export function toPluginName(text: string): string | undefined {
+  const name = text
+    .toLowerCase()
+    .replace(/^@[^/]*\//, '')
+    .replace(/\.(tar\.gz|tgz|tar|zip|[cm]?[jt]s)$/, '')
+    .replace(/[^a-z0-9]+/g, '-')
+    .slice(0, 63)
+    .replace(/^-|-$/g, '')
+  return PLUGIN_NAME.test(name) ? name : undefined
+}
