@@ -1,0 +1,93 @@
+import { type Static, Type } from '@sinclair/typebox'
+import { EventSchema } from './events.js'
+import { ManifestSchema } from './manifest.js'
+import { Nullable, OneOf, Time } from './schema.js'
+import { TRUST_LEVELS } from './trust.js'
+
+export const SANDBOX_MODES = ['kernel', 'basic'] as const
+export type SandboxMode = (typeof SANDBOX_MODES)[number]
+
+export const AliasSchema = Type.Object({
+  version: Type.String(),
+  canary: Type.Optional(Type.Object({ version: Type.String(), percent: Type.Number() })),
+})
+
+export const ExportSchema = Type.Object({ name: Type.String(), kind: OneOf(['function', 'class']) })
+
+export const VersionSchema = Type.Object({
+  name: Type.String(),
+  version: Type.String(),
+  digest: Type.String(),
+  exports: Type.Array(ExportSchema),
+  manifest: ManifestSchema,
+  sizeBytes: Type.Integer(),
+  createdAt: Time,
+})
+
+export const InstanceStatusSchema = Type.Object({
+  pid: Type.Integer(),
+  version: Type.String(),
+  state: OneOf(['starting', 'ready', 'draining', 'stopping']),
+  inFlight: Type.Integer(),
+  rssBytes: Type.Integer(),
+  cpuMs: Type.Integer(),
+  startedAt: Time,
+  node: Type.String(),
+})
+
+export const CountersSchema = Type.Object({
+  requests: Type.Integer(),
+  errors: Type.Integer(),
+  kills: Type.Integer(),
+  starts: Type.Integer(),
+  latencyMs: Type.Number({ description: 'The sum over all requests of the time to the response head' }),
+  droppedLogLines: Type.Integer(),
+})
+
+export const PluginStatusSchema = Type.Object({
+  name: Type.String(),
+  description: Nullable(Type.String()),
+  state: OneOf(['idle', 'starting', 'running', 'quarantined', 'stopped']),
+  trust: OneOf(TRUST_LEVELS),
+  aliases: Type.Record(Type.String(), AliasSchema),
+  envKeys: Type.Array(Type.String()),
+  secretKeys: Type.Array(Type.String()),
+  traceExceptions: Type.Boolean(),
+  instances: Type.Array(InstanceStatusSchema),
+  counters: CountersSchema,
+  lastKill: Nullable(EventSchema),
+})
+
+export const LayerSchema = Type.Object({ name: Type.String(), active: Type.Boolean(), detail: Type.String() })
+
+export const ProcessCountsSchema = Type.Object({ running: Type.Integer(), blank: Type.Integer(), max: Type.Integer() })
+
+export const NodeSchema = Type.Object({
+  name: Type.String(),
+  version: Type.String(),
+  startedAt: Time,
+  self: Type.Boolean(),
+})
+
+export const HostInfoSchema = Type.Object({
+  version: Type.String(),
+  apiVersion: Type.Integer(),
+  uptimeMs: Type.Integer(),
+  node: Type.String(),
+  gatewayUrl: Type.String(),
+  domain: Nullable(Type.String()),
+  sandbox: Type.Object({ mode: OneOf(SANDBOX_MODES), layers: Type.Array(LayerSchema), note: Type.String() }),
+  processes: ProcessCountsSchema,
+  nodes: Type.Array(NodeSchema),
+})
+
+export type Alias = Static<typeof AliasSchema>
+export type ExportInfo = Static<typeof ExportSchema>
+export type VersionInfo = Static<typeof VersionSchema>
+export type InstanceStatus = Static<typeof InstanceStatusSchema>
+export type Counters = Static<typeof CountersSchema>
+export type PluginStatus = Static<typeof PluginStatusSchema>
+export type Layer = Static<typeof LayerSchema>
+export type ProcessCounts = Static<typeof ProcessCountsSchema>
+export type NodeInfo = Static<typeof NodeSchema>
+export type HostInfo = Static<typeof HostInfoSchema>
