@@ -1,0 +1,76 @@
+import { type Dialect, type Expression, Kysely } from 'kysely'
+import { BulkheadError, messageOf } from '../contract/errors.js'
+import type { Queries } from './tables.js'
+
+export const MAX_WAITING = 2048
+
+/** All that differs between kinds of database. */
+export interface Backend {
+  dialect: Dialect
+  /** `key` is text that sorts by its bytes. */
+  columnTypes: { key: Expression<unknown>; bytes: Expression<unknown> }
+  /** True when no other host can have this database open. */
+  exclusive: boolean
+}
+
+/** Thrown in a unit of work, rolls it back and gives the caller `cause` untouched. */
+export class Rollback extends Error {
+  constructor(cause: unknown) {
+    super('Rolled back', { cause })
+  }
+}
+
+type Work<T> = (db: Queries) => Promise<T>
+
+/** The one way to the database. Bounds the work that waits for it and turns failures into STORE_UNAVAILABLE. */
+export class Database {
+  readonly backend: Backend
+  readonly #db: Queries
+  readonly #running = new Set<Promise<unknown>>()
+  #closed = false
+
+  constructor(backend: Backend) {
+    this.backend = backend
+    this.#db = new Kysely({ dialect: backend.dialect })
+  }
+
+  async run<T>(work: Work<T>): Promise<T> {
+    if (this.#closed) throw new BulkheadError('STORE_UNAVAILABLE', 'The store is closed, because the host is stopping.')
+    if (this.#running.size >= MAX_WAITING) {
+      throw new BulkheadError('STORE_UNAVAILABLE', `${MAX_WAITING} queries are waiting for the database. Try again.`, {
+        retryAfterSeconds: 1,
+      })
+    }
+    const result = work(this.#db)
+    this.#running.add(result)
+    try {
+      return await result
+    } catch (error) {
+      if (error instanceof Rollback) throw error.cause
+      if (error instanceof BulkheadError) throw error
+      throw new BulkheadError(
+        'STORE_UNAVAILABLE',
+        `The database failed: ${messageOf(error)}. Try again once the cause is gone.`,
+      )
+    } finally {
+      this.#running.delete(result)
+    }
+  }
+
+  transaction<T>(work: Work<T>): Promise<T> {
+    return this.run((db) => db.transaction().execute(work))
+  }
+
+  /** Several reads that all see the same commit. */
+  snapshot<T>(work: Work<T>): Promise<T> {
+    return this.run((db) =>
+      db.transaction().setIsolationLevel('repeatable read').setAccessMode('read only').execute(work),
+    )
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true
+    await Promise.allSettled(this.#running)
+    await this.#db.destroy()
+  }
+}

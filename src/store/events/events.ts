@@ -1,0 +1,93 @@
+import { BulkheadError } from '../../contract/errors.js'
+import type { BulkheadEvent, EventDraft } from '../../contract/events.js'
+import type { Logger } from '../../contract/logger.js'
+import type { Page } from '../../contract/schema.js'
+import type { Database } from '../database.js'
+import { EventFeed } from './feed.js'
+import { EventIds, isEventId } from './ids.js'
+import { type EventQuery, matches, selectEvents, selectLastKills, toEvent } from './rows.js'
+import { EventWriter } from './writer.js'
+
+/** Each read looks at the held events before the table, so that one written in between is in at least one. */
+export class Events {
+  readonly #database: Database
+  readonly #node: string
+  readonly #ids = new EventIds()
+  readonly #feed: EventFeed
+  readonly #writer: EventWriter
+
+  constructor(database: Database, node: string, log: Logger) {
+    this.#database = database
+    this.#node = node
+    this.#feed = new EventFeed(database)
+    this.#writer = new EventWriter(database, log, () => this.wake())
+  }
+
+  record(draft: EventDraft): { event: BulkheadEvent; written: Promise<void> } {
+    const event = this.stamp(draft)
+    return { event, written: this.#writer.add(event) }
+  }
+
+  async get(id: string): Promise<BulkheadEvent | undefined> {
+    if (!isEventId(id)) return undefined
+    const held = this.#writer.find(id)
+    if (held) return held
+    const row = await this.#database.run((db) => selectEvents(db, {}).where('id', '=', id).executeTakeFirst())
+    return row && toEvent(row)
+  }
+
+  async list(query: EventQuery & { limit: number; cursor?: string }): Promise<Page<BulkheadEvent>> {
+    const { limit, cursor } = query
+    if (cursor !== undefined && !isEventId(cursor)) {
+      throw new BulkheadError('INVALID_REQUEST', 'The cursor is not valid. Pass the `next` of the page before.')
+    }
+    const held = this.#writer.held().filter((event) => matches(event, query) && (!cursor || event.id < cursor))
+    const rows = await this.#database.run((db) => {
+      const select = selectEvents(db, query)
+        .orderBy('id', 'desc')
+        .limit(limit + 1)
+      return (cursor ? select.where('id', '<', cursor) : select).execute()
+    })
+    const byId = new Map([...held, ...rows.map(toEvent)].map((event) => [event.id, event]))
+    const items = [...byId.values()].sort((a, b) => (a.id < b.id ? 1 : -1)).slice(0, limit)
+    return { items, next: byId.size > limit ? (items.at(-1)?.id ?? null) : null }
+  }
+
+  async follow(query: EventQuery & { afterId?: string }, signal: AbortSignal): Promise<AsyncIterable<BulkheadEvent>> {
+    if (query.afterId !== undefined && !isEventId(query.afterId)) {
+      throw new BulkheadError('INVALID_REQUEST', 'The id to resume from is not valid. Pass the `id` of an event.')
+    }
+    await this.#writer.settled()
+    return this.#feed.follow(query, signal)
+  }
+
+  async lastKills(plugins: string[]): Promise<Map<string, BulkheadEvent>> {
+    const newest = new Map<string, BulkheadEvent>()
+    if (plugins.length === 0) return newest
+    const held = this.#writer.held().filter((event) => matches(event, { type: 'kill', plugins }))
+    const rows = await this.#database.run((db) => selectLastKills(db, plugins))
+    for (const event of [...rows.map(toEvent), ...held]) {
+      if (event.id > (newest.get(event.plugin)?.id ?? '')) newest.set(event.plugin, event)
+    }
+    return newest
+  }
+
+  wake(): void {
+    this.#feed.wake()
+  }
+
+  stamp(draft: EventDraft): BulkheadEvent {
+    const now = new Date()
+    const stamp = { id: this.#ids.next(now.getTime()), at: now.toISOString() }
+    return { ...stamp, ...draft, node: this.#node }
+  }
+
+  discardHeld(plugin: string): void {
+    this.#writer.discard(plugin)
+  }
+
+  async close(): Promise<void> {
+    await this.#writer.close()
+    this.#feed.close()
+  }
+}

@@ -1,0 +1,90 @@
+import type { BulkheadEvent } from '../../contract/events.js'
+import { readCounter } from '../counters.js'
+import type { Database } from '../database.js'
+import type { Queries } from '../tables.js'
+import { type EventQuery, selectEvents, toEvent } from './rows.js'
+
+const PAGE_ROWS = 100
+
+/** Followers pull from the table at their own pace; all that one keeps is its position and one page. */
+export class EventFeed {
+  readonly #database: Database
+  readonly #sleepers = new Set<() => void>()
+  #wakes = 0
+  #closed = false
+
+  constructor(database: Database) {
+    this.#database = database
+  }
+
+  async follow(query: EventQuery & { afterId?: string }, signal: AbortSignal): Promise<AsyncIterable<BulkheadEvent>> {
+    return this.#read(query, await this.#database.run((db) => startingSeq(db, query.afterId)), signal)
+  }
+
+  wake(): void {
+    this.#wakes++
+    for (const wake of this.#sleepers) wake()
+  }
+
+  close(): void {
+    this.#closed = true
+    this.wake()
+  }
+
+  async *#read(query: EventQuery, startSeq: number, signal: AbortSignal): AsyncGenerator<BulkheadEvent> {
+    let position = startSeq
+    while (!signal.aborted && !this.#closed) {
+      const wakes = this.#wakes
+      const page = await this.#database.run((db) => readPage(db, query, position))
+      for (const row of page.rows) {
+        if (signal.aborted) return
+        yield toEvent(row)
+      }
+      position = page.end
+      // A wake that came during the query or a yield may be for a row that the query did not see.
+      if (page.rows.length < PAGE_ROWS && wakes === this.#wakes && !signal.aborted) await this.#sleep(signal)
+    }
+  }
+
+  #sleep(signal: AbortSignal): Promise<void> {
+    return new Promise((resolve) => {
+      const wake = (): void => {
+        this.#sleepers.delete(wake)
+        signal.removeEventListener('abort', wake)
+        resolve()
+      }
+      this.#sleepers.add(wake)
+      signal.addEventListener('abort', wake)
+    })
+  }
+}
+
+async function startingSeq(db: Queries, afterId: string | undefined): Promise<number> {
+  const head = await readCounter(db, 'events')
+  if (afterId === undefined) return head
+  const known = await db.selectFrom('events').select('seq').where('id', '=', afterId).executeTakeFirst()
+  if (known) return Number(known.seq)
+  const { seq } = await db
+    .selectFrom('events')
+    .select(({ fn }) => fn.min<number | string | null>('seq').as('seq'))
+    .where('id', '>', afterId)
+    .executeTakeFirstOrThrow()
+  return seq === null ? head : Math.min(head, Number(seq) - 1)
+}
+
+/** Every seq up to the counter is committed, so `end` can pass the rows that the filter leaves out. */
+async function readPage(
+  db: Queries,
+  query: EventQuery,
+  after: number,
+): Promise<{ rows: { record: string }[]; end: number }> {
+  const head = await readCounter(db, 'events')
+  const rows = await selectEvents(db, query)
+    .select('seq')
+    .where('seq', '>', after)
+    .where('seq', '<=', head)
+    .orderBy('seq')
+    .limit(PAGE_ROWS)
+    .execute()
+  return { rows, end: Number(rows[PAGE_ROWS - 1]?.seq ?? head) }
+}

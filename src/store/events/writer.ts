@@ -1,0 +1,136 @@
+import type { BulkheadEvent } from '../../contract/events.js'
+import type { Logger } from '../../contract/logger.js'
+import { MB } from '../../contract/names.js'
+import { lockCounter } from '../counters.js'
+import type { Database } from '../database.js'
+import { EVENTS_PER_INSERT, insertEvents } from './rows.js'
+
+const MAX_HELD_EVENTS = 10_000
+const MAX_HELD_CHARS = 32 * MB
+const FIRST_RETRY_MS = 100
+const LAST_RETRY_MS = 5000
+
+interface Held {
+  event: BulkheadEvent
+  chars: number
+  written: Promise<void>
+  settle: () => void
+}
+
+/** Holds each event until it is durable, and writes those that have gathered in one transaction. */
+export class EventWriter {
+  readonly #database: Database
+  readonly #log: Logger
+  readonly #onWritten: () => void
+  readonly #held = new Map<string, Held>()
+  #heldChars = 0
+  #dropped = 0
+  #failures = 0
+  #draining: Promise<void> | undefined
+  #retry: NodeJS.Timeout | undefined
+  #closed = false
+
+  constructor(database: Database, log: Logger, onWritten: () => void) {
+    this.#database = database
+    this.#log = log
+    this.#onWritten = onWritten
+  }
+
+  add(event: BulkheadEvent): Promise<void> {
+    if (this.#closed) {
+      this.#log.warn({ dropped: 1, event }, 'Dropped an event, because the store is closed')
+      return Promise.resolve()
+    }
+    let settle = (): void => {}
+    const written = new Promise<void>((resolve) => {
+      settle = resolve
+    })
+    const chars = JSON.stringify(event).length
+    this.#held.set(event.id, { event, chars, written, settle })
+    this.#heldChars += chars
+    this.#dropOverflow()
+    this.#start()
+    return written
+  }
+
+  find(id: string): BulkheadEvent | undefined {
+    return this.#held.get(id)?.event
+  }
+
+  /** Oldest first. */
+  held(): BulkheadEvent[] {
+    return Array.from(this.#held.values(), ({ event }) => event)
+  }
+
+  /** Resolves once every event added so far is durable or has failed once. */
+  async settled(): Promise<void> {
+    await Promise.all(Array.from(this.#held.values(), ({ written }) => written))
+  }
+
+  discard(plugin: string): void {
+    for (const event of this.held()) if (event.plugin === plugin) this.#release(event.id)
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true
+    this.#start()
+    await this.#draining
+    clearTimeout(this.#retry)
+    this.#dropped += this.#held.size
+    this.#reportDrops()
+  }
+
+  #start(): void {
+    clearTimeout(this.#retry)
+    if (this.#held.size > 0) this.#draining ??= this.#drain()
+  }
+
+  async #drain(): Promise<void> {
+    try {
+      while (this.#held.size > 0) await this.#writeBatch()
+    } catch (err) {
+      if (this.#failures === 0) this.#log.error({ err }, 'Could not write events; holding them in memory')
+      const delayMs = Math.min(FIRST_RETRY_MS * 2 ** this.#failures++, LAST_RETRY_MS)
+      this.#retry = setTimeout(() => this.#start(), delayMs).unref()
+      for (const { settle } of this.#held.values()) settle()
+    } finally {
+      this.#draining = undefined
+    }
+  }
+
+  async #writeBatch(): Promise<void> {
+    const batch = await this.#database.transaction(async (trx) => {
+      // Chosen under the lock, so that it has nothing of a plugin that was deleted during the wait.
+      await lockCounter(trx, 'events')
+      const events = this.held().slice(0, EVENTS_PER_INSERT)
+      await insertEvents(trx, events)
+      return events
+    })
+    for (const { id } of batch) this.#release(id)
+    if (this.#failures > 0) this.#log.info({ failures: this.#failures }, 'Events are being written again')
+    this.#failures = 0
+    this.#reportDrops()
+    this.#onWritten()
+  }
+
+  #dropOverflow(): void {
+    for (const oldest of this.#held.keys()) {
+      if (this.#held.size <= MAX_HELD_EVENTS && this.#heldChars <= MAX_HELD_CHARS) return
+      if (this.#dropped++ === 0) this.#log.warn({}, 'Too many events are waiting to be written; dropping the oldest')
+      this.#release(oldest)
+    }
+  }
+
+  #reportDrops(): void {
+    if (this.#dropped > 0) this.#log.warn({ dropped: this.#dropped }, 'Dropped events that could not be written')
+    this.#dropped = 0
+  }
+
+  #release(id: string): void {
+    const held = this.#held.get(id)
+    if (!held) return
+    this.#held.delete(id)
+    this.#heldChars -= held.chars
+    held.settle()
+  }
+}

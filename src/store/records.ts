@@ -1,0 +1,38 @@
+import type { Manifest } from '../contract/manifest.js'
+import type { Alias, ExportInfo } from '../contract/status.js'
+import type { Trust } from '../contract/trust.js'
+
+export interface BlobRef {
+  /** `sha256:<hex>` */
+  digest: string
+  size: number
+}
+
+export interface VersionRecord {
+  version: string
+  digest: string
+  createdAt: string
+  manifest: Manifest
+  entry: string
+  exports: ExportInfo[]
+  fileCount: number
+  archive: BlobRef
+  source: BlobRef & { filename: string }
+}
+
+export interface PluginRecord {
+  name: string
+  createdAt: string
+  trust: Trust
+  stopped: boolean
+  traceExceptions: boolean | null
+  /** Opaque to the store. */
+  sealedConfig: string | null
+  aliases: Record<string, Alias>
+  /** What `live` named before, oldest first. */
+  history: string[]
+  /** In upload order. A stored version never changes. */
+  versions: VersionRecord[]
+  /** Set by the store: the catalog revision of the plugin's last change. */
+  revision: number
+}
