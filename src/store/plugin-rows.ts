@@ -13,6 +13,7 @@ export async function readPlugins(db: Queries, ...[column, operator, value]: Sel
     selected
       .innerJoin('versions', 'versions.plugin', 'plugins.name')
       .select(['versions.plugin', 'versions.record'])
+      .orderBy('plugins.revision')
       .orderBy('versions.position')
       .execute(),
   ])

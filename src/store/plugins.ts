@@ -5,7 +5,7 @@ import type { Events } from './events/events.js'
 import { deleteEventsOf, insertEvents } from './events/rows.js'
 import { deletePlugin, readPlugins, writePlugin } from './plugin-rows.js'
 import type { PluginRecord } from './records.js'
-import { type Queries, toKey } from './tables.js'
+import { fromKey, type Queries, toKey } from './tables.js'
 
 export interface CatalogChanges {
   revision: number
@@ -41,7 +41,7 @@ export class Plugins {
       const changed = await readPlugins(trx, 'revision', '>', restored ? 0 : since)
       if (!restored && (await readCounter(trx, 'deletion')) <= since) return { revision, changed }
       const rows = await trx.selectFrom('plugins').select('name').orderBy('name').execute()
-      return { revision, changed, names: rows.map((row) => row.name) }
+      return { revision, changed, names: rows.map((row) => fromKey(row.name)) }
     })
   }
 

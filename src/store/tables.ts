@@ -29,6 +29,10 @@ export function toKey(text: string): string {
   return JSON.stringify(text).slice(1, -1)
 }
 
+export function fromKey(key: string): string {
+  return JSON.parse(`"${key}"`)
+}
+
 /** PostgreSQL returns 64-bit integers as strings. */
 type BigInteger = number | string
 

@@ -1,10 +1,16 @@
 import type { BulkheadEvent } from '../../contract/events.js'
 import { readCounter } from '../counters.js'
 import type { Database } from '../database.js'
-import type { Queries } from '../tables.js'
-import { type EventQuery, selectEvents, toEvent } from './rows.js'
+import { fromKey, type Queries } from '../tables.js'
+import { type EventQuery, matches, toEvent } from './rows.js'
 
 const PAGE_ROWS = 100
+
+interface FeedPage {
+  rows: { record: string }[]
+  end: number
+  isLast: boolean
+}
 
 /** Followers pull from the table at their own pace; all that one keeps is its position and one page. */
 export class EventFeed {
@@ -42,7 +48,7 @@ export class EventFeed {
       }
       position = page.end
       // A wake that came during the query or a yield may be for a row that the query did not see.
-      if (page.rows.length < PAGE_ROWS && wakes === this.#wakes && !signal.aborted) await this.#sleep(signal)
+      if (page.isLast && wakes === this.#wakes && !signal.aborted) await this.#sleep(signal)
     }
   }
 
@@ -72,19 +78,15 @@ async function startingSeq(db: Queries, afterId: string | undefined): Promise<nu
   return seq === null ? head : Math.min(head, Number(seq) - 1)
 }
 
-/** Every seq up to the counter is committed, so `end` can pass the rows that the filter leaves out. */
-async function readPage(
-  db: Queries,
-  query: EventQuery,
-  after: number,
-): Promise<{ rows: { record: string }[]; end: number }> {
-  const head = await readCounter(db, 'events')
-  const rows = await selectEvents(db, query)
-    .select('seq')
+/** Filters in memory: given the filter, SQLite walks that index over all of history on every wake. */
+async function readPage(db: Queries, query: EventQuery, after: number): Promise<FeedPage> {
+  const inOrder = db.selectFrom('events').orderBy('seq')
+  const heads = await inOrder
+    .select(['seq', 'plugin', 'type', 'reason'])
     .where('seq', '>', after)
-    .where('seq', '<=', head)
-    .orderBy('seq')
     .limit(PAGE_ROWS)
     .execute()
-  return { rows, end: Number(rows[PAGE_ROWS - 1]?.seq ?? head) }
+  const wanted = heads.filter((head) => matches({ ...head, plugin: fromKey(head.plugin) }, query)).map(({ seq }) => seq)
+  const rows = wanted.length > 0 ? await inOrder.select('record').where('seq', 'in', wanted).execute() : []
+  return { rows, end: Number(heads.at(-1)?.seq ?? after), isLast: heads.length < PAGE_ROWS }
 }

@@ -51,7 +51,7 @@ export function selectEvents(db: Queries, query: EventQuery): SelectQueryBuilder
 }
 
 /** What `selectEvents` asks of a row, asked of an event in memory. */
-export function matches(event: BulkheadEvent, query: EventQuery): boolean {
+export function matches(event: { plugin: string; type: string; reason?: string | null }, query: EventQuery): boolean {
   return (
     (['plugin', 'type', 'reason'] as const).every((key) => query[key] === undefined || query[key] === event[key]) &&
     (query.plugins?.includes(event.plugin) ?? true)
