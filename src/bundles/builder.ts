@@ -1,0 +1,48 @@
+import { resolve } from 'node:path'
+import type { Ceilings } from '../contract/manifest.js'
+import { MB } from '../contract/names.js'
+import type { BuiltBundle, BundleSource } from './types.js'
+import { extractStored, storedTarBytes } from './unpack/stored.js'
+import { WorkerPool } from './workers/pool.js'
+
+export type { BlobFile, BuiltBundle, BundleSource } from './types.js'
+
+const TIMES = { taskMs: 120_000, idleMs: 20_000 }
+const MAX_IN_PROCESS_BYTES = 1 * MB
+/** At most 32 entries, which is all that the host's event loop has to wait for at a time. */
+const IN_PROCESS_CHUNK_BYTES = 16 * 1024
+
+/** Turns uploads into checked, runnable folders, in child processes. */
+export class Builder {
+  readonly #ceilings: Ceilings
+  readonly #builds = new WorkerPool({ ...TIMES, maxWorkers: 2, maxQueued: 64, niceness: 10 })
+  // A request is waiting for each extraction, so these neither queue behind builds nor yield the CPU.
+  readonly #extractions = new WorkerPool({ ...TIMES, maxWorkers: 1, maxQueued: 256, niceness: 0 })
+
+  constructor(options: { ceilings: Ceilings }) {
+    this.#ceilings = options.ceilings
+  }
+
+  /** `workDir` exists and is empty, and the caller removes it. An abort rejects with the signal's reason. */
+  build(job: { source: BundleSource; overlay?: string; workDir: string; signal?: AbortSignal }): Promise<BuiltBundle> {
+    const source = { ...job.source, path: resolve(job.source.path) }
+    const workDir = resolve(job.workDir)
+    return this.#builds.run(
+      { kind: 'build', job: { source, overlay: job.overlay, workDir, ceilings: this.#ceilings } },
+      job.signal,
+    )
+  }
+
+  /** Turns a stored `archive` back into a new folder, identical to the built one. */
+  async extract(archivePath: string, folder: string): Promise<void> {
+    if ((await storedTarBytes(archivePath)) <= MAX_IN_PROCESS_BYTES) {
+      await extractStored(archivePath, folder, IN_PROCESS_CHUNK_BYTES)
+    } else {
+      await this.#extractions.run({ kind: 'extract', archivePath: resolve(archivePath), folder: resolve(folder) })
+    }
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.#builds.close(), this.#extractions.close()])
+  }
+}

@@ -1,0 +1,37 @@
+import { join } from 'node:path'
+import { walk } from './files.js'
+import { digestContent } from './steps/digest.js'
+import { normaliseEncodings } from './steps/encoding.js'
+import { findEntry } from './steps/entry.js'
+import { ensureEntry, ensurePackageJson } from './steps/generated.js'
+import type { JsonObject } from './steps/json.js'
+import { parseOverlay, readManifest, readPackageJson } from './steps/manifest.js'
+import { writeTgz } from './tgz.js'
+import type { BuildJob, BuiltBundle, Draft } from './types.js'
+import { unpackUpload } from './unpack/upload.js'
+
+type Step = (draft: Draft, job: BuildJob) => Draft | Promise<Draft>
+
+/** What makes a checked folder runnable, in order. The digest is taken before these, so they may change any file. */
+const STEPS: Step[] = [normaliseEncodings, ensurePackageJson]
+
+/** The whole build. It blocks on the file system, so it belongs in a worker. It never runs the bundle's code. */
+export async function buildBundle(job: BuildJob): Promise<BuiltBundle> {
+  const overlay = parseOverlay(job.overlay)
+  const namedPaths = [overlay.main, overlay.static].filter((path) => typeof path === 'string')
+  const { folder, source } = await unpackUpload(job.source, job.workDir, namedPaths)
+  let draft = inspect(folder, overlay, job)
+  const digest = digestContent(draft)
+  for (const step of STEPS) draft = await step(draft, job)
+  const entry = ensureEntry(draft)
+  const entries = [...walk(folder)]
+  const archive = await writeTgz(folder, entries, join(job.workDir, 'bundle.tgz'))
+  return { folder, entry, manifest: draft.manifest, digest, fileCount: entries.length, archive, source }
+}
+
+function inspect(folder: string, overlay: JsonObject, { ceilings }: BuildJob): Draft {
+  const pkg = readPackageJson(folder)
+  const manifest = readManifest(folder, pkg, overlay, ceilings)
+  const entry = findEntry(folder, manifest, pkg)
+  return { folder, entry, manifest: { ...manifest, main: entry } }
+}

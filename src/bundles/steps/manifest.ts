@@ -1,0 +1,85 @@
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import validVersion from 'semver/functions/valid.js'
+import { BulkheadError } from '../../contract/errors.js'
+import type { Ceilings, Manifest } from '../../contract/manifest.js'
+import { MB } from '../../contract/names.js'
+import { resolveManifest } from '../../contract/resolve-manifest.js'
+import { quote } from '../errors.js'
+import { MAX_MANIFEST_BYTES } from '../limits.js'
+import { decodeText } from '../text.js'
+import { isObject, type JsonObject, parseObject } from './json.js'
+import { insidePath, locate } from './locate.js'
+
+const OVERLAY = "The upload's manifest field"
+const MAX_DESCRIPTION_LENGTH = 2000
+
+export function parseOverlay(text: string | undefined): JsonObject {
+  if (text === undefined || text.trim() === '') return {}
+  checkSize(Buffer.byteLength(text), OVERLAY)
+  return parseObject(text.replace(/^\ufeff/, ''), OVERLAY, 'jsonc')
+}
+
+export function readPackageJson(folder: string): JsonObject {
+  return readObject(folder, 'package.json', 'json') ?? {}
+}
+
+export function readManifest(folder: string, pkg: JsonObject, overlay: JsonObject, ceilings: Ceilings): Manifest {
+  const own = readObject(folder, 'bulkhead.json', 'jsonc') ?? pkg.bulkhead ?? {}
+  if (!isObject(own)) throw invalid('The "bulkhead" key of package.json must be a JSON object')
+  const manifest = resolveManifest({ ...packageFallbacks(pkg), ...overlaid(own, overlay) }, ceilings)
+  return {
+    ...manifest,
+    version: manifest.version === undefined ? undefined : normaliseVersion(manifest.version),
+    static: manifest.static === null ? null : findStaticFolder(folder, manifest.static),
+  }
+}
+
+function readObject(folder: string, name: string, dialect: 'json' | 'jsonc'): JsonObject | undefined {
+  const stats = locate(folder, name)?.stats
+  if (!stats) return undefined
+  if (!stats.isFile()) throw invalid(`${name} is a folder; make it a file or remove it`)
+  checkSize(stats.size, name)
+  const text = decodeText(readFileSync(join(folder, name)))
+  if (text === undefined) throw invalid(`${name} is binary data; save it as UTF-8 text`)
+  return parseObject(text, name, dialect)
+}
+
+function packageFallbacks({ version, description }: JsonObject): JsonObject {
+  return {
+    version: version === '' || version === null ? undefined : version,
+    description:
+      typeof description === 'string'
+        ? description.slice(0, MAX_DESCRIPTION_LENGTH).replaceAll('\0', '') || undefined
+        : undefined,
+  }
+}
+
+function overlaid(base: JsonObject, overlay: JsonObject): JsonObject {
+  const merged = Object.entries(overlay).map(([key, value]) => {
+    const section = base[key]
+    return [key, isObject(section) && isObject(value) ? { ...section, ...value } : value]
+  })
+  return { ...base, ...Object.fromEntries(merged) }
+}
+
+function normaliseVersion(written: string): string {
+  const version = validVersion(written)
+  if (version !== null) return version
+  throw invalid(`version is ${quote(written)}, which is not a semantic version; write three numbers, as in "1.0.0"`)
+}
+
+function findStaticFolder(folder: string, written: string): string {
+  // An empty path would mean the root, and so publish the plugin's source by accident.
+  const found = written === '' ? undefined : locate(folder, insidePath(written, 'static'))
+  if (found?.stats.isDirectory()) return found.path
+  throw invalid(`static is ${quote(written)}, which is not a folder of the bundle; add the folder or remove the key`)
+}
+
+function checkSize(bytes: number, label: string): void {
+  if (bytes > MAX_MANIFEST_BYTES) throw invalid(`${label} is over ${MAX_MANIFEST_BYTES / MB} MB; make it smaller`)
+}
+
+function invalid(detail: string): BulkheadError {
+  return new BulkheadError('INVALID_MANIFEST', detail)
+}

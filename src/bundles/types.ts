@@ -1,0 +1,43 @@
+import type { Ceilings, Manifest } from '../contract/manifest.js'
+
+export type BundleSource = { kind: 'file'; path: string; filename?: string } | { kind: 'folder'; path: string }
+
+export interface BlobFile {
+  path: string
+  /** `sha256:<hex>` of the file's bytes. */
+  digest: string
+  size: number
+}
+
+export interface BuiltBundle {
+  /** Runnable, and inside the job's `workDir`. */
+  folder: string
+  /** The file to import, as a POSIX path relative to `folder`. */
+  entry: string
+  manifest: Manifest
+  /** `sha256:<hex>` of the content, which is the same however the files were packed. */
+  digest: string
+  /** The files, links and directories in `folder`. */
+  fileCount: number
+  /** A deterministic .tgz of `folder`. */
+  archive: BlobFile
+  /** The bytes as uploaded; for a folder source, a .tgz of it. */
+  source: BlobFile & { filename: string }
+}
+
+export interface BuildJob {
+  source: BundleSource
+  /** The upload's `manifest` field, as raw text. */
+  overlay?: string
+  /** An empty folder, which the caller removes. */
+  workDir: string
+  ceilings: Ceilings
+}
+
+/** A bundle on its way through the build steps. Every link in `folder` resolves inside it. */
+export interface Draft {
+  folder: string
+  manifest: Manifest
+  /** Undefined while a bundle has only static files. */
+  entry: string | undefined
+}

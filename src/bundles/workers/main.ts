@@ -1,0 +1,18 @@
+import { toBulkheadError } from '../errors.js'
+import { buildBundle } from '../pipeline.js'
+import { extractStored } from '../unpack/stored.js'
+import type { Reply, Task } from './messages.js'
+
+process.on('disconnect', () => process.exit())
+process.on('message', async (task: Task) => process.send?.(await perform(task)))
+
+async function perform(task: Task): Promise<Reply> {
+  try {
+    if (task.kind === 'build') return { ok: true, result: await buildBundle(task.job) }
+    await extractStored(task.archivePath, task.folder)
+    return { ok: true, result: undefined }
+  } catch (thrown) {
+    const { code, message, extras } = toBulkheadError(thrown)
+    return { ok: false, code, detail: message, extras }
+  }
+}

@@ -1,0 +1,12 @@
+import type { ErrorCode, ErrorExtras } from '../../contract/errors.js'
+import type { BuildJob, BuiltBundle } from '../types.js'
+
+export type Task = { kind: 'build'; job: BuildJob } | { kind: 'extract'; archivePath: string; folder: string }
+
+export interface Results {
+  build: BuiltBundle
+  extract: undefined
+}
+
+export type Reply =
+  { ok: true; result: Results[Task['kind']] } | { ok: false; code: ErrorCode; detail: string; extras: ErrorExtras }
