@@ -1,4 +1,4 @@
-// Lets `npm start` and `npm test` work in a fresh clone: installs and builds whatever is missing or stale.
+// Lets the npm scripts work in a fresh clone: installs and builds whatever is missing or stale.
 import { execFileSync, execSync } from 'node:child_process'
 import { existsSync, readdirSync, statSync } from 'node:fs'
 import { join } from 'node:path'
@@ -7,9 +7,13 @@ import { fileURLToPath } from 'node:url'
 const root = fileURLToPath(new URL('..', import.meta.url))
 
 if (!existsSync(join(root, 'node_modules', 'typescript'))) {
-  execSync('npm ci --ignore-scripts --include=dev --no-audit --no-fund', { cwd: root, stdio: 'inherit' })
+  // An outer `npm pack --dry-run` passes its flag on through the environment, and `npm pack --json` owns stdout.
+  const command = 'npm ci --ignore-scripts --include=dev --no-dry-run --no-audit --no-fund'
+  execSync(command, { cwd: root, stdio: ['ignore', process.stderr, process.stderr] })
 }
-if (isStale()) execFileSync(process.execPath, [join(root, 'scripts', 'build.js')], { stdio: 'inherit' })
+if (!process.argv.includes('--install-only') && isStale()) {
+  execFileSync(process.execPath, [join(root, 'scripts', 'build.js')], { stdio: 'inherit' })
+}
 
 function isStale() {
   const builtAt = statSync(join(root, 'dist', '.built'), { throwIfNoEntry: false })?.mtimeMs ?? 0
