@@ -1,6 +1,6 @@
 // Compiles src/ into dist/.
 import { execFileSync } from 'node:child_process'
-import { chmodSync, existsSync, rmSync, writeFileSync } from 'node:fs'
+import { chmodSync, rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -14,13 +14,8 @@ rmSync(dist, { recursive: true, force: true })
 execFileSync(process.execPath, [tsc, '--project', root], { stdio: 'inherit' })
 
 // Every plugin process loads these, so each is one CommonJS file: the cheapest thing for Node to start.
-const entryPoints = Object.fromEntries(
-  Object.entries({
-    runtime: join(root, 'src/runtime/main.ts'),
-  }).filter(([, path]) => existsSync(path)),
-)
 await build({
-  entryPoints,
+  entryPoints: { runtime: join(root, 'src/runtime/main.ts') },
   outdir: join(dist, 'child'),
   outExtension: { '.js': '.cjs' },
   bundle: true,
@@ -31,5 +26,5 @@ await build({
   logLevel: 'warning',
 })
 
-if (existsSync(join(dist, 'bin.js'))) chmodSync(join(dist, 'bin.js'), 0o755)
+chmodSync(join(dist, 'bin.js'), 0o755)
 writeFileSync(join(dist, '.built'), '')

@@ -1,0 +1,142 @@
+import { Inflow, Outflow, type StreamPeer, WINDOW_BYTES } from '../protocol/flow.js'
+import { Frame } from '../protocol/frames.js'
+import { streams, writer } from './channel.js'
+import { noteStreamed } from './garbage.js'
+import { runAs } from './owner.js'
+import { describeThrown } from './thrown.js'
+
+export type Handler = (exchange: Exchange) => void
+
+const MAX_HEAD_BYTES = 64 * 1024
+
+/** One request from the host and its response, as the plugin's process sees them. */
+export class Exchange implements StreamPeer {
+  readonly id: number
+  readonly head: string
+  readonly hasBody: boolean
+  /** Answered in full, failed or cancelled: nothing more goes out. */
+  closed = false
+  cancelled = false
+  /** Called when the caller goes away. */
+  onAbort: (() => void) | undefined
+  /** Called when `take` has something new to give, and when the exchange closes. */
+  onReadable: (() => void) | undefined
+  /** Called when a `write` that gave false has gone out, and when the exchange closes. */
+  onDrain: (() => void) | undefined
+  private readonly handler: Handler
+  private chunks: Buffer[] | undefined
+  private bodyEnded: boolean
+  private inflow: Inflow | undefined
+  private outflow: Outflow | undefined
+  private ending = false
+
+  constructor(id: number, head: string, hasBody: boolean, handler: Handler) {
+    this.id = id
+    this.head = head
+    this.hasBody = hasBody
+    this.bodyEnded = !hasBody
+    this.handler = handler
+    streams.set(id, this)
+  }
+
+  run(): void {
+    try {
+      this.handler(this)
+    } catch (error) {
+      this.fail(error)
+    }
+  }
+
+  /** The next chunk of the request body; null at its end; undefined when none is here yet. */
+  take(): Buffer | null | undefined {
+    const chunk = this.chunks?.shift()
+    if (chunk === undefined) return this.bodyEnded ? null : undefined
+    if (!this.bodyEnded && !this.closed) this.inflow?.release(chunk.length)
+    return chunk
+  }
+
+  async read(): Promise<Buffer | null> {
+    for (;;) {
+      const chunk = this.take()
+      if (chunk !== undefined) return chunk
+      if (this.closed) throw new Error('The request ended before all of its body had arrived')
+      await new Promise<void>((resolve) => {
+        this.onReadable = resolve
+      })
+    }
+  }
+
+  /** Sends a response whose body is all at hand. */
+  reply(head: string, body: string | Uint8Array): void {
+    if (this.closed) return
+    const bytes = typeof body === 'string' ? Buffer.byteLength(body) : body.length
+    if (bytes <= WINDOW_BYTES) {
+      writer.response(this.id, checked(head), body, bytes)
+      this.close()
+      return
+    }
+    this.open(/\ncontent-length\n/i.test(head) ? head : `${head}\ncontent-length\n${bytes}`)
+    this.write(typeof body === 'string' ? Buffer.from(body) : body)
+    this.end()
+  }
+
+  open(head: string): void {
+    if (this.closed) return
+    writer.latin1(Frame.Head, this.id, checked(head))
+    this.outflow = new Outflow(writer, this.id, () => (this.ending ? this.close() : this.onDrain?.()))
+  }
+
+  /** False means: wait for `onDrain`. */
+  write(chunk: Uint8Array): boolean {
+    if (this.closed || this.outflow === undefined) return true
+    noteStreamed(chunk.length)
+    return this.outflow.write(chunk)
+  }
+
+  end(): void {
+    if (this.closed || this.ending) return
+    this.ending = true
+    if (this.outflow?.end()) this.close()
+  }
+
+  fail(error: unknown): void {
+    if (this.closed) return
+    writer.json(Frame.Failed, this.id, describeThrown(error))
+    this.close()
+  }
+
+  onData(data: Buffer, start: number, end: number): void {
+    this.inflow ??= new Inflow(writer, this.id)
+    this.chunks ??= []
+    this.chunks.push(this.inflow.accept(data, start, end))
+    noteStreamed(end - start)
+    if (this.onReadable) runAs(this.id, this.onReadable)
+  }
+
+  onEnd(): void {
+    this.bodyEnded = true
+    if (this.onReadable) runAs(this.id, this.onReadable)
+  }
+
+  onCredit(bytes: number): void {
+    this.outflow?.grant(bytes)
+  }
+
+  onCancel(): void {
+    this.cancelled = true
+    this.close()
+    if (this.onAbort) runAs(this.id, this.onAbort)
+  }
+
+  private close(): void {
+    this.closed = true
+    streams.delete(this.id)
+    this.onReadable?.()
+    this.onDrain?.()
+  }
+}
+
+function checked(head: string): string {
+  if (head.length > MAX_HEAD_BYTES) throw new RangeError(`The response headers take over ${MAX_HEAD_BYTES} bytes`)
+  return head
+}

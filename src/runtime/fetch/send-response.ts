@@ -1,0 +1,74 @@
+import { WINDOW_BYTES } from '../../protocol/flow.js'
+import type { Exchange } from '../exchange.js'
+
+type Reader = ReadableStreamDefaultReader<unknown>
+
+export async function sendResponse(exchange: Exchange, response: Response, method: string): Promise<void> {
+  const head = encodeHead(response)
+  if (response.body === null) return exchange.reply(head, '')
+  const reader: Reader = response.body.getReader()
+  const cancel = (): void => void reader.cancel().catch(() => {})
+  if (exchange.closed) return cancel()
+  const abortRequest = exchange.onAbort
+  exchange.onAbort = (): void => {
+    abortRequest?.()
+    cancel()
+  }
+  await sendBody(exchange, head, reader, method === 'HEAD')
+  cancel()
+}
+
+function encodeHead(response: Response): string {
+  // fetch() decodes a compressed body and leaves its headers as they were.
+  const decoded =
+    response.url !== '' && /^((x-)?gzip|deflate|br)$/i.test(response.headers.get('content-encoding') ?? '')
+  let head = `${response.status}\n${oneLine(response.statusText)}`
+  for (const [name, value] of response.headers) {
+    if (decoded && (name === 'content-encoding' || name === 'content-length')) continue
+    head += `\n${oneLine(name)}\n${oneLine(value)}`
+  }
+  return head
+}
+
+function oneLine(text: string): string {
+  if (/[\r\n\u0100-\uffff]/.test(text)) throw new TypeError(`${JSON.stringify(text)} cannot stand in a header`)
+  return text
+}
+
+/** A body that is complete within this turn of the event loop goes out in one frame; any other is streamed. */
+async function sendBody(exchange: Exchange, head: string, reader: Reader, headOnly: boolean): Promise<void> {
+  const turnEnded = new Promise<undefined>((resolve) => setImmediate(resolve, undefined))
+  const early: Uint8Array[] = []
+  let earlyBytes = 0
+  let next = reader.read()
+  while (earlyBytes <= WINDOW_BYTES && early.length < 64) {
+    const result = await Promise.race([next, turnEnded])
+    if (result === undefined) break
+    if (result.done) return exchange.reply(head, Buffer.concat(early, earlyBytes))
+    const chunk = toBytes(result.value)
+    early.push(chunk)
+    earlyBytes += chunk.length
+    next = reader.read()
+  }
+  next.catch(() => {})
+  exchange.open(head)
+  if (headOnly) return exchange.end()
+  for (const chunk of early) await write(exchange, chunk)
+  for (let result = await next; !result.done && !exchange.closed; result = await reader.read()) {
+    await write(exchange, toBytes(result.value))
+  }
+  exchange.end()
+}
+
+function write(exchange: Exchange, chunk: Uint8Array): Promise<void> | undefined {
+  if (exchange.write(chunk)) return undefined
+  return new Promise((resolve) => {
+    exchange.onDrain = resolve
+  })
+}
+
+function toBytes(chunk: unknown): Uint8Array {
+  if (typeof chunk === 'string') return Buffer.from(chunk)
+  if (chunk instanceof Uint8Array) return chunk
+  throw new TypeError('A response stream must give strings or Uint8Arrays')
+}

@@ -1,0 +1,96 @@
+// The entry point of every plugin process. It starts blank, and is told later which plugin it is.
+import { FrameDecoder, parseJson, parseNumber } from '../protocol/decoder.js'
+import { Frame, type FrameType, PROTOCOL_VERSION } from '../protocol/frames.js'
+import type { LoadOrder, SelfUsage } from '../protocol/messages.js'
+import { backgroundSettled } from './background.js'
+import { socket, streams, writer } from './channel.js'
+import { Exchange } from './exchange.js'
+import { collectGarbage } from './garbage.js'
+import { exitQuietly, installLastWords } from './last-words.js'
+import { loadPlugin, type Plugin } from './load.js'
+import { installOutput } from './output.js'
+import { follow } from './owner.js'
+import { endBatch, schedule } from './scheduler.js'
+import { describeThrown } from './thrown.js'
+
+let plugin: Plugin | undefined
+
+Error.stackTraceLimit = 24
+installOutput()
+installLastWords()
+// Node loads the fetch classes on first use. Doing that now keeps it out of the first request and the plugin's memory.
+void new Response('')
+
+const decoder = new FrameDecoder(onFrame)
+socket.on('data', (chunk: Buffer) => {
+  decoder.push(chunk)
+  endBatch()
+})
+socket.on('error', () => exitQuietly(1))
+socket.on('end', () => exitQuietly(1))
+writer.empty(Frame.Hello, PROTOCOL_VERSION)
+
+function onFrame(type: FrameType, id: number, data: Buffer, start: number, end: number): void {
+  switch (type) {
+    case Frame.Request:
+    case Frame.RequestWithBody:
+      schedule(new Exchange(id, data.toString('latin1', start, end), type !== Frame.Request, serveRequest))
+      break
+    case Frame.Data:
+      streams.get(id)?.onData(data, start, end)
+      break
+    case Frame.End:
+      streams.get(id)?.onEnd()
+      break
+    case Frame.Credit:
+      streams.get(id)?.onCredit(parseNumber(data, start, end))
+      break
+    case Frame.Cancel:
+      streams.get(id)?.onCancel()
+      break
+    case Frame.Ping:
+      if (id === 0) writer.empty(Frame.Pong, 0)
+      else writer.json(Frame.Pong, id, selfUsage())
+      writer.flush()
+      break
+    case Frame.Collect:
+      collectGarbage()
+      break
+    case Frame.Load:
+      void load(parseJson(data, start, end) as LoadOrder)
+      break
+    case Frame.Stop:
+      void stop()
+      break
+  }
+}
+
+function serveRequest(exchange: Exchange): void {
+  plugin?.handler?.(exchange)
+}
+
+async function load(order: LoadOrder): Promise<void> {
+  try {
+    plugin = await loadPlugin(order)
+    follow(true)
+    writer.json(Frame.Loaded, 0, plugin.report)
+  } catch (error) {
+    writer.json(Frame.LoadFailed, 0, describeThrown(error))
+  }
+  writer.flush()
+}
+
+async function stop(): Promise<void> {
+  await backgroundSettled()
+  try {
+    await plugin?.stop?.()
+  } catch (error) {
+    writer.json(Frame.Thrown, 0, describeThrown(error))
+  }
+  exitQuietly(0)
+}
+
+function selfUsage(): SelfUsage {
+  const { user, system } = process.cpuUsage()
+  return { rssBytes: process.memoryUsage.rss(), cpuMs: (user + system) / 1000 }
+}

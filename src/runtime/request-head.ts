@@ -1,0 +1,73 @@
+import { HOP_BY_HOP, RequestField } from '../protocol/messages.js'
+
+const SET_BY_HOST = /^x-(forwarded-(for|host|proto|prefix)|request-id)$/
+const PLAIN_HOST = /^([\w.-]+|\[[\da-f:.]+\])(:\d+)?$/i
+
+let lastHost = ''
+let lastProto = ''
+let lastOrigin = ''
+
+/** The head of an HTTP request, as the host sent it. */
+export class RequestHead {
+  private readonly fields: string[]
+
+  constructor(text: string) {
+    this.fields = text.split('\n')
+  }
+
+  get method(): string {
+    return this.field(RequestField.Method)
+  }
+
+  /** The path and query, exactly as the caller sent them. */
+  get target(): string {
+    return this.field(RequestField.Target)
+  }
+
+  get requestId(): string {
+    return this.field(RequestField.RequestId)
+  }
+
+  get prefix(): string {
+    return this.field(RequestField.Prefix)
+  }
+
+  get url(): string {
+    const host = this.field(RequestField.Host)
+    const proto = this.field(RequestField.Proto)
+    if (host !== lastHost || proto !== lastProto) {
+      const origin = `${proto}://${host}`
+      lastOrigin = PLAIN_HOST.test(host) && URL.canParse(origin) ? new URL(origin).origin : `${proto}://localhost`
+      lastHost = host
+      lastProto = proto
+    }
+    // Bytes above ASCII arrive as Latin-1 characters, which a URL would encode a second time.
+    return lastOrigin + this.target.replace(/[\x80-\xff]/g, percentEncode)
+  }
+
+  /** The caller's headers, with those of its connection left out and the host's own added. */
+  headers(): [name: string, value: string][] {
+    const headers: [string, string][] = []
+    for (let at: number = RequestField.Headers; at + 1 < this.fields.length; at += 2) {
+      const name = this.field(at)
+      const lower = name.toLowerCase()
+      if (!HOP_BY_HOP.has(lower) && !SET_BY_HOST.test(lower)) headers.push([name, this.field(at + 1)])
+    }
+    headers.push(
+      ['X-Forwarded-For', this.field(RequestField.For)],
+      ['X-Forwarded-Host', this.field(RequestField.Host)],
+      ['X-Forwarded-Proto', this.field(RequestField.Proto)],
+      ['X-Forwarded-Prefix', this.prefix],
+      ['X-Request-Id', this.requestId],
+    )
+    return headers
+  }
+
+  private field(index: number): string {
+    return this.fields[index] ?? ''
+  }
+}
+
+function percentEncode(character: string): string {
+  return `%${character.charCodeAt(0).toString(16).toUpperCase()}`
+}

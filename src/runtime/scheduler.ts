@@ -1,0 +1,43 @@
+import { Frame } from '../protocol/frames.js'
+import { writer } from './channel.js'
+import type { Exchange } from './exchange.js'
+import { markStarted, setOwner } from './owner.js'
+
+/** A long run of short handlers is no blocked loop: this often, it stops to send its answers and a sign of life. */
+const BREATH_MS = 10
+
+const now = performance.now.bind(performance)
+let waiting = 0
+let breathedAt = 0
+
+/**
+ * Starts each exchange in an immediate of its own. Node empties the microtask queue between immediates, so the
+ * marker names the right request for as long as that request runs without waiting for I/O.
+ */
+export function schedule(exchange: Exchange): void {
+  if (waiting++ === 0) breathedAt = now()
+  setImmediate(start, exchange)
+}
+
+function start(exchange: Exchange): void {
+  const time = now()
+  if (time - breathedAt > BREATH_MS) {
+    breathedAt = time
+    writer.empty(Frame.Pong, 0)
+    writer.flush()
+  }
+  waiting--
+  if (exchange.closed) return
+  markStarted(exchange.id, time)
+  exchange.run()
+}
+
+/** Call after scheduling the exchanges of one read from the channel. */
+export function endBatch(): void {
+  if (waiting > 0) setImmediate(finishBatch)
+}
+
+function finishBatch(): void {
+  writer.flush()
+  setOwner(0)
+}
