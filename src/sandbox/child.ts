@@ -1,0 +1,106 @@
+import { existsSync } from 'node:fs'
+import type { Socket } from 'node:net'
+import { delimiter, join } from 'node:path'
+import type { Readable } from 'node:stream'
+import { execa, type Options } from 'execa'
+import treeKill from 'tree-kill'
+import type { Home } from './home.js'
+
+export interface Exit {
+  exitCode: number | null
+  signal: string | null
+}
+
+export interface Command {
+  args: string[]
+  env: Record<string, string>
+  /** The kernel keeps every descendant in the process's group, which the command creates itself. */
+  pinsGroup: boolean
+  mayHaveChildren: boolean
+}
+
+/** One operating-system process, its descendants and its files. */
+export class Child {
+  readonly pid: number
+  readonly home: Home
+  readonly channel: Socket
+  readonly stdout: Readable
+  readonly stderr: Readable
+  /** Settles when the process itself has ended, whether or not a descendant still holds its pipes. */
+  readonly exited: Promise<Exit>
+  private readonly walksTree: boolean
+  private alive = true
+
+  /** Throws when the process cannot be created. */
+  static async spawn(command: Command, home: Home): Promise<Child> {
+    const options = {
+      cwd: home.appDir,
+      env: command.env,
+      extendEnv: false,
+      // execa's types know only the first few descriptor numbers.
+      stdio: ['ignore', 'pipe', 'pipe', 'pipe', home.markerFd as 3],
+      detached: !command.pinsGroup && process.platform !== 'win32',
+      buffer: false,
+      cleanup: false,
+      reject: false,
+    } satisfies Options
+    const subprocess = execa(process.execPath, command.args, options)
+    if (subprocess.pid === undefined) throw new Error((await subprocess).originalMessage ?? 'spawn failed')
+    const exited = new Promise<Exit>((resolve) => {
+      subprocess.once('exit', (exitCode, signal) => resolve({ exitCode, signal }))
+    })
+    return new Child(subprocess.pid, subprocess.stdio as unknown as Pipes, exited, home, command)
+  }
+
+  private constructor(pid: number, pipes: Pipes, exited: Promise<Exit>, home: Home, command: Command) {
+    this.pid = pid
+    this.home = home
+    ;[, this.stdout, this.stderr, this.channel] = pipes
+    for (const pipe of [this.stdout, this.stderr, this.channel]) pipe.on('error', () => {})
+    this.walksTree = command.mayHaveChildren && !command.pinsGroup && canWalkTree()
+    this.exited = exited.then((exit) => {
+      this.alive = false
+      send(-pid, 'SIGKILL')
+      return exit
+    })
+  }
+
+  signal(signal: NodeJS.Signals): void {
+    if (this.alive) send(this.pid, signal)
+  }
+
+  /** Ends the process and its descendants. Calling it again is harmless. */
+  async kill(): Promise<Exit> {
+    if (this.alive && this.walksTree) {
+      // Stopped first, so that it starts no more children while the tree is listed.
+      if (process.platform !== 'win32') this.signal('SIGSTOP')
+      await new Promise((resolve) => treeKill(this.pid, 'SIGKILL', resolve))
+    }
+    if (this.alive) send(-this.pid, 'SIGKILL')
+    this.signal('SIGKILL')
+    return this.exited
+  }
+
+  /** Call once, after the exit. */
+  async dispose(): Promise<void> {
+    for (const pipe of [this.stdout, this.stderr, this.channel]) pipe.destroy()
+    await this.home.remove()
+  }
+}
+
+type Pipes = [unknown, Readable, Readable, Socket]
+
+function send(pid: number, signal: NodeJS.Signals): void {
+  try {
+    process.kill(pid, signal)
+  } catch {
+    // It is gone already.
+  }
+}
+
+/** tree-kill throws where nothing can catch it when the program that it runs is missing. */
+function canWalkTree(): boolean {
+  if (process.platform === 'win32') return true
+  const program = process.platform === 'darwin' ? 'pgrep' : 'ps'
+  return (process.env.PATH ?? '').split(delimiter).some((folder) => existsSync(join(folder, program)))
+}

@@ -1,0 +1,33 @@
+import { closeSync, mkdirSync, openSync, readSync, unlinkSync } from 'node:fs'
+import { rm } from 'node:fs/promises'
+import { join } from 'node:path'
+
+/** The files of one process: where its bundle is, its scratch folder, and its marker file. */
+export class Home {
+  readonly appDir: string
+  readonly scratchDir: string
+  readonly markerFd: number
+  private readonly root: string
+
+  /** Without `bundleDir`, `appDir` is a new and empty folder. */
+  constructor(root: string, bundleDir?: string) {
+    this.root = root
+    this.appDir = bundleDir ?? join(root, 'app')
+    this.scratchDir = join(root, 'tmp')
+    mkdirSync(this.scratchDir, { recursive: true, mode: 0o700 })
+    if (bundleDir === undefined) mkdirSync(this.appDir)
+    const marker = join(root, 'marker')
+    this.markerFd = openSync(marker, 'w+', 0o600)
+    unlinkSync(marker)
+  }
+
+  readMarker(into: Uint32Array): void {
+    into.fill(0)
+    readSync(this.markerFd, into, 0, into.byteLength, 0)
+  }
+
+  async remove(): Promise<void> {
+    closeSync(this.markerFd)
+    await rm(this.root, { recursive: true, force: true, maxRetries: 2 })
+  }
+}

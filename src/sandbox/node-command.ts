@@ -1,0 +1,31 @@
+import { fileURLToPath } from 'node:url'
+import type { Home } from './home.js'
+import type { Profile } from './profile.js'
+
+export const RUNTIME_FILE = childFile('runtime.cjs')
+
+export function childFile(name: string): string {
+  return fileURLToPath(new URL(`../../dist/child/${name}`, import.meta.url))
+}
+
+/** The Node flags of a plugin's process in every mode. */
+export function nodeFlags(profile: Profile): string[] {
+  return [
+    '--trace-sigint',
+    '--expose-gc',
+    `--max-old-space-size=${profile.memoryMb + 8}`,
+    // The young generation is three of these, and counts towards the limit.
+    `--max-semi-space-size=${Math.min(8, Math.max(1, Math.floor(profile.memoryMb / 32)))}`,
+    '--disable-warning=MODULE_TYPELESS_PACKAGE_JSON',
+    '--disable-warning=ExperimentalWarning',
+    ...(profile.addons ? [] : ['--no-addons']),
+  ]
+}
+
+/** Nothing of the host's own environment is passed on. */
+export function processEnv(profile: Profile, home: Home): Record<string, string> {
+  const env: Record<string, string> = { TMPDIR: home.scratchDir, HOME: home.scratchDir }
+  if (profile.subprocess) env.PATH = '/usr/local/bin:/usr/bin:/bin'
+  if (process.platform === 'win32') env.TEMP = home.scratchDir
+  return env
+}

@@ -1,0 +1,60 @@
+import { closeSync, existsSync, openSync, readSync } from 'node:fs'
+
+export interface Usage {
+  rssBytes: number
+  /** Memory that is the process's own: not files, such as Node itself, that it shares with every other. */
+  privateBytes: number
+  /** The most that `privateBytes` has been, so that a burst between two samples is seen. */
+  peakPrivateBytes: number
+  cpuMs: number
+}
+
+export interface ProcessStat {
+  group: number
+  cpuMs: number
+  zombie: boolean
+}
+
+/** Without /proc a process has to report its own usage, which it cannot do while it is blocked. */
+export const CAN_MEASURE = process.platform === 'linux' && existsSync('/proc/self/status')
+
+const MS_PER_TICK = 10
+const scratch = Buffer.allocUnsafe(8192)
+
+/** Undefined once the process is gone. */
+export function readUsage(pid: number): Usage | undefined {
+  const status = readProcFile(`/proc/${pid}/status`)
+  const stat = readStat(pid)
+  if (status === undefined || stat === undefined || stat.zombie) return undefined
+  const file = bytesOf(status, '\nRssFile:')
+  const privateBytes = bytesOf(status, '\nRssAnon:') + bytesOf(status, '\nRssShmem:') + bytesOf(status, '\nVmSwap:')
+  const rssBytes = bytesOf(status, '\nVmRSS:')
+  const peakPrivateBytes = Math.max(privateBytes, bytesOf(status, '\nVmHWM:') - file)
+  return { rssBytes, privateBytes, peakPrivateBytes, cpuMs: stat.cpuMs }
+}
+
+export function readStat(pid: number): ProcessStat | undefined {
+  const text = readProcFile(`/proc/${pid}/stat`)
+  if (!text) return undefined
+  // The process chooses its own name, spaces and brackets included; the fields start after the last bracket.
+  const fields = text.slice(text.lastIndexOf(')') + 2).split(' ', 15)
+  const ticks = Number(fields[11]) + Number(fields[12]) + Number(fields[13]) + Number(fields[14])
+  return { group: Number(fields[2]), cpuMs: ticks * MS_PER_TICK, zombie: fields[0] === 'Z' }
+}
+
+function bytesOf(status: string, label: string): number {
+  const at = status.indexOf(label)
+  return at < 0 ? 0 : Number.parseInt(status.slice(at + label.length, at + label.length + 24), 10) * 1024
+}
+
+function readProcFile(path: string): string | undefined {
+  let fd: number | undefined
+  try {
+    fd = openSync(path, 'r')
+    return scratch.toString('latin1', 0, readSync(fd, scratch, 0, scratch.length, 0))
+  } catch {
+    return undefined
+  } finally {
+    if (fd !== undefined) closeSync(fd)
+  }
+}

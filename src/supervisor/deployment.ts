@@ -1,0 +1,39 @@
+import { join } from 'node:path'
+import { API_VERSION, type Manifest, type Permissions } from '../contract/manifest.js'
+import type { Trust } from '../contract/trust.js'
+import type { LoadOrder } from '../protocol/messages.js'
+
+/** The folder stays on disk until `release`. */
+export interface BundleLease {
+  folder: string
+  release(): void
+}
+
+/** One version of a plugin with its configuration: all that is needed to start a process for it. */
+export interface Deployment {
+  plugin: string
+  version: string
+  manifest: Manifest
+  entry: string
+  fileCount: number
+  env: Record<string, string>
+  /** Values that must not show in logs, events or errors. */
+  masked: string[]
+  trust: Trust
+  permissions: Permissions
+  traceExceptions: boolean
+  openBundle(): Promise<BundleLease>
+}
+
+export function loadOrder(deployment: Deployment, appDir: string): LoadOrder {
+  const { plugin, version, env, manifest } = deployment
+  return {
+    plugin,
+    version,
+    apiVersion: API_VERSION,
+    entry: join(appDir, deployment.entry),
+    env,
+    handler: manifest.handler,
+    memoryMb: manifest.limits.memoryMb,
+  }
+}

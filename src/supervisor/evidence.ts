@@ -1,0 +1,117 @@
+// Turns the errors and stacks that a process reports into what the operator sees. All of it is the plugin's word.
+import { readFile, realpath, stat } from 'node:fs/promises'
+import { join, sep } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import type { PluginError } from '../contract/errors.js'
+import type { SourceExcerpt } from '../contract/events.js'
+import { ProtocolError } from '../protocol/decoder.js'
+import type { ThrownError } from '../protocol/messages.js'
+import type { Mask } from './mask.js'
+
+const MAX_FRAMES = 24
+const MAX_CAUSES = 4
+const MAX_SOURCE_BYTES = 2 * 1024 * 1024
+const CONTEXT_LINES = 5
+const FRAME = /^\s*at /
+const OWN_FRAME = /dist[\\/]child[\\/]runtime\.cjs|[( ]node:internal\/|\(node:async_hooks/
+const PLACE = /^(?!node:)(.+?):(\d+)(?::\d+)?$/
+
+export interface Evidence {
+  /** Frames only, as `at spin (index.js:3:5)`, with paths relative to the bundle. */
+  stack: string | null
+  file?: string
+  line?: number
+  source?: SourceExcerpt
+}
+
+export class Examiner {
+  private readonly appDir: string
+  private readonly mask: Mask
+
+  constructor(appDir: string, mask: Mask) {
+    this.appDir = appDir
+    this.mask = mask
+  }
+
+  /** Masks secrets and makes paths relative to the bundle. */
+  readonly tidy = (text: string): string => {
+    const url = `${pathToFileURL(this.appDir).href}/`
+    const [first = '', ...rest] = this.mask(text).split(url)
+    const decoded = first + rest.map((part) => part.replace(/^[^\s:]+/, decodePath)).join('')
+    return decoded.replaceAll(this.appDir + sep, '')
+  }
+
+  async error(thrown: PluginError): Promise<PluginError> {
+    const { name, message, stack, code, cause } = thrown
+    const lines = stack === undefined ? undefined : this.tidy(stack).split('\n')
+    return {
+      name: this.tidy(name),
+      message: this.tidy(message),
+      stack: lines?.filter((line) => !(FRAME.test(line) && OWN_FRAME.test(line))).join('\n'),
+      code: code && this.tidy(code),
+      cause: cause && (await this.error(cause)),
+    }
+  }
+
+  /** `stack` is one that `error` has been through. */
+  async evidence(stack: string | undefined): Promise<Evidence> {
+    const lines = stack?.split('\n') ?? []
+    const frames = lines.filter((line) => FRAME.test(line)).map((line) => line.trim().slice(0, 500))
+    // A syntax error has its place on the first line, and no frame of the plugin's.
+    if (lines[0] && !FRAME.test(lines[0]) && /^[^:]+\.[cm]?[jt]sx?:\d+$/.test(lines[0]))
+      frames.unshift(`at ${lines[0]}`)
+    const shown = frames.slice(0, MAX_FRAMES)
+    const places = shown.flatMap(placeOf)
+    // The author's own line says more than one inside a library.
+    const place = places.find(({ file }) => !file.includes('node_modules/')) ?? places[0]
+    const source = place && (await this.excerpt(place.file, place.line))
+    return { stack: shown.join('\n') || null, ...place, source }
+  }
+
+  private async excerpt(file: string, line: number): Promise<SourceExcerpt | undefined> {
+    const lines = (await this.readInside(file))?.split(/\r?\n/)
+    if (lines === undefined || line > lines.length) return undefined
+    const firstLine = Math.max(1, line - CONTEXT_LINES)
+    const shown = lines.slice(firstLine - 1, line + CONTEXT_LINES)
+    return { firstLine, lines: shown.map((text) => this.mask(text.slice(0, 4096)).slice(0, 240)) }
+  }
+
+  /** The name comes from a stack, which the plugin can forge: it must not lead out of the bundle. */
+  private async readInside(file: string): Promise<string | undefined> {
+    try {
+      const path = await realpath(join(this.appDir, file))
+      if (!path.startsWith(this.appDir + sep) || (await stat(path)).size > MAX_SOURCE_BYTES) return undefined
+      return await readFile(path, 'utf8')
+    } catch {
+      return undefined
+    }
+  }
+}
+
+export function parseThrown(value: unknown, depth = 0): ThrownError {
+  const { name, message, stack, code, cause, outOfMemory } = (value ?? {}) as Record<string, unknown>
+  if (typeof name !== 'string' || typeof message !== 'string') throw new ProtocolError('an error with no message')
+  return {
+    name: name.slice(0, 200),
+    message: message.slice(0, 4096),
+    stack: typeof stack === 'string' ? stack.slice(0, 8192) : undefined,
+    code: typeof code === 'string' ? code.slice(0, 200) : undefined,
+    cause: cause === undefined || depth === MAX_CAUSES ? undefined : parseThrown(cause, depth + 1),
+    outOfMemory: outOfMemory === true,
+  }
+}
+
+function placeOf(frame: string): { file: string; line: number }[] {
+  const bracketed = frame.endsWith(')') ? frame.slice(frame.indexOf(' (') + 2, -1) : frame.replace(/^at (async )?/, '')
+  const [, file, line] = PLACE.exec(bracketed) ?? []
+  if (file === undefined || /^([/<]|eval at |wasm:)/.test(file) || (line?.length ?? 0) > 9) return []
+  return [{ file, line: Number(line) }]
+}
+
+function decodePath(path: string): string {
+  try {
+    return decodeURIComponent(path)
+  } catch {
+    return path
+  }
+}

@@ -1,0 +1,80 @@
+import type { BulkheadError } from '../contract/errors.js'
+import type { RequestSummary } from '../contract/events.js'
+import type { Counters } from '../contract/status.js'
+import type { Inflow } from '../protocol/flow.js'
+import type { FrameType } from '../protocol/frames.js'
+import type { RequestBody } from './request-body.js'
+
+/** Where an exchange is now: a queue or a process. */
+export interface Holder {
+  withdraw(exchange: Exchange): void
+}
+
+/** Thrown by an exchange for a response that must not be passed on. The message is the host's own text. */
+export class BadResponse extends Error {
+  override readonly name = 'InvalidResponse'
+}
+
+/** One request on its way through the supervisor. A subclass delivers the response to whoever asked. */
+export abstract class Exchange {
+  readonly type: FrameType
+  readonly head: string
+  readonly summary: RequestSummary
+  /** It may run twice. */
+  readonly safe: boolean
+  body: RequestBody | undefined
+
+  // The supervisor's own notes.
+  holder: Holder | undefined
+  counters: Counters | undefined
+  id = 0
+  submittedAt = 0
+  /** When it entered the queue or the process that it is in. */
+  enteredAt = 0
+  moves = 0
+  suspect = false
+  /** Set once the head of a streamed response has been delivered. */
+  inflow: Inflow | undefined
+  /** It has had its answer, or its caller has left. */
+  settled = false
+
+  constructor(type: FrameType, head: string, summary: RequestSummary, safe: boolean) {
+    this.type = type
+    this.head = head
+    this.summary = summary
+    this.safe = safe
+  }
+
+  /** Delivers a whole response, whose body is `data` from `start` to `end`. Gives its status. */
+  abstract onResponse(head: string, data: Buffer, start: number, end: number): number
+  /** Delivers the head of a streamed response. Gives its status. */
+  abstract onHead(head: string): number
+  /** Must lead to `passedOn` once the caller has taken the chunk. */
+  abstract onData(chunk: Buffer): void
+  abstract onEnd(): void
+  /** May come after `onHead`. */
+  protected abstract onFailure(error: BulkheadError): void
+
+  protected passedOn(chunk: Buffer): void {
+    if (this.holder) this.inflow?.release(chunk.length)
+  }
+
+  fail(error: BulkheadError): void {
+    if (this.settled) return
+    this.cancel()
+    if (this.counters) this.counters.errors++
+    this.onFailure(error)
+  }
+
+  /** The caller has left. */
+  cancel(): void {
+    if (this.settled) return
+    this.settle()
+    this.holder?.withdraw(this)
+  }
+
+  settle(): void {
+    this.settled = true
+    this.body?.discard()
+  }
+}

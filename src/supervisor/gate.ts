@@ -1,0 +1,40 @@
+import { BulkheadError } from '../contract/errors.js'
+import type { KillReason } from '../contract/events.js'
+import type { Exchange } from './exchange.js'
+import { afterKill, CLEAN_RECORD, type FaultRecord, isQuarantined } from './quarantine.js'
+import { remedy } from './verdict.js'
+
+/** Applies the quarantine rules to the requests for one version. */
+export class Gate {
+  /** The event that announced the quarantine. */
+  eventId: string | undefined
+  private record: FaultRecord = CLEAN_RECORD
+  private trial: Exchange | undefined
+
+  get shut(): boolean {
+    return isQuarantined(this.record)
+  }
+
+  admits(exchange: Exchange, now: number): boolean {
+    if (!this.shut) return true
+    if (now < this.record.trialAt || (this.trial && !this.trial.settled && !this.trial.inflow)) return false
+    this.trial = exchange
+    return true
+  }
+
+  noteKill(reason: KillReason, now: number): void {
+    this.record = afterKill(this.record, reason, now)
+  }
+
+  open(): void {
+    this.record = CLEAN_RECORD
+    this.trial = undefined
+  }
+
+  refusal(now: number): BulkheadError {
+    const retryAfterSeconds = Math.max(1, Math.ceil((this.record.trialAt - now) / 1000))
+    const { eventId } = this
+    const detail = `The plugin is quarantined after ${this.record.faults} faults in a row. Try again in ${retryAfterSeconds} s. ${remedy(eventId)}`
+    return new BulkheadError('PLUGIN_QUARANTINED', detail, { eventId, retryAfterSeconds })
+  }
+}

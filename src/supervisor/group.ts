@@ -1,0 +1,238 @@
+import { BulkheadError, messageOf } from '../contract/errors.js'
+import type { Counters } from '../contract/status.js'
+import type { Deployment } from './deployment.js'
+import type { Outcome } from './ending.js'
+import type { Exchange } from './exchange.js'
+import { Gate } from './gate.js'
+import { type Instance, type InstanceOwner, STREAM_GRACE_MS } from './instance.js'
+import type { Journal } from './journal.js'
+import { place } from './placement.js'
+import { FAULTS_TO_QUARANTINE } from './quarantine.js'
+import type { Starter } from './starter.js'
+import { describeVerdict, errorForCulprit, type Verdict } from './verdict.js'
+import { WaitingRoom } from './waiting-room.js'
+import type { Watchdog, Watched } from './watchdog.js'
+
+/** After a failed start, how long until one is tried that no waiting request depends on. */
+const RESTART_PAUSE_MS = 500
+
+export interface Surroundings {
+  starter: Starter
+  watchdog: Watchdog
+  journal: Journal
+  counters: Counters
+  onAnswered(latencyMs: number): void
+}
+
+/** The processes of one version of a plugin, and the requests that wait for them. */
+export class Group implements InstanceOwner, Watched {
+  deployment: Deployment
+  instances: Instance[] = []
+  readonly gate = new Gate()
+  /** Starts that have no process yet. */
+  readonly launches = new Set<Promise<void>>()
+  private readonly around: Surroundings
+  private readonly waiting = new WaitingRoom()
+  /** `instances.min` holds only for a version that an alias names. */
+  private warm = false
+  /** Set while the processes are to end as soon as no request waits: how long their streams may go on. */
+  private retireStreamsMs: number | undefined
+  private startFailedAt = Number.NEGATIVE_INFINITY
+
+  constructor(deployment: Deployment, around: Surroundings) {
+    this.deployment = deployment
+    this.around = around
+  }
+
+  submit(exchange: Exchange): void {
+    const now = performance.now()
+    exchange.submittedAt = now
+    exchange.counters = this.around.counters
+    exchange.counters.requests++
+    this.retireStreamsMs = undefined
+    if (!this.gate.admits(exchange, now)) {
+      exchange.fail(this.gate.refusal(now))
+      return
+    }
+    if (this.waiting.size === 0 && this.dispatch(exchange, now)) return
+    this.waiting.add(exchange, now)
+    this.balance(now)
+  }
+
+  keepWarm(warm: boolean): void {
+    this.warm = warm
+    if (warm) this.retireStreamsMs = undefined
+    this.balance(performance.now())
+  }
+
+  /** Replaces the processes. Requests in flight finish in the old ones; all others get new ones. */
+  reconfigure(deployment: Deployment): void {
+    this.deployment = deployment
+    this.gate.open()
+    for (const instance of this.instances) instance.drain(STREAM_GRACE_MS)
+    this.balance(performance.now())
+  }
+
+  /** Serves what has been accepted, then lets the processes go. A new request calls that off. */
+  retire(streamsMs: number): void {
+    this.warm = false
+    this.retireStreamsMs = streamsMs
+    this.balance(performance.now())
+  }
+
+  /** Fails what waits and kills what runs. */
+  abandon(error: BulkheadError): void {
+    this.retire(0)
+    for (const exchange of this.waiting.takeAll()) exchange.fail(error)
+    for (const instance of this.instances) {
+      for (const exchange of instance.traffic.open.values()) exchange.fail(error)
+      instance.abandon()
+    }
+  }
+
+  /** Settles when there is no process and none on its way. */
+  async emptied(): Promise<void> {
+    while (this.instances.length > 0 || this.launches.size > 0) {
+      await Promise.allSettled([...this.launches, ...this.instances.map((instance) => instance.gone)])
+    }
+  }
+
+  check(now: number): void {
+    const { instances, limits } = this.deployment.manifest
+    if (this.waiting.size > 0) this.waiting.expire(now, limits.timeoutMs + limits.startMs)
+    let spare = this.count('ready') - (this.warm ? instances.min : 0)
+    for (const instance of this.instances) {
+      if (instance.state !== 'ready' || instance.traffic.open.size > 0 || this.waiting.size > 0) continue
+      if (now - instance.usedAt >= instances.idleMs && spare-- > 0) instance.drain(0)
+    }
+    this.balance(now)
+  }
+
+  onReady(): void {
+    this.balance(performance.now())
+  }
+
+  onChange(): void {
+    if (this.waiting.size > 0) this.balance(performance.now())
+  }
+
+  onAnswered(exchange: Exchange, status: number, at: number): void {
+    if (status < 500) this.gate.open()
+    else this.around.counters.errors++
+    this.around.onAnswered(Math.max(0, at - exchange.submittedAt))
+  }
+
+  onEnded(instance: Instance, outcome: Outcome): void {
+    const now = performance.now()
+    const { verdict, report } = outcome
+    this.instances = this.instances.filter((other) => other !== instance)
+    for (const exchange of outcome.moving) this.waiting.add(exchange, now)
+    if (verdict && instance.exports === undefined && verdict.reason !== 'operator') {
+      const error = Promise.resolve(report).then((told) => errorForCulprit(verdict, told?.eventId, told?.error))
+      this.onStartFailed(error, now)
+    }
+    if (verdict && outcome.firstReport && instance.deployment === this.deployment) this.noteKill(verdict, now)
+    this.balance(now)
+  }
+
+  private dispatch(exchange: Exchange, now: number): boolean {
+    const instance = place(exchange, this.instances, this.deployment.manifest.instances.concurrency, now)
+    instance?.send(exchange, now)
+    return instance !== undefined
+  }
+
+  private balance(now: number): void {
+    const { waiting } = this
+    if (waiting.size > 0) waiting.offer((exchange) => this.dispatch(exchange, now))
+    if (this.retireStreamsMs !== undefined && waiting.size === 0) {
+      for (const instance of this.instances) instance.drain(this.retireStreamsMs)
+    }
+    for (let missing = this.missing(now); missing > 0; missing--) this.launch()
+    const wantsMin = this.warm && this.deployment.manifest.instances.min > 0
+    if (waiting.size > 0 || this.instances.length > 0 || wantsMin) this.around.watchdog.add(this)
+    else this.around.watchdog.delete(this)
+  }
+
+  /** How many processes to start now. */
+  private missing(now: number): number {
+    const { min, max, concurrency } = this.deployment.manifest.instances
+    const ready = this.count('ready')
+    const coming = this.launches.size + this.count('starting')
+    const dependedOn = this.waiting.size > 0 && ready === 0
+    if (!dependedOn && now - this.startFailedAt < RESTART_PAUSE_MS) return 0
+    const forWaiting = Math.ceil(this.waiting.size / concurrency) - coming
+    const forMin = this.warm && !this.gate.shut ? min - ready - coming : 0
+    // Processes on their way out do not count against the maximum, but they cannot pile up without bound either.
+    const room = Math.min(max - ready - coming, 2 * max + 2 - this.instances.length - this.launches.size)
+    return Math.min(Math.max(forWaiting, forMin), room)
+  }
+
+  private count(state: Instance['state']): number {
+    let count = 0
+    for (const instance of this.instances) if (instance.state === state) count++
+    return count
+  }
+
+  private launch(): void {
+    const { deployment, around } = this
+    const launch: Promise<void> = around.starter.start(deployment, around.journal, this).then(
+      (instance) => {
+        this.launches.delete(launch)
+        this.instances.push(instance)
+        around.counters.starts++
+        if (deployment !== this.deployment) instance.abandon()
+        this.balance(performance.now())
+      },
+      (error: unknown) => {
+        this.launches.delete(launch)
+        this.onLaunchFailed(error, performance.now())
+      },
+    )
+    this.launches.add(launch)
+  }
+
+  private onLaunchFailed(error: unknown, now: number): void {
+    if (error instanceof BulkheadError) {
+      this.onStartFailed(Promise.resolve(error), now)
+    } else {
+      const verdict: Verdict = { reason: 'start', cause: 'the host could not launch a process for it' }
+      const { plugin, version } = this.deployment
+      const message = `${describeVerdict(verdict)}: ${messageOf(error)}`
+      const blank = { pid: null, limit: null, observed: null, exitCode: null, signal: null, request: null, stack: null }
+      const told = this.around.journal.record({
+        type: 'kill',
+        reason: 'start',
+        plugin,
+        version,
+        message,
+        ...blank,
+        logTail: [],
+      })
+      this.onStartFailed(
+        Promise.resolve(told?.written).then(() => errorForCulprit(verdict, told?.event.id)),
+        now,
+      )
+      this.noteKill(verdict, now)
+    }
+    this.balance(now)
+  }
+
+  private onStartFailed(error: Promise<BulkheadError>, now: number): void {
+    this.startFailedAt = now
+    if (this.count('ready') > 0) return
+    for (const exchange of this.waiting.takeAll()) void error.then((failure) => exchange.fail(failure))
+  }
+
+  private noteKill(verdict: Verdict, now: number): void {
+    const { gate } = this
+    const wasShut = gate.shut
+    gate.noteKill(verdict.reason, now)
+    if (!gate.shut) return
+    if (!wasShut) {
+      const { plugin, version } = this.deployment
+      const message = `Quarantined after ${FAULTS_TO_QUARANTINE} faults in a row; the last was "${verdict.reason}"`
+      gate.eventId = this.around.journal.record({ type: 'quarantine', plugin, version, message })?.event.id
+    }
+    for (const exchange of this.waiting.takeAll()) exchange.fail(gate.refusal(now))
+  }
+}

@@ -1,0 +1,68 @@
+// Works out, once a process is gone, why it ended and which request was to blame.
+import type { Limits } from '../contract/manifest.js'
+import type { ThrownError } from '../protocol/messages.js'
+import type { Exit } from '../sandbox/child.js'
+import type { Blame } from './bystanders.js'
+import type { Exchange } from './exchange.js'
+import type { Marker } from './link.js'
+import { describeExit, type Verdict } from './verdict.js'
+
+const FATAL_ALLOCATION = /FATAL ERROR: .*(out of memory|Allocation failed)|Fatal .*(out of memory|OOM)|std::bad_alloc/
+const FAULT_SIGNALS = ['SIGABRT', 'SIGSEGV', 'SIGBUS', 'SIGILL', 'SIGTRAP', 'SIGFPE']
+
+export interface LastWords {
+  error: ThrownError
+  owner: number
+  at: number
+}
+
+export interface Finding {
+  verdict: Verdict
+  /** The id of the request to blame, or 0; undefined leaves that to `culpritOf`. */
+  culprit?: number
+  error?: ThrownError
+  /** The process was stuck in one piece of code, so the marker says whose that was. */
+  stuck?: boolean
+}
+
+export interface Remains {
+  exit: Exit
+  lastWords: LastWords | undefined
+  stderrTail: string
+  loaded: boolean
+  usedMb: number
+}
+
+/** For a process that ended without being told to. */
+export function findCause(remains: Remains, limits: Limits): Finding {
+  const { exit, lastWords } = remains
+  const faulted = exit.signal !== null && FAULT_SIGNALS.includes(exit.signal)
+  const error = lastWords?.error
+  if (error?.outOfMemory || (faulted && !lastWords && FATAL_ALLOCATION.test(remains.stderrTail))) {
+    return { ...outOfMemory(remains.usedMb, limits), error, culprit: lastWords?.owner || undefined }
+  }
+  if (!remains.loaded) return { verdict: { reason: 'start', cause: describeExit(exit), error }, error, culprit: 0 }
+  // A signal from outside says nothing about the request that happened to be running.
+  const culprit = lastWords?.owner ?? (faulted || exit.signal === null ? undefined : 0)
+  return { verdict: { reason: 'crash', exit, error }, error, culprit, stuck: true }
+}
+
+export function outOfMemory(usedMb: number, limits: Limits): Finding {
+  return { verdict: { reason: 'memory', limit: limits.memoryMb, observed: Math.ceil(usedMb) }, stuck: true }
+}
+
+export function culpritOf(finding: Finding, marker: Marker, exchanges: Exchange[]): number {
+  const { reason } = finding.verdict
+  if (finding.culprit !== undefined) return finding.culprit
+  if (reason === 'operator' || reason === 'start') return 0
+  if (marker.running !== 0 && (finding.stuck || reason === 'cpu' || reason === 'protocol')) return marker.running
+  if (reason === 'blocked' || reason === 'crash' || reason === 'cpu') return 0
+  const [only, second] = exchanges.filter((exchange) => exchange.id <= marker.lastStarted)
+  return only && !second ? only.id : 0
+}
+
+export function blameOf(exchange: Exchange, verdict: Verdict, culprit: number, started: boolean): Blame {
+  // The operator means to stop what is running; to run it again elsewhere would undo that.
+  if (exchange.id === culprit || (verdict.reason === 'operator' && started)) return 'this'
+  return culprit === 0 && verdict.reason !== 'cpu' ? 'unknown' : 'another'
+}

@@ -1,0 +1,272 @@
+import type { Limits } from '../contract/manifest.js'
+import type { ExportInfo, InstanceStatus } from '../contract/status.js'
+import { ProtocolError, parseJson } from '../protocol/decoder.js'
+import { WINDOW_BYTES } from '../protocol/flow.js'
+import { FIRST_PLUGIN_ID, Frame, type FrameType } from '../protocol/frames.js'
+import type { ThrownError } from '../protocol/messages.js'
+import { type Deployment, loadOrder } from './deployment.js'
+import { Ending, type Outcome } from './ending.js'
+import { parseThrown } from './evidence.js'
+import type { Exchange } from './exchange.js'
+import { type Finding, outOfMemory } from './inquest.js'
+import type { Journal } from './journal.js'
+import type { Link, LinkListener } from './link.js'
+import { RateLimit } from './rate-limit.js'
+import { Reporter } from './reporter.js'
+import { parseExports, parseSelfUsage } from './reports.js'
+import { Traffic, type TrafficListener, withoutQuery } from './traffic.js'
+import { errorForBystander, type Verdict } from './verdict.js'
+import { Vitals } from './vitals.js'
+import type { Watched } from './watchdog.js'
+
+/** A process that has not answered for this long gets no new requests. */
+export const STALLED_MS = 100
+/** From here on, a stack and the marker say where a process is stuck, and not just where it happened to be. */
+const STUCK_MS = 15
+/** A response slower than this may have built something big, so memory is checked before it is passed on. */
+const SLOW_RESPONSE_MS = 8
+/** How long `waitUntil` work and `stop()` may take together. */
+const STOP_MS = 30_000
+
+/** How long a process that is being replaced may go on streaming responses. */
+export const STREAM_GRACE_MS = 30_000
+/** A process is replaced before its ids run out. */
+const LAST_ID = FIRST_PLUGIN_ID - 2 ** 20
+const FOR_EXCHANGES: ReadonlySet<FrameType> = new Set([
+  Frame.Response,
+  Frame.Head,
+  Frame.Data,
+  Frame.End,
+  Frame.Credit,
+  Frame.Failed,
+])
+
+export interface InstanceOwner {
+  onReady(instance: Instance): void
+  /** The instance may have room again, or has just stopped taking requests. */
+  onChange(instance: Instance): void
+  onAnswered(exchange: Exchange, status: number, at: number): void
+  onEnded(instance: Instance, outcome: Outcome): void
+}
+
+/** One process that runs one version of a plugin, from loading to its end. */
+export class Instance implements LinkListener, TrafficListener, Watched {
+  readonly deployment: Deployment
+  readonly link: Link
+  readonly traffic: Traffic
+  readonly vitals: Vitals
+  /** Settles when the process is gone, its event written and its files removed. */
+  readonly gone: Promise<void>
+  state: InstanceStatus['state'] = 'starting'
+  exports: ExportInfo[] | undefined
+  /** When it last had a request. */
+  usedAt = performance.now()
+  private readonly limits: Limits
+  private readonly owner: InstanceOwner
+  private readonly reporter: Reporter
+  private readonly ending: Ending
+  private readonly startedAt = new Date()
+  /** Frames that no open exchange asked for. */
+  private readonly strays = new RateLimit(50_000, 200_000)
+  private stateSince = performance.now()
+  private closeStreamsAt = Number.POSITIVE_INFINITY
+  private changed = false
+
+  constructor(deployment: Deployment, link: Link, journal: Journal, owner: InstanceOwner) {
+    this.deployment = deployment
+    this.link = link
+    this.owner = owner
+    this.limits = deployment.manifest.limits
+    this.traffic = new Traffic(link.writer, this)
+    this.vitals = new Vitals(link, this.limits)
+    this.reporter = new Reporter(deployment, link, journal)
+    this.ending = new Ending(link, this.traffic, this.reporter)
+    link.listener = this
+    link.writer.json(Frame.Load, 0, loadOrder(deployment, link.child.home.appDir))
+    link.writer.flush()
+    this.gone = this.awaitEnd()
+  }
+
+  send(exchange: Exchange, now: number): void {
+    this.usedAt = now
+    this.vitals.noteWork(now)
+    this.traffic.send(exchange, now)
+    if (this.traffic.lastId === LAST_ID) this.drain(STREAM_GRACE_MS)
+  }
+
+  /** Takes no new requests, and stops once it has none. Responses still streaming after `streamsMs` are cut off. */
+  drain(streamsMs: number): void {
+    this.closeStreamsAt = Math.min(this.closeStreamsAt, performance.now() + streamsMs)
+    if (this.state === 'starting') this.abandon()
+    if (this.state === 'ready') this.state = 'draining'
+    this.stopIfDrained()
+  }
+
+  /** Kills the process for no fault of its own, so with no event. */
+  abandon(): void {
+    this.state = 'stopping'
+    this.ending.expected = true
+    void this.link.child.kill()
+  }
+
+  kill(finding: Finding | undefined): void {
+    if (finding === undefined || this.ending.finding) return
+    this.state = 'stopping'
+    const stuck = this.vitals.stalledMs(performance.now()) >= STUCK_MS
+    void this.ending.condemn({ stuck, ...finding })
+  }
+
+  status(): Omit<InstanceStatus, 'node'> {
+    const { state, vitals } = this
+    return {
+      pid: this.link.child.pid,
+      version: this.deployment.version,
+      state,
+      inFlight: this.traffic.open.size,
+      rssBytes: vitals.rssBytes,
+      cpuMs: Math.round(vitals.cpuMs),
+      startedAt: this.startedAt.toISOString(),
+    }
+  }
+
+  check(now: number, lostMs: number): void {
+    if (this.ending.finding) return
+    const { vitals, limits } = this
+    const busy = this.traffic.open.size > 0
+    vitals.forgive(lostMs)
+    this.stateSince += lostMs
+    if (busy) this.usedAt = now
+    this.judge(vitals.watch(now, busy || this.state === 'starting'))
+    const waitedMs = Math.round(now - this.stateSince)
+    const stalledMs = Math.round(vitals.stalledMs(now))
+    if (this.exports === undefined) {
+      if (waitedMs < limits.startMs) return
+      const cause = `still loading after ${waitedMs} ms (limits.startMs is ${limits.startMs})`
+      this.judge({ reason: 'start', cause, limit: limits.startMs, observed: waitedMs })
+    } else if (stalledMs >= limits.blockMs) {
+      this.kill({ verdict: { reason: 'blocked', limit: limits.blockMs, observed: stalledMs }, stuck: true })
+    } else if (this.state === 'stopping' && waitedMs >= STOP_MS) {
+      this.abandon()
+    } else if (busy) {
+      this.checkExchanges(now, stalledMs >= STALLED_MS)
+    }
+  }
+
+  onFrame(type: FrameType, id: number, data: Buffer, start: number, end: number): void {
+    if (FOR_EXCHANGES.has(type) && this.traffic.onFrame(type, id, data, start, end)) return
+    const cost = 1 + (end - start) / (FOR_EXCHANGES.has(type) ? 1024 : 64)
+    if (!this.strays.take(cost)) throw new ProtocolError('a flood of frames that nothing asked for')
+    if (type === Frame.Pong) {
+      const report = end > start ? parseSelfUsage(parseJson(data, start, end)) : undefined
+      this.changed ||= this.vitals.stalledMs(this.link.readAt) >= STALLED_MS
+      this.judge(this.vitals.onPong(this.link.readAt, report))
+    } else if (type === Frame.Loaded && this.exports === undefined) {
+      this.onLoaded(parseExports(parseJson(data, start, end)))
+    } else if (type === Frame.LoadFailed && this.exports === undefined) {
+      const error = parseThrown(parseJson(data, start, end))
+      const failed: Finding = { verdict: { reason: 'start', cause: 'it threw an error while loading', error } }
+      this.kill({ ...(error.outOfMemory ? outOfMemory(this.vitals.usedMb, this.limits) : failed), error })
+    } else if (type === Frame.LastWords) {
+      this.ending.lastWords = { error: parseThrown(parseJson(data, start, end)), owner: id, at: this.link.readAt }
+    } else if (type === Frame.Thrown) {
+      void this.reporter.exception(parseThrown(parseJson(data, start, end)), this.traffic.summaryOf(id))
+    } else if (!FOR_EXCHANGES.has(type)) {
+      throw new ProtocolError('a frame that only the host may send')
+    }
+  }
+
+  onBatchEnd(): void {
+    if (!this.changed) return
+    this.changed = false
+    this.stopIfDrained()
+    this.owner.onChange(this)
+  }
+
+  onGarbage(error: ProtocolError): void {
+    this.judge({ reason: 'protocol', sent: error.message })
+  }
+
+  mayAnswer(exchange: Exchange): boolean {
+    const now = this.link.readAt
+    if (now - exchange.enteredAt > SLOW_RESPONSE_MS && now - this.vitals.sampledAt > SLOW_RESPONSE_MS / 2) {
+      const verdict = this.vitals.sample(now)
+      if (verdict) this.kill({ verdict, culprit: exchange.id, stuck: false })
+    }
+    return this.ending.finding?.verdict.reason !== 'memory'
+  }
+
+  onAnswered(exchange: Exchange, status: number): void {
+    this.owner.onAnswered(exchange, status, this.link.readAt)
+  }
+
+  onFailed(exchange: Exchange, error: ThrownError): void {
+    if (error.outOfMemory) {
+      this.kill({ ...outOfMemory(this.vitals.usedMb, this.limits), culprit: exchange.id, error })
+      return
+    }
+    const request = withoutQuery(exchange.summary)
+    exchange.body?.discard()
+    void this.reporter.exception(error, request).then((failure) => exchange.fail(failure))
+  }
+
+  onRemoved(): void {
+    this.changed = true
+    if (this.state === 'draining') this.stopIfDrained()
+  }
+
+  private judge(verdict: Verdict | undefined): void {
+    if (verdict) this.kill({ verdict })
+  }
+
+  private onLoaded(exports: ExportInfo[]): void {
+    this.exports = exports
+    this.usedAt = this.link.readAt
+    this.judge(this.vitals.sample(this.link.readAt))
+    if (this.state !== 'starting') return
+    this.state = 'ready'
+    this.owner.onReady(this)
+  }
+
+  private checkExchanges(now: number, stalled: boolean): void {
+    const { timeoutMs } = this.limits
+    // Behind a blocked loop every request is late. Only the one that is running times out; the rest wait for the kill.
+    const running = stalled ? this.link.readMarker().running : 0
+    for (const exchange of this.traffic.open.values()) {
+      const waitedMs = Math.round(now - exchange.enteredAt)
+      if (exchange.inflow) {
+        if (now > this.closeStreamsAt) exchange.fail(errorForBystander(undefined))
+      } else if (waitedMs < timeoutMs) {
+        if (this.state === 'ready') break
+      } else if (!stalled || exchange.id === running) {
+        void this.ending.timeOut(exchange, { reason: 'timeout', limit: timeoutMs, observed: waitedMs })
+        this.drain(STREAM_GRACE_MS)
+        this.owner.onChange(this)
+      }
+    }
+    const { concurrency } = this.deployment.manifest.instances
+    if (this.link.child.channel.writableLength > (2 * concurrency + 64) * WINDOW_BYTES) {
+      this.judge({ reason: 'protocol', sent: 'it stopped reading' })
+    }
+  }
+
+  private stopIfDrained(): void {
+    if (this.state !== 'draining' || this.traffic.open.size > 0) return
+    this.state = 'stopping'
+    this.stateSince = performance.now()
+    this.ending.expected = true
+    this.link.writer.empty(Frame.Stop, 0)
+  }
+
+  private async awaitEnd(): Promise<void> {
+    await this.link.child.exited
+    this.state = 'stopping'
+    const exit = await this.link.closed
+    this.link.listener = undefined
+    const remains = { loaded: this.exports !== undefined, usedMb: this.vitals.usedMb }
+    const outcome = this.ending.conclude(exit, remains, this.limits)
+    this.owner.onEnded(this, outcome)
+    await Promise.all(outcome.failing.map(async ({ exchange, error }) => exchange.fail(await error)))
+    await outcome.report
+    await this.link.child.dispose()
+  }
+}

@@ -1,0 +1,17 @@
+import type { BulkheadEvent, EventDraft, LogLevel } from '../contract/events.js'
+
+export interface Recorded {
+  event: BulkheadEvent
+  /** Never rejects. */
+  written: Promise<void>
+}
+
+/** Where a process's events and log lines go. A throwaway process has a journal that stores nothing. */
+export interface Journal {
+  /** Undefined when the event is not kept. */
+  record(draft: EventDraft): Recorded | undefined
+  /** Whether an event of a kind that a plugin can cause at will may be recorded now, and if so how many were not. */
+  admit(type: 'exception' | 'denied'): { suppressed: number } | undefined
+  log(level: LogLevel, message: string, version: string, pid: number): void
+  droppedLogs(lines: number): void
+}

@@ -1,0 +1,107 @@
+import { once } from 'node:events'
+import { FrameDecoder, type FrameListener, ProtocolError } from '../protocol/decoder.js'
+import { Frame, PROTOCOL_VERSION } from '../protocol/frames.js'
+import { MARKER_BYTES } from '../protocol/messages.js'
+import { FrameWriter } from '../protocol/writer.js'
+import type { Child, Exit } from '../sandbox/child.js'
+import { readUsage } from '../sandbox/usage.js'
+import { Output } from './output.js'
+import { describeExit } from './verdict.js'
+import { within } from './within.js'
+
+const HELLO_MS = 30_000
+const LAST_OUTPUT_MS = 50
+const STACK_MS = 100
+
+export interface LinkListener {
+  onFrame: FrameListener
+  /** The frames of one read have all been handed over. */
+  onBatchEnd(): void
+  onGarbage(error: ProtocolError): void
+}
+
+export interface Marker {
+  lastStarted: number
+  running: number
+}
+
+/** A running process that speaks the protocol. It is blank until an instance takes it. */
+export class Link {
+  readonly child: Child
+  readonly writer: FrameWriter
+  readonly output: Output
+  /** The process has exited, and what it wrote before that has been read. */
+  readonly closed: Promise<Exit>
+  /** The private memory of the empty process. */
+  baselineBytes = 0
+  /** When the bytes now being handed over were read. */
+  readAt = 0
+  listener: LinkListener | undefined
+  private readonly greeted: Promise<boolean>
+  private readonly marker = new Uint32Array(MARKER_BYTES / 4)
+
+  /** Takes over `child`, and disposes of it when it fails to say hello. */
+  static async open(child: Child): Promise<Link> {
+    const link = new Link(child)
+    if (await within(HELLO_MS, link.greeted)) return link
+    const exit = await link.destroy()
+    throw new Error(`${describeExit(exit)} before it was ready: ${link.output.stderrTail.trim().slice(-1000)}`)
+  }
+
+  private constructor(child: Child) {
+    this.child = child
+    this.writer = new FrameWriter(child.channel)
+    this.output = new Output(child.stdout, child.stderr)
+    const pipes = [child.channel, child.stdout, child.stderr].map((pipe) => once(pipe, 'close').catch(() => {}))
+    this.closed = child.exited.then(async (exit) => {
+      await within(LAST_OUTPUT_MS, Promise.all(pipes))
+      this.output.finish()
+      return exit
+    })
+    this.greeted = new Promise((resolve) => {
+      void this.closed.then(() => resolve(false))
+      this.read((type, id, data, start, end) => {
+        if (this.listener) return this.listener.onFrame(type, id, data, start, end)
+        this.baselineBytes = readUsage(child.pid)?.privateBytes ?? 0
+        resolve(type === Frame.Hello && id === PROTOCOL_VERSION)
+      })
+    })
+  }
+
+  readMarker(): Marker {
+    this.child.home.readMarker(this.marker)
+    return { lastStarted: this.marker[0] ?? 0, running: this.marker[1] ?? 0 }
+  }
+
+  /** Makes Node print the stack that it is running, after which it ends by itself. */
+  async interrupt(): Promise<void> {
+    this.output.expectStack = true
+    this.child.signal('SIGINT')
+    await within(STACK_MS, this.child.exited)
+  }
+
+  /** For a process that no instance has taken. */
+  async destroy(): Promise<Exit> {
+    await this.child.kill()
+    const exit = await this.closed
+    await this.child.dispose()
+    return exit
+  }
+
+  private read(onFrame: FrameListener): void {
+    const decoder = new FrameDecoder(onFrame)
+    const onData = (chunk: Buffer): void => {
+      this.readAt = performance.now()
+      try {
+        decoder.push(chunk)
+        this.listener?.onBatchEnd()
+      } catch (error) {
+        // Whatever a frame makes go wrong costs that process its life, and not the host its own.
+        this.child.channel.off('data', onData)
+        const cause = error instanceof ProtocolError ? error : new ProtocolError('a frame that could not be handled')
+        this.listener?.onGarbage(cause)
+      }
+    }
+    this.child.channel.on('data', onData)
+  }
+}

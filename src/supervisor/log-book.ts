@@ -1,0 +1,73 @@
+import { EventEmitter } from 'node:events'
+import type { LogLine } from '../contract/events.js'
+
+const MAX_LINES = 1000
+const MAX_PLUGIN_BYTES = 1024 * 1024
+const MAX_TOTAL_BYTES = 32 * 1024 * 1024
+const LINE_OVERHEAD_BYTES = 200
+
+/** `position` is the time in microseconds, made unique; it orders lines and serves as their cursor. */
+export interface LogEntry {
+  position: number
+  line: LogLine
+}
+
+interface Shelf {
+  entries: LogEntry[]
+  bytes: number
+}
+
+/** The recent log lines of every plugin, in memory. When it is full, the plugin that has been silent longest goes. */
+export class LogBook {
+  private readonly shelves = new Map<string, Shelf>()
+  private readonly followers = new EventEmitter().setMaxListeners(0)
+  private totalBytes = 0
+  private lastPosition = 0
+
+  append(line: LogLine): void {
+    this.lastPosition = Math.max(this.lastPosition + 1, Date.now() * 1000)
+    const entry = { position: this.lastPosition, line }
+    const shelf = this.shelves.get(line.plugin) ?? { entries: [], bytes: 0 }
+    this.shelves.delete(line.plugin)
+    this.shelves.set(line.plugin, shelf)
+    shelf.entries.push(entry)
+    this.account(shelf, sizeOf(entry))
+    while (shelf.entries.length > MAX_LINES || shelf.bytes > MAX_PLUGIN_BYTES) {
+      this.account(shelf, -sizeOf(shelf.entries.shift()))
+    }
+    for (const plugin of this.shelves.keys()) {
+      if (this.totalBytes <= MAX_TOTAL_BYTES) break
+      this.forget(plugin)
+    }
+    this.followers.emit(`line:${line.plugin}`, entry)
+  }
+
+  /** Newest first. */
+  list(plugin: string, limit: number, before = Number.POSITIVE_INFINITY): LogEntry[] {
+    const entries = this.shelves.get(plugin)?.entries ?? []
+    return entries
+      .filter((entry) => entry.position < before)
+      .slice(-limit)
+      .reverse()
+  }
+
+  follow(plugin: string, listener: (entry: LogEntry) => void, signal: AbortSignal): void {
+    if (signal.aborted) return
+    this.followers.on(`line:${plugin}`, listener)
+    signal.addEventListener('abort', () => this.followers.off(`line:${plugin}`, listener), { once: true })
+  }
+
+  forget(plugin: string): void {
+    this.totalBytes -= this.shelves.get(plugin)?.bytes ?? 0
+    this.shelves.delete(plugin)
+  }
+
+  private account(shelf: Shelf, bytes: number): void {
+    shelf.bytes += bytes
+    this.totalBytes += bytes
+  }
+}
+
+function sizeOf(entry: LogEntry | undefined): number {
+  return entry ? entry.line.message.length + LINE_OVERHEAD_BYTES : 0
+}

@@ -1,0 +1,85 @@
+import { BulkheadError, type PluginError } from '../contract/errors.js'
+import type { EventDraft, RequestSummary } from '../contract/events.js'
+import type { Exit } from '../sandbox/child.js'
+import type { Deployment } from './deployment.js'
+import { type Evidence, Examiner } from './evidence.js'
+import type { Journal } from './journal.js'
+import type { Link } from './link.js'
+import { createMask } from './mask.js'
+import { describeError, describeVerdict, remedy, type Verdict } from './verdict.js'
+import { within } from './within.js'
+
+/** A caller's error waits for its event to be durable, but not for a database that hangs. */
+const WRITE_WAIT_MS = 1000
+
+export interface KillReport extends Evidence {
+  eventId: string | undefined
+  message: string
+  error: PluginError | undefined
+}
+
+/** Writes the events and log lines of one process. */
+export class Reporter {
+  private readonly deployment: Deployment
+  private readonly link: Link
+  private readonly journal: Journal
+  private readonly examiner: Examiner
+
+  constructor(deployment: Deployment, link: Link, journal: Journal) {
+    this.deployment = deployment
+    this.link = link
+    this.journal = journal
+    this.examiner = new Examiner(link.child.home.appDir, createMask(deployment.masked))
+    link.output.sink = {
+      mask: this.examiner.tidy,
+      line: (level, message) => journal.log(level, message, deployment.version, link.child.pid),
+      dropped: (lines) => journal.droppedLogs(lines),
+    }
+  }
+
+  /** `exit` is missing for a timeout, which is reported while the process still runs. */
+  async kill(verdict: Verdict, request: RequestSummary | null, exit?: Exit, thrown?: PluginError): Promise<KillReport> {
+    const printed = exit && this.link.output.printedStack
+    const raw = thrown ?? (printed ? { name: 'Error', message: '', stack: printed } : undefined)
+    const tidied = raw && (await this.examiner.error(raw))
+    const evidence = await this.examiner.evidence(tidied?.stack)
+    const error = thrown && tidied
+    const message = describeVerdict('error' in verdict ? { ...verdict, error } : verdict)
+    const recorded = this.journal.record({
+      ...this.draft('kill', message),
+      reason: verdict.reason,
+      limit: 'limit' in verdict ? (verdict.limit ?? null) : null,
+      observed: 'observed' in verdict ? (verdict.observed ?? null) : null,
+      exitCode: exit?.exitCode ?? null,
+      signal: exit?.signal ?? null,
+      request,
+      ...evidence,
+      logTail: [...this.link.output.tail],
+    })
+    if (recorded) await within(WRITE_WAIT_MS, recorded.written)
+    const stopped = evidence.stack ? { name: 'Killed', message, stack: evidence.stack } : undefined
+    return { ...evidence, eventId: recorded?.event.id, message, error: error ?? stopped }
+  }
+
+  /** Reports an error that the process lives through, and gives what its caller, if any, should get. */
+  async exception(thrown: PluginError, request: RequestSummary | null): Promise<BulkheadError> {
+    const admitted = this.journal.admit('exception')
+    const error = await this.examiner.error(thrown)
+    const eventId =
+      admitted &&
+      this.journal.record({
+        ...this.draft('exception', describeError(error)),
+        ...admitted,
+        firstChance: false,
+        request,
+        ...(await this.examiner.evidence(error.stack)),
+      })?.event.id
+    const cause = thrown.name === 'InvalidResponse' ? 'gave a response that is not valid HTTP' : 'threw an error'
+    return new BulkheadError('PLUGIN_ERROR', `The plugin ${cause}. ${remedy(eventId)}`, { eventId, error })
+  }
+
+  private draft(type: EventDraft['type'], message: string): EventDraft {
+    const { plugin, version } = this.deployment
+    return { type, plugin, version, pid: this.link.child.pid, message }
+  }
+}

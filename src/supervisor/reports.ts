@@ -1,0 +1,25 @@
+// Checks the JSON that a process sends.
+import type { ExportInfo } from '../contract/status.js'
+import { ProtocolError } from '../protocol/decoder.js'
+import type { SelfUsage } from '../protocol/messages.js'
+
+const MAX_EXPORTS = 1000
+
+export function parseExports(report: unknown): ExportInfo[] {
+  const { exports } = (report ?? {}) as { exports?: unknown }
+  if (!Array.isArray(exports)) throw new ProtocolError('a load report with no exports')
+  return exports.slice(0, MAX_EXPORTS).map((entry: Partial<ExportInfo> | null) => {
+    if (typeof entry?.name !== 'string') throw new ProtocolError('an export with no name')
+    return { name: entry.name.slice(0, 200), kind: entry.kind === 'class' ? 'class' : 'function' }
+  })
+}
+
+export function parseSelfUsage(report: unknown): SelfUsage {
+  const { rssBytes, cpuMs } = (report ?? {}) as Partial<SelfUsage>
+  if (!isAmount(rssBytes) || !isAmount(cpuMs)) throw new ProtocolError('a usage report that is not two numbers')
+  return { rssBytes: Math.round(rssBytes), cpuMs }
+}
+
+function isAmount(value: unknown): value is number {
+  return typeof value === 'number' && value >= 0 && value < Number.MAX_SAFE_INTEGER
+}

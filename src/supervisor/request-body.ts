@@ -1,0 +1,84 @@
+import type { Readable } from 'node:stream'
+import { Outflow } from '../protocol/flow.js'
+import type { FrameWriter } from '../protocol/writer.js'
+
+/**
+ * Feeds a request's body to a process. What has been sent is kept until the plugin is seen to read it, at most one
+ * window, so that a request that never started can still be given whole to another process.
+ */
+export class RequestBody {
+  private readonly source: Readable | Buffer
+  private readonly maxBytes: number
+  private readonly onTooLarge: () => void
+  private kept: Buffer[] | undefined = []
+  private outflow: Outflow | undefined
+  private bytes = 0
+  private reading = false
+  private ended = false
+
+  constructor(source: Readable | Buffer, maxBytes: number, onTooLarge: () => void) {
+    this.source = source
+    this.maxBytes = maxBytes
+    this.onTooLarge = onTooLarge
+  }
+
+  get repeatable(): boolean {
+    return this.kept !== undefined || Buffer.isBuffer(this.source)
+  }
+
+  attach(writer: FrameWriter, id: number): void {
+    const { source } = this
+    if (Buffer.isBuffer(source)) {
+      this.outflow = new Outflow(writer, id, () => {})
+      this.outflow.write(source)
+      this.outflow.end()
+      return
+    }
+    const outflow = new Outflow(writer, id, () => source.resume())
+    this.outflow = outflow
+    let hasRoom = true
+    for (const chunk of this.kept ?? []) hasRoom = outflow.write(chunk)
+    if (this.ended) outflow.end()
+    if (!this.reading) source.on('data', this.onData).on('end', this.onEnd)
+    else if (hasRoom) source.resume()
+    this.reading = true
+  }
+
+  /** The process is gone; wait for another. */
+  detach(): void {
+    this.outflow = undefined
+    if (!Buffer.isBuffer(this.source)) this.source.pause()
+  }
+
+  /** Nobody will read the rest. It is drained, within the limit, so that the connection stays usable. */
+  discard(): void {
+    this.outflow = this.kept = undefined
+    if (this.ended || Buffer.isBuffer(this.source)) return
+    if (!this.reading) this.source.on('data', this.onData)
+    this.reading = true
+    this.source.resume()
+  }
+
+  grant(bytes: number): void {
+    this.kept = undefined
+    this.outflow?.grant(bytes)
+  }
+
+  private readonly onData = (chunk: Buffer): void => {
+    const source = this.source as Readable
+    this.bytes += chunk.length
+    if (this.bytes > this.maxBytes) {
+      source.off('data', this.onData).off('end', this.onEnd)
+      this.ended = true
+      this.onTooLarge()
+      return
+    }
+    this.kept?.push(chunk)
+    if (this.outflow?.write(chunk) === false) source.pause()
+  }
+
+  private readonly onEnd = (): void => {
+    this.ended = true
+    this.outflow?.end()
+  }
+}

@@ -1,0 +1,73 @@
+import { BulkheadError, messageOf } from '../contract/errors.js'
+import type { EventDraft } from '../contract/events.js'
+import type { Logger } from '../contract/logger.js'
+import type { ExportInfo } from '../contract/status.js'
+import type { Sandbox } from '../sandbox/sandbox.js'
+import type { Deployment } from './deployment.js'
+import type { Recorded } from './journal.js'
+import { LogBook } from './log-book.js'
+import { Starter } from './starter.js'
+import { type Facilities, Supervised } from './supervised.js'
+import { Throwaway } from './throwaway.js'
+import { Watchdog } from './watchdog.js'
+
+const SHUTDOWN_GRACE_MS = 5000
+
+export interface SupervisorOptions {
+  node: string
+  sandbox: Sandbox
+  log: Logger
+  record(draft: EventDraft): Recorded
+}
+
+/** Runs every plugin process of this node. */
+export class Supervisor {
+  readonly logs = new LogBook()
+  /** Only plugins that have been asked to do something since the host started. */
+  readonly plugins = new Map<string, Supervised>()
+  private readonly facilities: Facilities
+
+  constructor({ node, sandbox, log, record }: SupervisorOptions) {
+    const watchdog = new Watchdog()
+    this.facilities = { node, starter: new Starter(sandbox, watchdog, log), watchdog, logs: this.logs, record }
+  }
+
+  get runningCount(): number {
+    return this.facilities.starter.running.size
+  }
+
+  plugin(name: string): Supervised {
+    const supervised = this.plugins.get(name) ?? new Supervised(name, this.facilities)
+    this.plugins.set(name, supervised)
+    return supervised
+  }
+
+  async forget(name: string): Promise<void> {
+    const supervised = this.plugins.get(name)
+    this.plugins.delete(name)
+    await supervised?.unload(SHUTDOWN_GRACE_MS, `The plugin "${name}" was deleted.`)
+    if (!this.plugins.has(name)) this.logs.forget(name)
+  }
+
+  /** Loads a bundle in a process that is killed straight after. Throws LOAD_FAILED with the plugin's own error. */
+  async trial(deployment: Deployment): Promise<ExportInfo[]> {
+    const owner = new Throwaway()
+    const { instance, failure } = await owner.load(deployment, this.facilities.starter).catch((error: unknown) => {
+      if (error instanceof BulkheadError) throw error
+      throw new BulkheadError('PLUGIN_START_FAILED', `The host could not launch a process: ${messageOf(error)}`)
+    })
+    instance.abandon()
+    await instance.gone
+    if (failure === undefined) return instance.exports ?? []
+    const { message = 'The host is shutting down', error, file, line } = (await failure.report) ?? {}
+    const place = file ? ` at ${file}:${line}` : ''
+    const detail = `The bundle did not load${place}. ${message}`
+    throw new BulkheadError('LOAD_FAILED', detail, { error, file, line, logs: owner.logs })
+  }
+
+  async close(): Promise<void> {
+    const why = 'The host is shutting down. Try again.'
+    await Promise.all([...this.plugins.values()].map((plugin) => plugin.unload(SHUTDOWN_GRACE_MS, why)))
+    await this.facilities.starter.close()
+  }
+}

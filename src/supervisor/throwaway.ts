@@ -1,0 +1,51 @@
+import type { LogLevel } from '../contract/events.js'
+import type { Deployment } from './deployment.js'
+import type { Outcome } from './ending.js'
+import type { Instance, InstanceOwner } from './instance.js'
+import type { Journal } from './journal.js'
+import type { Starter } from './starter.js'
+
+const MAX_LOG_LINES = 200
+
+export interface CapturedLine {
+  level: LogLevel
+  message: string
+}
+
+/** Owns a process that is used once and belongs to no plugin's group. It keeps the log lines, and records no event. */
+export class Throwaway implements InstanceOwner, Journal {
+  readonly logs: CapturedLine[] = []
+  private settle: (outcome: Outcome | undefined) => void = () => {}
+
+  /** Gives the instance once it has loaded, or else what became of it. */
+  async load(deployment: Deployment, starter: Starter): Promise<{ instance: Instance; failure?: Outcome }> {
+    const settled = new Promise<Outcome | undefined>((resolve) => {
+      this.settle = resolve
+    })
+    const instance = await starter.start(deployment, this, this)
+    return { instance, failure: await settled }
+  }
+
+  onReady(): void {
+    this.settle(undefined)
+  }
+
+  onEnded(_instance: Instance, outcome: Outcome): void {
+    this.settle(outcome)
+  }
+
+  onChange(): void {}
+
+  onAnswered(): void {}
+
+  record(): undefined {}
+
+  admit(): undefined {}
+
+  log(level: LogLevel, message: string): void {
+    if (this.logs.length < MAX_LOG_LINES) this.logs.push({ level, message })
+    else if (this.logs.length === MAX_LOG_LINES) this.logs.push({ level: 'warn', message: '[further lines dropped]' })
+  }
+
+  droppedLogs(): void {}
+}

@@ -1,0 +1,128 @@
+import type { RequestSummary } from '../contract/events.js'
+import { ProtocolError, parseJson, parseNumber } from '../protocol/decoder.js'
+import { Inflow } from '../protocol/flow.js'
+import { Frame, type FrameType } from '../protocol/frames.js'
+import type { ThrownError } from '../protocol/messages.js'
+import type { FrameWriter } from '../protocol/writer.js'
+import { parseThrown } from './evidence.js'
+import { BadResponse, type Exchange, type Holder } from './exchange.js'
+
+/** A power of two. A request's code can still be running this many requests after its response. */
+const REMEMBERED = 256
+
+export interface TrafficListener {
+  /** False when the response must not be delivered, because the process has just been condemned. */
+  mayAnswer(exchange: Exchange): boolean
+  onAnswered(exchange: Exchange, status: number): void
+  /** The exchange has been taken out, and is the listener's to fail. */
+  onFailed(exchange: Exchange, error: ThrownError): void
+  onRemoved(): void
+}
+
+/** The exchanges that are in one process. */
+export class Traffic implements Holder {
+  /** In the order in which they were sent. */
+  readonly open = new Map<number, Exchange>()
+  /** The id of the newest exchange; ids count up from 1. */
+  lastId = 0
+  private readonly writer: FrameWriter
+  private readonly listener: TrafficListener
+  private readonly recent: (RequestSummary | undefined)[] = []
+
+  constructor(writer: FrameWriter, listener: TrafficListener) {
+    this.writer = writer
+    this.listener = listener
+  }
+
+  send(exchange: Exchange, now: number): void {
+    const id = ++this.lastId
+    exchange.id = id
+    exchange.holder = this
+    exchange.enteredAt = now
+    this.open.set(id, exchange)
+    this.recent[(id - 1) & (REMEMBERED - 1)] = exchange.summary
+    this.writer.latin1(exchange.type, id, exchange.head)
+    exchange.body?.attach(this.writer, id)
+  }
+
+  withdraw(exchange: Exchange): void {
+    this.writer.empty(Frame.Cancel, exchange.id)
+    this.remove(exchange)
+  }
+
+  /** Empties the table, for a process that has ended. */
+  takeAll(): Exchange[] {
+    const exchanges = [...this.open.values()]
+    this.open.clear()
+    for (const exchange of exchanges) {
+      exchange.holder = undefined
+      exchange.body?.detach()
+    }
+    return exchanges
+  }
+
+  summaryOf(id: number): RequestSummary | null {
+    const remembered = id > 0 && id <= this.lastId && id > this.lastId - REMEMBERED
+    const summary = this.open.get(id)?.summary ?? (remembered ? this.recent[(id - 1) & (REMEMBERED - 1)] : undefined)
+    return summary ? withoutQuery(summary) : null
+  }
+
+  /** False when no open exchange has that id, which is no fault: it may just have been cancelled. */
+  onFrame(type: FrameType, id: number, data: Buffer, start: number, end: number): boolean {
+    const exchange = this.open.get(id)
+    if (exchange === undefined) return false
+    try {
+      this.deliver(exchange, type, data, start, end)
+    } catch (error) {
+      if (!(error instanceof BadResponse)) throw error
+      this.withdraw(exchange)
+      this.listener.onFailed(exchange, { name: error.name, message: error.message })
+    }
+    return true
+  }
+
+  private deliver(exchange: Exchange, type: FrameType, data: Buffer, start: number, end: number): void {
+    const { inflow } = exchange
+    if (type === Frame.Response && !inflow) {
+      const bodyAt = start + 4 + parseNumber(data, start, end)
+      if (bodyAt > end) throw new ProtocolError('a response shorter than its head')
+      if (!this.listener.mayAnswer(exchange)) return
+      const status = exchange.onResponse(data.toString('latin1', start + 4, bodyAt), data, bodyAt, end)
+      exchange.settle()
+      this.listener.onAnswered(exchange, status)
+      this.remove(exchange)
+    } else if (type === Frame.Head && !inflow) {
+      if (!this.listener.mayAnswer(exchange)) return
+      const status = exchange.onHead(data.toString('latin1', start, end))
+      exchange.inflow = new Inflow(this.writer, exchange.id)
+      this.listener.onAnswered(exchange, status)
+    } else if (type === Frame.Data && inflow) {
+      exchange.onData(inflow.accept(data, start, end))
+    } else if (type === Frame.End && inflow) {
+      exchange.onEnd()
+      exchange.settle()
+      this.remove(exchange)
+    } else if (type === Frame.Credit) {
+      if (exchange.body === undefined) throw new ProtocolError('credit for a request with no body')
+      exchange.body.grant(parseNumber(data, start, end))
+    } else if (type === Frame.Failed) {
+      const error = parseThrown(parseJson(data, start, end))
+      // A failed allocation ends the process, and the exchange has to be in it then.
+      if (!error.outOfMemory) this.remove(exchange)
+      this.listener.onFailed(exchange, error)
+    } else if (this.listener.mayAnswer(exchange)) {
+      // Otherwise the head that this frame follows was held back.
+      throw new ProtocolError('a frame out of order')
+    }
+  }
+
+  private remove(exchange: Exchange): void {
+    exchange.holder = undefined
+    if (this.open.delete(exchange.id)) this.listener.onRemoved()
+  }
+}
+
+/** A query may hold a credential, so events leave it out. */
+export function withoutQuery(summary: RequestSummary): RequestSummary {
+  return { ...summary, path: summary.path.replace(/\?.*/s, '').slice(0, 1024) }
+}

@@ -1,0 +1,118 @@
+import type { Limits } from '../contract/manifest.js'
+import { MB } from '../contract/names.js'
+import { Frame } from '../protocol/frames.js'
+import type { SelfUsage } from '../protocol/messages.js'
+import { CAN_MEASURE, readUsage, type Usage } from '../sandbox/usage.js'
+import type { Link } from './link.js'
+import type { Verdict } from './verdict.js'
+
+const CPU_WINDOW_MS = 10_000
+/** A process is watched on every tick until it has been quiet for this long, and from then on at this interval. */
+const QUIET_MS = 1000
+const COLLECT_ABOVE = 0.75
+
+/** Measures one process against its limits. */
+export class Vitals {
+  rssBytes = 0
+  cpuMs = 0
+  usedMb = 0
+  sampledAt = 0
+  private readonly link: Link
+  private readonly limits: Limits
+  private pingedAt = 0
+  private activeAt = 0
+  private watchedAt = 0
+  private hadWork = true
+  private collectAboveMb: number
+  private readonly backgroundCpu: { at: number; ms: number }[] = []
+  private backgroundCpuMs = 0
+
+  constructor(link: Link, limits: Limits) {
+    this.link = link
+    this.limits = limits
+    this.collectAboveMb = limits.memoryMb * COLLECT_ABOVE
+  }
+
+  /** How long the process has left a ping unanswered. */
+  stalledMs(now: number): number {
+    return this.pingedAt === 0 ? 0 : now - this.pingedAt
+  }
+
+  /** CPU used from the last sample to the next is not background CPU. */
+  noteWork(now: number): void {
+    this.hadWork = true
+    this.activeAt = now
+  }
+
+  /** The host itself did not run for this long, which says nothing about the process. */
+  forgive(ms: number): void {
+    if (this.pingedAt !== 0) this.pingedAt += ms
+  }
+
+  watch(now: number, working: boolean): Verdict | undefined {
+    if (working) this.noteWork(now)
+    if (this.pingedAt === 0 && now - this.activeAt > QUIET_MS && now - this.watchedAt < QUIET_MS) return undefined
+    this.watchedAt = now
+    if (this.pingedAt === 0) {
+      this.pingedAt = now
+      this.link.writer.empty(Frame.Ping, CAN_MEASURE ? 0 : 1)
+      this.link.writer.flush()
+    }
+    const verdict = this.sample(now)
+    this.hadWork = working
+    return verdict
+  }
+
+  /** Too much CPU is judged only here, when the loop is known to turn: a plain loop is `blocked` instead. */
+  onPong(now: number, report: SelfUsage | undefined): Verdict | undefined {
+    this.pingedAt = 0
+    const verdict = report && !CAN_MEASURE ? this.recordOwnWord(now, report) : undefined
+    while (this.backgroundCpu[0] && this.backgroundCpu[0].at < now - CPU_WINDOW_MS) {
+      this.backgroundCpuMs -= this.backgroundCpu.shift()?.ms ?? 0
+    }
+    const limit = this.limits.backgroundCpuMs
+    if (verdict || this.backgroundCpuMs <= limit) return verdict
+    return { reason: 'cpu', limit, observed: Math.round(this.backgroundCpuMs) }
+  }
+
+  sample(now: number): Verdict | undefined {
+    const usage = CAN_MEASURE ? readUsage(this.link.child.pid) : undefined
+    this.sampledAt = now
+    return usage && this.record(now, usage)
+  }
+
+  private recordOwnWord(now: number, { rssBytes, cpuMs }: SelfUsage): Verdict | undefined {
+    this.link.baselineBytes ||= rssBytes
+    return this.record(now, { rssBytes, privateBytes: rssBytes, peakPrivateBytes: rssBytes, cpuMs })
+  }
+
+  private record(now: number, usage: Usage): Verdict | undefined {
+    const spentMs = usage.cpuMs - this.cpuMs
+    if (spentMs > 0) {
+      this.cpuMs = usage.cpuMs
+      // Answering pings costs a little too, which must not keep the process watched closely for ever.
+      if (spentMs > 10) this.activeAt = now
+      if (!this.hadWork) {
+        this.backgroundCpu.push({ at: now, ms: spentMs })
+        this.backgroundCpuMs += spentMs
+      }
+    }
+    this.rssBytes = usage.rssBytes
+    this.usedMb = Math.max(0, usage.privateBytes - this.link.baselineBytes) / MB
+    const limit = this.limits.memoryMb
+    const peakMb = (usage.peakPrivateBytes - this.link.baselineBytes) / MB
+    if (peakMb > limit) return { reason: 'memory', limit, observed: Math.ceil(peakMb) }
+    this.askToCollect()
+    return undefined
+  }
+
+  /** Asks again only after more growth, so that a plugin that really uses its memory is left in peace. */
+  private askToCollect(): void {
+    const limit = this.limits.memoryMb
+    const floorMb = limit * COLLECT_ABOVE
+    if (this.usedMb < floorMb) this.collectAboveMb = floorMb
+    if (this.usedMb <= this.collectAboveMb) return
+    this.collectAboveMb = (this.usedMb + limit) / 2
+    this.link.writer.empty(Frame.Collect, 0)
+  }
+}
