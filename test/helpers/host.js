@@ -86,7 +86,8 @@ function connect({ gatewayUrl, adminUrl }) {
     /** `path` follows `/p/`, as in `hello/world`. */
     invoke: async (path, init) => read(await fetch(`${gatewayUrl}/p/${path}`, { redirect: 'manual', ...init })),
     status: async (name) => (await api('GET', `/v1/plugins/${name}`)).body,
-    events: async (query) => (await api('GET', `/v1/events?${new URLSearchParams({ limit: 1000, ...query })}`)).body.items,
+    events: async (query) =>
+      (await api('GET', `/v1/events?${new URLSearchParams({ limit: 1000, ...query })}`)).body.items,
     /** Oldest first. */
     logLines: async (name) => (await api('GET', `/v1/plugins/${name}/logs?limit=1000`)).body.items.reverse(),
   }

@@ -1,0 +1,64 @@
+import type { TypeBoxTypeProvider } from '@fastify/type-provider-typebox'
+import Fastify, { type FastifyReply } from 'fastify'
+import { BulkheadError } from '../contract/errors.js'
+import { MB } from '../contract/names.js'
+import { abandonBody, problemHeaders, toCallerError } from '../http/problem.js'
+import { requireToken } from './auth.js'
+import { EventStreams } from './event-stream.js'
+import type { Admin, AdminParts } from './parts.js'
+import { eventRoutes } from './routes/events.js'
+import { healthRoutes, hostRoutes } from './routes/host.js'
+import { logRoutes } from './routes/logs.js'
+import { pluginRoutes } from './routes/plugins.js'
+import { uploadRoutes } from './routes/uploads.js'
+import { useValidation } from './validation.js'
+
+declare module 'fastify' {
+  interface FastifySchema {
+    summary?: string
+  }
+}
+
+const MAX_JSON_BYTES = 4 * MB
+const REQUEST_MS = 600_000
+
+export function buildAdmin(parts: AdminParts): Admin {
+  const refuse = (thrown: unknown, reply: FastifyReply): void => {
+    const error = toCallerError(thrown, parts.log)
+    // Fastify would close the connection at once after a body that it refused.
+    reply.removeHeader('connection')
+    reply.code(error.status).headers(problemHeaders(error))
+    reply.send(Buffer.from(JSON.stringify(error.toProblem())))
+    abandonBody(reply.request.raw)
+  }
+  const app: Admin = Fastify({
+    bodyLimit: MAX_JSON_BYTES,
+    requestTimeout: REQUEST_MS,
+    routerOptions: { maxParamLength: 512 },
+    frameworkErrors: (error, _request, reply) => refuse(error, reply),
+  }).withTypeProvider<TypeBoxTypeProvider>()
+  useValidation(app)
+  app.setErrorHandler((error, _request, reply) => refuse(error, reply))
+  app.setNotFoundHandler(({ method, url }, reply) => {
+    const detail = `The admin API has no route ${method} ${url.slice(0, 200)}. Plugins are invoked on the gateway's port.`
+    refuse(new BulkheadError('NOT_FOUND', detail), reply)
+  })
+  app.addHook('onRequest', async (_request, reply) => {
+    reply.headers({ 'X-Content-Type-Options': 'nosniff', 'Cache-Control': 'no-store' })
+  })
+
+  healthRoutes(app, parts)
+  const streams = new EventStreams(parts.closing)
+  app.register(
+    async (v1: Admin) => {
+      requireToken(v1, parts)
+      hostRoutes(v1, parts)
+      pluginRoutes(v1, parts)
+      logRoutes(v1, parts, streams)
+      eventRoutes(v1, parts, streams)
+      await v1.register((scope: Admin) => uploadRoutes(scope, parts))
+    },
+    { prefix: '/v1' },
+  )
+  return app
+}

@@ -1,0 +1,74 @@
+import { once } from 'node:events'
+import type { ServerResponse } from 'node:http'
+import type { FastifyReply } from 'fastify'
+import { BulkheadError } from '../contract/errors.js'
+
+const MAX_STREAMS = 256
+const HEARTBEAT_MS = 15_000
+
+/** The open Server-Sent Events responses of one host. */
+export class EventStreams {
+  private readonly open = new Set<EventStream>()
+
+  constructor(closing: AbortSignal) {
+    closing.addEventListener('abort', () => {
+      for (const stream of this.open) stream.end()
+    })
+  }
+
+  add(reply: FastifyReply): EventStream {
+    if (this.open.size >= MAX_STREAMS) {
+      throw new BulkheadError('OVERLOADED', `${MAX_STREAMS} streams are already open. Close one first.`)
+    }
+    const stream = new EventStream(reply)
+    this.open.add(stream)
+    stream.signal.addEventListener('abort', () => this.open.delete(stream))
+    return stream
+  }
+}
+
+export class EventStream {
+  private readonly reply: FastifyReply
+  private readonly response: ServerResponse
+  private readonly ended = new AbortController()
+  readonly signal: AbortSignal = this.ended.signal
+
+  constructor(reply: FastifyReply) {
+    this.reply = reply
+    this.response = reply.raw
+    this.response.once('close', () => this.ended.abort())
+  }
+
+  /** Bytes that the reader has not taken yet. */
+  get backlog(): number {
+    return this.response.writableLength
+  }
+
+  /** Until this is called, the route can still answer with an error. */
+  begin(): void {
+    this.reply.hijack()
+    const headers = { 'Content-Type': 'text/event-stream', 'Cache-Control': 'no-store', 'X-Accel-Buffering': 'no' }
+    this.response.writeHead(200, headers)
+    this.write(': open\n\n')
+    if (this.signal.aborted) return
+    const heartbeat = setInterval(() => this.backlog === 0 && this.write(':\n\n'), HEARTBEAT_MS)
+    this.signal.addEventListener('abort', () => clearInterval(heartbeat))
+  }
+
+  send(id: string, data: unknown): void {
+    this.write(`id: ${id}\ndata: ${JSON.stringify(data)}\n\n`)
+  }
+
+  async drained(): Promise<void> {
+    if (this.response.writableNeedDrain) await once(this.response, 'drain', { signal: this.signal })
+  }
+
+  end(): void {
+    this.ended.abort()
+    if (this.response.headersSent) this.response.end()
+  }
+
+  private write(text: string): void {
+    if (!this.signal.aborted) this.response.write(text)
+  }
+}

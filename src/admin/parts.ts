@@ -1,0 +1,44 @@
+import type { TypeBoxTypeProvider } from '@fastify/type-provider-typebox'
+import { Type } from '@sinclair/typebox'
+import type {
+  FastifyBaseLogger,
+  FastifyInstance,
+  RawReplyDefaultExpression,
+  RawRequestDefaultExpression,
+  RawServerDefault,
+} from 'fastify'
+import type { Catalog } from '../catalog/catalog.js'
+import type { Deployer } from '../catalog/deployer.js'
+import type { Logger } from '../contract/logger.js'
+import { PLUGIN_NAME } from '../contract/names.js'
+import type { HostInfo } from '../contract/status.js'
+import type { Store } from '../store/store.js'
+import type { Supervisor } from '../supervisor/supervisor.js'
+
+export type Admin = FastifyInstance<
+  RawServerDefault,
+  RawRequestDefaultExpression,
+  RawReplyDefaultExpression,
+  FastifyBaseLogger,
+  TypeBoxTypeProvider
+>
+
+export interface AdminParts {
+  adminToken: string
+  catalog: Catalog
+  deployer: Deployer
+  supervisor: Supervisor
+  store: Pick<Store, 'events' | 'blobs' | 'ping'>
+  log: Logger
+  /** Aborts when the host begins to shut down. */
+  closing: AbortSignal
+  hostInfo(): Promise<HostInfo>
+}
+
+export const PluginName = Type.String({ pattern: PLUGIN_NAME.source })
+export const NameParams = Type.Object({ name: PluginName })
+export const Paging = {
+  limit: Type.Integer({ minimum: 1, maximum: 1000, default: 100 }),
+  cursor: Type.Optional(Type.String({ maxLength: 256 })),
+}
+export const NoContent = Type.Null({ description: 'Done' })

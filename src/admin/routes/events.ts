@@ -1,0 +1,56 @@
+import { Type } from '@sinclair/typebox'
+import { BulkheadError } from '../../contract/errors.js'
+import { EVENT_TYPES, EventSchema, KILL_REASONS } from '../../contract/events.js'
+import { OneOf, PageOf } from '../../contract/schema.js'
+import type { EventStreams } from '../event-stream.js'
+import { type Admin, type AdminParts, Paging, PluginName } from '../parts.js'
+
+const EventsQuery = Type.Object({
+  plugin: Type.Optional(PluginName),
+  type: Type.Optional(OneOf(EVENT_TYPES)),
+  reason: Type.Optional(OneOf(KILL_REASONS)),
+  follow: Type.Boolean({ default: false, description: 'Stream new events as Server-Sent Events' }),
+  ...Paging,
+})
+
+export function eventRoutes(app: Admin, { store }: AdminParts, streams: EventStreams): void {
+  app.get(
+    '/events',
+    { schema: { summary: 'List or follow events', querystring: EventsQuery, response: { 200: PageOf(EventSchema) } } },
+    async (request, reply) => {
+      const { plugin, type, reason, follow, limit, cursor } = request.query
+      const filter = { plugin, type, reason }
+      if (!follow) return store.events.list({ ...filter, limit, cursor })
+      const stream = streams.add(reply)
+      const afterId = request.headers['last-event-id']?.toString() || undefined
+      const events = await store.events.follow({ ...filter, afterId }, stream.signal)
+      stream.begin()
+      try {
+        for await (const event of events) {
+          stream.send(event.id, event)
+          await stream.drained()
+        }
+      } catch {
+        // The reader left, or the store failed; either way the reader resumes from its last id.
+      }
+      stream.end()
+      return reply
+    },
+  )
+
+  app.get(
+    '/events/:id',
+    {
+      schema: {
+        summary: 'Show one event',
+        params: Type.Object({ id: Type.String({ pattern: '^[\\w-]{1,64}$' }) }),
+        response: { 200: EventSchema },
+      },
+    },
+    async ({ params: { id } }) => {
+      const event = await store.events.get(id)
+      if (event === undefined) throw new BulkheadError('NOT_FOUND', `There is no event ${id}. It may have expired.`)
+      return event
+    },
+  )
+}

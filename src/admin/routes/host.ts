@@ -1,0 +1,21 @@
+import { Type } from '@sinclair/typebox'
+import { BulkheadError } from '../../contract/errors.js'
+import { HostInfoSchema } from '../../contract/status.js'
+import type { Admin, AdminParts } from '../parts.js'
+
+const response = { 200: Type.Object({ status: Type.String() }) }
+
+export function hostRoutes(app: Admin, parts: AdminParts): void {
+  app.get('/host', { schema: { summary: 'Describe the host', response: { 200: HostInfoSchema } } }, () =>
+    parts.hostInfo(),
+  )
+}
+
+export function healthRoutes(app: Admin, { store, closing }: AdminParts): void {
+  app.get('/healthz', { schema: { summary: 'The host is alive', response } }, () => ({ status: 'ok' }))
+  app.get('/readyz', { schema: { summary: 'The host can take requests', response } }, async () => {
+    if (closing.aborted) throw new BulkheadError('OVERLOADED', 'The host is shutting down.')
+    await store.ping()
+    return { status: 'ok' }
+  })
+}

@@ -1,0 +1,54 @@
+import { Type } from '@sinclair/typebox'
+import { LogLineSchema } from '../../contract/events.js'
+import { MB } from '../../contract/names.js'
+import { PageOf } from '../../contract/schema.js'
+import type { LogEntry } from '../../supervisor/log-book.js'
+import type { EventStreams } from '../event-stream.js'
+import { firstPage } from '../paging.js'
+import { type Admin, type AdminParts, NameParams, Paging } from '../parts.js'
+
+const MAX_BACKLOG_BYTES = 2 * MB
+
+const LogsQuery = Type.Object({
+  follow: Type.Boolean({ default: false, description: 'Stream new lines as Server-Sent Events' }),
+  tail: Type.Integer({
+    minimum: 0,
+    maximum: 1000,
+    default: 0,
+    description: 'With follow: earlier lines to send first',
+  }),
+  limit: Paging.limit,
+  cursor: Type.Optional(Type.String({ pattern: '^\\d{1,16}$' })),
+})
+
+export function logRoutes(app: Admin, { catalog, supervisor }: AdminParts, streams: EventStreams): void {
+  app.get(
+    '/plugins/:name/logs',
+    {
+      schema: {
+        summary: "List or follow a plugin's log",
+        params: NameParams,
+        querystring: LogsQuery,
+        response: { 200: PageOf(LogLineSchema) },
+      },
+    },
+    async ({ params: { name }, query: { follow, tail, limit, cursor } }, reply) => {
+      catalog.get(name)
+      if (!follow) {
+        const entries = supervisor.logs.list(name, limit + 1, cursor ? Number(cursor) : undefined)
+        const { items, next } = firstPage(entries, limit, ({ position }) => String(position))
+        return { items: items.map(({ line }) => line), next }
+      }
+      const stream = streams.add(reply)
+      const send = ({ position, line }: LogEntry): void => {
+        // A reader that cannot keep up is cut off, which it can tell, where missing lines would go unnoticed.
+        if (stream.backlog > MAX_BACKLOG_BYTES) reply.raw.destroy()
+        else stream.send(String(position), line)
+      }
+      stream.begin()
+      if (tail > 0) supervisor.logs.list(name, tail).reverse().forEach(send)
+      supervisor.logs.follow(name, send, stream.signal)
+      return reply
+    },
+  )
+}

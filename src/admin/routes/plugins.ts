@@ -1,0 +1,92 @@
+import { Type } from '@sinclair/typebox'
+import type { Entry } from '../../catalog/entry.js'
+import { describePlugins } from '../../catalog/overview.js'
+import { PageOf } from '../../contract/schema.js'
+import { type PluginStatus, PluginStatusSchema } from '../../contract/status.js'
+import { firstPage } from '../paging.js'
+import { type Admin, type AdminParts, NameParams, NoContent, Paging } from '../parts.js'
+
+export function pluginRoutes(app: Admin, parts: AdminParts): void {
+  const { catalog, supervisor, store } = parts
+  const oneStatus = { params: NameParams, response: { 200: PluginStatusSchema } }
+
+  app.get(
+    '/plugins',
+    {
+      schema: {
+        summary: 'List plugins',
+        querystring: Type.Object(Paging),
+        response: { 200: PageOf(PluginStatusSchema) },
+      },
+    },
+    async ({ query: { limit, cursor = '' } }) => {
+      const names = catalog.names().filter((name) => name > cursor)
+      const { items, next } = firstPage(names, limit, (name) => name)
+      const records = items.map((name) => catalog.get(name).record)
+      return { items: await describePlugins(records, supervisor, store.events), next }
+    },
+  )
+
+  app.get('/plugins/:name', { schema: { summary: "Show a plugin's status", ...oneStatus } }, ({ params }) =>
+    statusOf(catalog.get(params.name), parts),
+  )
+
+  app.delete(
+    '/plugins/:name',
+    {
+      schema: {
+        summary: 'Stop a plugin and remove all that it owns',
+        params: NameParams,
+        response: { 204: NoContent },
+      },
+    },
+    async ({ params }, reply) => {
+      await catalog.delete(params.name)
+      return reply.code(204).send(null)
+    },
+  )
+
+  app.post(
+    '/plugins/:name/kill',
+    {
+      schema: {
+        summary: "Kill a plugin's processes now",
+        params: NameParams,
+        response: { 200: Type.Object({ killed: Type.Integer() }) },
+      },
+    },
+    async ({ params: { name } }) => {
+      catalog.get(name)
+      return { killed: (await supervisor.plugins.get(name)?.kill()) ?? 0 }
+    },
+  )
+
+  app.post(
+    '/plugins/:name/stop',
+    { schema: { summary: 'Drain a plugin and keep it unloaded', ...oneStatus } },
+    async ({ params }) => {
+      const entry = await catalog.change(params.name, (current) =>
+        current.stopped ? undefined : { plugin: { ...current, stopped: true } },
+      )
+      await entry.unloaded
+      return statusOf(entry, parts)
+    },
+  )
+
+  app.post(
+    '/plugins/:name/start',
+    { schema: { summary: 'Let a plugin run again, and lift its quarantine', ...oneStatus } },
+    async ({ params: { name } }) => {
+      const entry = await catalog.change(name, (current) =>
+        current.stopped ? { plugin: { ...current, stopped: false } } : undefined,
+      )
+      for (const group of supervisor.plugins.get(name)?.groups.values() ?? []) group.gate.open()
+      return statusOf(entry, parts)
+    },
+  )
+}
+
+export async function statusOf(entry: Entry, { supervisor, store }: AdminParts): Promise<PluginStatus> {
+  const [status] = await describePlugins([entry.record], supervisor, store.events)
+  return status as PluginStatus
+}

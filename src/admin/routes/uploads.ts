@@ -1,0 +1,48 @@
+import multipart from '@fastify/multipart'
+import { Type } from '@sinclair/typebox'
+import { describeVersion } from '../../catalog/overview.js'
+import { BulkheadError } from '../../contract/errors.js'
+import { OneOf } from '../../contract/schema.js'
+import { VersionSchema } from '../../contract/status.js'
+import { TRUST_LEVELS } from '../../contract/trust.js'
+import { type Admin, type AdminParts, NameParams } from '../parts.js'
+import { receiveBundle } from '../receive.js'
+
+const UploadQuery = Type.Object({
+  filename: Type.Optional(Type.String({ maxLength: 255, description: 'The name of a raw bundle' })),
+  activate: Type.Boolean({ default: true }),
+  trust: Type.Optional(OneOf(TRUST_LEVELS)),
+})
+
+/** Needs a scope of its own, in which no body is parsed ahead of the route. */
+export async function uploadRoutes(app: Admin, { deployer }: AdminParts): Promise<void> {
+  app.removeAllContentTypeParsers()
+  app.addContentTypeParser('*', (_request, _body, done) => done(null))
+  await app.register(multipart)
+
+  app.post(
+    '/plugins/:name/versions',
+    {
+      schema: {
+        summary: 'Upload a version',
+        params: NameParams,
+        querystring: UploadQuery,
+        response: { 200: VersionSchema, 201: VersionSchema },
+      },
+    },
+    async (request, reply) => {
+      const { name } = request.params
+      const { filename, activate, trust } = request.query
+      const left = new AbortController()
+      reply.raw.once('close', () => left.abort(new BulkheadError('INVALID_REQUEST', 'The caller hung up.')))
+      const { version, created } = await deployer.deploy({
+        name,
+        receive: (folder) => receiveBundle(request, filename, folder),
+        activate,
+        trust,
+        signal: left.signal,
+      })
+      return reply.code(created ? 201 : 200).send(describeVersion(name, version))
+    },
+  )
+}

@@ -1,0 +1,95 @@
+import { createWriteStream, mkdirSync, realpathSync, rmSync } from 'node:fs'
+import { rm } from 'node:fs/promises'
+import { join } from 'node:path'
+import { pipeline } from 'node:stream/promises'
+import type { Builder } from '../bundles/builder.js'
+import { BulkheadError, messageOf } from '../contract/errors.js'
+import type { BlobRef } from '../store/records.js'
+import type { Store } from '../store/store.js'
+import type { BundleLease } from '../supervisor/deployment.js'
+
+/** A folder that nothing uses is kept this long, in case the next request wants it again. */
+const LINGER_MS = 1000
+
+interface Slot {
+  folder: string
+  ready: Promise<void>
+  users: number
+  removal?: NodeJS.Timeout
+}
+
+/** Unpacked bundles on this node's disk, by digest, for as long as someone holds a lease on them. */
+export class BundleCache {
+  private readonly dir: string
+  private readonly blobs: Store['blobs']
+  private readonly builder: Builder
+  private readonly slots = new Map<string, Slot>()
+  private made = 0
+
+  /** Starts empty: what an earlier run left was never synced to disk, so it may not be whole. */
+  constructor(dir: string, blobs: Store['blobs'], builder: Builder) {
+    rmSync(dir, { recursive: true, force: true })
+    mkdirSync(dir, { recursive: true, mode: 0o700 })
+    this.dir = realpathSync(dir)
+    this.blobs = blobs
+    this.builder = builder
+  }
+
+  /** `fill` creates the folder if it is not there yet; by default from the store. */
+  async open(
+    archive: BlobRef,
+    fill = (folder: string): Promise<void> => this.unpack(archive, folder),
+  ): Promise<BundleLease> {
+    const slot = this.slots.get(archive.digest) ?? this.addSlot(archive.digest, fill)
+    slot.users++
+    clearTimeout(slot.removal)
+    await slot.ready
+    let released = false
+    const release = (): void => {
+      if (released) return
+      released = true
+      if (--slot.users === 0) slot.removal = setTimeout(() => void this.remove(archive.digest, slot), LINGER_MS).unref()
+    }
+    return { folder: slot.folder, release }
+  }
+
+  async close(): Promise<void> {
+    await Promise.allSettled([...this.slots.values()].map((slot) => slot.ready))
+    await Promise.all([...this.slots].map(([digest, slot]) => this.remove(digest, slot)))
+  }
+
+  private addSlot(digest: string, fill: (folder: string) => Promise<void>): Slot {
+    const folder = join(this.dir, `${digest.slice(-16)}-${++this.made}`)
+    const ready = fill(folder).catch(async (error: unknown) => {
+      await this.remove(digest, slot)
+      if (error instanceof BulkheadError) throw error
+      throw new BulkheadError(
+        'STORE_UNAVAILABLE',
+        'The bundle could not be unpacked. Check the space in the data folder.',
+        {
+          error: { name: 'Error', message: messageOf(error) },
+        },
+      )
+    })
+    const slot: Slot = { folder, ready, users: 0 }
+    this.slots.set(digest, slot)
+    return slot
+  }
+
+  private async unpack(archive: BlobRef, folder: string): Promise<void> {
+    const path = `${folder}.tgz`
+    try {
+      await pipeline(this.blobs.read(archive), createWriteStream(path, { mode: 0o600 }))
+      await this.builder.extract(path, folder)
+    } finally {
+      await rm(path, { force: true })
+    }
+  }
+
+  private async remove(digest: string, slot: Slot): Promise<void> {
+    clearTimeout(slot.removal)
+    if (this.slots.get(digest) === slot) this.slots.delete(digest)
+    // A folder that cannot be removed now goes when the host next starts.
+    await rm(slot.folder, { recursive: true, force: true }).catch(() => {})
+  }
+}

@@ -1,0 +1,109 @@
+import { BulkheadError } from '../contract/errors.js'
+import type { EventDraft } from '../contract/events.js'
+import type { PluginRecord } from '../store/records.js'
+import type { Store } from '../store/store.js'
+import { Entry, type Parts } from './entry.js'
+
+export type RecordDraft = Omit<PluginRecord, 'revision'>
+
+export interface Change {
+  plugin: RecordDraft
+  events?: EventDraft[]
+}
+
+/** Every plugin, mirrored in memory so that no request waits for the database. */
+export class Catalog {
+  private readonly entries = new Map<string, Entry>()
+  private readonly plugins: Store['plugins']
+  private readonly parts: Parts
+  private revision = 0
+  /** Reads and writes take turns, so that an older record never overwrites a newer one. */
+  private turn: Promise<unknown> = Promise.resolve()
+
+  constructor(plugins: Store['plugins'], parts: Parts) {
+    this.plugins = plugins
+    this.parts = parts
+  }
+
+  get size(): number {
+    return this.entries.size
+  }
+
+  find(name: string): Entry | undefined {
+    return this.entries.get(name)
+  }
+
+  get(name: string): Entry {
+    const entry = this.entries.get(name)
+    if (entry === undefined) throw noSuchPlugin(name)
+    return entry
+  }
+
+  /** In alphabetical order. */
+  names(): string[] {
+    return [...this.entries.keys()].sort()
+  }
+
+  /** Takes in what has changed in the store. */
+  sync(): Promise<void> {
+    return this.inTurn(async () => {
+      const { revision, changed, names } = await this.plugins.changesSince(this.revision)
+      this.revision = revision
+      for (const record of changed) this.adopt(record)
+      if (names === undefined) return
+      const existing = new Set(names)
+      for (const name of this.entries.keys()) if (!existing.has(name)) void this.drop(name)
+    })
+  }
+
+  /** Changes or creates a plugin in one transaction. `apply` gives undefined to leave it as it is. */
+  upsert(name: string, apply: (current: PluginRecord | undefined) => Change | undefined): Promise<Entry> {
+    return this.inTurn(async () => {
+      const record = await this.plugins.change(name, apply)
+      if (record) this.adopt(record)
+      return this.get(name)
+    })
+  }
+
+  change(name: string, apply: (current: PluginRecord) => Change | undefined): Promise<Entry> {
+    return this.upsert(name, (current) => {
+      if (current === undefined) throw noSuchPlugin(name)
+      return apply(current)
+    })
+  }
+
+  async delete(name: string): Promise<void> {
+    // Stopped first, or the events of its last processes would be written after it and outlive it.
+    await this.change(name, (current) => ({ plugin: { ...current, stopped: true } }))
+    await this.parts.supervisor.forget(name)
+    await this.inTurn(async () => {
+      await this.plugins.change(name, () => ({ plugin: null }))
+      await this.drop(name)
+    })
+  }
+
+  private adopt(record: PluginRecord): void {
+    const entry = this.entries.get(record.name)
+    if (entry === undefined) this.entries.set(record.name, new Entry(record, this.parts))
+    else if (entry.record.revision !== record.revision) entry.update(record)
+  }
+
+  private async drop(name: string): Promise<void> {
+    const entry = this.entries.get(name)
+    this.entries.delete(name)
+    await entry?.remove()
+  }
+
+  private inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.turn.then(work)
+    this.turn = result.catch(() => {})
+    return result
+  }
+}
+
+function noSuchPlugin(name: string): BulkheadError {
+  return new BulkheadError(
+    'NOT_FOUND',
+    `There is no plugin named ${JSON.stringify(name.slice(0, 80))}. Check the name, or upload it.`,
+  )
+}

@@ -1,0 +1,156 @@
+import { mkdirSync, realpathSync, rmSync } from 'node:fs'
+import { mkdir, mkdtemp, rename, rm } from 'node:fs/promises'
+import { join } from 'node:path'
+import type { Builder, BuiltBundle, BundleSource } from '../bundles/builder.js'
+import { isDiskFull, toBulkheadError } from '../bundles/errors.js'
+import { BulkheadError } from '../contract/errors.js'
+import type { EventDraft } from '../contract/events.js'
+import { LIVE } from '../contract/names.js'
+import type { ExportInfo } from '../contract/status.js'
+import { assertPermitted, type Trust } from '../contract/trust.js'
+import type { PluginRecord, VersionRecord } from '../store/records.js'
+import type { Store } from '../store/store.js'
+import type { Catalog, Change, RecordDraft } from './catalog.js'
+import { toDeployment } from './deployment.js'
+import type { Parts } from './entry.js'
+import { type Numbering, numberUpload } from './numbering.js'
+
+const MAX_UPLOADS = 32
+const MAX_PLUGINS = 100_000
+const MAX_VERSIONS = 1000
+const MAX_HISTORY = 100
+
+export interface Upload {
+  name: string
+  /** Brings the bundle in, using a private folder for any file that it needs. */
+  receive(folder: string): Promise<{ source: BundleSource; overlay?: string }>
+  activate: boolean
+  trust?: Trust
+  preRelease?: boolean
+  signal?: AbortSignal
+}
+
+export interface Deployed {
+  version: VersionRecord
+  created: boolean
+}
+
+/** Takes an upload through the build and the trial load into the store. */
+export class Deployer {
+  private readonly dir: string
+  private readonly parts: Parts & { catalog: Catalog; builder: Builder; blobs: Store['blobs'] }
+  private uploads = 0
+
+  constructor(dir: string, parts: Deployer['parts']) {
+    rmSync(dir, { recursive: true, force: true })
+    mkdirSync(dir, { recursive: true, mode: 0o700 })
+    this.dir = realpathSync(dir)
+    this.parts = parts
+  }
+
+  async deploy(upload: Upload): Promise<Deployed> {
+    if (this.uploads >= MAX_UPLOADS) {
+      const detail = `${MAX_UPLOADS} uploads are already in progress. Try again shortly.`
+      throw new BulkheadError('OVERLOADED', detail, { retryAfterSeconds: 1 })
+    }
+    this.uploads++
+    let folder: string | undefined
+    try {
+      folder = await mkdtemp(join(this.dir, 'upload-'))
+      const received = await upload.receive(folder)
+      const workDir = join(folder, 'build')
+      await mkdir(workDir)
+      return await this.install(upload, await this.parts.builder.build({ ...received, workDir, signal: upload.signal }))
+    } catch (error) {
+      throw isDiskFull(error) ? toBulkheadError(error) : error
+    } finally {
+      if (folder) await rm(folder, { recursive: true, force: true })
+      this.uploads--
+    }
+  }
+
+  private async install(upload: Upload, built: BuiltBundle): Promise<Deployed> {
+    const { catalog, cache, supervisor, blobs } = this.parts
+    const known = catalog.find(upload.name)?.record
+    const { plugin, numbering } = this.plan(upload, built, known)
+    const lease = await cache.open(built.archive, (folder) => rename(built.folder, folder))
+    try {
+      const exports =
+        numbering.existing?.exports ??
+        (await supervisor.trial(toDeployment(plugin, { ...built, ...numbering }, () => cache.open(built.archive))))
+      upload.signal?.throwIfAborted()
+      let chosen = numbering
+      const entry = await blobs.holding([built.archive, built.source], () =>
+        catalog.upsert(upload.name, (current) => {
+          // Planned again, since another upload may have come in between.
+          const plan = this.plan(upload, built, current)
+          chosen = plan.numbering
+          return commit(plan.plugin, chosen.existing ?? toVersion(built, chosen.version, exports), upload, current)
+        }),
+      )
+      const version = entry.version(chosen.version)
+      ;(await entry.openBundle(version)).release()
+      supervisor.plugins.get(upload.name)?.groups.get(version.version)?.gate.open()
+      return { version, created: chosen.existing === undefined }
+    } finally {
+      lease.release()
+    }
+  }
+
+  private plan(
+    upload: Upload,
+    built: BuiltBundle,
+    current?: PluginRecord,
+  ): { plugin: RecordDraft; numbering: Numbering } {
+    if (current === undefined && this.parts.catalog.size >= MAX_PLUGINS) {
+      throw new BulkheadError('CONFLICT', `This host already holds ${MAX_PLUGINS} plugins. Delete some first.`)
+    }
+    const base = current ?? newPlugin(upload.name)
+    const plugin = { ...base, trust: upload.trust ?? base.trust }
+    assertPermitted(built.manifest.permissions, plugin.trust)
+    const { digest, manifest } = built
+    const numbering = numberUpload(current, { asked: manifest.version, digest, preRelease: upload.preRelease ?? false })
+    if (!numbering.existing && plugin.versions.length >= MAX_VERSIONS) {
+      throw new BulkheadError('CONFLICT', `"${upload.name}" already has ${MAX_VERSIONS} versions. Delete some first.`)
+    }
+    return { plugin, numbering }
+  }
+}
+
+function newPlugin(name: string): RecordDraft {
+  const createdAt = new Date().toISOString()
+  const settings = { trust: 'restricted', stopped: false, traceExceptions: null, sealedConfig: null } as const
+  return { name, createdAt, ...settings, aliases: {}, history: [], versions: [] }
+}
+
+function toVersion(built: BuiltBundle, version: string, exports: ExportInfo[]): VersionRecord {
+  const { digest, entry, fileCount, archive, source } = built
+  return {
+    version,
+    digest,
+    createdAt: new Date().toISOString(),
+    manifest: { ...built.manifest, version },
+    entry,
+    exports,
+    fileCount,
+    archive: { digest: archive.digest, size: archive.size },
+    source: { digest: source.digest, size: source.size, filename: source.filename },
+  }
+}
+
+function commit(base: RecordDraft, added: VersionRecord, upload: Upload, current?: PluginRecord): Change | undefined {
+  const { version } = added
+  const isNew = !base.versions.includes(added)
+  const previous = base.aliases[LIVE]?.version ?? null
+  const activates = upload.activate && previous !== version
+  if (!isNew && !activates) return base.trust === current?.trust ? undefined : { plugin: base }
+  const plugin = { ...base, versions: isNew ? [...base.versions, added] : base.versions }
+  if (activates) {
+    plugin.aliases = { ...base.aliases, [LIVE]: { version } }
+    if (previous) plugin.history = [...base.history, previous].slice(-MAX_HISTORY)
+  }
+  const event: EventDraft = activates
+    ? { type: 'deploy', plugin: base.name, version, alias: LIVE, previous, message: `Deployed ${version}` }
+    : { type: 'deploy', plugin: base.name, version, message: `Stored ${version} without making it live` }
+  return { plugin, events: [event] }
+}

@@ -1,0 +1,128 @@
+import { BulkheadError } from '../contract/errors.js'
+import { LIVE } from '../contract/names.js'
+import type { PluginRecord, VersionRecord } from '../store/records.js'
+import type { BundleLease, Deployment } from '../supervisor/deployment.js'
+import type { Group } from '../supervisor/group.js'
+import { STREAM_GRACE_MS } from '../supervisor/instance.js'
+import type { Supervisor } from '../supervisor/supervisor.js'
+import type { BundleCache } from './bundle-cache.js'
+import { sameSettings, toDeployment } from './deployment.js'
+
+const UNLOAD_EXTRA_MS = 5000
+
+export interface Parts {
+  supervisor: Supervisor
+  cache: BundleCache
+}
+
+/** One plugin in memory: its stored record, and the running processes brought into line with it. */
+export class Entry {
+  record: PluginRecord
+  /** Settles when the processes that the latest change ended for good are gone. */
+  unloaded: Promise<unknown> = Promise.resolve()
+  private readonly parts: Parts
+  /** Keeps the folder of each version that an alias names on disk, once it has been needed. */
+  private pins: Map<string, BundleLease> | undefined
+
+  constructor(record: PluginRecord, parts: Parts) {
+    this.record = record
+    this.parts = parts
+    this.warmUp()
+  }
+
+  /** The processes that serve `ref`. */
+  resolve(ref: string = LIVE): Group {
+    const { name, stopped } = this.record
+    if (stopped) {
+      throw new BulkheadError(
+        'PLUGIN_STOPPED',
+        `The plugin "${name}" is stopped. POST /v1/plugins/${name}/start runs it again.`,
+      )
+    }
+    const version = Object.hasOwn(this.record.aliases, ref) ? (this.record.aliases[ref]?.version ?? ref) : ref
+    return this.parts.supervisor.plugins.get(name)?.groups.get(version) ?? this.addGroup(this.version(version))
+  }
+
+  version(version: string): VersionRecord {
+    const found = this.record.versions.find((candidate) => candidate.version === version)
+    if (found) return found
+    const detail = `The plugin "${this.record.name}" has no version or alias ${JSON.stringify(version.slice(0, 128))}.`
+    throw new BulkheadError('NOT_FOUND', detail)
+  }
+
+  async openBundle(version: VersionRecord): Promise<BundleLease> {
+    const lease = await this.parts.cache.open(version.archive)
+    await this.pin(version)
+    return lease
+  }
+
+  update(record: PluginRecord): void {
+    const before = this.record
+    const namedBefore = namedVersions(before)
+    const named = namedVersions(record)
+    this.record = record
+    const supervised = this.parts.supervisor.plugins.get(record.name)
+    const gone: Group[] = []
+    for (const [number, group] of supervised?.groups ?? []) {
+      const version = record.versions.find((candidate) => candidate.version === number)
+      const old = before.versions.find((candidate) => candidate.version === number)
+      if (record.stopped || version === undefined || version.createdAt !== old?.createdAt) {
+        gone.push(group)
+        continue
+      }
+      if (namedBefore.has(number) && !named.has(number)) group.retire(STREAM_GRACE_MS)
+      if (!sameSettings(before, record)) group.reconfigure(this.deployment(version))
+    }
+    if (supervised && gone.length > 0) {
+      const graceMs = Math.max(...gone.map((group) => group.deployment.manifest.limits.timeoutMs)) + UNLOAD_EXTRA_MS
+      const why = `The plugin "${record.name}" was stopped, or this version deleted.`
+      this.unloaded = supervised.unload(graceMs, why, gone)
+    }
+    this.unpin(named)
+    this.warmUp()
+  }
+
+  /** For a plugin that has been deleted. */
+  async remove(): Promise<void> {
+    this.record = { ...this.record, aliases: {}, stopped: true }
+    this.unpin(new Set())
+    await this.parts.supervisor.forget(this.record.name)
+  }
+
+  private async pin(version: VersionRecord): Promise<void> {
+    if (this.pins?.has(version.version)) return
+    const lease = await this.parts.cache.open(version.archive)
+    this.pins ??= new Map()
+    if (this.pins.has(version.version) || !namedVersions(this.record).has(version.version)) lease.release()
+    else this.pins.set(version.version, lease)
+  }
+
+  private unpin(named: Set<string>): void {
+    for (const [version, lease] of this.pins ?? []) {
+      if (named.has(version)) continue
+      lease.release()
+      this.pins?.delete(version)
+    }
+  }
+
+  private warmUp(): void {
+    if (this.record.stopped) return
+    const named = namedVersions(this.record)
+    for (const { version, manifest } of this.record.versions) {
+      if (named.has(version) && manifest.instances.min > 0) this.resolve(version).keepWarm(true)
+    }
+  }
+
+  private addGroup(version: VersionRecord): Group {
+    return this.parts.supervisor.plugin(this.record.name).addGroup(this.deployment(version))
+  }
+
+  private deployment(version: VersionRecord): Deployment {
+    return toDeployment(this.record, version, () => this.openBundle(version))
+  }
+}
+
+export function namedVersions(record: Pick<PluginRecord, 'aliases'>): Set<string> {
+  const aliases = Object.values(record.aliases)
+  return new Set(aliases.flatMap(({ version, canary }) => (canary ? [version, canary.version] : [version])))
+}

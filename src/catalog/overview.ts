@@ -1,0 +1,45 @@
+import { LIVE } from '../contract/names.js'
+import type { PluginStatus, VersionInfo } from '../contract/status.js'
+import type { PluginRecord, VersionRecord } from '../store/records.js'
+import type { Store } from '../store/store.js'
+import { type Activity, emptyCounters } from '../supervisor/supervised.js'
+import type { Supervisor } from '../supervisor/supervisor.js'
+
+/** Joins what is stored about plugins with what is running. */
+export async function describePlugins(
+  records: PluginRecord[],
+  supervisor: Supervisor,
+  events: Store['events'],
+): Promise<PluginStatus[]> {
+  const lastKills = await events.lastKills(records.map(({ name }) => name))
+  return records.map((record) => {
+    const activity = supervisor.plugins.get(record.name)?.activity()
+    const live = record.versions.find(({ version }) => version === record.aliases[LIVE]?.version)
+    return {
+      name: record.name,
+      description: live?.manifest.description ?? null,
+      state: stateOf(record, activity),
+      trust: record.trust,
+      aliases: record.aliases,
+      envKeys: [],
+      secretKeys: [],
+      traceExceptions: record.traceExceptions ?? live?.manifest.traceExceptions ?? false,
+      instances: activity?.instances ?? [],
+      counters: activity?.counters ?? emptyCounters(),
+      lastKill: lastKills.get(record.name) ?? null,
+    }
+  })
+}
+
+export function describeVersion(name: string, record: VersionRecord): VersionInfo {
+  const { version, digest, exports, manifest, createdAt } = record
+  return { name, version, digest, exports, manifest, sizeBytes: record.source.size, createdAt }
+}
+
+function stateOf(record: PluginRecord, activity: Activity | undefined): PluginStatus['state'] {
+  if (record.stopped) return 'stopped'
+  if (activity === undefined) return 'idle'
+  if (activity.quarantined.includes(record.aliases[LIVE]?.version ?? '')) return 'quarantined'
+  if (activity.instances.some(({ state }) => state === 'ready' || state === 'draining')) return 'running'
+  return activity.launching || activity.instances.some(({ state }) => state === 'starting') ? 'starting' : 'idle'
+}

@@ -1,0 +1,64 @@
+import { statSync } from 'node:fs'
+import { isIP } from 'node:net'
+import { type Command, InvalidArgumentError, Option } from 'commander'
+import { type Ceilings, FLOORS } from '../contract/manifest.js'
+import { HOST_DEFAULTS, HOST_LOG_LEVELS } from '../host-options.js'
+
+export function addHostFlags(command: Command): Command {
+  const flags = [
+    flag('--host <address>', 'address of the gateway').argParser(address).default(HOST_DEFAULTS.host),
+    flag('--port <port>', 'port of the gateway').argParser(port).default(HOST_DEFAULTS.port),
+    flag('--admin-host <address>', 'address of the admin API').argParser(address).default(HOST_DEFAULTS.adminHost),
+    flag('--admin-port <port>', 'port of the admin API').argParser(port).default(HOST_DEFAULTS.adminPort),
+    flag('--data <dir>', 'folder for stored data').argParser(nonEmpty).default(HOST_DEFAULTS.data),
+    flag('--plugins <dir>', 'deploy each folder or archive in this folder').argParser(folder),
+    flag('--ceilings <list>', 'highest limits that a manifest may ask for, as memoryMb=512,max=2').argParser(ceilings),
+    flag('--log-level <level>', "the host's own log").choices(HOST_LOG_LEVELS).default(HOST_DEFAULTS.logLevel),
+  ]
+  for (const option of flags) command.addOption(option)
+  return command
+}
+
+/** A flag with its twin in the environment: `--admin-port` has `BULKHEAD_ADMIN_PORT`. */
+export function flag(usage: string, description: string): Option {
+  const option = new Option(usage, description)
+  return option.env(`BULKHEAD_${option.name().toUpperCase().replaceAll('-', '_')}`)
+}
+
+function port(text: string): number {
+  if (!/^\d{1,5}$/.test(text) || Number(text) > 65_535) throw new InvalidArgumentError('Give a port from 0 to 65535.')
+  return Number(text)
+}
+
+function address(text: string): string {
+  if (!isIP(text) && !/^[a-z0-9][a-z0-9.-]*$/i.test(text))
+    throw new InvalidArgumentError('Give an IP address or a host name.')
+  return text
+}
+
+function nonEmpty(text: string): string {
+  if (text === '') throw new InvalidArgumentError('It cannot be empty.')
+  return text
+}
+
+function folder(path: string): string {
+  if (!statSync(path, { throwIfNoEntry: false })?.isDirectory())
+    throw new InvalidArgumentError('There is no such folder.')
+  return path
+}
+
+function ceilings(text: string): Partial<Ceilings> {
+  const result: Partial<Ceilings> = {}
+  for (const item of text.split(',')) {
+    const [, name = '', value] = /^\s*(?:limits\.|instances\.)?(\w+)=(\d{1,9})\s*$/.exec(item) ?? []
+    if (!Object.hasOwn(FLOORS, name)) {
+      throw new InvalidArgumentError(
+        `Write each as NAME=NUMBER, where NAME is one of: ${Object.keys(FLOORS).join(', ')}.`,
+      )
+    }
+    const key = name as keyof Ceilings
+    if (Number(value) < FLOORS[key]) throw new InvalidArgumentError(`${key} must be at least ${FLOORS[key]}.`)
+    result[key] = Number(value)
+  }
+  return result
+}

@@ -1,0 +1,35 @@
+import { createServer } from 'node:http'
+import Fastify, { type FastifyInstance, type FastifyReply } from 'fastify'
+import { BulkheadError } from '../contract/errors.js'
+import { toCallerError } from '../http/problem.js'
+import { Forwarder, type GatewayParts } from './forwarder.js'
+import { sendProblem } from './http-exchange.js'
+
+/** Longer than the idle time of common load balancers, so that they close first. */
+const KEEP_ALIVE_MS = 72_000
+
+export function buildGateway(parts: GatewayParts): FastifyInstance {
+  const forwarder = new Forwarder(parts)
+  const refuse = (error: unknown, reply: FastifyReply): void => {
+    reply.hijack()
+    sendProblem(reply.raw, toCallerError(error, parts.log), forwarder.nextRequestId())
+  }
+  const app = Fastify({
+    frameworkErrors: (error, _request, reply) => refuse(error, reply),
+    serverFactory(route) {
+      const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, (request, response) => {
+        if (!server.listening) response.shouldKeepAlive = false
+        if (!forwarder.handle(request, response)) route(request, response)
+      })
+      return server
+    },
+  })
+  app.removeAllContentTypeParsers()
+  app.get('/healthz', () => ({ status: 'ok' }))
+  app.setErrorHandler((error, _request, reply) => refuse(error, reply))
+  app.setNotFoundHandler((_request, reply) => {
+    const detail = 'This is the gateway: plugins are at /p/NAME. The admin API is on its own port.'
+    refuse(new BulkheadError('NOT_FOUND', detail), reply)
+  })
+  return app
+}

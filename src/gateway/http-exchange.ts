@@ -1,0 +1,94 @@
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import type { BulkheadError } from '../contract/errors.js'
+import type { RequestSummary } from '../contract/events.js'
+import { abandonBody, problemHeaders } from '../http/problem.js'
+import type { FrameType } from '../protocol/frames.js'
+import { BadResponse, Exchange } from '../supervisor/exchange.js'
+import { parseResponseHead, type ResponseHead } from './response-head.js'
+
+export interface Destination {
+  version: string
+  /** The part of the caller's path that the plugin does not see. */
+  prefix: string
+}
+
+/** An exchange whose caller is an HTTP client of the gateway. */
+export class HttpExchange extends Exchange {
+  private readonly response: ServerResponse
+  private readonly destination: Destination
+  /** Of a streamed response that declared its length. */
+  private bytesLeft: number | undefined
+
+  constructor(type: FrameType, head: string, summary: RequestSummary, response: ServerResponse, to: Destination) {
+    const { method } = summary
+    super(type, head, summary, method === 'GET' || method === 'HEAD' || method === 'OPTIONS')
+    this.response = response
+    this.destination = to
+  }
+
+  onResponse(text: string, data: Buffer, start: number, end: number): number {
+    const head = parseResponseHead(text, this.destination.prefix)
+    const bytes = end - start
+    if (!this.hasBody(head)) {
+      this.writeHead(head, head.contentLength ?? (bytes > 0 && head.status !== 304 ? bytes : undefined))
+      this.response.end()
+      return head.status
+    }
+    if (head.contentLength !== undefined && head.contentLength !== bytes) {
+      throw new BadResponse(`Content-Length is ${head.contentLength}, and the body has ${bytes} bytes`)
+    }
+    this.writeHead(head, bytes)
+    this.response.end(data.subarray(start, end))
+    return head.status
+  }
+
+  onHead(text: string): number {
+    const head = parseResponseHead(text, this.destination.prefix)
+    this.writeHead(head, head.contentLength)
+    this.response.flushHeaders()
+    if (this.hasBody(head)) this.bytesLeft = head.contentLength
+    return head.status
+  }
+
+  onData(chunk: Buffer): void {
+    if (this.bytesLeft !== undefined) {
+      this.bytesLeft -= chunk.length
+      if (this.bytesLeft < 0) throw new BadResponse('The body is longer than its Content-Length')
+    }
+    this.response.write(chunk, () => this.passedOn(chunk))
+  }
+
+  onEnd(): void {
+    if (this.bytesLeft) throw new BadResponse('The body is shorter than its Content-Length')
+    this.response.end()
+  }
+
+  protected onFailure(error: BulkheadError): void {
+    // Once the head is out, only a broken connection tells the caller that the body is not whole.
+    if (this.response.headersSent) this.response.destroy()
+    else sendProblem(this.response, error, this.summary.id, this.destination.version)
+  }
+
+  private hasBody({ status }: ResponseHead): boolean {
+    return this.summary.method !== 'HEAD' && status !== 204 && status !== 304
+  }
+
+  private writeHead(head: ResponseHead, contentLength: number | undefined): void {
+    const headers = [...head.headers, 'Bulkhead-Version', this.destination.version, 'X-Request-Id', this.summary.id]
+    if (contentLength !== undefined && head.status !== 204) headers.push('Content-Length', String(contentLength))
+    if (head.statusText) this.response.writeHead(head.status, head.statusText, headers)
+    else this.response.writeHead(head.status, headers)
+  }
+}
+
+export function sendProblem(response: ServerResponse, error: BulkheadError, requestId: string, version?: string): void {
+  const body = JSON.stringify(error.toPublicProblem())
+  response.writeHead(error.status, {
+    ...problemHeaders(error),
+    ...(version && { 'Bulkhead-Version': version }),
+    'X-Request-Id': requestId,
+    'Content-Length': Buffer.byteLength(body),
+  })
+  response.end(body)
+  abandonBody(response.req as IncomingMessage)
+}

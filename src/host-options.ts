@@ -1,0 +1,34 @@
+import type { Ceilings } from './contract/manifest.js'
+
+export const HOST_LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const
+
+/** Each is the twin of a flag of `bulkhead serve`. */
+export interface HostOptions {
+  host?: string
+  /** 0 picks a free port. */
+  port?: number
+  adminHost?: string
+  adminPort?: number
+  data?: string
+  plugins?: string
+  ceilings?: Partial<Ceilings>
+  /** Without it, the token is generated once into `<data>/admin-token`. */
+  adminToken?: string
+  logLevel?: (typeof HOST_LOG_LEVELS)[number]
+}
+
+export const HOST_DEFAULTS = {
+  host: '127.0.0.1',
+  port: 8080,
+  adminHost: '127.0.0.1',
+  adminPort: 8081,
+  data: './data',
+  logLevel: 'info',
+} as const satisfies HostOptions
+
+export function withDefaults(
+  options: HostOptions,
+): HostOptions & Required<Pick<HostOptions, keyof typeof HOST_DEFAULTS>> {
+  const given = Object.entries(options).filter(([, value]) => value !== undefined)
+  return { ...HOST_DEFAULTS, ...Object.fromEntries(given) }
+}

@@ -1,0 +1,107 @@
+import { hostname } from 'node:os'
+import { join, resolve } from 'node:path'
+import { buildAdmin } from './admin/app.js'
+import { Builder } from './bundles/builder.js'
+import { BundleCache } from './catalog/bundle-cache.js'
+import { Catalog } from './catalog/catalog.js'
+import { Deployer } from './catalog/deployer.js'
+import { deployFolder } from './catalog/plugins-folder.js'
+import type { EventDraft } from './contract/events.js'
+import { API_VERSION, DEFAULT_CEILINGS } from './contract/manifest.js'
+import type { HostInfo } from './contract/status.js'
+import { buildGateway } from './gateway/app.js'
+import { type HostOptions, withDefaults } from './host-options.js'
+import { drain, listen } from './http/listener.js'
+import { createLogger, logEvent } from './log.js'
+import { Sandbox } from './sandbox/sandbox.js'
+import { readOrCreateSecret } from './secret-file.js'
+import { openStore } from './store/store.js'
+import type { Recorded } from './supervisor/journal.js'
+import { Supervisor } from './supervisor/supervisor.js'
+import { VERSION } from './version.js'
+
+export type { HostOptions }
+
+/** How long requests in flight get when the host shuts down. */
+const DRAIN_MS = 10_000
+
+export interface Host {
+  gatewayUrl: string
+  adminUrl: string
+  adminToken: string
+  /** Where the token is kept, unless it was given. */
+  adminTokenFile: string | undefined
+  pluginNames(): string[]
+  /** Finishes the requests in flight and ends every plugin process. Calling it twice is harmless. */
+  close(): Promise<void>
+}
+
+/** Starts a host in this process, and settles once both listeners take requests. */
+export async function createHost(options: HostOptions = {}): Promise<Host> {
+  const closers: (() => unknown)[] = []
+  let closed: Promise<void> | undefined
+  const close = (): Promise<void> => {
+    closed ??= closers.reduceRight<Promise<void>>((before, next) => before.finally(next), Promise.resolve())
+    return closed
+  }
+  try {
+    return { ...(await assemble(options, (closer) => closers.push(closer))), close }
+  } catch (error) {
+    await close()
+    throw error
+  }
+}
+
+async function assemble(given: HostOptions, onClose: (closer: () => unknown) => void): Promise<Omit<Host, 'close'>> {
+  const options = withDefaults(given)
+  const startedAt = new Date()
+  const data = resolve(options.data)
+  const node = hostname()
+  const log = createLogger(options.logLevel)
+
+  // First, because it locks the data folder, which the parts below clear of leftovers.
+  const store = await openStore({ dataDir: data, node, log })
+  onClose(() => store.close())
+  const adminTokenFile = options.adminToken ? undefined : join(data, 'admin-token')
+  const adminToken = options.adminToken || readOrCreateSecret(join(data, 'admin-token'))
+  const record = (draft: EventDraft): Recorded => {
+    const recorded = store.events.record(draft)
+    logEvent(log, recorded.event)
+    return recorded
+  }
+
+  const builder = new Builder({ ceilings: { ...DEFAULT_CEILINGS, ...options.ceilings } })
+  onClose(() => builder.close())
+  const cache = new BundleCache(join(data, 'cache'), store.blobs, builder)
+  onClose(() => cache.close())
+  const sandbox = new Sandbox(join(data, 'run'))
+  const supervisor = new Supervisor({ node, sandbox, log, record })
+  onClose(() => supervisor.close())
+  const catalog = new Catalog(store.plugins, { supervisor, cache })
+  await catalog.sync()
+  const deployer = new Deployer(join(data, 'uploads'), { supervisor, cache, catalog, builder, blobs: store.blobs })
+  if (options.plugins) await deployFolder(resolve(options.plugins), deployer, log)
+
+  const closing = new AbortController()
+  const hostInfo = async (): Promise<HostInfo> => ({
+    version: VERSION,
+    apiVersion: API_VERSION,
+    uptimeMs: Date.now() - startedAt.getTime(),
+    node,
+    gatewayUrl,
+    domain: null,
+    sandbox: { mode: 'basic', layers: [], note: 'Plugins run in supervised processes that are not confined.' },
+    processes: { running: supervisor.runningCount, blank: 0, max: 0 },
+    nodes: [{ name: node, version: VERSION, startedAt: startedAt.toISOString(), self: true }],
+  })
+  const gateway = buildGateway({ catalog, log })
+  const admin = buildAdmin({ adminToken, catalog, deployer, supervisor, store, log, closing: closing.signal, hostInfo })
+  onClose(() => {
+    closing.abort()
+    return Promise.all([drain(gateway.server, DRAIN_MS), drain(admin.server, DRAIN_MS)])
+  })
+  const gatewayUrl = await listen(gateway, options.host, options.port, '--port')
+  const adminUrl = await listen(admin, options.adminHost, options.adminPort, '--admin-port')
+  log.info({ gatewayUrl, adminUrl, data }, 'listening')
+  return { gatewayUrl, adminUrl, adminToken, adminTokenFile, pluginNames: () => catalog.names() }
+}

@@ -1,0 +1,32 @@
+import type { Server } from 'node:http'
+import type { AddressInfo } from 'node:net'
+import type { FastifyInstance } from 'fastify'
+import { codeOf, messageOf } from '../contract/errors.js'
+
+const MAX_CONNECTIONS = 20_000
+
+/** Gives the URL at which `app` can now be reached from this machine. `flag` is the one that chose the port. */
+export async function listen(app: FastifyInstance, host: string, port: number, flag: string): Promise<string> {
+  await app.ready()
+  const { server } = app
+  server.maxConnections = MAX_CONNECTIONS
+  await new Promise<void>((resolve, reject) => {
+    server.once('error', reject).listen({ host, port, backlog: 4096 }, resolve)
+  }).catch((error: unknown) => {
+    const cause = codeOf(error) === 'EADDRINUSE' ? 'the port is in use' : messageOf(error)
+    throw new Error(`Cannot listen on ${host}:${port}: ${cause}. Choose another with ${flag}.`)
+  })
+  const { address, port: bound } = server.address() as AddressInfo
+  const reachable = address === '0.0.0.0' || address === '::' ? '127.0.0.1' : address
+  return `http://${reachable.includes(':') ? `[${reachable}]` : reachable}:${bound}`
+}
+
+/** Accepts no more connections, and gives those that are busy `graceMs` to finish. */
+export async function drain(server: Server, graceMs: number): Promise<void> {
+  if (!server.listening) return
+  const sweep = setInterval(() => server.closeIdleConnections(), 25)
+  const deadline = setTimeout(() => server.closeAllConnections(), graceMs)
+  await new Promise((resolve) => server.close(resolve))
+  clearInterval(sweep)
+  clearTimeout(deadline)
+}

@@ -1,0 +1,19 @@
+import { createRequire } from 'node:module'
+import { pino } from 'pino'
+import type { BulkheadEvent } from './contract/events.js'
+import type { Logger } from './contract/logger.js'
+
+/** JSON lines, or pretty ones on a terminal. */
+export function createLogger(level: string): Logger {
+  const options = { level, timestamp: pino.stdTimeFunctions.isoTime }
+  if (!process.stdout.isTTY || level === 'silent') return pino(options)
+  const { build }: typeof import('pino-pretty') = createRequire(import.meta.url)('pino-pretty')
+  return pino(options, build({ ignore: 'pid,hostname', singleLine: true, sync: true }))
+}
+
+/** The plugin's text stays in a field, where JSON escaping keeps its control characters from the terminal. */
+export function logEvent(log: Logger, event: BulkheadEvent): void {
+  const { id, type, plugin, version, reason, file, line } = event
+  const detail = event.message.replace(/[\x7f-\x9f]/g, '\ufffd')
+  log.warn({ eventId: id, plugin, version, reason, file, line, detail }, type)
+}
