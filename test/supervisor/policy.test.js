@@ -1,0 +1,53 @@
+import { describe, expect, test } from 'vitest'
+import { fateOf } from '../../dist/supervisor/bystanders.js'
+import { afterKill, CLEAN_RECORD, isQuarantined } from '../../dist/supervisor/quarantine.js'
+
+describe('quarantine', () => {
+  const afterFaults = (times, reason = 'crash') => times.reduce((r, now) => afterKill(r, reason, now), CLEAN_RECORD)
+  const FAULTS = ['blocked', 'memory', 'crash', 'cpu', 'disk', 'processes', 'protocol', 'start']
+
+  test.each(FAULTS)('begins with the fifth %s, however far apart they are', (reason) => {
+    const days = [1, 2, 3, 4, 5].map((day) => day * 86_400_000)
+    expect(isQuarantined(afterFaults(days.slice(0, 4), reason))).toBe(false)
+    expect(isQuarantined(afterFaults(days, reason))).toBe(true)
+    expect(afterFaults(days, reason).trialAt).toBe(days[4] + 1000)
+  })
+
+  test.each(['timeout', 'operator'])('neither counts nor forgives on %s', (reason) => {
+    expect(afterKill(afterFaults([1, 2, 3, 4]), reason, 5)).toEqual({ faults: 4, delayMs: 0, trialAt: 0 })
+  })
+
+  test('doubles the wait with each failed trial, up to a minute', () => {
+    let record = afterFaults([1, 2, 3, 4, 5])
+    const waits = Array.from({ length: 7 }, () => {
+      const now = record.trialAt
+      record = afterKill(record, 'crash', now)
+      return record.trialAt - now
+    })
+    expect(waits).toEqual([2000, 4000, 8000, 16_000, 32_000, 60_000, 60_000])
+  })
+
+  test('adds no wait for processes that were already running', () => {
+    expect(afterFaults([1, 2, 3, 4, 5, 6, 7])).toEqual({ faults: 7, delayMs: 1000, trialAt: 1005 })
+  })
+})
+
+describe('the fate of a request in a process that ends', () => {
+  const GET = { started: true, safe: true, repeatable: true, suspect: false, moves: 0 }
+
+  test.each([
+    ['the culprit', {}, 'this', 'blame'],
+    ['a POST that had not started', { started: false, safe: false }, 'unknown', 'move'],
+    ['a POST that had started', { safe: false }, 'another', 'interrupt'],
+    ['a POST that may be the culprit', { safe: false }, 'unknown', 'interrupt'],
+    ['an innocent GET', {}, 'another', 'move'],
+    ['a GET with part of its response sent', { repeatable: false }, 'another', 'interrupt'],
+    ['a GET that may be the culprit', {}, 'unknown', 'isolate'],
+    ['a GET that may be the culprit again', { suspect: true }, 'unknown', 'blame'],
+    ['a suspect beside a known culprit', { suspect: true }, 'another', 'isolate'],
+    ['a GET that was moved four times', { moves: 4 }, 'another', 'move'],
+    ['a GET that was moved five times', { moves: 5 }, 'another', 'interrupt'],
+  ])('%s', (_title, passenger, blame, fate) => {
+    expect(fateOf({ ...GET, ...passenger }, blame)).toBe(fate)
+  })
+})
