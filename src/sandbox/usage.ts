@@ -13,6 +13,8 @@ export interface ProcessStat {
   group: number
   cpuMs: number
   zombie: boolean
+  /** Its main thread is running, or waiting for a core. */
+  runnable: boolean
 }
 
 /** Without /proc a process has to report its own usage, which it cannot do while it is blocked. */
@@ -39,7 +41,12 @@ export function readStat(pid: number): ProcessStat | undefined {
   // The process chooses its own name, spaces and brackets included; the fields start after the last bracket.
   const fields = text.slice(text.lastIndexOf(')') + 2).split(' ', 15)
   const ticks = Number(fields[11]) + Number(fields[12]) + Number(fields[13]) + Number(fields[14])
-  return { group: Number(fields[2]), cpuMs: ticks * MS_PER_TICK, zombie: fields[0] === 'Z' }
+  return {
+    group: Number(fields[2]),
+    cpuMs: ticks * MS_PER_TICK,
+    zombie: fields[0] === 'Z',
+    runnable: fields[0] === 'R',
+  }
 }
 
 function bytesOf(status: string, label: string): number {

@@ -57,7 +57,10 @@ export class Ending {
     exchange.fail(errorForCulprit(verdict, (await this.report).eventId))
   }
 
-  conclude(exit: Exit, process: { loaded: boolean; usedMb: number }, limits: Limits): Outcome {
+  conclude(realExit: Exit, process: { loaded: boolean; usedMb: number }, limits: Limits): Outcome {
+    // The SIGINT that fetches a stack is the first step of the host's kill; whether it or SIGKILL lands is a race.
+    const interrupted = this.link.output.expectStack && realExit.signal === 'SIGINT'
+    const exit = interrupted ? { exitCode: null, signal: 'SIGKILL' } : realExit
     const marker = this.link.readMarker()
     const lastWords =
       this.lastWords && performance.now() - this.lastWords.at < LAST_WORDS_MS ? this.lastWords : undefined

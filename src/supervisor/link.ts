@@ -4,7 +4,7 @@ import { Frame, PROTOCOL_VERSION } from '../protocol/frames.js'
 import { MARKER_BYTES } from '../protocol/messages.js'
 import { FrameWriter } from '../protocol/writer.js'
 import type { Child, Exit } from '../sandbox/child.js'
-import { readUsage } from '../sandbox/usage.js'
+import { readStat, readUsage } from '../sandbox/usage.js'
 import { Output } from './output.js'
 import { describeExit } from './verdict.js'
 import { within } from './within.js'
@@ -12,6 +12,7 @@ import { within } from './within.js'
 const HELLO_MS = 30_000
 const LAST_OUTPUT_MS = 50
 const STACK_MS = 100
+const MAX_STACK_WAITS = 5
 
 export interface LinkListener {
   onFrame: FrameListener
@@ -76,8 +77,15 @@ export class Link {
   /** Makes Node print the stack that it is running, after which it ends by itself. */
   async interrupt(): Promise<void> {
     this.output.expectStack = true
+    const { pid, exited } = this.child
+    const cpuMs = readStat(pid)?.cpuMs ?? 0
     this.child.signal('SIGINT')
-    await within(STACK_MS, this.child.exited)
+    for (let waits = 0; waits < MAX_STACK_WAITS; waits++) {
+      if (await within(STACK_MS, exited)) return
+      // On a busy machine the process may not have had its turn yet. One that has had it is not going to answer.
+      const stat = readStat(pid)
+      if (!stat?.runnable || stat.cpuMs - cpuMs >= STACK_MS / 2) return
+    }
   }
 
   /** For a process that no instance has taken. */
