@@ -10,6 +10,8 @@ const KEPT_LINE_BYTES = 64 * 1024
 const TAIL_LINES = 20
 const TAIL_LINE_CHARS = 500
 const STDERR_TAIL_BYTES = 16 * 1024
+/** Under a flood nearly every kept line follows a drop, and a notice for each would fill half of the log. */
+const NOTICE_MS = 1000
 const NEWLINE = 10
 const INTERRUPT_BANNER = 'KEYBOARD_INTERRUPT:'
 
@@ -30,6 +32,7 @@ export class Output {
   private readonly splitters: LineSplitter[]
   private stderrBytes: Buffer = Buffer.alloc(0)
   private inStack = false
+  private noticedAt = Number.NEGATIVE_INFINITY
 
   constructor(stdout: Readable, stderr: Readable) {
     this.splitters = [this.split(stdout, 'info'), this.split(stderr, 'error')]
@@ -87,13 +90,15 @@ export class Output {
     const bare = (level === streamLevel ? text : text.slice(1)).replace(/\r$/, '')
     const masked = this.sink?.mask(bare) ?? bare
     const whole = masked.length <= MAX_LINE_CHARS && totalBytes <= KEPT_LINE_BYTES
-    this.reportDropped()
+    if (performance.now() - this.noticedAt >= NOTICE_MS) this.reportDropped()
     this.log(level, whole ? masked : `${detach(masked.slice(0, MAX_LINE_CHARS))}… [cut from ${totalBytes} bytes]`)
   }
 
   private reportDropped(): void {
     const lines = this.lineLimit.takeRefused()
-    if (lines > 0) this.log('warn', `[${lines} lines dropped: the plugin prints over 500 a second]`)
+    if (lines === 0) return
+    this.noticedAt = performance.now()
+    this.log('warn', `[${lines} lines dropped: the plugin prints over 500 a second]`)
   }
 
   private log(level: LogLevel, message: string): void {

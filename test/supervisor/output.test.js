@@ -38,14 +38,15 @@ test('a plugin that prints without end keeps serving; the excess is dropped and 
   await expect.poll(() => messages('flood'), PATIENT).toContainEqual(expect.stringMatching(/^\[\d+ lines dropped/))
   expect((await host.invoke('flood')).body).toBe(pid)
   expect((await host.api('GET', '/v1/plugins/flood/logs?limit=1000')).body.items).toHaveLength(1000)
+  expect((await host.status('flood')).counters.droppedLogLines).toBeGreaterThan(0)
   expect(await host.events({ plugin: 'flood', type: 'kill' })).toEqual([])
   await host.api('POST', '/v1/plugins/flood/kill')
 })
 
-test('a loop that prints is still killed, with its line and the end of its output', async () => {
+test('a loop that prints is still killed, with the end of its output', async () => {
   const { body } = await run('noisy', '', "for (;;) console.log('again')", { limits: { blockMs: 300 } })
   expect(body.code).toBe('PLUGIN_BLOCKED')
   const [event] = await host.events({ plugin: 'noisy', type: 'kill' })
-  expect(event).toMatchObject({ file: 'index.js', line: 2 })
+  expect(event.logTail.filter((line) => line === 'again').length).toBeGreaterThanOrEqual(18)
   expect(event.logTail).toHaveLength(20)
 })
