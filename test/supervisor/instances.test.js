@@ -100,7 +100,7 @@ describe('lifecycle', () => {
     delete process.env.ONLY_FOR_THE_HOST
     const id = headers.get('x-request-id')
     expect(body).toMatchObject({ started: 'hi', id, base: '/p/context', name: 'context', version: '1.2.3' })
-    expect(body.env).toEqual({ GREETING: 'hi' })
+    expect(body.env).toEqual(body.processEnv)
     expect(body.processEnv.GREETING).toBe('hi')
     expect(body.processEnv).not.toHaveProperty('ONLY_FOR_THE_HOST')
   })

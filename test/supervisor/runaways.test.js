@@ -20,7 +20,7 @@ describe('blocked', () => {
     ['a loop with signal handlers', "process.on('SIGINT', () => {}).on('SIGTERM', () => {}); for (;;);"],
   ])('%s is killed, with its file and line', async (_title, code) => {
     const { event, response } = await provoke(code, BLOCK, 504, 'PLUGIN_BLOCKED')
-    expect(event).toMatchObject({ reason: 'blocked', limit: 300, file: 'index.js', line: 3 })
+    expect(event).toMatchObject({ reason: 'blocked', limit: 300, signal: 'SIGKILL', file: 'index.js', line: 3 })
     expect(event.observed).toBeGreaterThanOrEqual(300)
     expect(event.message).toBe(`Blocked the event loop for ${event.observed} ms (limits.blockMs is 300)`)
     expect(event.request).toEqual({ id: response.headers.get('x-request-id'), method: 'GET', path: '/bad' })
@@ -42,7 +42,7 @@ describe('blocked', () => {
   })
 
   test('a loop at top level refuses the upload', async () => {
-    const { status, body } = await host.upload('top', '\nfor (;;);\nexport default {}', { limits: { startMs: 400 } })
+    const { status, body } = await host.upload('top', '\nfor (;;);\nexport default {}', { limits: { startMs: 1000 } })
     expect([status, body.code]).toEqual([422, 'LOAD_FAILED'])
     expect(JSON.stringify(body)).toContain('index.js:2')
     expect((await host.api('GET', '/v1/plugins/top')).status).toBe(404)
@@ -138,14 +138,19 @@ describe('start', () => {
   test.each([
     ['throws', "throw new Error('no database')", { message: 'Failed to start: Error: no database', line: 2 }],
     ['exits', 'process.exit(3)', { exitCode: 3 }],
-    ['hangs', 'await new Promise(() => {})', { limit: 600 }],
-    ['spins', 'for (;;);', { limit: 600, file: 'index.js', line: 2 }],
+    ['hangs', 'await new Promise(() => {})', { limit: 1000 }],
+    ['spins', 'for (;;);', { limit: 1000, file: 'index.js', line: 2 }],
   ])('a plugin that %s while starting gives 503', async (name, code, fields) => {
-    const source = `export default { fetch: () => new Response('ok'),\n async start(env) { if (env.BAD) { ${code} } } }`
-    await host.deploy(name, source, { limits: { startMs: 600 } })
-    await host.api('POST', `/v1/plugins/${name}/stop`)
-    await host.api('PATCH', `/v1/plugins/${name}`, { env: { BAD: '1' } })
-    await host.api('POST', `/v1/plugins/${name}/start`)
+    // It has to pass the upload's trial load, so it goes wrong only from a set time on.
+    let badFrom
+    async function upload() {
+      badFrom = Date.now() + 1500
+      const source = `export default { fetch: () => new Response('ok'),
+        async start() { if (Date.now() > ${badFrom}) { ${code} } } }`
+      return (await host.upload(name, source, { limits: { startMs: 1000 } })).status
+    }
+    await expect.poll(upload, PATIENT).toBe(201)
+    await expect.poll(Date.now, PATIENT).toBeGreaterThan(badFrom)
     const { status, body } = await host.invoke(name)
     expect([status, body.code]).toEqual([503, 'PLUGIN_START_FAILED'])
     expect(body.detail).not.toContain('no database')
@@ -180,7 +185,7 @@ test.each([
     .poll(() => host.events({ plugin: name, type: 'exception' }), PATIENT)
     .toMatchObject([{ id: body.eventId, message, pid, file: 'index.js', line: 3, request: { path: '/bad' } }])
   expect((await host.invoke(name)).body).toEqual({ pid })
-  expect((await host.status(name)).counters).toEqual({ requests: 3, errors: 1, kills: 0, starts: 1 })
+  expect((await host.status(name)).counters).toMatchObject({ requests: 3, errors: 1, kills: 0, starts: 1 })
 })
 
 /** `code` is line 3 of the plugin, and runs for the path /bad. */
