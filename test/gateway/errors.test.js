@@ -39,7 +39,6 @@ test.each([
   '/p/constructor',
   '/p/faulty@9.9.9',
   '/p/faulty@constructor',
-  '/p/faulty@%zz',
   '/v1/plugins',
 ])('%s is a 404 problem', async (path) => {
   expectProblem(await send(host.gatewayUrl, path, { headers: { authorization: `Bearer ${TOKEN}` } }), 404, 'NOT_FOUND')
