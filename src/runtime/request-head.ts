@@ -1,6 +1,7 @@
 import { HOP_BY_HOP, RequestField } from '../protocol/messages.js'
 
 const SET_BY_HOST = /^x-(forwarded-(for|host|proto|prefix)|request-id)$/
+const PLAIN_CONNECTION = /^(keep-alive|close)$/i
 const PLAIN_HOST = /^([\w.-]+|\[[\da-f:.]+\])(:\d+)?$/i
 
 let lastHost = ''
@@ -47,11 +48,18 @@ export class RequestHead {
 
   /** The caller's headers, with those of its connection left out and the host's own added. */
   headers(): [name: string, value: string][] {
-    const headers: [string, string][] = []
+    let headers: [string, string][] = []
+    let connection = ''
     for (let at: number = RequestField.Headers; at + 1 < this.fields.length; at += 2) {
       const name = this.field(at)
       const lower = name.toLowerCase()
       if (!HOP_BY_HOP.has(lower) && !SET_BY_HOST.test(lower)) headers.push([name, this.field(at + 1)])
+      else if (lower === 'connection' && !PLAIN_CONNECTION.test(this.field(at + 1)))
+        connection += `,${this.field(at + 1)}`
+    }
+    if (connection !== '') {
+      const named = new Set(connection.toLowerCase().split(/[\s,]+/))
+      headers = headers.filter(([name]) => !named.has(name.toLowerCase()))
     }
     headers.push(
       ['X-Forwarded-For', this.field(RequestField.For)],

@@ -8,12 +8,13 @@ import { firstPage } from '../paging.js'
 import { type Admin, type AdminParts, NameParams, Paging } from '../parts.js'
 
 const MAX_BACKLOG_BYTES = 2 * MB
+const MAX_REPLAY = 1000
 
 const LogsQuery = Type.Object({
   follow: Type.Boolean({ default: false, description: 'Stream new lines as Server-Sent Events' }),
   tail: Type.Integer({
     minimum: 0,
-    maximum: 1000,
+    maximum: MAX_REPLAY,
     default: 0,
     description: 'With follow: earlier lines to send first',
   }),
@@ -32,7 +33,7 @@ export function logRoutes(app: Admin, { catalog, supervisor }: AdminParts, strea
         response: { 200: PageOf(LogLineSchema) },
       },
     },
-    async ({ params: { name }, query: { follow, tail, limit, cursor } }, reply) => {
+    async ({ params: { name }, query: { follow, tail, limit, cursor }, headers }, reply) => {
       catalog.get(name)
       if (!follow) {
         const entries = supervisor.logs.list(name, limit + 1, cursor ? Number(cursor) : undefined)
@@ -46,7 +47,14 @@ export function logRoutes(app: Admin, { catalog, supervisor }: AdminParts, strea
         else stream.send(String(position), line)
       }
       stream.begin()
-      if (tail > 0) supervisor.logs.list(name, tail).reverse().forEach(send)
+      const seen = Number(headers['last-event-id'])
+      if (seen > 0)
+        supervisor.logs
+          .list(name, MAX_REPLAY)
+          .filter(({ position }) => position > seen)
+          .reverse()
+          .forEach(send)
+      else if (tail > 0) supervisor.logs.list(name, tail).reverse().forEach(send)
       supervisor.logs.follow(name, send, stream.signal)
       return reply
     },
