@@ -2,6 +2,7 @@ import { createServer } from 'node:http'
 import Fastify, { type FastifyInstance, type FastifyReply } from 'fastify'
 import { BulkheadError } from '../contract/errors.js'
 import { toCallerError } from '../http/problem.js'
+import { refuseUnparsed } from './client-error.js'
 import { Forwarder, type GatewayParts } from './forwarder.js'
 import { sendProblem } from './http-exchange.js'
 
@@ -15,6 +16,7 @@ export function buildGateway(parts: GatewayParts): FastifyInstance {
     sendProblem(reply.raw, toCallerError(error, parts.log), forwarder.nextRequestId())
   }
   const app = Fastify({
+    clientErrorHandler: refuseUnparsed,
     frameworkErrors: (error, _request, reply) => refuse(error, reply),
     serverFactory(route) {
       const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, (request, response) => {

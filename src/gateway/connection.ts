@@ -20,6 +20,10 @@ export class Connection {
     })
   }
 
+  get busy(): boolean {
+    return this.exchanges.some((exchange) => !exchange.settled)
+  }
+
   add(exchange: Exchange): void {
     while (this.exchanges[0]?.settled) this.exchanges.shift()
     this.exchanges.push(exchange)

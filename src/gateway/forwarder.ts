@@ -45,6 +45,7 @@ export class Forwarder {
   private forward(request: IncomingMessage, response: ServerResponse, address: Address): void {
     const group = this.parts.catalog.get(address.name).resolve(address.ref)
     const { manifest, version } = group.deployment
+    if (manifest.access === 'token') throw closedToCallers(address.name)
     const { headers, method = 'GET' } = request
     const { bodyMb } = manifest.limits
     const declaredBytes = Number(headers['content-length'] ?? 0)
@@ -71,4 +72,9 @@ export class Forwarder {
 
 function tooLarge(bodyMb: number): BulkheadError {
   return new BulkheadError('TOO_LARGE', `The request body is over ${bodyMb} MB. Send less, or raise limits.bodyMb.`)
+}
+
+function closedToCallers(name: string): BulkheadError {
+  const detail = `The plugin "${name}" has "access": "token", and this gateway accepts no tokens. Upload it as "public" to open it.`
+  return new BulkheadError('UNAUTHORIZED', detail)
 }

@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { startHost, TOKEN } from '../helpers/host.js'
-import { send } from './wire.js'
+import { rawExchange, send } from './wire.js'
 
 const FAULTY = `export default {
   fetch(request) {
@@ -69,4 +69,15 @@ test('a crash is a 502 whose stack only the event shows', async () => {
 test('the gateway answers /healthz, and the admin listener serves no plugin', async () => {
   expect((await send(host.gatewayUrl, '/healthz')).status).toBe(200)
   expect((await host.api('GET', '/p/faulty')).status).toBe(404)
+})
+
+test.each([
+  ['unencoded UTF-8 in the path', 'GET /p/faulty/é HTTP/1.1\r\nHost: a', 400],
+  ['two lengths', 'POST /p/faulty HTTP/1.1\r\nHost: a\r\nContent-Length: 1\r\nContent-Length: 2', 400],
+  ['a malformed version', 'GET /p/faulty@%zz HTTP/1.1\r\nHost: a\r\nConnection: close', 400],
+  ['20 KB of headers', `GET /p/faulty HTTP/1.1\r\nHost: a\r\nX-A: ${'a'.repeat(20_000)}`, 431],
+])('a request with %s gets a problem', async (_, request, status) => {
+  const [head, body] = (await rawExchange(host.gatewayUrl, `${request}\r\n\r\n`)).split('\r\n\r\n')
+  expect(head).toMatch(new RegExp(`^HTTP/1.1 ${status} .*application/problem`, 's'))
+  expect(JSON.parse(body)).toMatchObject({ status, code: 'INVALID_REQUEST' })
 })
