@@ -57,6 +57,7 @@ export class Child {
     this.home = home
     ;[, this.stdout, this.stderr, this.channel] = pipes
     for (const pipe of [this.stdout, this.stderr, this.channel]) pipe.on('error', () => {})
+    ignoreWriteErrors(this.channel)
     this.walksTree = command.mayHaveChildren && !command.pinsGroup && canWalkTree()
     this.exited = exited.then((exit) => {
       this.alive = false
@@ -89,6 +90,14 @@ export class Child {
 }
 
 type Pipes = [unknown, Readable, Readable, Socket]
+
+/** A failed write would destroy the socket, and with it the unread last frames of a process that has just ended. */
+function ignoreWriteErrors(socket: Socket): void {
+  const write = socket._write.bind(socket)
+  const writev = socket._writev?.bind(socket)
+  socket._write = (chunk, encoding, done): void => write(chunk, encoding, () => done())
+  if (writev) socket._writev = (chunks, done): void => writev(chunks, () => done())
+}
 
 function send(pid: number, signal: NodeJS.Signals): void {
   try {
