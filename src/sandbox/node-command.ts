@@ -18,6 +18,8 @@ export function nodeFlags(profile: Profile): string[] {
     `--max-semi-space-size=${Math.min(8, Math.max(1, Math.floor(profile.memoryMb / 32)))}`,
     '--disable-warning=MODULE_TYPELESS_PACKAGE_JSON',
     '--disable-warning=ExperimentalWarning',
+    // An unrolled loop may never look for the interrupt that makes Node print its stack.
+    ...(Number.parseInt(process.versions.v8, 10) >= 13 ? ['--no-turboshaft-loop-unrolling'] : []),
     ...(profile.addons ? [] : ['--no-addons']),
   ]
 }
