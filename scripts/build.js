@@ -15,7 +15,12 @@ execFileSync(process.execPath, [tsc, '--project', root], { stdio: 'inherit' })
 
 // Every plugin process loads these, so each is one CommonJS file: the cheapest thing for Node to start.
 await build({
-  entryPoints: { runtime: join(root, 'src/runtime/main.ts') },
+  entryPoints: {
+    runtime: join(root, 'src/runtime/main.ts'),
+    preload: join(root, 'src/runtime/preload.ts'),
+    launcher: join(root, 'src/sandbox/kernel/launcher.ts'),
+    probe: join(root, 'src/sandbox/probe-script.ts'),
+  },
   outdir: join(dist, 'child'),
   outExtension: { '.js': '.cjs' },
   bundle: true,

@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from 'commander'
+import { addDoctor } from './cli/doctor.js'
 import { addServe } from './cli/serve.js'
 import { messageOf } from './contract/errors.js'
 import { VERSION } from './version.js'
@@ -11,6 +12,7 @@ const program = new Command('bulkhead')
   .version(VERSION)
   .exitOverride()
 addServe(program)
+addDoctor(program)
 
 try {
   await program.parseAsync()

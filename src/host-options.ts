@@ -1,4 +1,5 @@
 import type { Ceilings } from './contract/manifest.js'
+import type { SandboxMode } from './contract/status.js'
 
 export const HOST_LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const
 
@@ -11,6 +12,7 @@ export interface HostOptions {
   adminPort?: number
   data?: string
   plugins?: string
+  sandbox?: SandboxMode | 'auto'
   ceilings?: Partial<Ceilings>
   /** Without it, the token is generated once into `<data>/admin-token`. */
   adminToken?: string
@@ -23,6 +25,7 @@ export const HOST_DEFAULTS = {
   adminHost: '127.0.0.1',
   adminPort: 8081,
   data: './data',
+  sandbox: 'auto',
   logLevel: 'info',
 } as const satisfies HostOptions
 

@@ -74,7 +74,9 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
   onClose(() => builder.close())
   const cache = new BundleCache(join(data, 'cache'), store.blobs, builder)
   onClose(() => cache.close())
-  const sandbox = new Sandbox(join(data, 'run'))
+  const sandbox = await Sandbox.open(join(data, 'run'), options.sandbox, [options.host, options.adminHost])
+  onClose(() => sandbox.close())
+  if (sandbox.info.mode === 'basic') log.warn({ sandbox: 'basic' }, sandbox.info.note)
   const supervisor = new Supervisor({ node, sandbox, log, record })
   onClose(() => supervisor.close())
   const catalog = new Catalog(store.plugins, { supervisor, cache })
@@ -90,7 +92,7 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
     node,
     gatewayUrl,
     domain: null,
-    sandbox: { mode: 'basic', layers: [], note: 'Plugins run in supervised processes that are not confined.' },
+    sandbox: sandbox.info,
     processes: { running: supervisor.runningCount, blank: 0, max: 0 },
     nodes: [{ name: node, version: VERSION, startedAt: startedAt.toISOString(), self: true }],
   })

@@ -2,6 +2,7 @@ import { statSync } from 'node:fs'
 import { isIP } from 'node:net'
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { type Ceilings, FLOORS } from '../contract/manifest.js'
+import { SANDBOX_MODES } from '../contract/status.js'
 import { HOST_DEFAULTS, HOST_LOG_LEVELS } from '../host-options.js'
 
 export function addHostFlags(command: Command): Command {
@@ -12,11 +13,18 @@ export function addHostFlags(command: Command): Command {
     flag('--admin-port <port>', 'port of the admin API').argParser(port).default(HOST_DEFAULTS.adminPort),
     flag('--data <dir>', 'folder for stored data').argParser(nonEmpty).default(HOST_DEFAULTS.data),
     flag('--plugins <dir>', 'deploy each folder or archive in this folder').argParser(folder),
+    sandboxFlag(),
     flag('--ceilings <list>', 'highest limits that a manifest may ask for, as memoryMb=512,max=2').argParser(ceilings),
     flag('--log-level <level>', "the host's own log").choices(HOST_LOG_LEVELS).default(HOST_DEFAULTS.logLevel),
   ]
   for (const option of flags) command.addOption(option)
   return command
+}
+
+export function sandboxFlag(): Option {
+  return flag('--sandbox <mode>', 'how plugins are confined')
+    .choices(['auto', ...SANDBOX_MODES])
+    .default(HOST_DEFAULTS.sandbox)
 }
 
 /** A flag with its twin in the environment: `--admin-port` has `BULKHEAD_ADMIN_PORT`. */

@@ -28,6 +28,7 @@ export class Child {
   readonly stderr: Readable
   /** Settles when the process itself has ended, whether or not a descendant still holds its pipes. */
   readonly exited: Promise<Exit>
+  readonly mayHaveChildren: boolean
   private readonly walksTree: boolean
   private alive = true
 
@@ -58,6 +59,7 @@ export class Child {
     ;[, this.stdout, this.stderr, this.channel] = pipes
     for (const pipe of [this.stdout, this.stderr, this.channel]) pipe.on('error', () => {})
     ignoreWriteErrors(this.channel)
+    this.mayHaveChildren = command.mayHaveChildren
     this.walksTree = command.mayHaveChildren && !command.pinsGroup && canWalkTree()
     this.exited = exited.then((exit) => {
       this.alive = false

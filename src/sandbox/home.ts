@@ -1,6 +1,6 @@
 import { closeSync, mkdirSync, openSync, readSync, unlinkSync } from 'node:fs'
-import { rm } from 'node:fs/promises'
 import { join } from 'node:path'
+import { removeTree } from './scratch.js'
 
 /** The files of one process: where its bundle is, its scratch folder, and its marker file. */
 export class Home {
@@ -28,6 +28,6 @@ export class Home {
 
   async remove(): Promise<void> {
     closeSync(this.markerFd)
-    await rm(this.root, { recursive: true, force: true, maxRetries: 2 })
+    await removeTree(this.root)
   }
 }

@@ -3,6 +3,7 @@ import type { Home } from './home.js'
 import type { Profile } from './profile.js'
 
 export const RUNTIME_FILE = childFile('runtime.cjs')
+export const PRELOAD_FILE = childFile('preload.cjs')
 
 export function childFile(name: string): string {
   return fileURLToPath(new URL(`../../dist/child/${name}`, import.meta.url))
@@ -11,6 +12,7 @@ export function childFile(name: string): string {
 /** The Node flags of a plugin's process in every mode. */
 export function nodeFlags(profile: Profile): string[] {
   return [
+    `--require=${PRELOAD_FILE}`,
     '--trace-sigint',
     '--expose-gc',
     `--max-old-space-size=${profile.memoryMb + 8}`,

@@ -1,30 +1,50 @@
-import { mkdirSync, realpathSync, rmSync } from 'node:fs'
+import { mkdir, realpath } from 'node:fs/promises'
 import { join } from 'node:path'
+import type { SandboxMode } from '../contract/status.js'
+import { basicCommand } from './basic-command.js'
 import { Child } from './child.js'
+import { chooseMode, type SandboxInfo } from './choose-mode.js'
 import { Home } from './home.js'
-import { nodeFlags, processEnv, RUNTIME_FILE } from './node-command.js'
+import { kernelCommand } from './kernel/command.js'
+import { RUNTIME_FILE } from './node-command.js'
 import type { Profile } from './profile.js'
+import { Reaper } from './reaper.js'
+import { removeTree } from './scratch.js'
 
-/** Launches plugin processes, each with a folder of its own under `runDir`. */
+/** Launches confined plugin processes, each with a folder of its own under `runDir`. */
 export class Sandbox {
+  readonly info: SandboxInfo
   private readonly runDir: string
+  private readonly reaper = new Reaper()
   private launched = 0
 
-  constructor(runDir: string) {
-    rmSync(runDir, { recursive: true, force: true })
-    mkdirSync(runDir, { recursive: true, mode: 0o700 })
-    this.runDir = realpathSync(runDir)
+  static async open(runDir: string, wanted: SandboxMode | 'auto', listenOn: string[]): Promise<Sandbox> {
+    await removeTree(runDir)
+    await mkdir(runDir, { recursive: true, mode: 0o700 })
+    return new Sandbox(await realpath(runDir), await chooseMode(wanted, listenOn, runDir))
+  }
+
+  private constructor(runDir: string, info: SandboxInfo) {
+    this.runDir = runDir
+    this.info = info
   }
 
   async launch(profile: Profile, bundleDir?: string): Promise<Child> {
     const home = new Home(join(this.runDir, String(++this.launched)), bundleDir)
+    const inKernel = this.info.mode === 'kernel'
     try {
-      const args = [...nodeFlags(profile), RUNTIME_FILE]
-      const env = processEnv(profile, home)
-      return await Child.spawn({ args, env, pinsGroup: false, mayHaveChildren: profile.subprocess }, home)
+      const script = [RUNTIME_FILE]
+      const command = inKernel ? kernelCommand(profile, home, script, process.pid) : basicCommand(profile, home, script)
+      const child = await Child.spawn(command, home)
+      if (!inKernel || profile.subprocess) this.reaper.guard(child.pid, child.exited)
+      return child
     } catch (error) {
       await home.remove()
       throw error
     }
+  }
+
+  close(): Promise<void> {
+    return this.reaper.close()
   }
 }

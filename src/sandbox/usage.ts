@@ -13,6 +13,8 @@ export interface ProcessStat {
   group: number
   cpuMs: number
   zombie: boolean
+  /** Forked, and not yet running a program of its own. */
+  awaitsExec: boolean
   /** Its main thread is running, or waiting for a core. */
   runnable: boolean
 }
@@ -21,6 +23,7 @@ export interface ProcessStat {
 export const CAN_MEASURE = process.platform === 'linux' && existsSync('/proc/self/status')
 
 const MS_PER_TICK = 10
+const PF_FORKNOEXEC = 0x40
 const scratch = Buffer.allocUnsafe(8192)
 
 /** Undefined once the process is gone. */
@@ -45,6 +48,7 @@ export function readStat(pid: number): ProcessStat | undefined {
     group: Number(fields[2]),
     cpuMs: ticks * MS_PER_TICK,
     zombie: fields[0] === 'Z',
+    awaitsExec: (Number(fields[6]) & PF_FORKNOEXEC) !== 0,
     runnable: fields[0] === 'R',
   }
 }

@@ -38,16 +38,23 @@ export function findCause(remains: Remains, limits: Limits): Finding {
   const { exit, lastWords } = remains
   const faulted = exit.signal !== null && FAULT_SIGNALS.includes(exit.signal)
   const error = lastWords?.error
-  if (error?.outOfMemory || (faulted && !lastWords && FATAL_ALLOCATION.test(remains.stderrTail))) {
-    return { ...outOfMemory(remains.usedMb, limits), error, culprit: lastWords?.owner || undefined }
-  }
+  const capped = error && hitHardCap(error, remains.usedMb, limits)
+  if (capped) return { ...capped, culprit: lastWords?.owner || undefined }
+  if (faulted && !lastWords && FATAL_ALLOCATION.test(remains.stderrTail)) return outOfMemory(remains.usedMb, limits)
   if (!remains.loaded) return { verdict: { reason: 'start', cause: describeExit(exit), error }, error, culprit: 0 }
   // A signal from outside says nothing about the request that happened to be running.
   const culprit = lastWords?.owner ?? (faulted || exit.signal === null ? undefined : 0)
   return { verdict: { reason: 'crash', exit, error }, error, culprit, stuck: true }
 }
 
-export function outOfMemory(usedMb: number, limits: Limits): Finding {
+/** The kernel's caps on memory and file size show as errors in the plugin. One that gets out breaks the limit. */
+export function hitHardCap(error: ThrownError, usedMb: number, limits: Limits): Finding | undefined {
+  if (error.outOfMemory) return { ...outOfMemory(usedMb, limits), error }
+  if (error.code !== 'EFBIG') return undefined
+  return { verdict: { reason: 'disk', limit: limits.scratchMb, observed: limits.scratchMb + 1 }, error }
+}
+
+function outOfMemory(usedMb: number, limits: Limits): Finding {
   return { verdict: { reason: 'memory', limit: limits.memoryMb, observed: Math.ceil(usedMb) }, stuck: true }
 }
 

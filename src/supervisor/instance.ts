@@ -8,7 +8,7 @@ import { type Deployment, loadOrder } from './deployment.js'
 import { Ending, type Outcome } from './ending.js'
 import { parseThrown } from './evidence.js'
 import type { Exchange } from './exchange.js'
-import { type Finding, outOfMemory } from './inquest.js'
+import { type Finding, hitHardCap } from './inquest.js'
 import type { Journal } from './journal.js'
 import type { Link, LinkListener } from './link.js'
 import { RateLimit } from './rate-limit.js'
@@ -23,7 +23,6 @@ import type { Watched } from './watchdog.js'
 export const STALLED_MS = 100
 /** From here on, a stack and the marker say where a process is stuck, and not just where it happened to be. */
 const STUCK_MS = 15
-/** A response slower than this may have built something big, so memory is checked before it is passed on. */
 const SLOW_RESPONSE_MS = 8
 /** How long `waitUntil` work and `stop()` may take together. */
 const STOP_MS = 30_000
@@ -165,7 +164,7 @@ export class Instance implements LinkListener, TrafficListener, Watched {
     } else if (type === Frame.LoadFailed && this.exports === undefined) {
       const error = parseThrown(parseJson(data, start, end))
       const failed: Finding = { verdict: { reason: 'start', cause: 'it threw an error while loading', error } }
-      this.kill({ ...(error.outOfMemory ? outOfMemory(this.vitals.usedMb, this.limits) : failed), error })
+      this.kill(hitHardCap(error, this.vitals.usedMb, this.limits) ?? { ...failed, error })
     } else if (type === Frame.LastWords) {
       this.ending.lastWords = { error: parseThrown(parseJson(data, start, end)), owner: id, at: this.link.readAt }
     } else if (type === Frame.Thrown) {
@@ -188,11 +187,12 @@ export class Instance implements LinkListener, TrafficListener, Watched {
 
   mayAnswer(exchange: Exchange): boolean {
     const now = this.link.readAt
-    if (now - exchange.enteredAt > SLOW_RESPONSE_MS && now - this.vitals.sampledAt > SLOW_RESPONSE_MS / 2) {
-      const verdict = this.vitals.sample(now)
+    if (now - exchange.enteredAt > SLOW_RESPONSE_MS) {
+      const verdict = this.vitals.afterSlowRequest(now)
       if (verdict) this.kill({ verdict, culprit: exchange.id, stuck: false })
     }
-    return this.ending.finding?.verdict.reason !== 'memory'
+    const reason = this.ending.finding?.verdict.reason
+    return reason !== 'memory' && reason !== 'disk' && reason !== 'processes'
   }
 
   onAnswered(exchange: Exchange, status: number): void {
@@ -200,10 +200,10 @@ export class Instance implements LinkListener, TrafficListener, Watched {
   }
 
   onFailed(exchange: Exchange, error: ThrownError): void {
-    if (error.outOfMemory) {
-      this.kill({ ...outOfMemory(this.vitals.usedMb, this.limits), culprit: exchange.id, error })
-      return
-    }
+    const capped = hitHardCap(error, this.vitals.usedMb, this.limits)
+    if (capped) this.kill({ ...capped, culprit: exchange.id })
+    if (!this.mayAnswer(exchange)) return
+    this.traffic.remove(exchange)
     const request = withoutQuery(exchange.summary)
     exchange.body?.discard()
     void this.reporter.exception(error, request).then((failure) => exchange.fail(failure))
@@ -262,6 +262,7 @@ export class Instance implements LinkListener, TrafficListener, Watched {
     this.state = 'stopping'
     const exit = await this.link.closed
     this.link.listener = undefined
+    this.vitals.footprint.close()
     const remains = { loaded: this.exports !== undefined, usedMb: this.vitals.usedMb }
     const outcome = this.ending.conclude(exit, remains, this.limits)
     this.owner.onEnded(this, outcome)

@@ -14,7 +14,7 @@ export interface TrafficListener {
   /** False when the response must not be delivered, because the process has just been condemned. */
   mayAnswer(exchange: Exchange): boolean
   onAnswered(exchange: Exchange, status: number): void
-  /** The exchange has been taken out, and is the listener's to fail. */
+  /** The listener removes and fails the exchange, unless it ends the process with the exchange in it. */
   onFailed(exchange: Exchange, error: ThrownError): void
   onRemoved(): void
 }
@@ -75,7 +75,7 @@ export class Traffic implements Holder {
       this.deliver(exchange, type, data, start, end)
     } catch (error) {
       if (!(error instanceof BadResponse)) throw error
-      this.withdraw(exchange)
+      this.writer.empty(Frame.Cancel, id)
       this.listener.onFailed(exchange, { name: error.name, message: error.message })
     }
     return true
@@ -106,17 +106,14 @@ export class Traffic implements Holder {
       if (exchange.body === undefined) throw new ProtocolError('credit for a request with no body')
       exchange.body.grant(parseNumber(data, start, end))
     } else if (type === Frame.Failed) {
-      const error = parseThrown(parseJson(data, start, end))
-      // A failed allocation ends the process, and the exchange has to be in it then.
-      if (!error.outOfMemory) this.remove(exchange)
-      this.listener.onFailed(exchange, error)
+      this.listener.onFailed(exchange, parseThrown(parseJson(data, start, end)))
     } else if (this.listener.mayAnswer(exchange)) {
       // Otherwise the head that this frame follows was held back.
       throw new ProtocolError('a frame out of order')
     }
   }
 
-  private remove(exchange: Exchange): void {
+  remove(exchange: Exchange): void {
     exchange.holder = undefined
     if (this.open.delete(exchange.id)) this.listener.onRemoved()
   }

@@ -24,7 +24,9 @@ export function describeVerdict(verdict: Verdict): string {
     case 'cpu':
       return `Used ${verdict.observed} ms of CPU in 10 s with no request in flight (limits.backgroundCpuMs is ${verdict.limit})`
     case 'disk':
-      return `Used ${verdict.observed} MB of its scratch folder (limits.scratchMb is ${verdict.limit})`
+      return verdict.observed > verdict.limit
+        ? `Used ${verdict.observed} MB of its scratch folder (limits.scratchMb is ${verdict.limit})`
+        : `Nested folders too deep to be measured (limits.scratchMb is ${verdict.limit})`
     case 'processes':
       return `Ran ${verdict.observed} processes (limits.processes is ${verdict.limit})`
     case 'protocol':

@@ -3,6 +3,7 @@ import { MB } from '../contract/names.js'
 import { Frame } from '../protocol/frames.js'
 import type { SelfUsage } from '../protocol/messages.js'
 import { CAN_MEASURE, readUsage, type Usage } from '../sandbox/usage.js'
+import { Footprint } from './footprint.js'
 import type { Link } from './link.js'
 import type { Verdict } from './verdict.js'
 
@@ -10,15 +11,17 @@ const CPU_WINDOW_MS = 10_000
 /** A process is watched on every tick until it has been quiet for this long, and from then on at this interval. */
 const QUIET_MS = 1000
 const COLLECT_ABOVE = 0.75
+const RESAMPLE_MS = 4
 
 /** Measures one process against its limits. */
 export class Vitals {
   rssBytes = 0
   cpuMs = 0
   usedMb = 0
-  sampledAt = 0
+  readonly footprint: Footprint
   private readonly link: Link
   private readonly limits: Limits
+  private sampledAt = 0
   private pingedAt = 0
   private activeAt = 0
   private watchedAt = 0
@@ -30,6 +33,7 @@ export class Vitals {
   constructor(link: Link, limits: Limits) {
     this.link = link
     this.limits = limits
+    this.footprint = new Footprint(link.child, limits)
     this.collectAboveMb = limits.memoryMb * COLLECT_ABOVE
   }
 
@@ -58,7 +62,7 @@ export class Vitals {
       this.link.writer.empty(Frame.Ping, CAN_MEASURE ? 0 : 1)
       this.link.writer.flush()
     }
-    const verdict = this.sample(now)
+    const verdict = this.footprint.watch(now) ?? this.sample(now)
     this.hadWork = working
     return verdict
   }
@@ -75,6 +79,13 @@ export class Vitals {
     return { reason: 'cpu', limit, observed: Math.round(this.backgroundCpuMs) }
   }
 
+  /** A slow request may have built something big. This finds it before the response can claim success. */
+  afterSlowRequest(now: number): Verdict | undefined {
+    const { footprint } = this
+    const verdict = now - footprint.surveyedAt > RESAMPLE_MS * 2 ? footprint.survey(now) : undefined
+    return verdict ?? (now - this.sampledAt > RESAMPLE_MS ? this.sample(now) : undefined)
+  }
+
   sample(now: number): Verdict | undefined {
     const usage = CAN_MEASURE ? readUsage(this.link.child.pid) : undefined
     this.sampledAt = now
@@ -87,9 +98,10 @@ export class Vitals {
   }
 
   private record(now: number, usage: Usage): Verdict | undefined {
-    const spentMs = usage.cpuMs - this.cpuMs
+    const { descendants } = this.footprint
+    const spentMs = usage.cpuMs + descendants.cpuMs - this.cpuMs
     if (spentMs > 0) {
-      this.cpuMs = usage.cpuMs
+      this.cpuMs += spentMs
       // Answering pings costs a little too, which must not keep the process watched closely for ever.
       if (spentMs > 10) this.activeAt = now
       if (!this.hadWork) {
@@ -100,7 +112,8 @@ export class Vitals {
     this.rssBytes = usage.rssBytes
     this.usedMb = Math.max(0, usage.privateBytes - this.link.baselineBytes) / MB
     const limit = this.limits.memoryMb
-    const peakMb = (usage.peakPrivateBytes - this.link.baselineBytes) / MB
+    const peakBytes = Math.max(usage.peakPrivateBytes, usage.privateBytes + descendants.privateBytes)
+    const peakMb = (peakBytes - this.link.baselineBytes) / MB
     if (peakMb > limit) return { reason: 'memory', limit, observed: Math.ceil(peakMb) }
     this.askToCollect()
     return undefined

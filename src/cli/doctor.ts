@@ -1,0 +1,25 @@
+import { tmpdir } from 'node:os'
+import type { Command } from 'commander'
+import type { SandboxMode } from '../contract/status.js'
+import { sandboxFlag } from './host-flags.js'
+
+export function addDoctor(program: Command): void {
+  program
+    .command('doctor')
+    .description(
+      'try each layer of confinement on this machine; exits 1 unless kernel mode, or the mode asked for, works',
+    )
+    .addOption(sandboxFlag())
+    .option('--json', 'print JSON')
+    .action(async (options: { sandbox: SandboxMode | 'auto'; json?: boolean }) => {
+      const { chooseMode } = await import('../sandbox/choose-mode.js')
+      const info = await chooseMode(options.sandbox, [], tmpdir())
+      const lines = [
+        `Node ${process.version} on ${process.platform} ${process.arch}; sandbox mode: ${info.mode}`,
+        ...info.layers.map(({ name, active, detail }) => `  ${active ? 'ok ' : 'NO '} ${name.padEnd(13)} ${detail}`),
+        info.note,
+      ]
+      process.stdout.write(`${options.json ? JSON.stringify(info) : lines.join('\n')}\n`)
+      if (info.mode !== 'kernel' && options.sandbox !== 'basic') process.exitCode = 1
+    })
+}

@@ -1,0 +1,23 @@
+import type { Command } from './child.js'
+import type { Home } from './home.js'
+import { nodeFlags, PRELOAD_FILE, processEnv } from './node-command.js'
+import type { Profile } from './profile.js'
+
+/** Node's own permission model, which by its docs stops accidents and not hostile code. */
+export function basicCommand(profile: Profile, home: Home, script: string[]): Command {
+  const known = process.allowedNodeEnvironmentFlags
+  const readable = [home.appDir, home.scratchDir, PRELOAD_FILE, ...script.slice(0, 1)]
+  const args = [
+    known.has('--permission') ? '--permission' : '--experimental-permission',
+    ...readable.map((path) => `--allow-fs-read=${path}`),
+    `--allow-fs-write=${home.scratchDir}`,
+    '--allow-worker',
+    ...(known.has('--allow-inspector') ? ['--allow-inspector'] : []),
+    ...(profile.subprocess ? ['--allow-child-process'] : []),
+    ...(profile.addons ? ['--allow-addons'] : []),
+    '--disable-warning=SecurityWarning',
+    ...nodeFlags(profile),
+    ...script,
+  ]
+  return { args, env: processEnv(profile, home), pinsGroup: false, mayHaveChildren: profile.subprocess }
+}

@@ -1,0 +1,22 @@
+import { readdirSync } from 'node:fs'
+import { readStat, readUsage } from './usage.js'
+
+export interface Descendants {
+  pids: number[]
+  privateBytes: number
+  cpuMs: number
+}
+
+/** The other processes in the group that `leader` leads. It reads all of /proc, so it is for plugins that may have any. */
+export function readDescendants(leader: number): Descendants {
+  const found: Descendants = { pids: [], privateBytes: 0, cpuMs: 0 }
+  for (const pid of readdirSync('/proc').map(Number)) {
+    const stat = pid > 0 && pid !== leader ? readStat(pid) : undefined
+    if (stat?.group !== leader || stat.zombie) continue
+    found.pids.push(pid)
+    found.cpuMs += stat.cpuMs
+    // Between fork and exec a child still shows all of its parent's memory as its own.
+    if (!stat.awaitsExec) found.privateBytes += readUsage(pid)?.privateBytes ?? 0
+  }
+  return found
+}

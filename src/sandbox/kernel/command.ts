@@ -1,0 +1,63 @@
+import { realpathSync } from 'node:fs'
+import { dirname, sep } from 'node:path'
+import { MB } from '../../contract/names.js'
+import type { Command } from '../child.js'
+import type { Home } from '../home.js'
+import { childFile, nodeFlags, PRELOAD_FILE, processEnv } from '../node-command.js'
+import type { Profile } from '../profile.js'
+import type { Access, Grant, LaunchOrder } from './order.js'
+
+/** Thread stacks, the young generation and the allocator's slack are mapped, and mostly never touched. */
+const DATA_SLACK_MB = 112
+const DATA_FACTOR = 1.5
+
+/** What Node and ordinary libraries read. None of it says anything about another process or user. */
+const FOR_EVERYONE = [
+  ...['stat', 'statm', 'status', 'maps', 'cgroup'].map((name) => `/proc/self/${name}`),
+  ...['cpuinfo', 'loadavg', 'meminfo', 'stat', 'uptime'].map((name) => `/proc/${name}`),
+  ...['/dev/urandom', '/dev/zero', '/etc/ld.so.cache', '/etc/localtime', '/etc/ssl/certs', '/sys/devices/system/cpu'],
+  ...['ca-certificates', 'icu', 'nodejs', 'zoneinfo'].map((name) => `/usr/share/${name}`),
+]
+const LIBRARIES = ['/lib', '/lib64', '/usr/lib', '/usr/lib64']
+const PROGRAMS = ['/bin', '/usr/bin', '/usr/libexec', '/usr/local/bin']
+const FOR_PROGRAMS = ['/usr/share', '/etc/ssl/openssl.cnf']
+
+export function kernelCommand(profile: Profile, home: Home, script: string[], parentPid?: number): Command {
+  const { subprocess, addons } = profile
+  const shared = [
+    ...grant('read', FOR_EVERYONE),
+    ...grant('run', subprocess || addons ? LIBRARIES : []),
+    ...grant('run', subprocess ? PROGRAMS : []),
+    ...grant('read', subprocess ? FOR_PROGRAMS : []),
+  ]
+  const order: LaunchOrder = {
+    parentPid,
+    grants: [
+      // An operator may keep the data folder anywhere, and no grant may take it in.
+      ...shared.filter(({ path }) => !contains(path, dirname(home.scratchDir))),
+      ...grant('read', [PRELOAD_FILE, ...script.slice(0, 1)]),
+      ...grant(subprocess ? 'run' : 'read', [home.appDir]),
+      ...grant('write', [home.scratchDir, '/dev/null']),
+    ],
+    dataBytes: Math.round((profile.memoryMb * DATA_FACTOR + DATA_SLACK_MB) * MB),
+    // A little over the limit, so that one file can be seen to break it.
+    fileBytes: (profile.scratchMb + 1) * MB,
+    subprocess,
+    // The system's OpenSSL configuration is out of reach, and Node would refuse to start without it.
+    args: [...nodeFlags(profile), '--openssl-config=/dev/null', ...script],
+  }
+  const args = [childFile('launcher.cjs'), JSON.stringify(order)]
+  return { args, env: processEnv(profile, home), pinsGroup: true, mayHaveChildren: subprocess }
+}
+
+function grant(access: Access, paths: string[]): Grant[] {
+  return paths.map((path) => ({ path, access }))
+}
+
+function contains(folder: string, path: string): boolean {
+  try {
+    return !folder.startsWith('/proc/') && path.startsWith(realpathSync.native(folder) + sep)
+  } catch {
+    return false
+  }
+}

@@ -1,0 +1,72 @@
+// Confines this process, then replaces it with a fresh Node. It has to be in that order: Landlock binds only the
+// calling thread, and exec ends all others. No FFI is left in the process afterwards.
+import { readFileSync } from 'node:fs'
+import { assemble } from './bpf.js'
+import { restrictFiles } from './landlock.js'
+import { architecture, cString, syscall, toWord, words } from './libc.js'
+import type { Grant, LaunchOrder } from './order.js'
+import { buildFilter } from './seccomp.js'
+
+const PR_SET_PDEATHSIG = 1
+const PR_SET_SECCOMP = 22
+const PR_SET_NO_NEW_PRIVS = 38
+const SECCOMP_MODE_FILTER = 2
+const SIGKILL = 9
+const F_SETFD = 2
+const CAPABILITY_VERSION_3 = 0x2008_0522
+const RLIMIT = { fileSize: 1, data: 2, core: 4, openFiles: 7 }
+const MAX_OPEN_FILES = 1024
+/** stdin, stdout, stderr, the channel and the marker. */
+const INHERITED_FDS = [0, 1, 2, 3, 4]
+
+try {
+  launch(JSON.parse(process.argv[2] ?? ''))
+} catch (error) {
+  process.stderr.write(`Confinement failed: ${error instanceof Error ? error.message : error}\n`)
+  process.exit(1)
+}
+
+function launch(order: LaunchOrder): void {
+  syscall('setpgid', 0, 0)
+  // Under no_new_privs an exec cannot give root its capabilities back.
+  syscall('prctl', PR_SET_NO_NEW_PRIVS, 1)
+  syscall('capset', words(CAPABILITY_VERSION_3), words(0, 0, 0))
+  syscall('prctl', PR_SET_PDEATHSIG, SIGKILL)
+  if (order.parentPid !== undefined && process.ppid !== order.parentPid) throw new Error('the host is gone')
+
+  const emptyDataBytes = Number(/VmData:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'latin1'))?.[1]) * 1024
+  lowerLimit(RLIMIT.data, emptyDataBytes + order.dataBytes)
+  lowerLimit(RLIMIT.fileSize, order.fileBytes)
+  lowerLimit(RLIMIT.core, 0)
+  lowerLimit(RLIMIT.openFiles, MAX_OPEN_FILES)
+  for (const fd of INHERITED_FDS) syscall('fcntl', fd, F_SETFD, 0)
+
+  const { signalsScoped } = restrictFiles([...nodeItself(), ...order.grants])
+  const execPath = cString(process.execPath)
+  const { pid } = process
+  const filter = buildFilter({
+    architecture,
+    pid,
+    subprocess: order.subprocess,
+    signalsScoped,
+    execPathAt: toWord(execPath),
+  })
+  const argv = words(...[process.execPath, ...order.args].map(cString), 0)
+  const envp = words(...Object.entries(process.env).map(([key, value]) => cString(`${key}=${value}`)), 0)
+  syscall('prctl', PR_SET_SECCOMP, SECCOMP_MODE_FILTER, words(filter.length, assemble(filter)))
+  syscall('execve', execPath, argv, envp)
+}
+
+function lowerLimit(resource: number, wanted: number): void {
+  const current = words(0, 0)
+  syscall('prlimit64', 0, resource, 0, current)
+  const hard = current.readBigUInt64LE(8)
+  const limit = hard < BigInt(wanted) ? hard : BigInt(wanted)
+  syscall('prlimit64', 0, resource, words(limit, limit), 0)
+}
+
+/** The binary, its loader and its libraries, wherever this system keeps them: whatever this Node has mapped. */
+function nodeItself(): Grant[] {
+  const libraries = new Set(readFileSync('/proc/self/maps', 'utf8').match(/\/.*\.so(\.[\d.]+)?$/gm))
+  return [process.execPath, ...libraries].map((path) => ({ path, access: 'run' }))
+}

@@ -1,0 +1,20 @@
+/** `read` and `run` hold for a file, or for all that is under a folder. `write` is everything but running. */
+export type Access = 'read' | 'run' | 'write'
+
+export interface Grant {
+  path: string
+  access: Access
+}
+
+/** What the host tells the launcher, as JSON in its one argument. */
+export interface LaunchOrder {
+  /** The launcher refuses to go on under any other parent, for that means that this one has died. */
+  parentPid?: number
+  grants: Grant[]
+  /** How far the data segment may grow beyond that of an empty Node. */
+  dataBytes: number
+  fileBytes: number
+  subprocess: boolean
+  /** For Node. */
+  args: string[]
+}

@@ -1,0 +1,81 @@
+import { writeFileSync } from 'node:fs'
+import { mkdtemp, realpath, rm } from 'node:fs/promises'
+import { join } from 'node:path'
+import { execa, type Options } from 'execa'
+import { MB } from '../contract/names.js'
+import type { Layer, SandboxMode } from '../contract/status.js'
+import { basicCommand } from './basic-command.js'
+import { Home } from './home.js'
+import { kernelCommand } from './kernel/command.js'
+import { childFile } from './node-command.js'
+
+const PROFILE = { memoryMb: 32, scratchMb: 1, subprocess: false, addons: false }
+const OVER_THE_CAP_BYTES = 512 * MB
+const PROBE_MS = 30_000
+
+const LAYERS = {
+  files: 'reading and writing a file outside the bundle and the scratch folder',
+  metadata: "changing another file's times",
+  signals: 'signalling another process',
+  processes: 'starting a process',
+  sockets: 'opening a socket',
+  memory: 'allocating far beyond the memory limit in one go',
+  privileges: 'holding or gaining capabilities',
+  'parent-death': 'outliving its parent',
+}
+
+export interface Probe {
+  layers: Layer[]
+  /** Why this mode cannot be used here, or does not give what it promises. */
+  fault?: string
+}
+
+/** Launches a process in `mode`, in a temporary folder under `dir`, and sees what it gets away with. */
+export async function probe(mode: SandboxMode, dir: string): Promise<Probe> {
+  if (mode === 'kernel' && !(process.platform === 'linux' && ['x64', 'arm64'].includes(process.arch))) {
+    return { layers: [], fault: `it needs Linux on x64 or arm64, and this is ${process.platform} on ${process.arch}` }
+  }
+  const folder = await realpath(await mkdtemp(join(dir, 'probe-')))
+  const home = new Home(join(folder, 'home'))
+  try {
+    const canary = join(folder, 'canary')
+    writeFileSync(canary, '')
+    const { lines, stderr } = await run(mode, home, [childFile('probe.cjs'), canary, String(OVER_THE_CAP_BYTES)])
+    if (!lines[0]?.startsWith('{'))
+      return { layers: [], fault: stderr.trim().slice(-500) || 'the probe gave no answer' }
+    const refused = { ...JSON.parse(lines[0]), 'parent-death': mode === 'kernel' && lines.length === 1 }
+    const layers = Object.entries(LAYERS).map(([name, act]) => {
+      const active = refused[name] === true
+      return { name, active, detail: `${active ? 'Stops' : 'Does not stop'} ${act}` }
+    })
+    const missing = layers.filter(({ active }) => !active).map(({ name }) => name)
+    return {
+      layers,
+      fault: mode === 'kernel' && missing.length > 0 ? `no protection for: ${missing.join(', ')}` : undefined,
+    }
+  } finally {
+    await home.remove()
+    await rm(folder, { recursive: true, force: true })
+  }
+}
+
+async function run(mode: SandboxMode, home: Home, script: string[]): Promise<{ lines: string[]; stderr: string }> {
+  const { args, env } = (mode === 'kernel' ? kernelCommand : basicCommand)(PROFILE, home, script)
+  const fd = home.markerFd as 3
+  const options = {
+    cwd: home.appDir,
+    env,
+    extendEnv: false,
+    stdio: ['ignore', 'pipe', 'pipe', fd, fd],
+    reject: false,
+    timeout: PROBE_MS,
+  } satisfies Options
+  // Under a shell, so that the probe has a parent that can be killed.
+  const parent =
+    mode === 'kernel'
+      ? execa('/bin/sh', ['-c', '"$@" & wait', 'sh', process.execPath, ...args], options)
+      : execa(process.execPath, args, options)
+  parent.stdout.once('data', () => parent.kill('SIGKILL'))
+  const { stdout, stderr, originalMessage } = await parent
+  return { lines: stdout.split('\n'), stderr: stderr || (originalMessage ?? '') }
+}

@@ -1,0 +1,74 @@
+import { type Dir, lstatSync, opendirSync, readdirSync, statSync } from 'node:fs'
+import { readdir, rename, rm } from 'node:fs/promises'
+import { codeOf } from '../contract/errors.js'
+import { CAN_MEASURE } from './usage.js'
+
+/** Every entry costs a block, so the limit on bytes is a limit on files too. */
+const BLOCK_BYTES = 4096
+const MAX_DEPTH = 64
+const SLASH = Buffer.from('/')
+
+/**
+ * Adds up a scratch folder, with the files that the process has deleted and still holds open. It yields the sum so far
+ * after each entry, so that the caller decides how much of the host's time to spend at once.
+ */
+export function* measureScratch(scratchDir: string, pid: number): Generator<number, void> {
+  const total = { bytes: 0 }
+  yield* walk(Buffer.from(scratchDir), 0, total)
+  for (const fd of CAN_MEASURE ? (attempt(() => readdirSync(`/proc/${pid}/fd`)) ?? []) : []) {
+    const stats = attempt(() => statSync(`/proc/${pid}/fd/${fd}`))
+    // The marker is such a file too, and its one block is free.
+    if (stats?.isFile() && stats.nlink === 0) total.bytes += Math.max(0, stats.size - BLOCK_BYTES)
+    yield total.bytes
+  }
+}
+
+/** Removes a tree, even one nested deeper than a path can name. */
+export async function removeTree(root: string): Promise<void> {
+  for (let round = 0; ; round++) {
+    try {
+      return await rm(root, { recursive: true, force: true, maxRetries: 2 })
+    } catch (error) {
+      const moved = { round, count: 0 }
+      if (codeOf(error) === 'ENAMETOOLONG') await hoistDeepFolders(root, Buffer.from(root), moved)
+      if (moved.count === 0) throw error
+    }
+  }
+}
+
+function* walk(folder: Buffer, depth: number, total: { bytes: number }): Generator<number, void> {
+  // Latin-1 keeps every byte of a name, which need not be valid UTF-8.
+  const dir: Dir | undefined = attempt(() => opendirSync(folder, { encoding: 'latin1' }))
+  if (dir === undefined) return
+  try {
+    for (let entry = attempt(() => dir.readSync()); entry; entry = attempt(() => dir.readSync())) {
+      const path = Buffer.concat([folder, SLASH, Buffer.from(entry.name, 'latin1')])
+      const stats = attempt(() => lstatSync(path))
+      total.bytes += Math.max(stats?.size ?? 0, BLOCK_BYTES)
+      // What lies too deep to be measured would be free to hide anything in.
+      if (depth === MAX_DEPTH || path.length > 3072) total.bytes = Number.POSITIVE_INFINITY
+      yield total.bytes
+      if (stats?.isDirectory() && Number.isFinite(total.bytes)) yield* walk(path, depth + 1, total)
+    }
+  } finally {
+    dir.closeSync()
+  }
+}
+
+async function hoistDeepFolders(root: string, folder: Buffer, moved: { round: number; count: number }): Promise<void> {
+  for (const entry of await readdir(folder, { withFileTypes: true, encoding: 'latin1' })) {
+    if (!entry.isDirectory()) continue
+    const path = Buffer.concat([folder, SLASH, Buffer.from(entry.name, 'latin1')])
+    if (path.length < root.length + 1024) await hoistDeepFolders(root, path, moved)
+    else await rename(path, `${root}/deep-${moved.round}-${moved.count++}`)
+  }
+}
+
+/** The process goes on changing its files while they are measured. */
+function attempt<T>(work: () => T): T | undefined {
+  try {
+    return work()
+  } catch {
+    return undefined
+  }
+}

@@ -1,0 +1,55 @@
+import type { Limits } from '../contract/manifest.js'
+import { MB } from '../contract/names.js'
+import type { Child } from '../sandbox/child.js'
+import { type Descendants, readDescendants } from '../sandbox/descendants.js'
+import { measureScratch } from '../sandbox/scratch.js'
+import { CAN_MEASURE } from '../sandbox/usage.js'
+import type { Verdict } from './verdict.js'
+
+const SURVEY_MS = 200
+/** Files looked at in one go; a bigger folder is measured over several ticks. */
+const ENTRIES_PER_STEP = 256
+
+/** What a process has outside itself: scratch files and descendants. These cost more to measure than its memory. */
+export class Footprint {
+  descendants: Descendants = { pids: [], privateBytes: 0, cpuMs: 0 }
+  surveyedAt = 0
+  private readonly child: Child
+  private readonly limits: Limits
+  private walk: Generator<number, void> | undefined
+
+  constructor(child: Child, limits: Limits) {
+    this.child = child
+    this.limits = limits
+  }
+
+  watch(now: number): Verdict | undefined {
+    return now - this.surveyedAt < SURVEY_MS ? this.step() : this.survey(now)
+  }
+
+  survey(now: number): Verdict | undefined {
+    this.surveyedAt = now
+    this.walk ??= measureScratch(this.child.home.scratchDir, this.child.pid)
+    if (this.child.mayHaveChildren && CAN_MEASURE) this.descendants = readDescendants(this.child.pid)
+    const observed = this.descendants.pids.length + 1
+    const limit = this.limits.processes
+    return observed > limit ? { reason: 'processes', limit, observed } : this.step()
+  }
+
+  /** Closes the folders of an unfinished walk. */
+  close(): void {
+    this.walk?.return()
+    this.walk = undefined
+  }
+
+  private step(): Verdict | undefined {
+    const limit = this.limits.scratchMb
+    for (let entries = 0; this.walk && entries < ENTRIES_PER_STEP; entries++) {
+      const { value: bytes } = this.walk.next()
+      if (bytes === undefined) this.walk = undefined
+      else if (bytes > limit * MB)
+        return { reason: 'disk', limit, observed: Number.isFinite(bytes) ? Math.ceil(bytes / MB) : limit }
+    }
+    return undefined
+  }
+}
