@@ -13,6 +13,8 @@ export function basicCommand(profile: Profile, home: Home, script: string[]): Co
     `--allow-fs-write=${home.scratchDir}`,
     '--allow-worker',
     ...(known.has('--allow-inspector') ? ['--allow-inspector'] : []),
+    // Where Node has this flag, it counts the channel to the host as network.
+    ...(known.has('--allow-net') ? ['--allow-net'] : []),
     ...(profile.subprocess ? ['--allow-child-process'] : []),
     ...(profile.addons ? ['--allow-addons'] : []),
     '--disable-warning=SecurityWarning',
