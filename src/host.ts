@@ -2,6 +2,8 @@ import { hostname } from 'node:os'
 import { join, resolve } from 'node:path'
 import { buildAdmin } from './admin/app.js'
 import { Builder } from './bundles/builder.js'
+import { readExtraCa } from './capabilities/net/extra-ca.js'
+import { Network } from './capabilities/net/network.js'
 import { BundleCache } from './catalog/bundle-cache.js'
 import { Catalog } from './catalog/catalog.js'
 import { Deployer } from './catalog/deployer.js'
@@ -77,7 +79,9 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
   const sandbox = await Sandbox.open(join(data, 'run'), options.sandbox, [options.host, options.adminHost])
   onClose(() => sandbox.close())
   if (sandbox.info.mode === 'basic') log.warn({ sandbox: 'basic' }, sandbox.info.note)
-  const supervisor = new Supervisor({ node, sandbox, log, record })
+  const network = new Network()
+  const services = { byName: { connect: network.connect }, extraCa: readExtraCa(process.env.NODE_EXTRA_CA_CERTS, log) }
+  const supervisor = new Supervisor({ node, sandbox, log, services, record })
   onClose(() => supervisor.close())
   const catalog = new Catalog(store.plugins, { supervisor, cache })
   await catalog.sync()
@@ -102,6 +106,7 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
     closing.abort()
     return Promise.all([drain(gateway.server, DRAIN_MS), drain(admin.server, DRAIN_MS)])
   })
+  network.protect(gateway.server, admin.server)
   const gatewayUrl = await listen(gateway, options.host, options.port, '--port')
   const adminUrl = await listen(admin, options.adminHost, options.adminPort, '--admin-port')
   log.info({ gatewayUrl, adminUrl, data }, 'listening')

@@ -11,6 +11,8 @@ export interface LoadOrder {
   env: Record<string, string>
   handler: Manifest['handler']
   memoryMb: number
+  /** Present when the plugin has a network grant. */
+  net?: { extraCa?: string }
 }
 
 export interface LoadReport {

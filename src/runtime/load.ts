@@ -1,6 +1,7 @@
 import { pathToFileURL } from 'node:url'
 import type { LoadOrder, LoadReport } from '../protocol/messages.js'
 import { limitGarbage } from './garbage.js'
+import { tunnelTls } from './net/tls.js'
 import { detectShape, type Namespace, type Shape } from './shapes.js'
 
 export interface Plugin extends Shape {
@@ -9,6 +10,7 @@ export interface Plugin extends Shape {
 
 export async function loadPlugin(order: LoadOrder): Promise<Plugin> {
   limitGarbage(order.memoryMb)
+  if (order.net) tunnelTls(order.net.extraCa)
   Object.assign(process.env, order.env)
   process.argv[1] = order.entry
   const api = { apiVersion: order.apiVersion, plugin: Object.freeze({ name: order.plugin, version: order.version }) }

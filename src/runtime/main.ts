@@ -2,12 +2,15 @@
 import { FrameDecoder, parseJson, parseNumber } from '../protocol/decoder.js'
 import { Frame, type FrameType, PROTOCOL_VERSION } from '../protocol/frames.js'
 import type { LoadOrder, SelfUsage } from '../protocol/messages.js'
+import type { Answer } from '../protocol/service.js'
+import { onAnswer } from './ask.js'
 import { backgroundSettled } from './background.js'
 import { socket, streams, writer } from './channel.js'
 import { Exchange } from './exchange.js'
 import { collectGarbage } from './garbage.js'
 import { exitQuietly, installLastWords } from './last-words.js'
 import { loadPlugin, type Plugin } from './load.js'
+import { tunnelSockets } from './net/socket.js'
 import { installOutput } from './output.js'
 import { follow } from './owner.js'
 import { endBatch, schedule } from './scheduler.js'
@@ -18,6 +21,7 @@ let plugin: Plugin | undefined
 Error.stackTraceLimit = 24
 installOutput()
 installLastWords()
+tunnelSockets()
 // Node loads the fetch classes on first use. Doing that now keeps it out of the first request and the plugin's memory.
 void new Response('')
 
@@ -47,6 +51,9 @@ function onFrame(type: FrameType, id: number, data: Buffer, start: number, end: 
       break
     case Frame.Cancel:
       streams.get(id)?.onCancel()
+      break
+    case Frame.Answer:
+      onAnswer(id, parseJson(data, start, end) as Answer)
       break
     case Frame.Ping:
       if (id === 0) writer.empty(Frame.Pong, 0)

@@ -25,7 +25,7 @@ export interface Deployment {
   openBundle(): Promise<BundleLease>
 }
 
-export function loadOrder(deployment: Deployment, appDir: string): LoadOrder {
+export function loadOrder(deployment: Deployment, appDir: string, extraCa: string | undefined): LoadOrder {
   const { plugin, version, env, manifest } = deployment
   return {
     plugin,
@@ -35,5 +35,6 @@ export function loadOrder(deployment: Deployment, appDir: string): LoadOrder {
     env,
     handler: manifest.handler,
     memoryMb: manifest.limits.memoryMb,
+    net: deployment.permissions.net.length > 0 ? { extraCa } : undefined,
   }
 }

@@ -14,6 +14,7 @@ import type { Link, LinkListener } from './link.js'
 import { RateLimit } from './rate-limit.js'
 import { Reporter } from './reporter.js'
 import { parseExports, parseSelfUsage } from './reports.js'
+import { ServiceDesk, type Services } from './services.js'
 import { Traffic, type TrafficListener, withoutQuery } from './traffic.js'
 import { errorForBystander, type Verdict } from './verdict.js'
 import { Vitals } from './vitals.js'
@@ -64,6 +65,7 @@ export class Instance implements LinkListener, TrafficListener, Watched {
   private readonly owner: InstanceOwner
   private readonly reporter: Reporter
   private readonly ending: Ending
+  private readonly desk: ServiceDesk
   private readonly startedAt = new Date()
   /** Frames that no open exchange asked for. */
   private readonly strays = new RateLimit(50_000, 200_000)
@@ -71,7 +73,7 @@ export class Instance implements LinkListener, TrafficListener, Watched {
   private closeStreamsAt = Number.POSITIVE_INFINITY
   private changed = false
 
-  constructor(deployment: Deployment, link: Link, journal: Journal, owner: InstanceOwner) {
+  constructor(deployment: Deployment, link: Link, journal: Journal, owner: InstanceOwner, services: Services) {
     this.deployment = deployment
     this.link = link
     this.owner = owner
@@ -80,8 +82,9 @@ export class Instance implements LinkListener, TrafficListener, Watched {
     this.vitals = new Vitals(link, this.limits)
     this.reporter = new Reporter(deployment, link, journal)
     this.ending = new Ending(link, this.traffic, this.reporter)
+    this.desk = new ServiceDesk(services, deployment, link, this.reporter)
     link.listener = this
-    link.writer.json(Frame.Load, 0, loadOrder(deployment, link.child.home.appDir))
+    link.writer.json(Frame.Load, 0, loadOrder(deployment, link.child.home.appDir, services.extraCa))
     link.writer.flush()
     this.gone = this.awaitEnd()
   }
@@ -153,6 +156,7 @@ export class Instance implements LinkListener, TrafficListener, Watched {
 
   onFrame(type: FrameType, id: number, data: Buffer, start: number, end: number): void {
     if (FOR_EXCHANGES.has(type) && this.traffic.onFrame(type, id, data, start, end)) return
+    if (id >= FIRST_PLUGIN_ID && this.desk.onFrame(type, id, data, start, end)) return
     const cost = 1 + (end - start) / (FOR_EXCHANGES.has(type) ? 1024 : 64)
     if (!this.strays.take(cost)) throw new ProtocolError('a flood of frames that nothing asked for')
     if (type === Frame.Pong) {
@@ -169,7 +173,7 @@ export class Instance implements LinkListener, TrafficListener, Watched {
       this.ending.lastWords = { error: parseThrown(parseJson(data, start, end)), owner: id, at: this.link.readAt }
     } else if (type === Frame.Thrown) {
       void this.reporter.exception(parseThrown(parseJson(data, start, end)), this.traffic.summaryOf(id))
-    } else if (!FOR_EXCHANGES.has(type)) {
+    } else if (!FOR_EXCHANGES.has(type) && !(type === Frame.Cancel && id >= FIRST_PLUGIN_ID)) {
       throw new ProtocolError('a frame that only the host may send')
     }
   }

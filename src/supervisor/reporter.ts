@@ -78,6 +78,12 @@ export class Reporter {
     return new BulkheadError('PLUGIN_ERROR', `The plugin ${cause}. ${remedy(eventId)}`, { eventId, error })
   }
 
+  denied(target: string, message: string): void {
+    const admitted = this.journal.admit('denied')
+    const { tidy } = this.examiner
+    if (admitted) this.journal.record({ ...this.draft('denied', tidy(message)), ...admitted, target: tidy(target) })
+  }
+
   private draft(type: EventDraft['type'], message: string): EventDraft {
     const { plugin, version } = this.deployment
     return { type, plugin, version, pid: this.link.child.pid, message }

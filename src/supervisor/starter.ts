@@ -6,6 +6,7 @@ import type { Deployment } from './deployment.js'
 import { Instance, type InstanceOwner } from './instance.js'
 import type { Journal } from './journal.js'
 import { Link } from './link.js'
+import type { Services } from './services.js'
 import type { Watchdog } from './watchdog.js'
 
 /** Gets a process for a deployment, and keeps track of every process until it is gone. */
@@ -14,14 +15,16 @@ export class Starter {
   private readonly sandbox: Sandbox
   private readonly watchdog: Watchdog
   private readonly log: Logger
+  private readonly services: Services
   /** Every start, from its first step until its process is gone. */
   private readonly lives = new Set<Promise<void>>()
   private closed = false
 
-  constructor(sandbox: Sandbox, watchdog: Watchdog, log: Logger) {
+  constructor(sandbox: Sandbox, watchdog: Watchdog, log: Logger, services: Services) {
     this.sandbox = sandbox
     this.watchdog = watchdog
     this.log = log
+    this.services = services
   }
 
   start(deployment: Deployment, journal: Journal, owner: InstanceOwner): Promise<Instance> {
@@ -51,7 +54,7 @@ export class Starter {
     try {
       const profile = profileOf(deployment.manifest.limits, deployment.permissions)
       const link = await Link.open(await this.sandbox.launch(profile, bundle.folder))
-      const instance = new Instance(deployment, link, journal, owner)
+      const instance = new Instance(deployment, link, journal, owner, this.services)
       this.running.add(instance)
       this.watchdog.add(instance)
       onStarted(instance)

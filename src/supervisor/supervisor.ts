@@ -6,6 +6,7 @@ import type { Sandbox } from '../sandbox/sandbox.js'
 import type { Deployment } from './deployment.js'
 import type { Recorded } from './journal.js'
 import { LogBook } from './log-book.js'
+import type { Services } from './services.js'
 import { Starter } from './starter.js'
 import { type Facilities, Supervised } from './supervised.js'
 import { Throwaway } from './throwaway.js'
@@ -17,6 +18,7 @@ export interface SupervisorOptions {
   node: string
   sandbox: Sandbox
   log: Logger
+  services: Omit<Services, 'log'>
   record(draft: EventDraft): Recorded
 }
 
@@ -27,9 +29,10 @@ export class Supervisor {
   readonly plugins = new Map<string, Supervised>()
   private readonly facilities: Facilities
 
-  constructor({ node, sandbox, log, record }: SupervisorOptions) {
+  constructor({ node, sandbox, log, services, record }: SupervisorOptions) {
     const watchdog = new Watchdog()
-    this.facilities = { node, starter: new Starter(sandbox, watchdog, log), watchdog, logs: this.logs, record }
+    const starter = new Starter(sandbox, watchdog, log, { ...services, log })
+    this.facilities = { node, starter, watchdog, logs: this.logs, record }
   }
 
   get runningCount(): number {

@@ -1,0 +1,64 @@
+import { lookup } from 'node:dns/promises'
+
+export type Lookup = (name: string) => Promise<string[]>
+
+/** A lookup holds a thread of the pool that file access needs too, and cannot be cancelled. */
+const MAX_RUNNING = 2
+
+interface Waiter {
+  plugin: string
+  name: string
+  settle(addresses: Promise<string[]>): void
+}
+
+/** Runs a few lookups at a time and one for each plugin, so that a plugin with slow names holds up only itself. */
+export class Resolver {
+  private readonly lookup: Lookup
+  private readonly waiting = new Set<Waiter>()
+  /** By plugin. */
+  private readonly running = new Map<string, { name: string; addresses: Promise<string[]> }>()
+
+  constructor(lookup: Lookup = systemLookup) {
+    this.lookup = lookup
+  }
+
+  resolve(plugin: string, name: string, signal: AbortSignal): Promise<string[]> {
+    return new Promise((resolve, reject) => {
+      const waiter: Waiter = { plugin, name, settle: (addresses) => void addresses.then(resolve, reject) }
+      signal.addEventListener('abort', () => {
+        this.waiting.delete(waiter)
+        reject(signal.reason)
+      })
+      this.waiting.add(waiter)
+      this.advance()
+    })
+  }
+
+  private advance(): void {
+    for (const waiter of this.waiting) {
+      const { plugin, name } = waiter
+      if (!this.running.has(plugin) && this.running.size < MAX_RUNNING) {
+        const addresses = this.lookup(name)
+        this.running.set(plugin, { name, addresses })
+        void addresses.catch(() => {}).then(() => this.finish(plugin))
+      }
+      const running = this.running.get(plugin)
+      if (running?.name !== name) continue
+      this.waiting.delete(waiter)
+      waiter.settle(running.addresses)
+    }
+  }
+
+  private finish(plugin: string): void {
+    this.running.delete(plugin)
+    // Its other names go to the back, so that plugins take turns.
+    for (const waiter of [...this.waiting]) {
+      if (waiter.plugin === plugin && this.waiting.delete(waiter)) this.waiting.add(waiter)
+    }
+    this.advance()
+  }
+}
+
+async function systemLookup(name: string): Promise<string[]> {
+  return (await lookup(name, { all: true })).map(({ address }) => address)
+}

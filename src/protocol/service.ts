@@ -1,0 +1,50 @@
+import type { Duplex } from 'node:stream'
+import type { Permissions } from '../contract/manifest.js'
+import type { Trust } from '../contract/trust.js'
+
+/** Every ask gets exactly one answer. The runtime holds further asks back, and the host kills a process that does not. */
+export const MAX_PENDING_ASKS = 128
+
+export interface Ask {
+  service: string
+  [field: string]: unknown
+}
+
+export type Answer = { value?: unknown } | { error: { code: string; message: string } }
+
+/** The only kind of error whose text reaches the plugin. */
+export class ServiceError extends Error {
+  readonly code: string
+
+  constructor(code: string, message: string) {
+    super(message)
+    this.code = code
+  }
+}
+
+export interface AskContext {
+  plugin: string
+  trust: Trust
+  permissions: Permissions
+  /** Aborts when the plugin cancels the ask, or its process ends, before the answer. */
+  signal: AbortSignal
+  /** Tells the operator of a refusal. */
+  denied(target: string, message: string): void
+  /** Opens a `ChannelStream` under the id of the ask. It is destroyed when the process ends. */
+  openStream(): Duplex
+}
+
+/** Something that the host does for a plugin. Every field of `ask` is hostile; the result must fit one frame as JSON. */
+export type Service = (ask: Ask, context: AskContext) => Promise<unknown>
+
+/** The answer of the `connect` service. */
+export interface Connected {
+  remote: Endpoint
+  local: Endpoint
+}
+
+export interface Endpoint {
+  address: string
+  family: string
+  port: number
+}

@@ -1,0 +1,119 @@
+import type { Writable } from 'node:stream'
+import { messageOf } from '../contract/errors.js'
+import type { Logger } from '../contract/logger.js'
+import { ChannelStream } from '../protocol/channel-stream.js'
+import { ProtocolError, parseJson, parseNumber } from '../protocol/decoder.js'
+import { WINDOW_BYTES } from '../protocol/flow.js'
+import { Frame, type FrameType, MAX_PAYLOAD_BYTES } from '../protocol/frames.js'
+import { type Answer, type Ask, MAX_PENDING_ASKS, type Service, ServiceError } from '../protocol/service.js'
+import type { FrameWriter } from '../protocol/writer.js'
+import type { Deployment } from './deployment.js'
+import type { Link } from './link.js'
+import type { Reporter } from './reporter.js'
+
+/** What the host offers to plugins. */
+export interface Services {
+  byName: Record<string, Service>
+  /** Certificates, as PEM, that plugins with a network grant trust besides Node's own. */
+  extraCa?: string
+  log: Logger
+}
+
+/** Answers the asks of one process, and carries the streams that they open. */
+export class ServiceDesk {
+  private readonly services: Services
+  private readonly deployment: Deployment
+  private readonly reporter: Reporter
+  private readonly writer: FrameWriter
+  private readonly channel: Writable
+  private readonly pending = new Map<number, AbortController>()
+  private readonly streams = new Map<number, ChannelStream>()
+
+  constructor(services: Services, deployment: Deployment, link: Link, reporter: Reporter) {
+    this.services = services
+    this.deployment = deployment
+    this.reporter = reporter
+    this.writer = link.writer
+    this.channel = link.child.channel
+    void link.closed.then(() => this.close())
+  }
+
+  /** Takes a frame whose id the plugin chose. False means that nothing was waiting for it. */
+  onFrame(type: FrameType, id: number, data: Buffer, start: number, end: number): boolean {
+    // Asks and credit make the host write, and a process can send both without ever reading.
+    const maxUnread = (2 * this.deployment.manifest.instances.concurrency + MAX_PENDING_ASKS) * WINDOW_BYTES
+    if (this.channel.writableLength > maxUnread) throw new ProtocolError('asks whose answers it does not read')
+    if (type === Frame.Ask) {
+      this.accept(id, parseJson(data, start, end))
+      return true
+    }
+    const stream = this.streams.get(id)
+    if (stream === undefined) {
+      if (type === Frame.Cancel) this.pending.get(id)?.abort()
+      return false
+    }
+    if (type === Frame.Data) stream.onData(data, start, end)
+    else if (type === Frame.End) stream.onEnd()
+    else if (type === Frame.Credit) stream.onCredit(parseNumber(data, start, end))
+    else if (type === Frame.Cancel) stream.onCancel()
+    else return false
+    return true
+  }
+
+  private accept(id: number, ask: unknown): void {
+    if (!isAsk(ask)) throw new ProtocolError('an ask that names no service')
+    if (this.pending.has(id) || this.streams.has(id)) throw new ProtocolError('an ask with an id that is in use')
+    if (this.pending.size >= MAX_PENDING_ASKS) throw new ProtocolError(`over ${MAX_PENDING_ASKS} asks at once`)
+    const controller = new AbortController()
+    this.pending.set(id, controller)
+    void this.serve(id, ask, controller.signal)
+      .catch((error: unknown) => encode({ error: this.describe(error, controller.signal) }))
+      .then((answer) => {
+        this.pending.delete(id)
+        this.writer.bytes(Frame.Answer, id, answer)
+      })
+  }
+
+  private async serve(id: number, ask: Ask, signal: AbortSignal): Promise<Buffer> {
+    const { byName } = this.services
+    const service = Object.hasOwn(byName, ask.service) ? byName[ask.service] : undefined
+    if (service === undefined) throw new ServiceError('ENOSYS', 'The host has no such service')
+    const { plugin, trust, permissions } = this.deployment
+    const value = await service(ask, {
+      plugin,
+      trust,
+      permissions,
+      signal,
+      denied: (target, message) => this.reporter.denied(target, message),
+      openStream: () => {
+        signal.throwIfAborted()
+        const stream = new ChannelStream(this.writer, id)
+        this.streams.set(id, stream)
+        return stream.once('close', () => this.streams.delete(id))
+      },
+    })
+    const answer = encode({ value })
+    if (answer.length <= MAX_PAYLOAD_BYTES) return answer
+    throw new ServiceError('EMSGSIZE', `The answer takes over ${MAX_PAYLOAD_BYTES} bytes. Ask for less at a time.`)
+  }
+
+  private describe(error: unknown, signal: AbortSignal): { code: string; message: string } {
+    if (error instanceof ServiceError) return { code: error.code, message: error.message }
+    if (signal.aborted) return { code: 'ECANCELED', message: 'The operation was cancelled' }
+    this.services.log.error({ plugin: this.deployment.plugin, error: messageOf(error) }, 'a service failed')
+    return { code: 'EIO', message: 'The host failed to do this. Its log has the cause.' }
+  }
+
+  private close(): void {
+    for (const controller of this.pending.values()) controller.abort()
+    for (const stream of this.streams.values()) stream.destroy()
+  }
+}
+
+function isAsk(value: unknown): value is Ask {
+  return typeof (value as Partial<Ask> | null)?.service === 'string'
+}
+
+function encode(answer: Answer): Buffer {
+  return Buffer.from(JSON.stringify(answer))
+}
