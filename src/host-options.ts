@@ -16,6 +16,8 @@ export interface HostOptions {
   ceilings?: Partial<Ceilings>
   /** Without it, the token is generated once into `<data>/admin-token`. */
   adminToken?: string
+  /** Encrypts config and secrets. Without it, the key is generated once into `<data>/secret-key`. */
+  secretKey?: string
   logLevel?: (typeof HOST_LOG_LEVELS)[number]
 }
 

@@ -8,6 +8,8 @@ import { BundleCache } from './catalog/bundle-cache.js'
 import { Catalog } from './catalog/catalog.js'
 import { Deployer } from './catalog/deployer.js'
 import { deployFolder } from './catalog/plugins-folder.js'
+import { Tokens } from './catalog/tokens.js'
+import { openVault } from './catalog/vault.js'
 import type { EventDraft } from './contract/events.js'
 import { API_VERSION, DEFAULT_CEILINGS } from './contract/manifest.js'
 import type { HostInfo } from './contract/status.js'
@@ -66,6 +68,9 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
   onClose(() => store.close())
   const adminTokenFile = options.adminToken ? undefined : join(data, 'admin-token')
   const adminToken = options.adminToken || readOrCreateSecret(join(data, 'admin-token'))
+  const vault = await openVault(store, join(data, 'secret-key'), options.secretKey)
+  const tokens = new Tokens(store.tokens, adminToken)
+  await tokens.sync()
   const record = (draft: EventDraft): Recorded => {
     const recorded = store.events.record(draft)
     logEvent(log, recorded.event)
@@ -83,9 +88,10 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
   const services = { byName: { connect: network.connect }, extraCa: readExtraCa(process.env.NODE_EXTRA_CA_CERTS, log) }
   const supervisor = new Supervisor({ node, sandbox, log, services, record })
   onClose(() => supervisor.close())
-  const catalog = new Catalog(store.plugins, { supervisor, cache })
+  const catalog = new Catalog(store.plugins, { supervisor, cache, vault })
   await catalog.sync()
-  const deployer = new Deployer(join(data, 'uploads'), { supervisor, cache, catalog, builder, blobs: store.blobs })
+  const { blobs } = store
+  const deployer = new Deployer(join(data, 'uploads'), { supervisor, cache, vault, catalog, builder, blobs })
   if (options.plugins) await deployFolder(resolve(options.plugins), deployer, log)
 
   const closing = new AbortController()
@@ -100,8 +106,8 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
     processes: { running: supervisor.runningCount, blank: 0, max: 0 },
     nodes: [{ name: node, version: VERSION, startedAt: startedAt.toISOString(), self: true }],
   })
-  const gateway = buildGateway({ catalog, log })
-  const admin = buildAdmin({ adminToken, catalog, deployer, supervisor, store, log, closing: closing.signal, hostInfo })
+  const gateway = buildGateway({ catalog, tokens, log })
+  const admin = buildAdmin({ tokens, catalog, deployer, supervisor, store, log, closing: closing.signal, hostInfo })
   onClose(() => {
     closing.abort()
     return Promise.all([drain(gateway.server, DRAIN_MS), drain(admin.server, DRAIN_MS)])

@@ -1,7 +1,10 @@
+import type { ServerResponse } from 'node:http'
+import type { Socket } from 'node:net'
 import type { TypeBoxTypeProvider } from '@fastify/type-provider-typebox'
 import Fastify, { type FastifyReply } from 'fastify'
 import { BulkheadError } from '../contract/errors.js'
 import { MB } from '../contract/names.js'
+import { refuseUnparsed } from '../http/client-error.js'
 import { abandonBody, problemHeaders, toCallerError } from '../http/problem.js'
 import { requireToken } from './auth.js'
 import { EventStreams } from './event-stream.js'
@@ -10,6 +13,8 @@ import { eventRoutes } from './routes/events.js'
 import { healthRoutes, hostRoutes } from './routes/host.js'
 import { logRoutes } from './routes/logs.js'
 import { pluginRoutes } from './routes/plugins.js'
+import { settingsRoutes } from './routes/settings.js'
+import { tokenRoutes } from './routes/tokens.js'
 import { uploadRoutes } from './routes/uploads.js'
 import { useValidation } from './validation.js'
 
@@ -31,12 +36,15 @@ export function buildAdmin(parts: AdminParts): Admin {
     reply.send(Buffer.from(JSON.stringify(error.toProblem())))
     abandonBody(reply.request.raw)
   }
+  const lastResponses = new WeakMap<Socket, ServerResponse>()
   const app: Admin = Fastify({
     bodyLimit: MAX_JSON_BYTES,
     requestTimeout: REQUEST_MS,
     routerOptions: { maxParamLength: 512 },
+    clientErrorHandler: (error, socket) => refuseUnparsed(error, socket, isAnswering(lastResponses.get(socket))),
     frameworkErrors: (error, _request, reply) => refuse(error, reply),
   }).withTypeProvider<TypeBoxTypeProvider>()
+  app.server.on('request', (request, response) => lastResponses.set(request.socket, response))
   useValidation(app)
   app.setErrorHandler((error, _request, reply) => refuse(error, reply))
   app.setNotFoundHandler(({ method, url }, reply) => {
@@ -54,6 +62,8 @@ export function buildAdmin(parts: AdminParts): Admin {
       requireToken(v1, parts)
       hostRoutes(v1, parts)
       pluginRoutes(v1, parts)
+      settingsRoutes(v1, parts)
+      tokenRoutes(v1, parts)
       logRoutes(v1, parts, streams)
       eventRoutes(v1, parts, streams)
       await v1.register((scope: Admin) => uploadRoutes(scope, parts))
@@ -61,4 +71,9 @@ export function buildAdmin(parts: AdminParts): Admin {
     { prefix: '/v1' },
   )
   return app
+}
+
+/** False while a request is still arriving unanswered, since a parser error is then its own. */
+function isAnswering(response: ServerResponse | undefined): boolean {
+  return response !== undefined && !response.writableFinished && (response.headersSent || response.req.complete)
 }

@@ -1,20 +1,35 @@
-import { createHash, timingSafeEqual } from 'node:crypto'
-import { BulkheadError } from '../contract/errors.js'
+import type { FastifyRequest } from 'fastify'
+import type { Caller } from '../catalog/caller.js'
+import type { Scope } from '../contract/tokens.js'
 import type { Admin, AdminParts } from './parts.js'
 
-/** Every route of `app` needs the admin token. */
-export function requireToken(app: Admin, { adminToken }: AdminParts): void {
-  const expected = hash(adminToken)
-  app.addHook('onRequest', async (request) => {
-    const [, token] = /^Bearer +(\S+) *$/i.exec(request.headers.authorization ?? '') ?? []
-    if (token !== undefined && timingSafeEqual(hash(token), expected)) return
-    throw new BulkheadError(
-      'UNAUTHORIZED',
-      `${token ? 'The token is not valid' : 'No token was sent'}. Send "Authorization: Bearer TOKEN"; the admin token is in <data>/admin-token unless BULKHEAD_ADMIN_TOKEN set it.`,
-    )
-  })
+declare module 'fastify' {
+  interface FastifyContextConfig {
+    scope?: Scope
+  }
+  interface FastifyRequest {
+    caller: Caller
+  }
 }
 
-function hash(token: string): Buffer {
-  return createHash('sha256').update(token).digest()
+/**
+ * Every route of `app` needs a token with the scope in its `config` and, where the path has `:name`, for that plugin.
+ * A route that finds plugins in any other way must ask `request.caller` itself.
+ */
+export function requireToken(app: Admin, { tokens }: Pick<AdminParts, 'tokens'>): void {
+  app.decorateRequest('caller')
+  app.addHook('onRoute', ({ method, url, config }) => {
+    if (config?.scope === undefined) throw new Error(`The route ${method} ${url} declares no config.scope.`)
+  })
+  app.addHook('onRequest', async (request) => {
+    request.caller = tokens.authenticate(request.headers.authorization)
+    request.caller.require(request.routeOptions.config.scope ?? 'admin', pluginOf(request))
+  })
+  // A body can take minutes to arrive.
+  app.addHook('preHandler', async ({ caller }) => caller.revoked.throwIfAborted())
+}
+
+/** The parameter is NAME or NAME@REF. */
+function pluginOf({ params }: FastifyRequest): string | undefined {
+  return (params as { name?: string }).name?.split('@', 1)[0]
 }

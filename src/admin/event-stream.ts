@@ -16,13 +16,21 @@ export class EventStreams {
     })
   }
 
+  /** The stream ends when its caller's token is revoked. */
   add(reply: FastifyReply): EventStream {
     if (this.open.size >= MAX_STREAMS) {
       throw new BulkheadError('OVERLOADED', `${MAX_STREAMS} streams are already open. Close one first.`)
     }
+    const { revoked } = reply.request.caller
+    revoked.throwIfAborted()
     const stream = new EventStream(reply)
+    const end = (): void => stream.end()
+    revoked.addEventListener('abort', end)
     this.open.add(stream)
-    stream.signal.addEventListener('abort', () => this.open.delete(stream))
+    stream.signal.addEventListener('abort', () => {
+      this.open.delete(stream)
+      revoked.removeEventListener('abort', end)
+    })
     return stream
   }
 }

@@ -9,6 +9,7 @@ import type {
 } from 'fastify'
 import type { Catalog } from '../catalog/catalog.js'
 import type { Deployer } from '../catalog/deployer.js'
+import type { Tokens } from '../catalog/tokens.js'
 import type { Logger } from '../contract/logger.js'
 import { PLUGIN_NAME } from '../contract/names.js'
 import type { HostInfo } from '../contract/status.js'
@@ -24,7 +25,7 @@ export type Admin = FastifyInstance<
 >
 
 export interface AdminParts {
-  adminToken: string
+  tokens: Tokens
   catalog: Catalog
   deployer: Deployer
   supervisor: Supervisor

@@ -3,6 +3,8 @@ import type { EventDraft } from '../contract/events.js'
 import type { PluginRecord } from '../store/records.js'
 import type { Store } from '../store/store.js'
 import { Entry, type Parts } from './entry.js'
+import { patchSettings, type SettingsPatch } from './settings.js'
+import { Turns } from './turns.js'
 
 export type RecordDraft = Omit<PluginRecord, 'revision'>
 
@@ -18,7 +20,7 @@ export class Catalog {
   private readonly parts: Parts
   private revision = 0
   /** Reads and writes take turns, so that an older record never overwrites a newer one. */
-  private turn: Promise<unknown> = Promise.resolve()
+  private readonly turns = new Turns()
 
   constructor(plugins: Store['plugins'], parts: Parts) {
     this.plugins = plugins
@@ -46,7 +48,7 @@ export class Catalog {
 
   /** Takes in what has changed in the store. */
   sync(): Promise<void> {
-    return this.inTurn(async () => {
+    return this.turns.take(async () => {
       const { revision, changed, names } = await this.plugins.changesSince(this.revision)
       this.revision = revision
       for (const record of changed) this.adopt(record)
@@ -58,7 +60,7 @@ export class Catalog {
 
   /** Changes or creates a plugin in one transaction. `apply` gives undefined to leave it as it is. */
   upsert(name: string, apply: (current: PluginRecord | undefined) => Change | undefined): Promise<Entry> {
-    return this.inTurn(async () => {
+    return this.turns.take(async () => {
       const record = await this.plugins.change(name, apply)
       if (record) this.adopt(record)
       return this.get(name)
@@ -72,11 +74,15 @@ export class Catalog {
     })
   }
 
+  configure(name: string, patch: SettingsPatch): Promise<Entry> {
+    return this.change(name, (current) => patchSettings(current, patch, this.parts.vault))
+  }
+
   async delete(name: string): Promise<void> {
     // Stopped first, or the events of its last processes would be written after it and outlive it.
     await this.change(name, (current) => ({ plugin: { ...current, stopped: true } }))
     await this.parts.supervisor.forget(name)
-    await this.inTurn(async () => {
+    await this.turns.take(async () => {
       await this.plugins.change(name, () => ({ plugin: null }))
       await this.drop(name)
     })
@@ -92,12 +98,6 @@ export class Catalog {
     const entry = this.entries.get(name)
     this.entries.delete(name)
     await entry?.remove()
-  }
-
-  private inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.turn.then(work)
-    this.turn = result.catch(() => {})
-    return result
   }
 }
 

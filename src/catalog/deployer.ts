@@ -14,6 +14,7 @@ import type { Catalog, Change, RecordDraft } from './catalog.js'
 import { toDeployment } from './deployment.js'
 import type { Parts } from './entry.js'
 import { type Numbering, numberUpload } from './numbering.js'
+import { chooseTrust } from './settings.js'
 
 const MAX_UPLOADS = 32
 const MAX_PLUGINS = 100_000
@@ -26,6 +27,7 @@ export interface Upload {
   receive(folder: string): Promise<{ source: BundleSource; overlay?: string }>
   activate: boolean
   trust?: Trust
+  mayChangeTrust?: boolean
   preRelease?: boolean
   signal?: AbortSignal
 }
@@ -70,14 +72,16 @@ export class Deployer {
   }
 
   private async install(upload: Upload, built: BuiltBundle): Promise<Deployed> {
-    const { catalog, cache, supervisor, blobs } = this.parts
+    const { catalog, cache, supervisor, blobs, vault } = this.parts
     const known = catalog.find(upload.name)?.record
     const { plugin, numbering } = this.plan(upload, built, known)
     const lease = await cache.open(built.archive, (folder) => rename(built.folder, folder))
     try {
       const exports =
         numbering.existing?.exports ??
-        (await supervisor.trial(toDeployment(plugin, { ...built, ...numbering }, () => cache.open(built.archive))))
+        (await supervisor.trial(
+          toDeployment(plugin, vault.open(plugin), { ...built, ...numbering }, () => cache.open(built.archive)),
+        ))
       upload.signal?.throwIfAborted()
       let chosen = numbering
       const entry = await blobs.holding([built.archive, built.source], () =>
@@ -106,7 +110,7 @@ export class Deployer {
       throw new BulkheadError('CONFLICT', `This host already holds ${MAX_PLUGINS} plugins. Delete some first.`)
     }
     const base = current ?? newPlugin(upload.name)
-    const plugin = { ...base, trust: upload.trust ?? base.trust }
+    const plugin = { ...base, trust: chooseTrust(base.trust, upload) }
     assertPermitted(built.manifest.permissions, plugin.trust)
     const { digest, manifest } = built
     const numbering = numberUpload(current, { asked: manifest.version, digest, preRelease: upload.preRelease ?? false })

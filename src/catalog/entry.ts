@@ -7,12 +7,14 @@ import { STREAM_GRACE_MS } from '../supervisor/instance.js'
 import type { Supervisor } from '../supervisor/supervisor.js'
 import type { BundleCache } from './bundle-cache.js'
 import { sameSettings, toDeployment } from './deployment.js'
+import type { Config, Vault } from './vault.js'
 
 const UNLOAD_EXTRA_MS = 5000
 
 export interface Parts {
   supervisor: Supervisor
   cache: BundleCache
+  vault: Vault
 }
 
 /** One plugin in memory: its stored record, and the running processes brought into line with it. */
@@ -50,6 +52,11 @@ export class Entry {
     throw new BulkheadError('NOT_FOUND', detail)
   }
 
+  /** Decrypted on each call. Undefined when it is damaged. */
+  config(): Config | undefined {
+    return this.parts.vault.open(this.record)
+  }
+
   async openBundle(version: VersionRecord): Promise<BundleLease> {
     const lease = await this.parts.cache.open(version.archive)
     await this.pin(version)
@@ -71,7 +78,7 @@ export class Entry {
         continue
       }
       if (namedBefore.has(number) && !named.has(number)) group.retire(STREAM_GRACE_MS)
-      if (!sameSettings(before, record)) group.reconfigure(this.deployment(version))
+      if (!sameSettings(before, record, version.manifest)) group.reconfigure(this.deployment(version))
     }
     if (supervised && gone.length > 0) {
       const graceMs = Math.max(...gone.map((group) => group.deployment.manifest.limits.timeoutMs)) + UNLOAD_EXTRA_MS
@@ -118,7 +125,7 @@ export class Entry {
   }
 
   private deployment(version: VersionRecord): Deployment {
-    return toDeployment(this.record, version, () => this.openBundle(version))
+    return toDeployment(this.record, this.config(), version, () => this.openBundle(version))
   }
 }
 

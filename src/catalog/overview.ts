@@ -4,15 +4,18 @@ import type { PluginRecord, VersionRecord } from '../store/records.js'
 import type { Store } from '../store/store.js'
 import { type Activity, emptyCounters } from '../supervisor/supervised.js'
 import type { Supervisor } from '../supervisor/supervisor.js'
+import type { Entry } from './entry.js'
 
 /** Joins what is stored about plugins with what is running. */
 export async function describePlugins(
-  records: PluginRecord[],
+  entries: Entry[],
   supervisor: Supervisor,
   events: Store['events'],
 ): Promise<PluginStatus[]> {
-  const lastKills = await events.lastKills(records.map(({ name }) => name))
-  return records.map((record) => {
+  const lastKills = await events.lastKills(entries.map(({ record }) => record.name))
+  return entries.map((entry) => {
+    const { record } = entry
+    const config = entry.config()
     const activity = supervisor.plugins.get(record.name)?.activity()
     const live = record.versions.find(({ version }) => version === record.aliases[LIVE]?.version)
     return {
@@ -21,8 +24,8 @@ export async function describePlugins(
       state: stateOf(record, activity),
       trust: record.trust,
       aliases: record.aliases,
-      envKeys: [],
-      secretKeys: [],
+      envKeys: Object.keys(config?.env ?? {}).sort(),
+      secretKeys: Object.keys(config?.secrets ?? {}).sort(),
       traceExceptions: record.traceExceptions ?? live?.manifest.traceExceptions ?? false,
       instances: activity?.instances ?? [],
       counters: activity?.counters ?? emptyCounters(),

@@ -9,7 +9,11 @@ export function addServe(program: Command): void {
     .action(async (options: HostOptions) => {
       const stopped = stopRequested()
       const { createHost } = await import('../host.js')
-      const host = await createHost({ ...options, adminToken: process.env.BULKHEAD_ADMIN_TOKEN?.trim() })
+      const host = await createHost({
+        ...options,
+        adminToken: process.env.BULKHEAD_ADMIN_TOKEN?.trim(),
+        secretKey: process.env.BULKHEAD_SECRET_KEY?.trim(),
+      })
       process.stderr.write(banner(host))
       await stopped
       await host.close()

@@ -1,8 +1,9 @@
 import { createServer } from 'node:http'
 import Fastify, { type FastifyInstance, type FastifyReply } from 'fastify'
 import { BulkheadError } from '../contract/errors.js'
+import { refuseUnparsed } from '../http/client-error.js'
 import { toCallerError } from '../http/problem.js'
-import { refuseUnparsed } from './client-error.js'
+import { Connection } from './connection.js'
 import { Forwarder, type GatewayParts } from './forwarder.js'
 import { sendProblem } from './http-exchange.js'
 
@@ -16,7 +17,7 @@ export function buildGateway(parts: GatewayParts): FastifyInstance {
     sendProblem(reply.raw, toCallerError(error, parts.log), forwarder.nextRequestId())
   }
   const app = Fastify({
-    clientErrorHandler: refuseUnparsed,
+    clientErrorHandler: (error, socket) => refuseUnparsed(error, socket, Connection.of(socket).busy),
     frameworkErrors: (error, _request, reply) => refuse(error, reply),
     serverFactory(route) {
       const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, (request, response) => {

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Catalog } from '../catalog/catalog.js'
+import type { Tokens } from '../catalog/tokens.js'
 import { BulkheadError } from '../contract/errors.js'
 import type { Logger } from '../contract/logger.js'
 import { MB } from '../contract/names.js'
@@ -13,6 +14,7 @@ import { HttpExchange, sendProblem } from './http-exchange.js'
 
 export interface GatewayParts {
   catalog: Catalog
+  tokens: Tokens
   log: Logger
 }
 
@@ -45,8 +47,12 @@ export class Forwarder {
   private forward(request: IncomingMessage, response: ServerResponse, address: Address): void {
     const group = this.parts.catalog.get(address.name).resolve(address.ref)
     const { manifest, version } = group.deployment
-    if (manifest.access === 'token') throw closedToCallers(address.name)
     const { headers, method = 'GET' } = request
+    let { rawHeaders } = request
+    if (manifest.access === 'token') {
+      this.parts.tokens.authenticate(headers.authorization).require('invoke', address.name)
+      rawHeaders = withoutAuthorization(rawHeaders)
+    }
     const { bodyMb } = manifest.limits
     const declaredBytes = Number(headers['content-length'] ?? 0)
     if (declaredBytes > bodyMb * MB) throw tooLarge(bodyMb)
@@ -56,7 +62,7 @@ export class Forwarder {
     const { prefix, target } = address
     const id = this.nextRequestId()
     const forwarded = `${prefix}\n${connection.address}\n${headers.host ?? 'localhost'}\nhttp`
-    const head = `${method}\n${target}\n${id}\n${forwarded}\n${request.rawHeaders.join('\n')}`
+    const head = `${method}\n${target}\n${id}\n${forwarded}\n${rawHeaders.join('\n')}`
     const type = hasBody ? Frame.RequestWithBody : Frame.Request
     const exchange = new HttpExchange(type, head, { id, method, path: target }, response, { version, prefix })
     if (hasBody) {
@@ -74,7 +80,6 @@ function tooLarge(bodyMb: number): BulkheadError {
   return new BulkheadError('TOO_LARGE', `The request body is over ${bodyMb} MB. Send less, or raise limits.bodyMb.`)
 }
 
-function closedToCallers(name: string): BulkheadError {
-  const detail = `The plugin "${name}" has "access": "token", and this gateway accepts no tokens. Upload it as "public" to open it.`
-  return new BulkheadError('UNAUTHORIZED', detail)
+function withoutAuthorization(rawHeaders: string[]): string[] {
+  return rawHeaders.filter((_, at) => rawHeaders[at - (at % 2)]?.toLowerCase() !== 'authorization')
 }

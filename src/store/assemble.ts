@@ -8,6 +8,7 @@ import { migrate } from './migrations.js'
 import { Plugins } from './plugins.js'
 import type { Store } from './store.js'
 import { toKey } from './tables.js'
+import { TokenRows } from './tokens.js'
 
 const SWEEP_MS = 3_600_000
 
@@ -37,6 +38,8 @@ export async function assembleStore(database: Database, node: string, log: Logge
     plugins: new Plugins(database, events),
     blobs,
     events,
+    tokens: new TokenRows(database),
+    readSetting: (key) => readSetting(database, toKey(key)),
     claimSetting: (key, value) => claimSetting(database, toKey(key), value),
     async ping() {
       await database.run((db) => readCounter(db, 'catalog'))
@@ -47,6 +50,13 @@ export async function assembleStore(database: Database, node: string, log: Logge
       return closed
     },
   }
+}
+
+async function readSetting(database: Database, key: string): Promise<string | undefined> {
+  const row = await database.run((db) =>
+    db.selectFrom('settings').select('value').where('key', '=', key).executeTakeFirst(),
+  )
+  return row && JSON.parse(row.value)
 }
 
 function claimSetting(database: Database, key: string, value: string): Promise<string> {

@@ -56,6 +56,10 @@ async function createTables(trx: Queries, { key, bytes }: Backend['columnTypes']
       .addColumn('record', 'text', (column) => column.notNull())
       .addPrimaryKeyConstraint('versions_key', ['plugin', 'version']),
     trx.schema
+      .createTable('tokens')
+      .addColumn('id', key, (column) => column.primaryKey())
+      .addColumn('record', 'text', (column) => column.notNull()),
+    trx.schema
       .createTable('blob_chunks')
       .addColumn('digest', key, (column) => column.notNull())
       .addColumn('seq', 'integer', (column) => column.notNull())

@@ -1,5 +1,6 @@
 import type { Manifest } from '../contract/manifest.js'
 import type { Alias, ExportInfo } from '../contract/status.js'
+import type { TokenInfo } from '../contract/tokens.js'
 import type { Trust } from '../contract/trust.js'
 
 export interface BlobRef {
@@ -18,6 +19,11 @@ export interface VersionRecord {
   fileCount: number
   archive: BlobRef
   source: BlobRef & { filename: string }
+}
+
+export interface TokenRecord extends TokenInfo {
+  /** SHA-256 of the token, in hex. */
+  hash: string
 }
 
 export interface PluginRecord {

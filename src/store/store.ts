@@ -7,7 +7,7 @@ import { Database } from './database.js'
 import { openEmbedded } from './embedded/open.js'
 import type { EventQuery } from './events/rows.js'
 import type { ApplyChange, CatalogChanges } from './plugins.js'
-import type { BlobRef, PluginRecord } from './records.js'
+import type { BlobRef, PluginRecord, TokenRecord } from './records.js'
 
 export { FORMAT_VERSION } from './migrations.js'
 
@@ -41,6 +41,13 @@ export interface Store {
     /** Makes followers look for events that another host wrote. */
     wake(): void
   }
+  tokens: {
+    list(): Promise<TokenRecord[]>
+    /** False, with nothing stored, when there are already `max`. */
+    add(token: TokenRecord, max: number): Promise<boolean>
+    remove(id: string): Promise<void>
+  }
+  readSetting(key: string): Promise<string | undefined>
   /** Stores `value` if the key is absent, and returns what is stored. */
   claimSetting(key: string, value: string): Promise<string>
   ping(): Promise<void>

@@ -13,6 +13,7 @@ export interface Tables {
     source_digest: string
     record: Json
   }
+  tokens: { id: string; record: Json }
   blob_chunks: { digest: string; seq: number; data: Uint8Array }
   blob_holds: { id: string; digest: string; expires_at: BigInteger }
   events: { seq: BigInteger; id: string; plugin: string; type: string; reason: string | null; record: Json }

@@ -16,10 +16,14 @@ const EventsQuery = Type.Object({
 export function eventRoutes(app: Admin, { store }: AdminParts, streams: EventStreams): void {
   app.get(
     '/events',
-    { schema: { summary: 'List or follow events', querystring: EventsQuery, response: { 200: PageOf(EventSchema) } } },
+    {
+      config: { scope: 'read' },
+      schema: { summary: 'List or follow events', querystring: EventsQuery, response: { 200: PageOf(EventSchema) } },
+    },
     async (request, reply) => {
       const { plugin, type, reason, follow, limit, cursor } = request.query
-      const filter = { plugin, type, reason }
+      request.caller.require('read', plugin)
+      const filter = { plugin, type, reason, plugins: request.caller.plugins }
       if (!follow) return store.events.list({ ...filter, limit, cursor })
       const stream = streams.add(reply)
       const afterId = request.headers['last-event-id']?.toString() || undefined
@@ -41,15 +45,18 @@ export function eventRoutes(app: Admin, { store }: AdminParts, streams: EventStr
   app.get(
     '/events/:id',
     {
+      config: { scope: 'read' },
       schema: {
         summary: 'Show one event',
         params: Type.Object({ id: Type.String({ pattern: '^[\\w-]{1,64}$' }) }),
         response: { 200: EventSchema },
       },
     },
-    async ({ params: { id } }) => {
+    async ({ params: { id }, caller }) => {
       const event = await store.events.get(id)
-      if (event === undefined) throw new BulkheadError('NOT_FOUND', `There is no event ${id}. It may have expired.`)
+      if (event === undefined || !caller.reaches(event.plugin)) {
+        throw new BulkheadError('NOT_FOUND', `There is no event ${id}. It may have expired.`)
+      }
       return event
     },
   )

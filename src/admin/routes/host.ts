@@ -6,8 +6,10 @@ import type { Admin, AdminParts } from '../parts.js'
 const response = { 200: Type.Object({ status: Type.String() }) }
 
 export function hostRoutes(app: Admin, parts: AdminParts): void {
-  app.get('/host', { schema: { summary: 'Describe the host', response: { 200: HostInfoSchema } } }, () =>
-    parts.hostInfo(),
+  app.get(
+    '/host',
+    { config: { scope: 'read' }, schema: { summary: 'Describe the host', response: { 200: HostInfoSchema } } },
+    () => parts.hostInfo(),
   )
 }
 

@@ -26,6 +26,7 @@ export function logRoutes(app: Admin, { catalog, supervisor }: AdminParts, strea
   app.get(
     '/plugins/:name/logs',
     {
+      config: { scope: 'read' },
       schema: {
         summary: "List or follow a plugin's log",
         params: NameParams,

@@ -13,27 +13,31 @@ export function pluginRoutes(app: Admin, parts: AdminParts): void {
   app.get(
     '/plugins',
     {
+      config: { scope: 'read' },
       schema: {
         summary: 'List plugins',
         querystring: Type.Object(Paging),
         response: { 200: PageOf(PluginStatusSchema) },
       },
     },
-    async ({ query: { limit, cursor = '' } }) => {
-      const names = catalog.names().filter((name) => name > cursor)
+    async ({ query: { limit, cursor = '' }, caller }) => {
+      const names = catalog.names().filter((name) => name > cursor && caller.reaches(name))
       const { items, next } = firstPage(names, limit, (name) => name)
-      const records = items.map((name) => catalog.get(name).record)
-      return { items: await describePlugins(records, supervisor, store.events), next }
+      const entries = items.map((name) => catalog.get(name))
+      return { items: await describePlugins(entries, supervisor, store.events), next }
     },
   )
 
-  app.get('/plugins/:name', { schema: { summary: "Show a plugin's status", ...oneStatus } }, ({ params }) =>
-    statusOf(catalog.get(params.name), parts),
+  app.get(
+    '/plugins/:name',
+    { config: { scope: 'read' }, schema: { summary: "Show a plugin's status", ...oneStatus } },
+    ({ params }) => statusOf(catalog.get(params.name), parts),
   )
 
   app.delete(
     '/plugins/:name',
     {
+      config: { scope: 'deploy' },
       schema: {
         summary: 'Stop a plugin and remove all that it owns',
         params: NameParams,
@@ -49,6 +53,7 @@ export function pluginRoutes(app: Admin, parts: AdminParts): void {
   app.post(
     '/plugins/:name/kill',
     {
+      config: { scope: 'deploy' },
       schema: {
         summary: "Kill a plugin's processes now",
         params: NameParams,
@@ -63,7 +68,7 @@ export function pluginRoutes(app: Admin, parts: AdminParts): void {
 
   app.post(
     '/plugins/:name/stop',
-    { schema: { summary: 'Drain a plugin and keep it unloaded', ...oneStatus } },
+    { config: { scope: 'deploy' }, schema: { summary: 'Drain a plugin and keep it unloaded', ...oneStatus } },
     async ({ params }) => {
       const entry = await catalog.change(params.name, (current) =>
         current.stopped ? undefined : { plugin: { ...current, stopped: true } },
@@ -75,7 +80,10 @@ export function pluginRoutes(app: Admin, parts: AdminParts): void {
 
   app.post(
     '/plugins/:name/start',
-    { schema: { summary: 'Let a plugin run again, and lift its quarantine', ...oneStatus } },
+    {
+      config: { scope: 'deploy' },
+      schema: { summary: 'Let a plugin run again, and lift its quarantine', ...oneStatus },
+    },
     async ({ params: { name } }) => {
       const entry = await catalog.change(name, (current) =>
         current.stopped ? { plugin: { ...current, stopped: false } } : undefined,
@@ -87,6 +95,6 @@ export function pluginRoutes(app: Admin, parts: AdminParts): void {
 }
 
 export async function statusOf(entry: Entry, { supervisor, store }: AdminParts): Promise<PluginStatus> {
-  const [status] = await describePlugins([entry.record], supervisor, store.events)
+  const [status] = await describePlugins([entry], supervisor, store.events)
   return status as PluginStatus
 }

@@ -23,6 +23,7 @@ export async function uploadRoutes(app: Admin, { deployer }: AdminParts): Promis
   app.post(
     '/plugins/:name/versions',
     {
+      config: { scope: 'deploy' },
       schema: {
         summary: 'Upload a version',
         params: NameParams,
@@ -33,13 +34,20 @@ export async function uploadRoutes(app: Admin, { deployer }: AdminParts): Promis
     async (request, reply) => {
       const { name } = request.params
       const { filename, activate, trust } = request.query
+      const { caller } = request
       const left = new AbortController()
-      reply.raw.once('close', () => left.abort(new BulkheadError('INVALID_REQUEST', 'The caller hung up.')))
+      const onRevoked = (): void => left.abort(caller.revoked.reason)
+      caller.revoked.addEventListener('abort', onRevoked)
+      reply.raw.once('close', () => {
+        caller.revoked.removeEventListener('abort', onRevoked)
+        left.abort(new BulkheadError('INVALID_REQUEST', 'The caller hung up.'))
+      })
       const { version, created } = await deployer.deploy({
         name,
         receive: (folder) => receiveBundle(request, filename, folder),
         activate,
         trust,
+        mayChangeTrust: caller.has('admin'),
         signal: left.signal,
       })
       return reply.code(created ? 201 : 200).send(describeVersion(name, version))

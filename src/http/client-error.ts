@@ -1,7 +1,6 @@
 import { STATUS_CODES } from 'node:http'
 import type { Socket } from 'node:net'
 import { BulkheadError, codeOf } from '../contract/errors.js'
-import { Connection } from './connection.js'
 
 const MALFORMED = [400, 'The request is not valid HTTP. Check its headers, and percent-encode its path.'] as const
 const REFUSALS: Record<string, readonly [status: number, detail: string]> = {
@@ -9,10 +8,12 @@ const REFUSALS: Record<string, readonly [status: number, detail: string]> = {
   ERR_HTTP_REQUEST_TIMEOUT: [408, 'The request did not arrive in time. Send it again.'],
 }
 
-/** Answers what the HTTP parser refused, for which there is a socket and no response object. */
-export function refuseUnparsed(error: Error, socket: Socket): void {
-  // Otherwise the answer could land inside a plugin's response, or be taken for it.
-  if (socket.writable && !Connection.of(socket).busy) {
+/**
+ * Answers what the HTTP parser refused, for which there is a socket and no response object. While the socket is
+ * `busy` with a response, it is only closed: the answer could land inside that response, or be taken for it.
+ */
+export function refuseUnparsed(error: Error, socket: Socket, busy: boolean): void {
+  if (socket.writable && !busy) {
     const [status, detail] = REFUSALS[codeOf(error) ?? ''] ?? MALFORMED
     const problem = { ...new BulkheadError('INVALID_REQUEST', detail).toPublicProblem(), status }
     const body = JSON.stringify(problem)

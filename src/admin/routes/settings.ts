@@ -1,0 +1,46 @@
+import { Type } from '@sinclair/typebox'
+import { ENV_KEY } from '../../contract/names.js'
+import { PluginPatchSchema, SecretRequestSchema } from '../../contract/requests.js'
+import { PluginStatusSchema } from '../../contract/status.js'
+import { type Admin, type AdminParts, NameParams, NoContent, PluginName } from '../parts.js'
+import { statusOf } from './plugins.js'
+
+const SecretParams = Type.Object({ name: PluginName, key: Type.String({ pattern: ENV_KEY.source }) })
+
+export function settingsRoutes(app: Admin, parts: AdminParts): void {
+  const { catalog } = parts
+  const oneSecret = { params: SecretParams, response: { 204: NoContent } }
+
+  app.patch(
+    '/plugins/:name',
+    {
+      config: { scope: 'deploy' },
+      schema: {
+        summary: "Change a plugin's trust level, config or exception tracing",
+        params: NameParams,
+        body: PluginPatchSchema,
+        response: { 200: PluginStatusSchema },
+      },
+    },
+    async ({ params, body, caller }) =>
+      statusOf(await catalog.configure(params.name, { ...body, mayChangeTrust: caller.has('admin') }), parts),
+  )
+
+  app.put(
+    '/plugins/:name/secrets/:key',
+    { config: { scope: 'deploy' }, schema: { summary: 'Set a secret', body: SecretRequestSchema, ...oneSecret } },
+    async ({ params: { name, key }, body }, reply) => {
+      await catalog.configure(name, { secrets: { [key]: body.value } })
+      return reply.code(204).send(null)
+    },
+  )
+
+  app.delete(
+    '/plugins/:name/secrets/:key',
+    { config: { scope: 'deploy' }, schema: { summary: 'Remove a secret', ...oneSecret } },
+    async ({ params: { name, key } }, reply) => {
+      await catalog.configure(name, { secrets: { [key]: null } })
+      return reply.code(204).send(null)
+    },
+  )
+}

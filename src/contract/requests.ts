@@ -1,0 +1,47 @@
+import { type Static, Type } from '@sinclair/typebox'
+import { PLUGIN_NAME } from './names.js'
+import { OneOf } from './schema.js'
+import { SCOPES } from './tokens.js'
+import { TRUST_LEVELS } from './trust.js'
+
+/** A misspelt field is refused: `plugin` for `plugins` would otherwise make a token for every plugin. */
+const CLOSED = { additionalProperties: false }
+
+export const TokenRequestSchema = Type.Object(
+  {
+    scopes: Type.Array(OneOf(SCOPES), { minItems: 1, maxItems: 16 }),
+    plugins: Type.Optional(
+      Type.Unsafe<string[] | null>({
+        type: ['array', 'null'],
+        items: Type.String({ pattern: PLUGIN_NAME.source }),
+        minItems: 1,
+        maxItems: 256,
+      }),
+    ),
+    description: Type.Optional(Type.String({ maxLength: 200 })),
+  },
+  CLOSED,
+)
+
+export const PluginPatchSchema = Type.Object(
+  {
+    trust: Type.Optional(OneOf(TRUST_LEVELS)),
+    env: Type.Optional(
+      Type.Unsafe<Record<string, string | null>>({
+        type: 'object',
+        additionalProperties: { type: ['string', 'null'] },
+        description: 'Merged into the config; null removes a key',
+      }),
+    ),
+    traceExceptions: Type.Optional(
+      Type.Unsafe<boolean | null>({ type: ['boolean', 'null'], description: 'null leaves it to the manifest' }),
+    ),
+  },
+  CLOSED,
+)
+
+export const SecretRequestSchema = Type.Object({ value: Type.String() }, CLOSED)
+
+export type TokenRequest = Static<typeof TokenRequestSchema>
+export type PluginPatch = Static<typeof PluginPatchSchema>
+export type SecretRequest = Static<typeof SecretRequestSchema>
