@@ -143,6 +143,7 @@ test('failures have their ordinary codes', async () => {
   }
   const rude = await serve(net.createServer((socket) => socket.once('data', () => socket.resetAndDestroy())))
   expect((await run('wide', 'http', at(rude))).code).toBe('ECONNRESET')
+  expect((await run('wide', 'abandonWrite', at(ports.net))).code).toBe('ECANCELED')
   expect((await run('wide', 'net', at(70_000))).code).toBe('ERR_SOCKET_BAD_PORT')
 })
 

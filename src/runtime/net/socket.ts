@@ -71,24 +71,31 @@ function open(socket: Internals, host: string, port: number, path: string | unde
 function attach(socket: Internals, stream: ChannelStream): (ends: Connected) => void {
   let ends: Connected | undefined
   let early: (() => void) | undefined
+  let onWritten: Done | undefined
   let bytesRead = 0
   let bytesSent = 0
   const whenConnected = (work: () => void): void => {
     if (ends) work()
     else early = work
   }
+  const written: Done = (error) => {
+    const done = onWritten
+    onWritten = undefined
+    done?.(error)
+  }
   // Joining copies, which lets the caller reuse its buffers as soon as it is called back.
   const send = (chunks: { chunk: string | Buffer; encoding: BufferEncoding }[], done: Done): void => {
     const bytes = Buffer.concat(
       chunks.map((c) => (typeof c.chunk === 'string' ? Buffer.from(c.chunk, c.encoding) : c.chunk)),
     )
+    onWritten = done
     bytesSent += bytes.length
     noteStreamed(2 * bytes.length)
     whenConnected(() => {
-      if (stream.cancelled) return done(codedError('EPIPE', 'write EPIPE'))
+      if (stream.cancelled) return written(codedError('EPIPE', 'write EPIPE'))
       stream.write(bytes, (error) => {
         socket._unrefTimer()
-        done(error)
+        written(error)
       })
     })
   }
@@ -102,6 +109,7 @@ function attach(socket: Internals, stream: ChannelStream): (ends: Connected) => 
     _destroy: (error: Error | null, done: Done) => {
       stream.destroy()
       Socket.prototype._destroy.call(socket, error, done)
+      if (onWritten) process.nextTick(written, error ?? codedError('ECANCELED', 'write ECANCELED'))
     },
     _getpeername: () => ends?.remote ?? {},
     _getsockname: () => ends?.local ?? {},
