@@ -3,6 +3,7 @@ import { syncBuiltinESMExports } from 'node:module'
 import os from 'node:os'
 import threads, { type WorkerOptions } from 'node:worker_threads'
 import { keepChildrenAttached } from './children.js'
+import { excuseScratchMetadata } from './scratch-metadata.js'
 
 /** Node reserves up to 512 MB for each thread's compiled code, and the memory cap counts all of it. */
 const WORKER_CODE_MB = 16
@@ -36,5 +37,7 @@ threads.Worker = class Worker extends threads.Worker {
 
 // Only a process that may start others is given a PATH.
 if (process.env.PATH) keepChildrenAttached()
+
+excuseScratchMetadata(os.tmpdir())
 
 syncBuiltinESMExports()

@@ -6,7 +6,7 @@ import type { Profile } from './profile.js'
 /** Node's own permission model, which by its docs stops accidents and not hostile code. */
 export function basicCommand(profile: Profile, home: Home, script: string[]): Command {
   const known = process.allowedNodeEnvironmentFlags
-  const readable = [home.appDir, home.scratchDir, PRELOAD_FILE, ...script.slice(0, 1)]
+  const readable = [home.appDir, home.scratchDir, home.packageFile, PRELOAD_FILE, ...script.slice(0, 1)]
   const args = [
     known.has('--permission') ? '--permission' : '--experimental-permission',
     ...readable.map((path) => `--allow-fs-read=${path}`),

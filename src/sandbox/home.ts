@@ -1,4 +1,4 @@
-import { closeSync, mkdirSync, openSync, readSync, unlinkSync } from 'node:fs'
+import { closeSync, mkdirSync, openSync, readSync, unlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { removeTree } from './scratch.js'
 
@@ -6,6 +6,8 @@ import { removeTree } from './scratch.js'
 export class Home {
   readonly appDir: string
   readonly scratchDir: string
+  /** Ends Node's search for a package.json, which fails if it finds one above the data folder that it may not read. */
+  readonly packageFile: string
   readonly markerFd: number
   private readonly root: string
 
@@ -16,6 +18,8 @@ export class Home {
     this.scratchDir = join(root, 'tmp')
     mkdirSync(this.scratchDir, { recursive: true, mode: 0o700 })
     if (bundleDir === undefined) mkdirSync(this.appDir)
+    this.packageFile = join(root, 'package.json')
+    writeFileSync(this.packageFile, '{}')
     const marker = join(root, 'marker')
     this.markerFd = openSync(marker, 'w+', 0o600)
     unlinkSync(marker)

@@ -9,17 +9,23 @@ const MAX_DEPTH = 64
 const SLASH = Buffer.from('/')
 
 /**
- * Adds up a scratch folder, with the files that the process has deleted and still holds open. It yields the sum so far
+ * Adds up a scratch folder, with the files that the processes have deleted and still hold open. It yields the sum so far
  * after each entry, so that the caller decides how much of the host's time to spend at once.
  */
-export function* measureScratch(scratchDir: string, pid: number): Generator<number, void> {
+export function* measureScratch(scratchDir: string, pids: number[]): Generator<number, void> {
   const total = { bytes: 0 }
   yield* walk(Buffer.from(scratchDir), 0, total)
-  for (const fd of CAN_MEASURE ? (attempt(() => readdirSync(`/proc/${pid}/fd`)) ?? []) : []) {
-    const stats = attempt(() => statSync(`/proc/${pid}/fd/${fd}`))
-    // The marker is such a file too, and its one block is free.
-    if (stats?.isFile() && stats.nlink === 0) total.bytes += Math.max(0, stats.size - BLOCK_BYTES)
-    yield total.bytes
+  const counted = new Set<number>()
+  for (const pid of CAN_MEASURE ? pids : []) {
+    for (const fd of attempt(() => readdirSync(`/proc/${pid}/fd`)) ?? []) {
+      const stats = attempt(() => statSync(`/proc/${pid}/fd/${fd}`))
+      if (stats?.isFile() && stats.nlink === 0 && !counted.has(stats.ino)) {
+        counted.add(stats.ino)
+        // The marker is such a file too, and its one block is free.
+        total.bytes += Math.max(0, stats.size - BLOCK_BYTES)
+      }
+      yield total.bytes
+    }
   }
 }
 

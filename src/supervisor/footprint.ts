@@ -29,8 +29,8 @@ export class Footprint {
 
   survey(now: number): Verdict | undefined {
     this.surveyedAt = now
-    this.walk ??= measureScratch(this.child.home.scratchDir, this.child.pid)
     if (this.child.mayHaveChildren && CAN_MEASURE) this.descendants = readDescendants(this.child.pid)
+    this.walk ??= measureScratch(this.child.home.scratchDir, [this.child.pid, ...this.descendants.pids])
     const observed = this.descendants.pids.length + 1
     const limit = this.limits.processes
     return observed > limit ? { reason: 'processes', limit, observed } : this.step()

@@ -35,7 +35,7 @@ export function kernelCommand(profile: Profile, home: Home, script: string[], pa
     grants: [
       // An operator may keep the data folder anywhere, and no grant may take it in.
       ...shared.filter(({ path }) => !contains(path, dirname(home.scratchDir))),
-      ...grant('read', [PRELOAD_FILE, ...script.slice(0, 1)]),
+      ...grant('read', [PRELOAD_FILE, home.packageFile, ...script.slice(0, 1)]),
       ...grant(subprocess ? 'run' : 'read', [home.appDir]),
       ...grant('write', [home.scratchDir, '/dev/null']),
     ],
