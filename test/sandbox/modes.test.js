@@ -1,0 +1,128 @@
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { execa } from 'execa'
+import { afterAll, describe, expect, onTestFinished, test } from 'vitest'
+import { chooseMode } from '../../dist/sandbox/choose-mode.js'
+import { Home } from '../../dist/sandbox/home.js'
+import { kernelCommand } from '../../dist/sandbox/kernel/command.js'
+import { spawnHost, startHost, tempDir } from '../helpers/host.js'
+
+const root = tempDir()
+afterAll(() => rmSync(root, { recursive: true, force: true }))
+
+describe('choosing a mode', () => {
+  const works = async (mode) => ({ layers: [{ name: mode, active: true, detail: '' }] })
+  const noLandlock = async (mode) => (mode === 'kernel' ? { layers: [], fault: 'no Landlock' } : works(mode))
+
+  test.each([
+    ['auto', 'kernel'],
+    ['kernel', 'kernel'],
+    ['basic', 'basic'],
+  ])('%s gives %s where all works, on any address', async (wanted, mode) => {
+    expect(await chooseMode(wanted, ['0.0.0.0'], root, works)).toMatchObject({ mode, layers: [{ name: mode }] })
+  })
+
+  test('auto falls back on loopback, and says why', async () => {
+    const { mode, note } = await chooseMode('auto', ['127.0.0.1', '::1', 'localhost'], root, noLandlock)
+    expect(mode).toBe('basic')
+    expect(note).toMatch(/no Landlock.*stops accidents, not attacks/)
+  })
+
+  test.each(['0.0.0.0', '::', '192.0.2.1', '127.example.com', ''])(
+    'auto does not fall back on "%s"',
+    async (address) => {
+      await expect(chooseMode('auto', ['127.0.0.1', address], root, noLandlock)).rejects.toThrow(
+        `listening on ${address}. Pass --sandbox basic`,
+      )
+    },
+  )
+
+  test('kernel never falls back', async () => {
+    await expect(chooseMode('kernel', ['127.0.0.1'], root, noLandlock)).rejects.toThrow(/no Landlock.*Linux 5\.13/)
+  })
+
+  test('it is an error when no mode works', async () => {
+    const broken = async () => ({ layers: [], fault: 'out of processes' })
+    await expect(chooseMode('auto', [], root, broken)).rejects.toThrow('can be started here: out of processes')
+  })
+})
+
+test('the host reports every layer as active in kernel mode', async () => {
+  const host = await startHost()
+  onTestFinished(() => host.close())
+  const { sandbox } = (await host.api('GET', '/v1/host')).body
+  expect(sandbox.mode).toBe('kernel')
+  expect(sandbox.layers.map(({ active }) => active)).toEqual(Array(8).fill(true))
+})
+
+test('plugins run in kernel mode from a data folder inside a package', async () => {
+  const project = join(root, 'project')
+  mkdirSync(project)
+  writeFileSync(join(project, 'package.json'), '{}')
+  const host = await startHost({ data: join(project, 'data'), sandbox: 'kernel' })
+  onTestFinished(() => host.close())
+  const main = "try { require('optional') } catch (error) { exports.fetch = () => new Response(error.code) }"
+  await host.deploy('inside', { 'index.cjs': main })
+  expect((await host.invoke('inside')).body).toBe('MODULE_NOT_FOUND')
+})
+
+test('basic mode stops an accident, and says that it stops no more', async () => {
+  const host = await spawnHost(join(root, 'data'), ['--sandbox', 'basic'])
+  onTestFinished(() => host.close())
+  const canary = join(root, 'canary')
+  writeFileSync(canary, 'canary')
+  const plugin = `
+    import fs from 'node:fs/promises'
+    const attempts = (path) => [fs.readFile(path), fs.writeFile(path, '')].map((act) => act.catch((error) => error.code))
+    export default { fetch: async (_request, env) => Response.json(await Promise.all(attempts(env.CANARY))) }`
+  await host.deploy('clumsy', plugin, { env: { CANARY: canary } })
+  expect((await host.invoke('clumsy')).body).toEqual(['ERR_ACCESS_DENIED', 'ERR_ACCESS_DENIED'])
+  expect(readFileSync(canary, 'utf8')).toBe('canary')
+
+  const { sandbox } = (await host.api('GET', '/v1/host')).body
+  expect(sandbox).toMatchObject({ mode: 'basic', note: expect.stringContaining('stops accidents, not attacks') })
+  expect(sandbox.layers).toContainEqual(expect.objectContaining({ name: 'signals', active: false }))
+  expect(JSON.stringify(host.logs)).toContain('stops accidents, not attacks')
+})
+
+describe('the launcher', () => {
+  test('runs the script when every step succeeds', async () => {
+    expect(await launch('sound', process.pid)).toEqual({ exitCode: 0, stderr: '', ran: true })
+  })
+
+  test('runs nothing when its host is gone', async () => {
+    expect(await launch('orphan', process.ppid)).toEqual({
+      exitCode: 1,
+      stderr: 'Confinement failed: the host is gone',
+      ran: false,
+    })
+  })
+
+  test('runs nothing when the kernel refuses a step', async () => {
+    // The leader of a session may not make a process group.
+    expect(await launch('refused', process.pid, { detached: true })).toEqual({
+      exitCode: 1,
+      stderr: 'Confinement failed: setpgid failed with EPERM',
+      ran: false,
+    })
+  })
+})
+
+async function launch(name, parentPid, options) {
+  const home = new Home(join(root, name))
+  onTestFinished(() => home.remove())
+  const [script, trace] = [join(home.appDir, 'script.cjs'), join(home.scratchDir, 'ran')]
+  writeFileSync(script, "require('node:fs').writeFileSync(process.argv[2], '')")
+  const profile = { memoryMb: 32, scratchMb: 1, subprocess: false, addons: false }
+  const { args, env } = kernelCommand(profile, home, [script, trace], parentPid)
+  const stdio = ['ignore', 'pipe', 'pipe', 'pipe', 'pipe']
+  const { exitCode, stderr } = await execa(process.execPath, args, {
+    cwd: home.appDir,
+    env,
+    extendEnv: false,
+    stdio,
+    reject: false,
+    ...options,
+  })
+  return { exitCode, stderr, ran: existsSync(trace) }
+}
