@@ -1,4 +1,5 @@
-import { createServer } from 'node:http'
+import { createServer, type Server, type ServerResponse } from 'node:http'
+import type { Socket } from 'node:net'
 import Fastify, { type FastifyInstance, type FastifyReply } from 'fastify'
 import { BulkheadError } from '../contract/errors.js'
 import { refuseUnparsed } from '../http/client-error.js'
@@ -6,6 +7,7 @@ import { toCallerError } from '../http/problem.js'
 import { Connection } from './connection.js'
 import { Forwarder, type GatewayParts } from './forwarder.js'
 import { sendProblem } from './http-exchange.js'
+import { GatewayRequest, responseOn } from './upgrade.js'
 
 /** Longer than the idle time of common load balancers, so that they close first. */
 const KEEP_ALIVE_MS = 72_000
@@ -20,11 +22,16 @@ export function buildGateway(parts: GatewayParts): FastifyInstance {
     clientErrorHandler: (error, socket) => refuseUnparsed(error, socket, Connection.of(socket).busy),
     frameworkErrors: (error, _request, reply) => refuse(error, reply),
     serverFactory(route) {
-      const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, (request, response) => {
+      const serve = (request: GatewayRequest, response: ServerResponse): void => {
         if (!server.listening) response.shouldKeepAlive = false
         if (!forwarder.handle(request, response)) route(request, response)
+      }
+      const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS, IncomingMessage: GatewayRequest }, serve)
+      server.on('upgrade', (request, socket, early) => {
+        const response = responseOn(request, socket as Socket, early)
+        if (response) serve(request, response)
       })
-      return server
+      return server as Server
     },
   })
   app.removeAllContentTypeParsers()

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto'
-import type { IncomingMessage, ServerResponse } from 'node:http'
+import type { ServerResponse } from 'node:http'
 import type { Catalog } from '../catalog/catalog.js'
 import type { Tokens } from '../catalog/tokens.js'
 import { BulkheadError } from '../contract/errors.js'
@@ -11,6 +11,7 @@ import { RequestBody } from '../supervisor/request-body.js'
 import { type Address, parseAddress } from './address.js'
 import { Connection } from './connection.js'
 import { HttpExchange, sendProblem } from './http-exchange.js'
+import { type GatewayRequest, UpgradeExchange } from './upgrade.js'
 
 export interface GatewayParts {
   catalog: Catalog
@@ -33,7 +34,7 @@ export class Forwarder {
   }
 
   /** False when the request is not for a plugin. */
-  handle(request: IncomingMessage, response: ServerResponse): boolean {
+  handle(request: GatewayRequest, response: ServerResponse): boolean {
     try {
       const address = parseAddress(request.url ?? '')
       if (address === undefined) return false
@@ -44,7 +45,7 @@ export class Forwarder {
     return true
   }
 
-  private forward(request: IncomingMessage, response: ServerResponse, address: Address): void {
+  private forward(request: GatewayRequest, response: ServerResponse, address: Address): void {
     const group = this.parts.catalog.get(address.name).resolve(address.ref)
     const { manifest, version } = group.deployment
     const { headers, method = 'GET' } = request
@@ -63,8 +64,14 @@ export class Forwarder {
     const id = this.nextRequestId()
     const forwarded = `${prefix}\n${connection.address}\n${headers.host ?? 'localhost'}\nhttp`
     const head = `${method}\n${target}\n${id}\n${forwarded}\n${rawHeaders.join('\n')}`
-    const type = hasBody ? Frame.RequestWithBody : Frame.Request
-    const exchange = new HttpExchange(type, head, { id, method, path: target }, response, { version, prefix })
+    const type = hasBody ? Frame.RequestWithBody : request.upgrade ? Frame.Upgrade : Frame.Request
+    const exchange = new (type === Frame.Upgrade ? UpgradeExchange : HttpExchange)(
+      type,
+      head,
+      { id, method, path: target },
+      response,
+      { version, prefix },
+    )
     if (hasBody) {
       exchange.body = new RequestBody(request, bodyMb * MB, () => {
         if (exchange.settled) abandonBody(request)

@@ -14,8 +14,8 @@ export interface Destination {
 
 /** An exchange whose caller is an HTTP client of the gateway. */
 export class HttpExchange extends Exchange {
-  private readonly response: ServerResponse
-  private readonly destination: Destination
+  protected readonly response: ServerResponse
+  protected readonly destination: Destination
   /** Of a streamed response that declared its length. */
   private bytesLeft: number | undefined
 
@@ -69,12 +69,16 @@ export class HttpExchange extends Exchange {
     else sendProblem(this.response, error, this.summary.id, this.destination.version)
   }
 
+  protected ownHeaders(): string[] {
+    return ['Bulkhead-Version', this.destination.version, 'X-Request-Id', this.summary.id]
+  }
+
   private hasBody({ status }: ResponseHead): boolean {
     return this.summary.method !== 'HEAD' && status !== 204 && status !== 304
   }
 
   private writeHead(head: ResponseHead, contentLength: number | undefined): void {
-    const headers = [...head.headers, 'Bulkhead-Version', this.destination.version, 'X-Request-Id', this.summary.id]
+    const headers = [...head.headers, ...this.ownHeaders()]
     if (contentLength !== undefined && head.status !== 204) headers.push('Content-Length', String(contentLength))
     if (head.statusText) this.response.writeHead(head.status, head.statusText, headers)
     else this.response.writeHead(head.status, headers)

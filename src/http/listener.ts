@@ -1,14 +1,20 @@
 import type { Server } from 'node:http'
-import type { AddressInfo } from 'node:net'
+import type { AddressInfo, Socket } from 'node:net'
 import type { FastifyInstance } from 'fastify'
 import { codeOf, messageOf } from '../contract/errors.js'
 
 const MAX_CONNECTIONS = 20_000
 
+/** Node's own list leaves out the connections that have been upgraded. */
+const openSockets = new WeakMap<Server, Set<Socket>>()
+
 /** Gives the URL at which `app` can now be reached from this machine. `flag` is the one that chose the port. */
 export async function listen(app: FastifyInstance, host: string, port: number, flag: string): Promise<string> {
   await app.ready()
   const { server } = app
+  const sockets = new Set<Socket>()
+  openSockets.set(server, sockets)
+  server.on('connection', (socket) => sockets.add(socket.once('close', () => sockets.delete(socket))))
   server.maxConnections = MAX_CONNECTIONS
   await new Promise<void>((resolve, reject) => {
     server.once('error', reject).listen({ host, port, backlog: 4096 }, resolve)
@@ -25,7 +31,9 @@ export async function listen(app: FastifyInstance, host: string, port: number, f
 export async function drain(server: Server, graceMs: number): Promise<void> {
   if (!server.listening) return
   const sweep = setInterval(() => server.closeIdleConnections(), 25)
-  const deadline = setTimeout(() => server.closeAllConnections(), graceMs)
+  const deadline = setTimeout(() => {
+    for (const socket of openSockets.get(server) ?? []) socket.destroy()
+  }, graceMs)
   await new Promise((resolve) => server.close(resolve))
   clearInterval(sweep)
   clearTimeout(deadline)

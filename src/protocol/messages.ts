@@ -10,6 +10,8 @@ export interface LoadOrder {
   entry: string
   env: Record<string, string>
   handler: Manifest['handler']
+  /** False for a bundle that has only static files. */
+  needsHandler: boolean
   memoryMb: number
   /** Present when the plugin has a network grant. */
   net?: { extraCa?: string }

@@ -25,6 +25,10 @@ export async function ask<T>(question: Ask, id = nextAskId()): Promise<T> {
   return answer.value as T
 }
 
+export function awaitsHost(): boolean {
+  return pending.size > 0 || streams.size > 0
+}
+
 /** Drops an ask that has not gone out yet; its promise never settles. */
 export function withdraw(id: number): void {
   if (heldBack.delete(id)) pending.delete(id)

@@ -1,5 +1,5 @@
 import { Inflow, Outflow, type StreamPeer, WINDOW_BYTES } from '../protocol/flow.js'
-import { Frame } from '../protocol/frames.js'
+import { Frame, type FrameType } from '../protocol/frames.js'
 import { streams, writer } from './channel.js'
 import { noteStreamed } from './garbage.js'
 import { runAs } from './owner.js'
@@ -14,6 +14,8 @@ export class Exchange implements StreamPeer {
   readonly id: number
   readonly head: string
   readonly hasBody: boolean
+  /** A WebSocket handshake. Once it is accepted, the body is the raw connection. */
+  readonly upgrade: boolean
   /** Answered in full, failed or cancelled: nothing more goes out. */
   closed = false
   cancelled = false
@@ -30,11 +32,12 @@ export class Exchange implements StreamPeer {
   private outflow: Outflow | undefined
   private ending = false
 
-  constructor(id: number, head: string, hasBody: boolean, handler: Handler) {
+  constructor(type: FrameType, id: number, head: string, handler: Handler) {
     this.id = id
     this.head = head
-    this.hasBody = hasBody
-    this.bodyEnded = !hasBody
+    this.hasBody = type !== Frame.Request
+    this.upgrade = type === Frame.Upgrade
+    this.bodyEnded = !this.hasBody
     this.handler = handler
     streams.set(id, this)
   }

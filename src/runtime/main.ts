@@ -4,13 +4,14 @@ import { Frame, type FrameType, PROTOCOL_VERSION } from '../protocol/frames.js'
 import type { LoadOrder, SelfUsage } from '../protocol/messages.js'
 import type { Answer } from '../protocol/service.js'
 import { onAnswer } from './ask.js'
-import { backgroundSettled } from './background.js'
+import { backgroundSettled, reportThrown } from './background.js'
 import { socket, streams, writer } from './channel.js'
 import { Exchange } from './exchange.js'
 import { collectGarbage } from './garbage.js'
 import { exitQuietly, installLastWords } from './last-words.js'
 import { loadPlugin, type Plugin } from './load.js'
 import { tunnelSockets } from './net/socket.js'
+import { captureListen } from './node/listen.js'
 import { installOutput } from './output.js'
 import { follow } from './owner.js'
 import { endBatch, schedule } from './scheduler.js'
@@ -22,6 +23,7 @@ Error.stackTraceLimit = 24
 installOutput()
 installLastWords()
 tunnelSockets()
+captureListen()
 // Node loads the fetch classes on first use. Doing that now keeps it out of the first request and the plugin's memory.
 void new Response('')
 
@@ -38,7 +40,8 @@ function onFrame(type: FrameType, id: number, data: Buffer, start: number, end: 
   switch (type) {
     case Frame.Request:
     case Frame.RequestWithBody:
-      schedule(new Exchange(id, data.toString('latin1', start, end), type !== Frame.Request, serveRequest))
+    case Frame.Upgrade:
+      schedule(new Exchange(type, id, data.toString('latin1', start, end), serveRequest))
       break
     case Frame.Data:
       streams.get(id)?.onData(data, start, end)
@@ -92,7 +95,7 @@ async function stop(): Promise<void> {
   try {
     await plugin?.stop?.()
   } catch (error) {
-    writer.json(Frame.Thrown, 0, describeThrown(error))
+    reportThrown(error, 0)
   }
   exitQuietly(0)
 }

@@ -29,6 +29,10 @@ export class RequestHead {
     return this.field(RequestField.RequestId)
   }
 
+  get client(): string {
+    return this.field(RequestField.For)
+  }
+
   get prefix(): string {
     return this.field(RequestField.Prefix)
   }

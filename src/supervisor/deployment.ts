@@ -34,6 +34,7 @@ export function loadOrder(deployment: Deployment, appDir: string, extraCa: strin
     entry: join(appDir, deployment.entry),
     env,
     handler: manifest.handler,
+    needsHandler: manifest.main !== undefined,
     memoryMb: manifest.limits.memoryMb,
     net: deployment.permissions.net.length > 0 ? { extraCa } : undefined,
   }

@@ -95,6 +95,7 @@ export class Traffic implements Holder {
       if (!this.listener.mayAnswer(exchange)) return
       const status = exchange.onHead(data.toString('latin1', start, end))
       exchange.inflow = new Inflow(this.writer, exchange.id)
+      if (status === 101) exchange.body?.attach(this.writer, exchange.id)
       this.listener.onAnswered(exchange, status)
     } else if (type === Frame.Data && inflow) {
       exchange.onData(inflow.accept(data, start, end))

@@ -1,0 +1,59 @@
+import type { IncomingMessage, RequestListener, Server } from 'node:http'
+import { reportThrown } from '../background.js'
+import type { Handler } from '../exchange.js'
+import { RequestHead } from '../request-head.js'
+import { Wire } from './wire.js'
+
+const MAX_IDLE_WIRES = 256
+
+export function listenerHandler(listener: RequestListener): Handler {
+  return serverHandler(process.getBuiltinModule('node:http').createServer(listener))
+}
+
+export function serverHandler(server: Server): Handler {
+  const idle: Wire[] = []
+  // An HTTPS server expects its connections after the handshake.
+  const event = server.listenerCount('secureConnection') > 0 ? 'secureConnection' : 'connection'
+  containErrors(server)
+  process.getBuiltinModule('node:diagnostics_channel').subscribe('http.server.response.finish', (message) => {
+    const { socket } = message as { socket: unknown }
+    if (!(socket instanceof Wire) || !socket.release()) return
+    if (idle.length < MAX_IDLE_WIRES) idle.push(socket)
+    else setImmediate(() => socket.destroy())
+  })
+  return (exchange) => {
+    let wire = idle.pop()
+    while (wire && !wire.writable) wire = idle.pop()
+    const head = new RequestHead(exchange.head)
+    if (wire === undefined) {
+      wire = new Wire()
+      wire.remoteAddress = head.client
+      server.emit(event, wire)
+    }
+    wire.carry(exchange, head)
+  }
+}
+
+/** A listener that throws or rejects fails its own request, where under plain Node it would end the process. */
+function containErrors(server: Server): void {
+  const emit: (event: string, ...args: unknown[]) => boolean = server.emit.bind(server)
+  server.emit = (event: string, ...args: unknown[]): boolean => {
+    const wire: unknown = event === 'request' || event === 'upgrade' ? (args[0] as IncomingMessage).socket : undefined
+    if (!(wire instanceof Wire)) return emit(event, ...args)
+    const { exchange } = wire
+    const fail = (error: unknown): void => {
+      if (wire.exchange === exchange && !exchange?.closed) wire.fail(error)
+      else reportThrown(error, exchange?.id ?? 0)
+    }
+    const listeners = server.rawListeners(event)
+    try {
+      for (const listener of listeners) {
+        const result: unknown = listener.apply(server, args)
+        if (result instanceof Promise) result.catch(fail)
+      }
+    } catch (error) {
+      fail(error)
+    }
+    return listeners.length > 0
+  }
+}

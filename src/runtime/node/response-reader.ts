@@ -1,0 +1,147 @@
+import { WINDOW_BYTES } from '../../protocol/flow.js'
+import type { Exchange } from '../exchange.js'
+
+const MAX_HEAD_BYTES = 64 * 1024
+const STATUS_LINE = /^HTTP\/1\.[01] (\d+) ?/
+const EMPTY: Buffer = Buffer.alloc(0)
+
+type Framing = 'head' | 'length' | 'chunk-size' | 'chunk' | 'until-end' | 'done'
+
+/** Reads the bytes that an HTTP server writes for one response, and sends that response through the exchange. */
+export class ResponseReader {
+  upgraded = false
+  private readonly exchange: Exchange
+  private readonly headOnly: boolean
+  private framing: Framing = 'head'
+  /** The start of a head or of a chunk's size line. */
+  private partial = EMPTY
+  /** Of the body, or of the current chunk. */
+  private remaining = 0
+  private head = ''
+  /** The body so far, while there is hope of sending the response in one frame. */
+  private held: Buffer[] | undefined = []
+  private heldBytes = 0
+  private hasRoom = true
+  private releaseScheduled = false
+
+  constructor(exchange: Exchange, headOnly: boolean) {
+    this.exchange = exchange
+    this.headOnly = headOnly
+  }
+
+  get done(): boolean {
+    return this.framing === 'done'
+  }
+
+  /** Takes the pieces of one write. False means: wait for the exchange's `onDrain`. */
+  write(pieces: Buffer[]): boolean {
+    this.hasRoom = true
+    for (const piece of pieces) {
+      for (let rest = piece; rest.length > 0 && !this.done; ) rest = this.read(rest)
+    }
+    // A body longer than its length is passed on as it is, for the host to refuse.
+    if (this.framing === 'length' && this.remaining <= 0) this.finish()
+    else if (this.heldBytes > WINDOW_BYTES || this.upgraded) this.release()
+    else if (this.held && this.head && !this.done && !this.releaseScheduled) {
+      this.releaseScheduled = true
+      setImmediate(() => this.release())
+    }
+    return this.hasRoom || this.done
+  }
+
+  /** The server has said that the response is complete. */
+  finish(): void {
+    if (this.done) return
+    this.framing = 'done'
+    const { held } = this
+    this.held = undefined
+    if (held === undefined) this.exchange.end()
+    else this.exchange.reply(this.head, Buffer.concat(held, this.heldBytes))
+  }
+
+  /** The server has closed the connection, which ends only a body that has no length of its own. */
+  close(error?: Error | null): void {
+    if (this.framing === 'until-end' && !error) this.finish()
+    else if (!this.done)
+      this.exchange.fail(error ?? new Error('The app closed the connection without a whole response'))
+  }
+
+  /** Gives what it has not used. */
+  private read(bytes: Buffer): Buffer {
+    if (this.framing === 'head' || this.framing === 'chunk-size') return this.readText(bytes)
+    const size = this.framing === 'chunk' ? Math.min(this.remaining, bytes.length) : bytes.length
+    this.remaining -= size
+    this.body(size === bytes.length ? bytes : bytes.subarray(0, size))
+    if (this.framing === 'chunk' && this.remaining === 0) this.framing = 'chunk-size'
+    return size === bytes.length ? EMPTY : bytes.subarray(size)
+  }
+
+  private readText(bytes: Buffer): Buffer {
+    const all = this.partial.length > 0 ? Buffer.concat([this.partial, bytes]) : bytes
+    const terminator = this.framing === 'head' ? '\r\n\r\n' : '\r\n'
+    const end = all.indexOf(terminator, 0, 'latin1')
+    if (end < 0 && all.length > MAX_HEAD_BYTES) throw new RangeError('The response head is too large')
+    this.partial = end < 0 ? Buffer.from(all) : EMPTY
+    if (end < 0) return EMPTY
+    const text = all.toString('latin1', 0, end)
+    if (this.framing === 'head') this.onHead(text)
+    else if (text !== '') this.onChunkSize(Number.parseInt(text, 16))
+    return end + terminator.length === all.length ? EMPTY : all.subarray(end + terminator.length)
+  }
+
+  private onHead(text: string): void {
+    const [statusLine = '', ...lines] = text.split('\r\n')
+    const [start, code] = STATUS_LINE.exec(statusLine) ?? []
+    if (start === undefined) throw new Error('The app wrote something that is not an HTTP response')
+    const status = Number(code)
+    if (status < 200 && status !== 101) return
+    let head = `${code}\n${statusLine.slice(start.length)}`
+    let framing: Framing = 'until-end'
+    for (const line of lines) {
+      const colon = line.indexOf(':')
+      const name = line.slice(0, Math.max(colon, 0))
+      const value = line.slice(colon + 1).trim()
+      head += `\n${name}\n${value}`
+      if (colon === 17 && name.toLowerCase() === 'transfer-encoding' && /chunked/i.test(value)) framing = 'chunk-size'
+      if (colon === 14 && name.toLowerCase() === 'content-length' && framing === 'until-end') {
+        framing = 'length'
+        this.remaining = Number(value)
+      }
+    }
+    this.head = head
+    this.upgraded = status === 101
+    this.framing = this.upgraded ? 'until-end' : framing
+    if (this.headOnly || status === 204 || status === 304) this.finish()
+  }
+
+  private onChunkSize(size: number): void {
+    if (!(size >= 0)) throw new Error('The app wrote a body that is not validly chunked')
+    this.remaining = size
+    if (size === 0) this.finish()
+    else this.framing = 'chunk'
+  }
+
+  private body(bytes: Buffer): void {
+    // The writer may reuse its buffer once the write has been acknowledged, which is before these bytes leave.
+    const copy = Buffer.from(bytes)
+    if (this.held === undefined) {
+      this.hasRoom = this.exchange.write(copy)
+      return
+    }
+    this.held.push(copy)
+    this.heldBytes += copy.length
+  }
+
+  private release(): void {
+    const { held } = this
+    if (held === undefined) return
+    this.held = undefined
+    this.heldBytes = 0
+    try {
+      this.exchange.open(this.head)
+      this.hasRoom = this.exchange.write(Buffer.concat(held))
+    } catch (error) {
+      this.exchange.fail(error)
+    }
+  }
+}

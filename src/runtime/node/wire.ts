@@ -1,0 +1,181 @@
+import { Duplex } from 'node:stream'
+import type { Exchange } from '../exchange.js'
+import { runAs } from '../owner.js'
+import type { RequestHead } from '../request-head.js'
+import { ResponseReader } from './response-reader.js'
+
+type Done = (error?: Error | null) => void
+
+export const PRETEND_ADDRESS = { address: '127.0.0.1', family: 'IPv4', port: 80 }
+
+/**
+ * What an app's HTTP server takes for a client's socket. Requests go in as real HTTP, so Node's own parser,
+ * IncomingMessage and ServerResponse do all the work. It carries one request at a time, and is then used again.
+ */
+export class Wire extends Duplex {
+  exchange: Exchange | undefined
+  remoteAddress = ''
+  readonly remotePort = 0
+  readonly localAddress = PRETEND_ADDRESS.address
+  readonly localPort = PRETEND_ADDRESS.port
+  private reader: ResponseReader | undefined
+  /** How the request's body is passed on; undefined once all of it has been. */
+  private feeding: 'raw' | 'chunked' | 'upgrade' | undefined
+  private wantsMore = true
+  private timeoutMs = 0
+  private timer: NodeJS.Timeout | undefined
+
+  constructor() {
+    super({ decodeStrings: false, highWaterMark: 64 * 1024 })
+  }
+
+  get remoteFamily(): string {
+    return this.remoteAddress.includes(':') ? 'IPv6' : 'IPv4'
+  }
+
+  carry(exchange: Exchange, head: RequestHead): void {
+    let text = `${head.method} ${head.target} HTTP/1.1\r\n`
+    let hasLength = false
+    let hasHost = false
+    for (const [name, value] of head.headers()) {
+      text += `${name}: ${value}\r\n`
+      hasLength ||= name.length === 14 && name.toLowerCase() === 'content-length'
+      hasHost ||= name.length === 4 && name.toLowerCase() === 'host'
+    }
+    this.feeding = exchange.upgrade ? 'upgrade' : !exchange.hasBody ? undefined : hasLength ? 'raw' : 'chunked'
+    if (!hasHost) text += 'Host: localhost\r\n'
+    if (this.feeding === 'chunked') text += 'Transfer-Encoding: chunked\r\n'
+    if (this.feeding === 'upgrade') text += 'Connection: Upgrade\r\nUpgrade: websocket\r\n'
+    this.exchange = exchange
+    this.reader = new ResponseReader(exchange, head.method === 'HEAD')
+    this.remoteAddress = head.client
+    exchange.onAbort = (): void => void this.destroy()
+    if (this.feeding) exchange.onReadable = (): void => this.feed()
+    this.armTimer()
+    this.wantsMore = this.push(Buffer.from(`${text}\r\n`, 'latin1'))
+    this.feed()
+  }
+
+  /** The server has finished its response. True when the wire can carry another request. */
+  release(): boolean {
+    this.reader?.finish()
+    this.feed()
+    const clean = this.feeding === undefined && this.readableLength === 0
+    // A response that is still draining holds nothing of the wire's.
+    if (this.exchange) this.exchange.onAbort = this.exchange.onReadable = undefined
+    this.exchange = this.reader = undefined
+    this.armTimer()
+    if (!clean) setImmediate(() => this.destroy())
+    return clean
+  }
+
+  fail(error: unknown): void {
+    this.exchange?.fail(error)
+    this.destroy()
+  }
+
+  override emit(event: string | symbol, ...args: unknown[]): boolean {
+    // The parser that listens here belongs to the first request that the wire ever carried.
+    if (event !== 'data' || this.exchange === undefined) return super.emit(event, ...args)
+    runAs(this.exchange.id, () => super.emit(event, ...args))
+    return true
+  }
+
+  override _read(): void {
+    this.wantsMore = true
+    this.feed()
+  }
+
+  override _write(chunk: string | Buffer, encoding: BufferEncoding, done: Done): void {
+    this._writev([{ chunk, encoding }], done)
+  }
+
+  override _writev(chunks: { chunk: string | Buffer; encoding: BufferEncoding }[], done: Done): void {
+    const { exchange, reader } = this
+    this.timer?.refresh()
+    try {
+      const pieces = chunks.map(({ chunk, encoding }) =>
+        typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk,
+      )
+      if (exchange && reader?.write(pieces) === false && !exchange.closed) {
+        exchange.onDrain = (): void => {
+          exchange.onDrain = undefined
+          runAs(exchange.id, done)
+        }
+        return
+      }
+    } catch (error) {
+      this.fail(error)
+    }
+    done()
+  }
+
+  override _final(done: Done): void {
+    this.reader?.close()
+    done()
+    this.destroy()
+  }
+
+  override _destroy(error: Error | null, done: Done): void {
+    clearTimeout(this.timer)
+    this.reader?.close(error)
+    done(error)
+  }
+
+  setTimeout(ms: number, listener?: () => void): this {
+    this.timeoutMs = ms
+    if (listener) this.once('timeout', listener)
+    this.armTimer()
+    return this
+  }
+
+  destroySoon(): void {
+    this.end()
+  }
+
+  address(): typeof PRETEND_ADDRESS {
+    return PRETEND_ADDRESS
+  }
+
+  setNoDelay(): this {
+    return this
+  }
+
+  setKeepAlive(): this {
+    return this
+  }
+
+  ref(): this {
+    return this
+  }
+
+  unref(): this {
+    return this
+  }
+
+  /** A wire between requests never times out. */
+  private armTimer(): void {
+    clearTimeout(this.timer)
+    this.timer =
+      this.exchange && this.timeoutMs > 0 ? setTimeout(() => this.emit('timeout'), this.timeoutMs) : undefined
+  }
+
+  private feed(): void {
+    while (this.feeding && this.wantsMore && !this.destroyed) {
+      const { feeding } = this
+      const chunk = this.exchange?.take()
+      if (chunk === undefined) return
+      this.timer?.refresh()
+      if (chunk === null) {
+        this.feeding = undefined
+        if (feeding !== 'raw') this.push(feeding === 'chunked' ? '0\r\n\r\n' : null)
+      } else {
+        this.wantsMore = this.push(feeding === 'chunked' ? asChunk(chunk) : chunk)
+      }
+    }
+  }
+}
+
+function asChunk(bytes: Buffer): Buffer {
+  return Buffer.concat([Buffer.from(`${bytes.length.toString(16)}\r\n`), bytes, Buffer.from('\r\n')])
+}
