@@ -8,6 +8,10 @@ export interface HostOptions {
   host?: string
   /** 0 picks a free port. */
   port?: number
+  /** Serves each plugin at `NAME.DOMAIN` too. */
+  domain?: string
+  /** Addresses, CIDR ranges or `loopback`: the peers whose `X-Forwarded-*` headers are believed. */
+  trustProxy?: string[]
   adminHost?: string
   adminPort?: number
   data?: string

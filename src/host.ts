@@ -14,6 +14,8 @@ import type { EventDraft } from './contract/events.js'
 import { API_VERSION, DEFAULT_CEILINGS } from './contract/manifest.js'
 import type { HostInfo } from './contract/status.js'
 import { buildGateway } from './gateway/app.js'
+import { Domain } from './gateway/domain.js'
+import { TrustedProxies } from './gateway/proxies.js'
 import { type HostOptions, withDefaults } from './host-options.js'
 import { drain, listen } from './http/listener.js'
 import { createLogger, logEvent } from './log.js'
@@ -58,6 +60,8 @@ export async function createHost(options: HostOptions = {}): Promise<Host> {
 
 async function assemble(given: HostOptions, onClose: (closer: () => unknown) => void): Promise<Omit<Host, 'close'>> {
   const options = withDefaults(given)
+  const domain = options.domain === undefined ? undefined : new Domain(options.domain)
+  const proxies = options.trustProxy?.length ? new TrustedProxies(options.trustProxy) : undefined
   const startedAt = new Date()
   const data = resolve(options.data)
   const node = hostname()
@@ -101,12 +105,12 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
     uptimeMs: Date.now() - startedAt.getTime(),
     node,
     gatewayUrl,
-    domain: null,
+    domain: domain?.name ?? null,
     sandbox: sandbox.info,
     processes: { running: supervisor.runningCount, blank: 0, max: 0 },
     nodes: [{ name: node, version: VERSION, startedAt: startedAt.toISOString(), self: true }],
   })
-  const gateway = buildGateway({ catalog, tokens, log })
+  const gateway = buildGateway({ catalog, tokens, supervisor, log, domain, proxies })
   const admin = buildAdmin({ tokens, catalog, deployer, supervisor, store, log, closing: closing.signal, hostInfo })
   onClose(() => {
     closing.abort()

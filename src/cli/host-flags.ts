@@ -1,14 +1,19 @@
 import { statSync } from 'node:fs'
 import { isIP } from 'node:net'
 import { type Command, InvalidArgumentError, Option } from 'commander'
+import { messageOf } from '../contract/errors.js'
 import { type Ceilings, FLOORS } from '../contract/manifest.js'
 import { SANDBOX_MODES } from '../contract/status.js'
+import { Domain } from '../gateway/domain.js'
+import { TrustedProxies } from '../gateway/proxies.js'
 import { HOST_DEFAULTS, HOST_LOG_LEVELS } from '../host-options.js'
 
 export function addHostFlags(command: Command): Command {
   const flags = [
     flag('--host <address>', 'address of the gateway').argParser(address).default(HOST_DEFAULTS.host),
     flag('--port <port>', 'port of the gateway').argParser(port).default(HOST_DEFAULTS.port),
+    flag('--domain <name>', 'serve each plugin at NAME.<name> too').argParser(domain),
+    flag('--trust-proxy <list>', 'peers whose X-Forwarded-* are believed, as loopback,10.0.0.0/8').argParser(proxies),
     flag('--admin-host <address>', 'address of the admin API').argParser(address).default(HOST_DEFAULTS.adminHost),
     flag('--admin-port <port>', 'port of the admin API').argParser(port).default(HOST_DEFAULTS.adminPort),
     flag('--data <dir>', 'folder for stored data').argParser(nonEmpty).default(HOST_DEFAULTS.data),
@@ -42,6 +47,24 @@ function address(text: string): string {
   if (!isIP(text) && !/^[a-z0-9][a-z0-9.-]*$/i.test(text))
     throw new InvalidArgumentError('Give an IP address or a host name.')
   return text
+}
+
+function domain(text: string): string {
+  return asArgument(() => new Domain(text)).name
+}
+
+function proxies(text: string): string[] {
+  const entries = text.split(',').map((entry) => entry.trim())
+  asArgument(() => new TrustedProxies(entries))
+  return entries
+}
+
+function asArgument<T>(parse: () => T): T {
+  try {
+    return parse()
+  } catch (error) {
+    throw new InvalidArgumentError(messageOf(error))
+  }
 }
 
 function nonEmpty(text: string): string {

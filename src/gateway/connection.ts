@@ -1,12 +1,18 @@
 import type { Socket } from 'node:net'
-import type { Exchange } from '../supervisor/exchange.js'
 
 const connections = new WeakMap<Socket, Connection>()
+
+export interface InFlight {
+  readonly settled: boolean
+  cancel(): void
+}
 
 /** One caller's socket. A single listener on it cancels whatever it has in flight, pipelined requests included. */
 export class Connection {
   readonly address: string
-  private exchanges: Exchange[] = []
+  /** Whether the peer is a trusted proxy, once that has been asked. */
+  trusted: boolean | undefined
+  private exchanges: InFlight[] = []
 
   static of(socket: Socket): Connection {
     return connections.get(socket) ?? new Connection(socket)
@@ -24,7 +30,7 @@ export class Connection {
     return this.exchanges.some((exchange) => !exchange.settled)
   }
 
-  add(exchange: Exchange): void {
+  add(exchange: InFlight): void {
     while (this.exchanges[0]?.settled) this.exchanges.shift()
     this.exchanges.push(exchange)
   }

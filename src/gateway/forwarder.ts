@@ -7,16 +7,33 @@ import type { Logger } from '../contract/logger.js'
 import { MB } from '../contract/names.js'
 import { abandonBody, toCallerError } from '../http/problem.js'
 import { Frame } from '../protocol/frames.js'
+import type { Group } from '../supervisor/group.js'
 import { RequestBody } from '../supervisor/request-body.js'
+import type { Supervisor } from '../supervisor/supervisor.js'
 import { type Address, parseAddress } from './address.js'
 import { Connection } from './connection.js'
+import type { Domain } from './domain.js'
 import { HttpExchange, sendProblem } from './http-exchange.js'
+import type { Origin, TrustedProxies } from './proxies.js'
+import { StaticReply } from './static-reply.js'
 import { type GatewayRequest, UpgradeExchange } from './upgrade.js'
 
 export interface GatewayParts {
   catalog: Catalog
   tokens: Tokens
+  supervisor: Supervisor
   log: Logger
+  domain: Domain | undefined
+  proxies: TrustedProxies | undefined
+}
+
+/** A request that is known to be a plugin's. */
+interface Call {
+  request: GatewayRequest
+  response: ServerResponse
+  connection: Connection
+  origin: Origin
+  address: Address
 }
 
 /** Hands requests to plugins. This is the hot path: it runs before Fastify's router, and touches no database. */
@@ -36,33 +53,76 @@ export class Forwarder {
   /** False when the request is not for a plugin. */
   handle(request: GatewayRequest, response: ServerResponse): boolean {
     try {
-      const address = parseAddress(request.url ?? '')
+      const { url = '', headers } = request
+      const connection = Connection.of(request.socket)
+      let origin: Origin = { client: connection.address, host: headers.host ?? 'localhost', proto: 'http' }
+      const { proxies, domain } = this.parts
+      if (proxies !== undefined) {
+        connection.trusted ??= proxies.has(connection.address)
+        if (connection.trusted) origin = proxies.believe(headers, origin)
+      }
+      const address = domain?.address(origin.host, url) ?? parseAddress(url)
       if (address === undefined) return false
-      this.forward(request, response, address)
+      const call: Call = { request, response, connection, origin, address }
+      const group = this.admit(call, address.ref)
+      const folder = group.deployment.manifest.static
+      if (folder === null) this.forward(call, group)
+      else void this.tryStatic(call, group, folder)
     } catch (error) {
       sendProblem(response, toCallerError(error, this.parts.log), this.nextRequestId())
     }
     return true
   }
 
-  private forward(request: GatewayRequest, response: ServerResponse, address: Address): void {
-    const group = this.parts.catalog.get(address.name).resolve(address.ref)
+  private admit({ request, address }: Call, ref: string | undefined): Group {
+    const group = this.parts.catalog.get(address.name).resolve(ref)
+    if (group.deployment.manifest.access === 'token') {
+      this.parts.tokens.authenticate(request.headers.authorization).require('invoke', address.name)
+    }
+    return group
+  }
+
+  private async tryStatic(call: Call, group: Group, folder: string): Promise<void> {
+    const { request, response, address } = call
+    const { deployment } = group
+    const { manifest, version } = deployment
+    const { counters } = this.parts.supervisor.plugin(address.name)
+    const id = this.nextRequestId()
+    const count = (): void => void counters.requests++
+    try {
+      const reads = (request.method === 'GET' || request.method === 'HEAD') && !request.upgrade
+      if (reads) {
+        const { digest } = this.parts.catalog.get(address.name).version(version).archive
+        const reply = new StaticReply(request, response, { deployment, folder, digest }, id)
+        call.connection.add(reply)
+        if ((await reply.send(address, count)) || request.socket.destroyed) return
+      }
+      if (manifest.main === undefined) {
+        count()
+        throw new BulkheadError('NOT_FOUND', 'The plugin has only static files. GET the path of one of them.')
+      }
+      // The plugin may have been stopped or deleted while the disk was read.
+      this.forward(call, reads ? this.admit(call, version) : group)
+    } catch (thrown) {
+      const error = toCallerError(thrown, this.parts.log)
+      if (error.status >= 500) counters.errors++
+      if (response.headersSent) response.destroy()
+      else sendProblem(response, error, id, version)
+    }
+  }
+
+  private forward({ request, response, connection, origin, address }: Call, group: Group): void {
     const { manifest, version } = group.deployment
     const { headers, method = 'GET' } = request
-    let { rawHeaders } = request
-    if (manifest.access === 'token') {
-      this.parts.tokens.authenticate(headers.authorization).require('invoke', address.name)
-      rawHeaders = withoutAuthorization(rawHeaders)
-    }
+    const rawHeaders = manifest.access === 'token' ? withoutAuthorization(request.rawHeaders) : request.rawHeaders
     const { bodyMb } = manifest.limits
     const declaredBytes = Number(headers['content-length'] ?? 0)
     if (declaredBytes > bodyMb * MB) throw tooLarge(bodyMb)
     const hasBody = declaredBytes > 0 || headers['transfer-encoding'] !== undefined
 
-    const connection = Connection.of(request.socket)
     const { prefix, target } = address
     const id = this.nextRequestId()
-    const forwarded = `${prefix}\n${connection.address}\n${headers.host ?? 'localhost'}\nhttp`
+    const forwarded = `${prefix}\n${origin.client}\n${origin.host}\n${origin.proto}`
     const head = `${method}\n${target}\n${id}\n${forwarded}\n${rawHeaders.join('\n')}`
     const type = hasBody ? Frame.RequestWithBody : request.upgrade ? Frame.Upgrade : Frame.Request
     const exchange = new (type === Frame.Upgrade ? UpgradeExchange : HttpExchange)(

@@ -1,0 +1,118 @@
+import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http'
+import { join } from 'node:path'
+import { Readable } from 'node:stream'
+import { send } from '@fastify/send'
+import { abandonBody } from '../http/problem.js'
+import type { BundleLease, Deployment } from '../supervisor/deployment.js'
+import type { Address } from './address.js'
+import type { InFlight } from './connection.js'
+import { findStaticFile, parseStaticPath } from './static-path.js'
+
+/** A file's time says when this node unpacked it, so the validators that derive from it are off. */
+const SEND_OPTIONS = { etag: false, lastModified: false, cacheControl: false, dotfiles: 'allow' } as const
+
+export interface StaticSource {
+  deployment: Deployment
+  /** Relative to the bundle. */
+  folder: string
+  /** Of the stored bundle: the same on every node, and different for any other content. */
+  digest: string
+}
+
+/** One GET or HEAD that the host answers from a plugin's static folder, if the file is there. */
+export class StaticReply implements InFlight {
+  settled = false
+  private readonly request: IncomingMessage
+  private readonly response: ServerResponse
+  private readonly source: StaticSource
+  private readonly requestId: string
+  private body: Readable | undefined
+
+  constructor(request: IncomingMessage, response: ServerResponse, source: StaticSource, requestId: string) {
+    this.request = request
+    this.response = response
+    this.source = source
+    this.requestId = requestId
+  }
+
+  cancel(): void {
+    this.settled = true
+    this.body?.destroy()
+  }
+
+  /** False when there is no such file; nothing has then been written. `onFound` is called before the first byte. */
+  async send({ prefix, target }: Address, onFound: () => void): Promise<boolean> {
+    const pathname = target.replace(/\?.*/s, '')
+    const wanted = parseStaticPath(pathname)
+    let lease: BundleLease | undefined
+    try {
+      if (wanted === undefined) return false
+      lease = await this.source.deployment.openBundle()
+      const file = await findStaticFile(join(lease.folder, this.source.folder), wanted)
+      if (file === undefined) return false
+      onFound()
+      abandonBody(this.request)
+      // `/p/NAME` has the target `/` too, but a page's relative links need the slash in the browser's own URL.
+      const bare = this.request.url?.[prefix.length] !== '/'
+      if (file.isIndex && (bare || !wanted.endsInSlash)) {
+        const Location = `${prefix}${bare ? '' : pathname}/${target.slice(pathname.length)}`
+        this.writeHead(301, { Location, 'Content-Length': 0 }).end()
+      } else {
+        await this.sendFile(file.path)
+      }
+      return true
+    } finally {
+      this.settled = true
+      lease?.release()
+    }
+  }
+
+  private async sendFile(path: string): Promise<void> {
+    const { method, headers: asked } = this.request
+    const ETag = `"${this.source.digest.slice(-32)}"`
+    if (asked['if-match'] !== undefined && !lists(asked['if-match'], ETag)) {
+      this.writeHead(412, { 'Content-Length': 0 }).end()
+      return
+    }
+    if (lists(asked['if-none-match']?.replaceAll('W/', ''), ETag)) {
+      this.writeHead(304, { ETag }).end()
+      return
+    }
+    const range = method === 'GET' && (asked['if-range'] ?? ETag) === ETag ? asked.range : undefined
+    const unconditional = Object.assign(new Readable(), { method, headers: { range } })
+    const found = await send(unconditional, encodeURIComponent(path), SEND_OPTIONS)
+    if (found.statusCode === 416) {
+      this.writeHead(416, { 'Content-Range': found.headers['Content-Range'], 'Content-Length': 0 }).end()
+    } else if (found.type === 'error') {
+      throw new Error('A static file could not be read', { cause: found.metadata.error })
+    } else {
+      this.writeHead(found.statusCode, { 'Content-Type': 'application/octet-stream', ...found.headers, ETag })
+      await this.pipe(found.stream)
+    }
+  }
+
+  /** Waits on the file, since a response that is queued behind another on its connection never closes. */
+  private pipe(body: Readable): Promise<void> {
+    this.body = body
+    return new Promise((resolve, reject) => {
+      body.once('close', resolve).on('error', reject)
+      if (this.settled) body.destroy()
+      else body.pipe(this.response)
+    })
+  }
+
+  private writeHead(status: number, headers: OutgoingHttpHeaders): ServerResponse {
+    const { manifest, version } = this.source.deployment
+    return this.response.writeHead(status, {
+      ...headers,
+      'Cache-Control': manifest.access === 'token' ? 'private, no-cache' : 'no-cache',
+      'X-Content-Type-Options': 'nosniff',
+      'Bulkhead-Version': version,
+      'X-Request-Id': this.requestId,
+    })
+  }
+}
+
+function lists(header: string | undefined, etag: string): boolean {
+  return header === '*' || (header?.split(',').some((entry) => entry.trim() === etag) ?? false)
+}

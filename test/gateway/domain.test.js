@@ -1,0 +1,61 @@
+import { spawnSync } from 'node:child_process'
+import { afterAll, beforeAll, expect, test } from 'vitest'
+import { BIN, startHost } from '../helpers/host.js'
+import { rawExchange, send } from './wire.js'
+
+const ECHO = `export default { fetch(request, env, ctx) {
+  if (request.url.endsWith('/away')) return new Response(null, { status: 302, headers: { location: '/there' } })
+  return Response.json({ who: env.WHO, url: request.url, basePath: ctx.basePath })
+} }`
+let host
+const get = (name, path) => send(host.gatewayUrl, path, { headers: { host: name } })
+
+beforeAll(async () => {
+  host = await startHost({ domain: 'Plugins.Test.' })
+  await host.deploy('one', ECHO, { env: { WHO: 'one' } })
+  await host.deploy('two', { 'index.js': ECHO, 'www/a/index.html': 'A' }, { env: { WHO: 'two' }, static: 'www' })
+})
+afterAll(() => host?.close())
+
+test.each(['one.plugins.test', 'ONE.Plugins.TEST', 'one.plugins.test:8080', 'one.plugins.test.:443'])(
+  'the host %s names the plugin',
+  async (name) => expect((await get(name, '/x')).json()).toMatchObject({ who: 'one', basePath: '' }),
+)
+
+test.each(['/', '/healthz', '/p/two/x', '/a%2Fb?c=d'])('%s on its host name goes whole to the plugin', async (path) => {
+  const url = `http://one.plugins.test${path}`
+  expect((await get('one.plugins.test', path)).json()).toEqual({ who: 'one', url, basePath: '' })
+})
+
+test.each(['plugins.test', 'a.one.plugins.test', 'oneplugins.test', 'one.pluginsxtest', 'one.plugins.test.other'])(
+  'the host %s keeps /p/ and /healthz',
+  async (name) => {
+    expect((await get(name, '/p/two')).json()).toMatchObject({ who: 'two', basePath: '/p/two' })
+    expect((await get(name, '/healthz')).json()).toEqual({ status: 'ok' })
+  },
+)
+
+test('the name of no plugin serves nothing', async () => {
+  for (const path of ['/p/one', '/healthz']) expect((await get('none.plugins.test', path)).status).toBe(404)
+})
+
+test('a target that is not a path is refused', async () => {
+  const head = 'GET http://one.plugins.test/healthz HTTP/1.1\r\nHost: one.plugins.test\r\nConnection: close\r\n\r\n'
+  expect(await rawExchange(host.gatewayUrl, head)).toMatch(/^HTTP\/1.1 400 .*INVALID_REQUEST/s)
+})
+
+test('redirects and static files have no prefix', async () => {
+  expect((await get('one.plugins.test', '/away')).headers.location).toBe('/there')
+  expect((await get('two.plugins.test', '/a')).headers.location).toBe('/a/')
+  expect((await get('two.plugins.test', '/a/')).text).toBe('A')
+  expect((await get('two.plugins.test', '//a')).json().who).toBe('two')
+})
+
+test('GET /v1/host reports the domain', async () => {
+  expect((await host.api('GET', '/v1/host')).body.domain).toBe('plugins.test')
+})
+
+test.each(['https://a.test', '*.a.test', 'a.test:80', '127.0.0.1'])('--domain %s exits 2', (value) => {
+  const { status, stderr } = spawnSync(process.execPath, [BIN, 'serve', '--domain', value], { timeout: 10_000 })
+  expect([status, String(stderr)]).toEqual([2, expect.stringMatching(/--domain.*is no domain/)])
+})

@@ -1,0 +1,73 @@
+import { spawnSync } from 'node:child_process'
+import { rmSync } from 'node:fs'
+import { afterAll, beforeAll, expect, test } from 'vitest'
+import { TrustedProxies } from '../../dist/gateway/proxies.js'
+import { BIN, spawnHost, startHost, tempDir } from '../helpers/host.js'
+import { send } from './wire.js'
+
+const ECHO = `export default { fetch({ url, headers }) {
+  const [client, host, proto] = ['for', 'host', 'proto'].map((name) => headers.get('x-forwarded-' + name))
+  return Response.json({ url, client, host, proto })
+} }`
+const CLAIMS = { 'x-forwarded-for': '192.0.2.1', 'x-forwarded-host': 'echo.plugins.test', 'x-forwarded-proto': 'https' }
+const DIRECT = { url: 'http://gateway.test/', client: '127.0.0.1', host: 'gateway.test', proto: 'http' }
+const data = tempDir()
+let trusting
+let wary
+
+async function seen(host, headers, path = '/p/echo') {
+  return (await send(host.gatewayUrl, path, { headers: { host: 'gateway.test', ...headers } })).json()
+}
+
+beforeAll(async () => {
+  trusting = await spawnHost(data, ['--trust-proxy', 'loopback, 10.0.0.0/8,fd00::/8', '--domain', 'plugins.test'])
+  wary = await startHost({ trustProxy: ['10.0.0.0/8'], domain: 'plugins.test' })
+  await Promise.all([trusting.deploy('echo', ECHO), wary.deploy('echo', ECHO)])
+})
+
+afterAll(async () => {
+  await Promise.all([trusting?.close(), wary?.close()])
+  rmSync(data, { recursive: true, force: true })
+})
+
+test('only a trusted peer is believed, for routing too', async () => {
+  const believed = { url: 'https://echo.plugins.test/p/echo', client: '192.0.2.1', host: 'echo.plugins.test' }
+  expect(await seen(trusting, CLAIMS)).toEqual({ ...believed, proto: 'https' })
+  expect(await seen(wary, CLAIMS)).toEqual(DIRECT)
+  expect(await seen(trusting, {})).toEqual(DIRECT)
+})
+
+test.each([
+  ['198.51.100.9, 192.0.2.1, 10.1.1.1', '192.0.2.1'],
+  [['198.51.100.9', '192.0.2.1'], '192.0.2.1'],
+  ['10.2.2.2,10.1.1.1', '10.2.2.2'],
+  ['192.0.2.1:5000', '192.0.2.1'],
+  ['[2001:DB8:0::1]:5000, fd00::1', '2001:db8::1'],
+  ['::ffff:192.0.2.1, ::ffff:10.0.0.1', '192.0.2.1'],
+  ['192.0.2.1, unknown, 10.1.1.1', '10.1.1.1'],
+  ['0x7f.1', '127.0.0.1'],
+  ['<b>', '127.0.0.1'],
+])('X-Forwarded-For %j gives %s', async (list, client) => {
+  expect((await seen(trusting, { 'x-forwarded-for': list })).client).toBe(client)
+})
+
+test('the last host and protocol count, and malformed ones do not', async () => {
+  const lists = { 'x-forwarded-host': 'a.test, b.test:8443', 'x-forwarded-proto': 'http, HTTPS' }
+  expect((await seen(trusting, lists)).url).toBe('https://b.test:8443/')
+  expect(await seen(trusting, { 'x-forwarded-host': 'a.test/x', 'x-forwarded-proto': 'ftp' })).toEqual(DIRECT)
+})
+
+test.each([
+  ['loopback', '::1', '::2'],
+  ['192.0.2.1', '192.0.2.1', '192.0.2.2'],
+  ['::ffff:10.0.0.0/104', '10.9.9.9', '11.0.0.0'],
+  ['fe80::/10', 'fe80::1%eth0', ''],
+])('%s covers %s and not %j', (entry, inside, outside) => {
+  const proxies = new TrustedProxies([entry])
+  expect([proxies.has(inside), proxies.has(outside)]).toEqual([true, false])
+})
+
+test.each(['1', '10.0.0.0/33', 'loopback,', 'proxy.test'])('--trust-proxy %s exits 2', (value) => {
+  const { status, stderr } = spawnSync(process.execPath, [BIN, 'serve', '--trust-proxy', value], { timeout: 10_000 })
+  expect([status, String(stderr)]).toEqual([2, expect.stringMatching(/--trust-proxy.*is no proxy address/)])
+})
