@@ -6,6 +6,7 @@ import { findEntry } from './steps/entry.js'
 import { ensureEntry, ensurePackageJson } from './steps/generated.js'
 import type { JsonObject } from './steps/json.js'
 import { parseOverlay, readManifest, readPackageJson } from './steps/manifest.js'
+import { compileSources } from './steps/typescript.js'
 import { writeTgz } from './tgz.js'
 import type { BuildJob, BuiltBundle, Draft } from './types.js'
 import { unpackUpload } from './unpack/upload.js'
@@ -13,7 +14,7 @@ import { unpackUpload } from './unpack/upload.js'
 type Step = (draft: Draft, job: BuildJob) => Draft | Promise<Draft>
 
 /** What makes a checked folder runnable, in order. The digest is taken before these, so they may change any file. */
-const STEPS: Step[] = [normaliseEncodings, ensurePackageJson]
+const STEPS: Step[] = [normaliseEncodings, ensurePackageJson, compileSources]
 
 /** The whole build. It blocks on the file system, so it belongs in a worker. It never runs the bundle's code. */
 export async function buildBundle(job: BuildJob): Promise<BuiltBundle> {

@@ -7,6 +7,7 @@ import type { SourceExcerpt } from '../contract/events.js'
 import { ProtocolError } from '../protocol/decoder.js'
 import type { ThrownError } from '../protocol/messages.js'
 import type { Mask } from './mask.js'
+import { MAX_MAP_BYTES, type Place, SourceMaps } from './source-maps.js'
 
 const MAX_FRAMES = 24
 const MAX_CAUSES = 4
@@ -14,7 +15,11 @@ const MAX_SOURCE_BYTES = 2 * 1024 * 1024
 const CONTEXT_LINES = 5
 const FRAME = /^\s*at /
 const OWN_FRAME = /dist[\\/]child[\\/]runtime\.cjs|[( ]node:internal\/|\(node:async_hooks/
-const PLACE = /^(?!node:)(.+?):(\d+)(?::\d+)?$/
+const PLACE = /^(?!node:)(.+?):(\d+)(?::(\d+))?$/
+/** A syntax error has its place on the first line, and no frame of the plugin's. */
+const HEADING = /^[^:]+\.[cm]?[jt]sx?:\d+$/
+/** The name that the upload gives to the code compiled from a TypeScript file. */
+const COMPILED = /(\.(?:[cm]?ts|tsx))\.[cm]js\b/g
 
 export interface Evidence {
   /** Frames only, as `at spin (index.js:3:5)`, with paths relative to the bundle. */
@@ -27,10 +32,17 @@ export interface Evidence {
 export class Examiner {
   private readonly appDir: string
   private readonly mask: Mask
+  private readonly maps: SourceMaps
 
   constructor(appDir: string, mask: Mask) {
     this.appDir = appDir
     this.mask = mask
+    this.maps = new SourceMaps(appDir, (file) => this.readInside(file, MAX_MAP_BYTES))
+  }
+
+  /** Gives the source map of code that is in no file, under its name in stacks. Excerpts need `sourcesContent`. */
+  addSourceMap(file: string, mapText: string): void {
+    this.maps.add(file, mapText)
   }
 
   /** Masks secrets and makes paths relative to the bundle. */
@@ -41,13 +53,15 @@ export class Examiner {
     return decoded.replaceAll(this.appDir + sep, '')
   }
 
+  /** Tidies an error, and makes its stack name the author's own sources. */
   async error(thrown: PluginError): Promise<PluginError> {
     const { name, message, stack, code, cause } = thrown
     const lines = stack === undefined ? undefined : this.tidy(stack).split('\n')
+    const kept = lines?.filter((line) => !(FRAME.test(line) && OWN_FRAME.test(line)))
     return {
       name: this.tidy(name),
-      message: this.tidy(message),
-      stack: lines?.filter((line) => !(FRAME.test(line) && OWN_FRAME.test(line))).join('\n'),
+      message: this.tidy(message).replace(COMPILED, '$1'),
+      stack: kept && (await this.mapStack(kept)).join('\n'),
       code: code && this.tidy(code),
       cause: cause && (await this.error(cause)),
     }
@@ -57,19 +71,32 @@ export class Examiner {
   async evidence(stack: string | undefined): Promise<Evidence> {
     const lines = stack?.split('\n') ?? []
     const frames = lines.filter((line) => FRAME.test(line)).map((line) => line.trim().slice(0, 500))
-    // A syntax error has its place on the first line, and no frame of the plugin's.
-    if (lines[0] && !FRAME.test(lines[0]) && /^[^:]+\.[cm]?[jt]sx?:\d+$/.test(lines[0]))
-      frames.unshift(`at ${lines[0]}`)
+    if (lines[0] && !FRAME.test(lines[0]) && HEADING.test(lines[0])) frames.unshift(`at ${lines[0]}`)
     const shown = frames.slice(0, MAX_FRAMES)
     const places = shown.flatMap(placeOf)
-    // The author's own line says more than one inside a library.
-    const place = places.find(({ file }) => !file.includes('node_modules/')) ?? places[0]
+    // The author's own line says more than one inside a library, or in a helper that the compiler added.
+    const place = places.find(({ file }) => !file.includes('node_modules/') && !file.match(COMPILED)) ?? places[0]
     const source = place && (await this.excerpt(place.file, place.line))
-    return { stack: shown.join('\n') || null, ...place, source }
+    return { stack: shown.join('\n') || null, ...(place && { file: place.file, line: place.line }), source }
+  }
+
+  private async mapStack(lines: string[]): Promise<string[]> {
+    const mapped: string[] = []
+    let lookups = 0
+    for (const line of lines) {
+      const isFrame = FRAME.test(line)
+      const isHeading = mapped.length === 0 && HEADING.test(line)
+      const [place] = isFrame || isHeading ? placeOf(line.trim()) : []
+      const original = place && lookups++ < MAX_FRAMES ? await this.maps.original(place) : undefined
+      if (place && original) mapped.push(line.replace(showPlace(place), () => this.mask(showPlace(original))))
+      else mapped.push(isFrame || isHeading ? line : line.replace(COMPILED, '$1'))
+    }
+    return mapped
   }
 
   private async excerpt(file: string, line: number): Promise<SourceExcerpt | undefined> {
-    const lines = (await this.readInside(file))?.split(/\r?\n/)
+    const text = this.maps.embedded(file) ?? (await this.readInside(file, MAX_SOURCE_BYTES))
+    const lines = text?.split(/\r\n?|\n/)
     if (lines === undefined || line > lines.length) return undefined
     const firstLine = Math.max(1, line - CONTEXT_LINES)
     const shown = lines.slice(firstLine - 1, line + CONTEXT_LINES)
@@ -77,10 +104,10 @@ export class Examiner {
   }
 
   /** The name comes from a stack, which the plugin can forge: it must not lead out of the bundle. */
-  private async readInside(file: string): Promise<string | undefined> {
+  private async readInside(file: string, maxBytes: number): Promise<string | undefined> {
     try {
       const path = await realpath(join(this.appDir, file))
-      if (!path.startsWith(this.appDir + sep) || (await stat(path)).size > MAX_SOURCE_BYTES) return undefined
+      if (!path.startsWith(this.appDir + sep) || (await stat(path)).size > maxBytes) return undefined
       return await readFile(path, 'utf8')
     } catch {
       return undefined
@@ -101,11 +128,15 @@ export function parseThrown(value: unknown, depth = 0): ThrownError {
   }
 }
 
-function placeOf(frame: string): { file: string; line: number }[] {
+function placeOf(frame: string): Place[] {
   const bracketed = frame.endsWith(')') ? frame.slice(frame.indexOf(' (') + 2, -1) : frame.replace(/^at (async )?/, '')
-  const [, file, line] = PLACE.exec(bracketed) ?? []
+  const [, file, line, column] = PLACE.exec(bracketed) ?? []
   if (file === undefined || /^([/<]|eval at |wasm:)/.test(file) || (line?.length ?? 0) > 9) return []
-  return [{ file, line: Number(line) }]
+  return [{ file, line: Number(line), column: column === undefined ? undefined : Number(column) }]
+}
+
+function showPlace({ file, line, column }: Place): string {
+  return column === undefined ? `${file}:${line}` : `${file}:${line}:${column}`
 }
 
 function decodePath(path: string): string {

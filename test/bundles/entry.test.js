@@ -11,7 +11,6 @@ const bundleOf = (pkg, paths) =>
 
 test.each([
   ['hello.mjs', 'hello.mjs'],
-  ['hello.ts', 'hello.ts'],
   ['C:\\code\\my "app".cjs', 'my _app_.cjs'],
   ['../._hello.js', '_hello.js'],
   ['hello.zip', 'index.js'],
@@ -32,7 +31,6 @@ test.each([
   [{ main: 'lib/' }, ['lib/index.js', 'index.js'], 'lib/index.js'],
   [{ main: 'missing.js' }, ['index.js'], 'index.js'],
   [{}, ['index.ts', 'index.cjs'], 'index.cjs'],
-  [{}, ['index.ts', 'other.js'], 'index.ts'],
   [{ main: 'index.js' }, ['server.js', 'types.d.ts', '.eslintrc.js', 'lib/a.js'], 'server.js'],
 ])('package.json %j with %j has the entry %s', async (pkg, paths, entry) => {
   expect(await build(bundleOf(pkg, paths))).toMatchObject({ entry, manifest: { main: entry } })

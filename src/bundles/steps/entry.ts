@@ -6,8 +6,9 @@ import { SOURCE_FILE } from '../files.js'
 import { decodeText } from '../text.js'
 import { isObject, type JsonObject } from './json.js'
 import { insidePath, locate } from './locate.js'
+import { sourcesOf } from './typescript-resolve.js'
 
-const EXTENSIONS = ['.js', '.mjs', '.cjs', '.ts', '.mts', '.cts']
+const EXTENSIONS = ['.js', '.mjs', '.cjs', '.ts', '.mts', '.cts', '.tsx']
 const INDEX_FILES = EXTENSIONS.map((extension) => `index${extension}`)
 const CONDITIONS = ['node', 'import', 'require', 'default']
 const MAX_EXPORT_TARGETS = 8
@@ -25,8 +26,9 @@ export function findEntry(folder: string, manifest: Manifest, pkg: JsonObject): 
   // `npm init` writes "index.js" whether or not there is one. Any other missing file is a build that was left out.
   const mayGuess = declared.every((path) => path === 'index.js')
   const entry =
-    firstFile(folder, [...declared.flatMap(spellings), ...INDEX_FILES]) ??
-    (mayGuess && manifest.static !== '.' ? onlySourceFile(folder) : undefined)
+    firstFile(folder, [...declared.flatMap(spellings), ...INDEX_FILES, ...declared.flatMap(unbuiltSources)]) ??
+    (mayGuess && manifest.static !== '.' ? onlySourceFile(folder) : undefined) ??
+    (mayGuess && manifest.static === null ? firstFile(folder, sourcesOf('src/index.js')) : undefined)
   if (entry !== undefined) return checkEntry(folder, entry)
   if (mayGuess && manifest.static !== null) return undefined
   const tried = [...new Set([...declared, ...INDEX_FILES])].map(quote).join(', ')
@@ -55,6 +57,12 @@ function exportTargets(value: unknown): string[] {
 
 function spellings(path: string): string[] {
   return [path, ...EXTENSIONS.map((extension) => path + extension), ...INDEX_FILES.map((name) => `${path}/${name}`)]
+}
+
+/** A TypeScript project's package.json names the output of a build, which the upload does in its place. */
+function unbuiltSources(path: string): string[] {
+  const below = path.replace(/^(dist|build|lib|out)\//, '')
+  return below === path ? sourcesOf(path) : [path, `src/${below}`, below].flatMap(sourcesOf)
 }
 
 function firstFile(folder: string, paths: string[]): string | undefined {
