@@ -17,6 +17,8 @@ export interface HostOptions {
   data?: string
   plugins?: string
   sandbox?: SandboxMode | 'auto'
+  /** Where dependencies come from. Without it, the operator's npm setting decides. */
+  registry?: string
   ceilings?: Partial<Ceilings>
   /** Without it, the token is generated once into `<data>/admin-token`. */
   adminToken?: string

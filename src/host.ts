@@ -81,7 +81,7 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
     return recorded
   }
 
-  const builder = new Builder({ ceilings: { ...DEFAULT_CEILINGS, ...options.ceilings } })
+  const builder = new Builder({ ceilings: { ...DEFAULT_CEILINGS, ...options.ceilings }, registry: options.registry })
   onClose(() => builder.close())
   const cache = new BundleCache(join(data, 'cache'), store.blobs, builder)
   onClose(() => cache.close())

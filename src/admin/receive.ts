@@ -1,4 +1,5 @@
 import { join } from 'node:path'
+import { Value } from '@sinclair/typebox/value'
 import type { FastifyRequest } from 'fastify'
 import type { BundleSource } from '../bundles/builder.js'
 import { packedTooLarge } from '../bundles/errors.js'
@@ -6,6 +7,9 @@ import { MAX_MANIFEST_BYTES, MAX_PACKED_BYTES } from '../bundles/limits.js'
 import { receiveUpload } from '../bundles/receive.js'
 import { decodeText } from '../bundles/text.js'
 import { BulkheadError, codeOf, messageOf } from '../contract/errors.js'
+import { NpmUploadSchema } from '../contract/requests.js'
+
+const MAX_JSON_BYTES = 4096
 
 export interface Received {
   source: BundleSource
@@ -22,8 +26,30 @@ export async function receiveBundle(
   const framingBytes = request.isMultipart() ? 2 * MAX_MANIFEST_BYTES : 0
   if (Number(request.headers['content-length']) > MAX_PACKED_BYTES + framingBytes) throw packedTooLarge()
   if (request.isMultipart()) return receiveForm(request, path).catch(rethrowFormError)
+  if (/^application\/json\s*(;|$)/i.test(request.headers['content-type'] ?? '')) return receiveSpec(request)
   await receiveUpload(request.raw, path)
   return { source: { kind: 'file', path, filename } }
+}
+
+async function receiveSpec(request: FastifyRequest): Promise<Received> {
+  const chunks: Buffer[] = []
+  let bytes = 0
+  for await (const chunk of request.raw.iterator({ destroyOnReturn: false })) {
+    bytes += chunk.length
+    if (bytes > MAX_JSON_BYTES) throw new BulkheadError('TOO_LARGE', `A JSON upload is over ${MAX_JSON_BYTES} bytes.`)
+    chunks.push(chunk)
+  }
+  const body = parseJson(decodeText(Buffer.concat(chunks)) ?? '')
+  if (Value.Check(NpmUploadSchema, body)) return { source: { kind: 'npm', spec: body.npm.trim() } }
+  throw invalid('A JSON upload must be {"npm": "name@range"}. Send a bundle with another Content-Type.')
+}
+
+function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text)
+  } catch {
+    return undefined
+  }
 }
 
 async function receiveForm(request: FastifyRequest, path: string): Promise<Received> {

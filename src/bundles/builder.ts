@@ -1,6 +1,7 @@
 import { resolve } from 'node:path'
 import type { Ceilings } from '../contract/manifest.js'
 import { MB } from '../contract/names.js'
+import { readNpmSettings } from './npm/settings.js'
 import type { BuiltBundle, BundleSource } from './types.js'
 import { extractStored, storedTarBytes } from './unpack/stored.js'
 import { WorkerPool } from './workers/pool.js'
@@ -15,20 +16,23 @@ const IN_PROCESS_CHUNK_BYTES = 16 * 1024
 /** Turns uploads into checked, runnable folders, in child processes. */
 export class Builder {
   readonly #ceilings: Ceilings
+  readonly #registry: string | undefined
   readonly #builds = new WorkerPool({ ...TIMES, maxWorkers: 2, maxQueued: 64, niceness: 10 })
   // A request is waiting for each extraction, so these neither queue behind builds nor yield the CPU.
   readonly #extractions = new WorkerPool({ ...TIMES, maxWorkers: 1, maxQueued: 256, niceness: 0 })
 
-  constructor(options: { ceilings: Ceilings }) {
+  constructor(options: { ceilings: Ceilings; registry?: string }) {
     this.#ceilings = options.ceilings
+    this.#registry = options.registry
   }
 
   /** `workDir` exists and is empty, and the caller removes it. An abort rejects with the signal's reason. */
   build(job: { source: BundleSource; overlay?: string; workDir: string; signal?: AbortSignal }): Promise<BuiltBundle> {
-    const source = { ...job.source, path: resolve(job.source.path) }
+    const source = job.source.kind === 'npm' ? job.source : { ...job.source, path: resolve(job.source.path) }
     const workDir = resolve(job.workDir)
+    const npm = readNpmSettings(this.#registry)
     return this.#builds.run(
-      { kind: 'build', job: { source, overlay: job.overlay, workDir, ceilings: this.#ceilings } },
+      { kind: 'build', job: { source, overlay: job.overlay, workDir, ceilings: this.#ceilings, npm } },
       job.signal,
     )
   }

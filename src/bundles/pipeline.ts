@@ -1,5 +1,6 @@
 import { join } from 'node:path'
 import { walk } from './files.js'
+import { fetchSource, installDependencies } from './npm/steps.js'
 import { digestContent } from './steps/digest.js'
 import { normaliseEncodings } from './steps/encoding.js'
 import { findEntry } from './steps/entry.js'
@@ -14,13 +15,13 @@ import { unpackUpload } from './unpack/upload.js'
 type Step = (draft: Draft, job: BuildJob) => Draft | Promise<Draft>
 
 /** What makes a checked folder runnable, in order. The digest is taken before these, so they may change any file. */
-const STEPS: Step[] = [normaliseEncodings, ensurePackageJson, compileSources]
+const STEPS: Step[] = [normaliseEncodings, ensurePackageJson, installDependencies, compileSources]
 
 /** The whole build. It blocks on the file system, so it belongs in a worker. It never runs the bundle's code. */
 export async function buildBundle(job: BuildJob): Promise<BuiltBundle> {
   const overlay = parseOverlay(job.overlay)
   const namedPaths = [overlay.main, overlay.static].filter((path) => typeof path === 'string')
-  const { folder, source } = await unpackUpload(job.source, job.workDir, namedPaths)
+  const { folder, source } = await unpackUpload(await fetchSource(job), job.workDir, namedPaths)
   let draft = inspect(folder, overlay, job)
   const digest = digestContent(draft)
   for (const step of STEPS) draft = await step(draft, job)

@@ -1,6 +1,9 @@
 import type { Ceilings, Manifest } from '../contract/manifest.js'
+import type { NpmSettings } from './npm/settings.js'
 
-export type BundleSource = { kind: 'file'; path: string; filename?: string } | { kind: 'folder'; path: string }
+export type BundleSource = LocalSource | { kind: 'npm'; spec: string }
+
+export type LocalSource = { kind: 'file'; path: string; filename?: string } | { kind: 'folder'; path: string }
 
 export interface BlobFile {
   path: string
@@ -32,6 +35,7 @@ export interface BuildJob {
   /** An empty folder, which the caller removes. */
   workDir: string
   ceilings: Ceilings
+  npm: NpmSettings
 }
 
 /** A bundle on its way through the build steps. Every link in `folder` resolves inside it. */

@@ -18,6 +18,7 @@ export function addHostFlags(command: Command): Command {
     flag('--admin-port <port>', 'port of the admin API').argParser(port).default(HOST_DEFAULTS.adminPort),
     flag('--data <dir>', 'folder for stored data').argParser(nonEmpty).default(HOST_DEFAULTS.data),
     flag('--plugins <dir>', 'deploy each folder or archive in this folder').argParser(folder),
+    flag('--registry <url>', "where dependencies come from (default: npm's setting)").argParser(registryUrl),
     sandboxFlag(),
     flag('--ceilings <list>', 'highest limits that a manifest may ask for, as memoryMb=512,max=2').argParser(ceilings),
     flag('--log-level <level>', "the host's own log").choices(HOST_LOG_LEVELS).default(HOST_DEFAULTS.logLevel),
@@ -65,6 +66,11 @@ function asArgument<T>(parse: () => T): T {
   } catch (error) {
     throw new InvalidArgumentError(messageOf(error))
   }
+}
+
+function registryUrl(text: string): string {
+  if (!/^https?:$/.test(URL.parse(text)?.protocol ?? '')) throw new InvalidArgumentError('Give an http or https URL.')
+  return text
 }
 
 function nonEmpty(text: string): string {

@@ -40,6 +40,11 @@ export const PluginPatchSchema = Type.Object(
   CLOSED,
 )
 
+export const NpmUploadSchema = Type.Object(
+  { npm: Type.String({ minLength: 1, maxLength: 512, description: 'A package of the registry, as name@range' }) },
+  CLOSED,
+)
+
 export const SecretRequestSchema = Type.Object({ value: Type.String() }, CLOSED)
 
 export type TokenRequest = Static<typeof TokenRequestSchema>

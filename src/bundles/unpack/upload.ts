@@ -5,7 +5,7 @@ import { hashFile, readHead, SOURCE_FILE } from '../files.js'
 import { MAX_PACKED_BYTES } from '../limits.js'
 import { packFolder } from '../pack.js'
 import { decodeText } from '../text.js'
-import type { BuiltBundle, BundleSource } from '../types.js'
+import type { BuiltBundle, LocalSource } from '../types.js'
 import { canonical } from './entry-path.js'
 import { FolderWriter } from './folder-writer.js'
 import { isTarHeader, readTar, TAR_BLOCK_BYTES } from './tar.js'
@@ -21,7 +21,7 @@ const MAX_FILENAME_LENGTH = 60
  * manifest field names; a folder that one of them starts with is not mistaken for a wrapper.
  */
 export async function unpackUpload(
-  source: BundleSource,
+  source: LocalSource,
   workDir: string,
   namedPaths: string[],
 ): Promise<Pick<BuiltBundle, 'folder' | 'source'>> {
@@ -46,7 +46,7 @@ export async function unpackUpload(
 }
 
 /** A watched file or folder may change during the build, and what is stored must be what was built. */
-async function snapshot(source: BundleSource, path: string): Promise<void> {
+async function snapshot(source: LocalSource, path: string): Promise<void> {
   if (source.kind === 'folder') return packFolder(source.path, path)
   const stats = statSync(source.path, { throwIfNoEntry: false })
   if (!stats?.isFile()) throw invalidBundle('The bundle is missing or is not a regular file; check its path')
@@ -60,7 +60,7 @@ function formOf(head: Buffer): Form {
   return head.toString('hex', 0, 2) === '1f8b' ? 'tgz' : 'source'
 }
 
-function filenameOf(source: BundleSource, form: Form): string {
+function filenameOf(source: LocalSource, form: Form): string {
   const given = source.kind === 'folder' ? `${basename(source.path)}.tgz` : (source.filename ?? source.path)
   const safe = basename(canonical(given)).replace(/[^\p{L}\p{M}\p{N} ._@+-]/gu, '_')
   const name = [...safe]

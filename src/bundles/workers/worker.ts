@@ -23,7 +23,7 @@ export class Worker {
       stdio: 'ignore',
       buffer: false,
       extendEnv: false,
-      env: {},
+      env: { NODE_EXTRA_CA_CERTS: process.env.NODE_EXTRA_CA_CERTS },
       reject: false,
       // The worker exits on disconnect, which also covers a host that is killed.
       cleanup: false,

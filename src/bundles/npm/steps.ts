@@ -1,0 +1,50 @@
+import { lstatSync, rmSync } from 'node:fs'
+import { join } from 'node:path'
+import { walk } from '../files.js'
+import { readPackageJson } from '../steps/manifest.js'
+import type { BuildJob, Draft, LocalSource } from '../types.js'
+import type { Registry } from './registry.js'
+import { objectOf } from './specs.js'
+
+/** Downloads the package that an `npm` source names, which from then on is an upload like any other. */
+export async function fetchSource(job: BuildJob): Promise<LocalSource> {
+  const { source } = job
+  if (source.kind !== 'npm') return source
+  return withRegistry(job, 'npm-source', async (registry) => {
+    const release = await registry.pick(source.spec)
+    const filename = `${release.name.replace('@', '').replace('/', '-')}-${release.version}.tgz`
+    return { kind: 'file', path: await registry.download(release), filename }
+  })
+}
+
+export async function installDependencies(draft: Draft, job: BuildJob): Promise<Draft> {
+  const pkg = readPackageJson(draft.folder)
+  const fields = [pkg.dependencies, pkg.optionalDependencies, pkg.peerDependencies]
+  if (fields.every((field) => Object.keys(objectOf(field)).length === 0)) return draft
+  const modules = join(draft.folder, 'node_modules')
+  const stats = lstatSync(modules, { throwIfNoEntry: false })
+  if (stats && !stats.isDirectory()) return draft
+  // Empty folders are no part of the digest, so they must not change what is built.
+  if (stats && isHollow(modules)) rmSync(modules, { recursive: true })
+  // The node_modules of a published package holds only its bundleDependencies.
+  else if (stats && job.source.kind !== 'npm') return draft
+  const { install } = await import('./install.js')
+  await withRegistry(job, 'npm', (registry) => install(draft.folder, pkg, registry))
+  return draft
+}
+
+/** npm's modules are slow to load, so only a job that needs them imports them. */
+async function withRegistry<T>(job: BuildJob, name: string, use: (registry: Registry) => Promise<T>): Promise<T> {
+  const { Registry } = await import('./registry.js')
+  const registry = new Registry(job.npm, join(job.workDir, name))
+  try {
+    return await use(registry)
+  } finally {
+    registry.close()
+  }
+}
+
+function isHollow(folder: string): boolean {
+  for (const entry of walk(folder)) if (entry.kind !== 'directory') return false
+  return true
+}
