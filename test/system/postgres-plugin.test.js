@@ -1,11 +1,8 @@
-import { readdirSync, readFileSync, statSync } from 'node:fs'
-import { join } from 'node:path'
-import { fileURLToPath } from 'node:url'
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { startHost } from '../helpers/host.js'
+import { packageFiles } from '../helpers/packages.js'
 import { startPostgres } from '../helpers/postgres.js'
 
-const MODULES = fileURLToPath(new URL('../../node_modules', import.meta.url))
 const SOURCE = `import pg from 'pg'
 const pool = new pg.Pool({ connectionString: process.env.DATABASE_URL }).on('error', () => {})
 export default {
@@ -17,21 +14,9 @@ const ROWS = { count: 20_000, last: { n: 20_000, word: 'hello' } }
 let host
 let postgres
 
-function addPackage(files, name) {
-  const folder = join(MODULES, name)
-  for (const path of readdirSync(folder, { recursive: true })) {
-    if (statSync(join(folder, path)).isFile()) files[`node_modules/${name}/${path}`] = readFileSync(join(folder, path))
-  }
-  const { dependencies = {} } = JSON.parse(files[`node_modules/${name}/package.json`])
-  for (const needed of Object.keys(dependencies)) {
-    if (!files[`node_modules/${name}/node_modules/${needed}/package.json`]) addPackage(files, needed)
-  }
-  return files
-}
-
 function deploy(name, trust, net) {
   const manifest = { env: { DATABASE_URL: postgres.url }, permissions: { net } }
-  return host.deploy(name, addPackage({ 'index.mjs': SOURCE }, 'pg'), manifest, `?trust=${trust}`)
+  return host.deploy(name, { 'index.mjs': SOURCE, ...packageFiles('pg') }, manifest, `?trust=${trust}`)
 }
 
 beforeAll(async () => {
