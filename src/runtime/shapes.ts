@@ -14,7 +14,8 @@ export interface Shape {
   stop?: () => unknown
 }
 
-const SECOND_PARAMETER = /^[^(]*\([^,()]*,\s*([\w$]+|\{)/
+const COMMENT = /\/\/.*|\/\*[\s\S]*?\*\//g
+const SECOND_PARAMETER = /^[^(]*\(\s*(?:\{[^()]*?\}|[^,(){]*)\s*,\s*([\w$]+|\{)/
 
 export async function detectShape(namespace: Namespace, kind: LoadOrder['handler']): Promise<Shape> {
   const outer = namespace.default as Namespace | undefined
@@ -70,7 +71,7 @@ function functionHandler(handler: (...args: never[]) => unknown, kind: LoadOrder
 function looksLikeListener(handler: (...args: never[]) => unknown): boolean {
   if (handler.length < 2) return false
   const source = Function.prototype.toString.call(handler)
-  const second = SECOND_PARAMETER.exec(source)?.[1] ?? ''
+  const second = SECOND_PARAMETER.exec(source.slice(0, 1000).replace(COMMENT, ''))?.[1] ?? ''
   if (/^_*(res|rsp|reply)/i.test(second)) return true
   return !/^_*(env|\{)/i.test(second) && !/\bResponse\b/.test(source)
 }

@@ -35,16 +35,17 @@ function oneLine(text: string): string {
   return text
 }
 
-/** A body that is complete within this turn of the event loop goes out in one frame; any other is streamed. */
+/** A body that is complete within this turn of the event loop goes out with its length; any other is streamed. */
 async function sendBody(exchange: Exchange, head: string, reader: Reader, headOnly: boolean): Promise<void> {
   const turnEnded = new Promise<undefined>((resolve) => setImmediate(resolve, undefined))
   const early: Uint8Array[] = []
   let earlyBytes = 0
   let next = reader.read()
-  while (earlyBytes <= WINDOW_BYTES && early.length < 64) {
+  while (early.length < 64) {
     const result = await Promise.race([next, turnEnded])
     if (result === undefined) break
-    if (result.done) return exchange.reply(head, Buffer.concat(early, earlyBytes))
+    if (result.done) return exchange.reply(head, (early.length === 1 && early[0]) || Buffer.concat(early, earlyBytes))
+    if (earlyBytes > WINDOW_BYTES) break
     const chunk = toBytes(result.value)
     early.push(chunk)
     earlyBytes += chunk.length

@@ -1,4 +1,5 @@
 import { Duplex } from 'node:stream'
+import { WINDOW_BYTES } from '../../protocol/flow.js'
 import type { Exchange } from '../exchange.js'
 import { runAs } from '../owner.js'
 import type { RequestHead } from '../request-head.js'
@@ -91,23 +92,10 @@ export class Wire extends Duplex {
   }
 
   override _writev(chunks: { chunk: string | Buffer; encoding: BufferEncoding }[], done: Done): void {
-    const { exchange, reader } = this
-    this.timer?.refresh()
-    try {
-      const pieces = chunks.map(({ chunk, encoding }) =>
-        typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk,
-      )
-      if (exchange && reader?.write(pieces) === false && !exchange.closed) {
-        exchange.onDrain = (): void => {
-          exchange.onDrain = undefined
-          runAs(exchange.id, done)
-        }
-        return
-      }
-    } catch (error) {
-      this.fail(error)
-    }
-    done()
+    const pieces = chunks.map(({ chunk, encoding }) =>
+      typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk,
+    )
+    this.passOn(pieces, done)
   }
 
   override _final(done: Done): void {
@@ -153,6 +141,25 @@ export class Wire extends Duplex {
     return this
   }
 
+  /** The reader copies what it is given, so a large write reaches it only as fast as the caller reads. */
+  private passOn(pieces: Buffer[], done: Done): void {
+    const { exchange, reader } = this
+    this.timer?.refresh()
+    try {
+      while (pieces.length > 0 && reader && exchange?.closed === false) {
+        if (reader.write(takeBytes(pieces, WINDOW_BYTES)) || exchange.closed) continue
+        exchange.onDrain = (): void => {
+          exchange.onDrain = undefined
+          runAs(exchange.id, () => this.passOn(pieces, done))
+        }
+        return
+      }
+    } catch (error) {
+      this.fail(error)
+    }
+    done()
+  }
+
   /** A wire between requests never times out. */
   private armTimer(): void {
     clearTimeout(this.timer)
@@ -178,4 +185,17 @@ export class Wire extends Duplex {
 
 function asChunk(bytes: Buffer): Buffer {
   return Buffer.concat([Buffer.from(`${bytes.length.toString(16)}\r\n`), bytes, Buffer.from('\r\n')])
+}
+
+/** Removes up to `maxBytes` from the front of `pieces`. */
+function takeBytes(pieces: Buffer[], maxBytes: number): Buffer[] {
+  let room = maxBytes
+  for (const [index, piece] of pieces.entries()) {
+    if (piece.length > room) {
+      pieces[index] = piece.subarray(room)
+      return [...pieces.splice(0, index), piece.subarray(0, room)]
+    }
+    room -= piece.length
+  }
+  return pieces.splice(0)
 }
