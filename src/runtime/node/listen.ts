@@ -3,11 +3,11 @@ import Module from 'node:module'
 import { Server } from 'node:net'
 import { PRETEND_ADDRESS } from './wire.js'
 
-let captured: HttpServer | undefined
+const captured = new Set<HttpServer>()
 
-/** The first HTTP server on which the plugin has called `listen`. */
+/** The first HTTP server on which the plugin has called `listen`. One without a handler only probes for a port. */
 export function listeningServer(): HttpServer | undefined {
-  return captured
+  return [...captured].find((server) => server.listenerCount('request') + server.listenerCount('upgrade') > 0)
 }
 
 /** By shape, so that node:http need not be loaded. */
@@ -23,12 +23,12 @@ export function captureListen(): void {
     const [where] = args
     const port = Number((where as { port?: unknown } | undefined)?.port ?? where) || PRETEND_ADDRESS.port
     const callback = args.at(-1)
-    captured ??= this
+    captured.add(this)
     Object.defineProperty(this, 'listening', { value: true, configurable: true })
     this.address = (): typeof PRETEND_ADDRESS => ({ ...PRETEND_ADDRESS, port })
     this.close = (closed?: () => void): HttpServer => {
       Object.defineProperty(this, 'listening', { value: false })
-      if (captured === this) captured = undefined
+      captured.delete(this)
       if (closed) this.once('close', closed)
       process.nextTick(() => this.emit('close'))
       return this
