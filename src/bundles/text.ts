@@ -3,6 +3,7 @@ import { isUtf8 } from 'node:buffer'
 const SAMPLE_LENGTH = 8192
 /** Bytes 0x80 to 0x9f. Some Node releases decode "windows-1252" as Latin-1, which differs in just these. */
 const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ'
+const UTF8_OR_STRAY = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}|[\x80-\x9f]/g
 
 /** Reads UTF-8, UTF-16 or else Windows-1252, without the byte order mark. Gives undefined for binary data. */
 export function decodeText(bytes: Buffer): string | undefined {
@@ -12,11 +13,21 @@ export function decodeText(bytes: Buffer): string | undefined {
   // Minifiers leave the odd raw control character in a string, so valid UTF-8 may have a few.
   if (isUtf8(body)) return unlessBinary(body.toString('utf8'), 0.1)
   const text = unlessBinary(body.toString('latin1'), 0)
-  return text?.replace(/[\x80-\x9f]/g, (char) => WINDOWS_1252.charAt(char.charCodeAt(0) - 0x80))
+  if (text === undefined) return undefined
+  // One pasted byte must not turn the rest of a UTF-8 file into Windows-1252.
+  const lossy = body.toString('utf8')
+  const mostlyUtf8 = count(lossy, /[\x80-\uffff]/g) >= 2 * count(lossy, /\ufffd/g)
+  return text.replace(mostlyUtf8 ? UTF8_OR_STRAY : /[\x80-\x9f]/g, (run) =>
+    run.length > 1 ? Buffer.from(run, 'latin1').toString('utf8') : (WINDOWS_1252[run.charCodeAt(0) - 0x80] ?? run),
+  )
 }
 
 export function isPlainUtf8(bytes: Buffer): boolean {
   return !hasUtf8Bom(bytes) && !utf16Order(bytes) && isUtf8(bytes)
+}
+
+function count(text: string, pattern: RegExp): number {
+  return text.length - text.replace(pattern, '').length
 }
 
 function hasUtf8Bom(bytes: Buffer): boolean {

@@ -71,6 +71,7 @@ test.each([
     }),
   ],
   ['a BOM, a shebang and CRLF', `\ufeff#!/usr/bin/env node\r\n${ESM}`],
+  ['UTF-8 with one stray byte', Buffer.concat([Buffer.from(`${ESM}// `), Buffer.from([0x92])])],
   ['UTF-16 JavaScript', utf16(CJS)],
   ['big-endian UTF-16 TypeScript', utf16(`let a: number\r\n${ESM}`).swap16(), 'a.ts'],
   ['a manifest with a BOM, comments and commas', tgzOf({ 'index.js': FROM_ENV, 'bulkhead.json': `\ufeff${MANIFEST}` })],
