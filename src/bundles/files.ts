@@ -8,7 +8,7 @@ export type FolderEntry =
   | { kind: 'file'; path: string; size: number; executable: boolean }
   | { kind: 'link'; path: string; target: string }
 
-export const SOURCE_FILE = /\.[cm]?[jt]s$/
+export const SOURCE_FILE = /\.([cm]?[jt]s|tsx)$/
 
 const CHUNK_BYTES = 256 * 1024
 

@@ -67,7 +67,8 @@ function filenameOf(source: LocalSource, form: Form): string {
     .slice(-MAX_FILENAME_LENGTH)
     .join('')
     .replace(/^[. ]+/, '')
-  if (form === 'source') return SOURCE_FILE.test(name) ? name : 'index.js'
+  const sourceName = name.replace(/\.\w+$/, (extension) => extension.toLowerCase())
+  if (form === 'source') return SOURCE_FILE.test(sourceName) ? sourceName : 'index.js'
   return /\.(zip|tar|tgz|gz)$/i.test(name) ? name : `bundle.${form}`
 }
 
