@@ -8,6 +8,7 @@ import { BundleCache } from './catalog/bundle-cache.js'
 import { Catalog } from './catalog/catalog.js'
 import { Deployer } from './catalog/deployer.js'
 import { deployFolder } from './catalog/plugins-folder.js'
+import { createEvaluate } from './catalog/snippets.js'
 import { Tokens } from './catalog/tokens.js'
 import { openVault } from './catalog/vault.js'
 import type { EventDraft } from './contract/events.js'
@@ -81,7 +82,8 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
     return recorded
   }
 
-  const builder = new Builder({ ceilings: { ...DEFAULT_CEILINGS, ...options.ceilings }, registry: options.registry })
+  const ceilings = { ...DEFAULT_CEILINGS, ...options.ceilings }
+  const builder = new Builder({ ceilings, registry: options.registry })
   onClose(() => builder.close())
   const cache = new BundleCache(join(data, 'cache'), store.blobs, builder)
   onClose(() => cache.close())
@@ -111,7 +113,18 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
     nodes: [{ name: node, version: VERSION, startedAt: startedAt.toISOString(), self: true }],
   })
   const gateway = buildGateway({ catalog, tokens, supervisor, log, domain, proxies })
-  const admin = buildAdmin({ tokens, catalog, deployer, supervisor, store, log, closing: closing.signal, hostInfo })
+  const evaluate = createEvaluate(supervisor.evaluator, builder, ceilings)
+  const admin = buildAdmin({
+    tokens,
+    catalog,
+    deployer,
+    evaluate,
+    supervisor,
+    store,
+    log,
+    closing: closing.signal,
+    hostInfo,
+  })
   onClose(() => {
     closing.abort()
     return Promise.all([drain(gateway.server, DRAIN_MS), drain(admin.server, DRAIN_MS)])

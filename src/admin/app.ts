@@ -9,9 +9,11 @@ import { abandonBody, problemHeaders, toCallerError } from '../http/problem.js'
 import { requireToken } from './auth.js'
 import { EventStreams } from './event-stream.js'
 import type { Admin, AdminParts } from './parts.js'
+import { callRoutes } from './routes/calls.js'
 import { eventRoutes } from './routes/events.js'
 import { healthRoutes, hostRoutes } from './routes/host.js'
 import { logRoutes } from './routes/logs.js'
+import { objectRoutes } from './routes/objects.js'
 import { pluginRoutes } from './routes/plugins.js'
 import { settingsRoutes } from './routes/settings.js'
 import { tokenRoutes } from './routes/tokens.js'
@@ -63,6 +65,8 @@ export function buildAdmin(parts: AdminParts): Admin {
       hostRoutes(v1, parts)
       pluginRoutes(v1, parts)
       settingsRoutes(v1, parts)
+      callRoutes(v1, parts)
+      objectRoutes(v1, parts)
       tokenRoutes(v1, parts)
       logRoutes(v1, parts, streams)
       eventRoutes(v1, parts, streams)

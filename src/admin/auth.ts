@@ -1,7 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import type { Caller } from '../catalog/caller.js'
 import type { Scope } from '../contract/tokens.js'
-import type { Admin, AdminParts } from './parts.js'
+import { type Admin, type AdminParts, splitRef } from './parts.js'
 
 declare module 'fastify' {
   interface FastifyContextConfig {
@@ -31,5 +31,6 @@ export function requireToken(app: Admin, { tokens }: Pick<AdminParts, 'tokens'>)
 
 /** The parameter is NAME or NAME@REF. */
 function pluginOf({ params }: FastifyRequest): string | undefined {
-  return (params as { name?: string }).name?.split('@', 1)[0]
+  const { name } = params as { name?: string }
+  return name === undefined ? undefined : splitRef(name).name
 }

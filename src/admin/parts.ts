@@ -9,6 +9,7 @@ import type {
 } from 'fastify'
 import type { Catalog } from '../catalog/catalog.js'
 import type { Deployer } from '../catalog/deployer.js'
+import type { Evaluate } from '../catalog/snippets.js'
 import type { Tokens } from '../catalog/tokens.js'
 import type { Logger } from '../contract/logger.js'
 import { PLUGIN_NAME } from '../contract/names.js'
@@ -28,6 +29,7 @@ export interface AdminParts {
   tokens: Tokens
   catalog: Catalog
   deployer: Deployer
+  evaluate: Evaluate
   supervisor: Supervisor
   store: Pick<Store, 'events' | 'blobs' | 'ping'>
   log: Logger
@@ -43,3 +45,15 @@ export const Paging = {
   cursor: Type.Optional(Type.String({ maxLength: 256 })),
 }
 export const NoContent = Type.Null({ description: 'Done' })
+export const NameAndRef = Type.String({
+  pattern: `${PLUGIN_NAME.source.slice(0, -1)}(@.+)?$`,
+  description: 'NAME or NAME@REF',
+})
+export const MemberName = Type.String({ minLength: 1, maxLength: 200 })
+
+export function splitRef(nameAndRef: string): { name: string; ref: string | undefined } {
+  const at = nameAndRef.indexOf('@')
+  return at < 0
+    ? { name: nameAndRef, ref: undefined }
+    : { name: nameAndRef.slice(0, at), ref: nameAndRef.slice(at + 1) }
+}

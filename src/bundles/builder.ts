@@ -2,6 +2,7 @@ import { resolve } from 'node:path'
 import type { Ceilings } from '../contract/manifest.js'
 import { MB } from '../contract/names.js'
 import { readNpmSettings } from './npm/settings.js'
+import type { CompiledSnippet } from './snippet.js'
 import type { BuiltBundle, BundleSource } from './types.js'
 import { extractStored, storedTarBytes } from './unpack/stored.js'
 import { WorkerPool } from './workers/pool.js'
@@ -35,6 +36,10 @@ export class Builder {
       { kind: 'build', job: { source, overlay: job.overlay, workDir, ceilings: this.#ceilings, npm } },
       job.signal,
     )
+  }
+
+  compileSnippet(text: string, signal: AbortSignal): Promise<CompiledSnippet> {
+    return this.#builds.run({ kind: 'snippet', text }, signal)
   }
 
   /** Turns a stored `archive` back into a new folder, identical to the built one. */

@@ -77,7 +77,7 @@ export class Entry {
         gone.push(group)
         continue
       }
-      if (namedBefore.has(number) && !named.has(number)) group.retire(STREAM_GRACE_MS)
+      if (namedBefore.has(number) && !named.has(number)) group.retire(STREAM_GRACE_MS, true)
       if (!sameSettings(before, record, version.manifest)) group.reconfigure(this.deployment(version))
     }
     if (supervised && gone.length > 0) {

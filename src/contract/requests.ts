@@ -1,11 +1,8 @@
 import { type Static, Type } from '@sinclair/typebox'
 import { PLUGIN_NAME } from './names.js'
-import { OneOf } from './schema.js'
+import { CLOSED, OneOf } from './schema.js'
 import { SCOPES } from './tokens.js'
 import { TRUST_LEVELS } from './trust.js'
-
-/** A misspelt field is refused: `plugin` for `plugins` would otherwise make a token for every plugin. */
-const CLOSED = { additionalProperties: false }
 
 export const TokenRequestSchema = Type.Object(
   {

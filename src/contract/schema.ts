@@ -19,3 +19,6 @@ export interface Page<T> {
 }
 
 export const Time = Type.String({ format: 'date-time' })
+
+/** A misspelt field is refused: `plugin` for `plugins` would otherwise make a token for every plugin. */
+export const CLOSED = { additionalProperties: false }

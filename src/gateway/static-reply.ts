@@ -48,7 +48,7 @@ export class StaticReply implements InFlight {
     try {
       if (wanted === undefined) return false
       lease = await this.source.deployment.openBundle()
-      const file = await findStaticFile(join(lease.folder, this.source.folder), wanted)
+      const file = lease && (await findStaticFile(join(lease.folder, this.source.folder), wanted))
       if (file === undefined) return false
       onFound()
       abandonBody(this.request)

@@ -26,7 +26,7 @@ export const Frame = {
   RequestWithBody: 0xa5,
   /** A request head; after a 101 answer, `Data` carries the raw connection. */
   Upgrade: 0xa6,
-  /** A `CallOrder`; the arguments follow as a JSON body. */
+  /** An exchange with no head, whose body is a `CallOrder`. */
   Call: 0xa7,
   /** An `Answer` to the `Ask` with the same id. */
   Answer: 0xa8,

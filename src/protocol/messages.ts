@@ -6,8 +6,8 @@ export interface LoadOrder {
   plugin: string
   version: string
   apiVersion: number
-  /** The absolute path of the module to import. */
-  entry: string
+  /** The absolute path of the module to import; none for a process that only evaluates source text. */
+  entry: string | undefined
   env: Record<string, string>
   handler: Manifest['handler']
   /** False for a bundle that has only static files. */
@@ -20,6 +20,20 @@ export interface LoadOrder {
 export interface LoadReport {
   exports: ExportInfo[]
 }
+
+/** The body of a `Call`. `name` is an export, a class or a member, and `object` an id that the host chose. */
+export type CallOrder =
+  | { op: 'call'; name: string; args: unknown[] }
+  | { op: 'create' | 'use'; object: string; name: string; args: unknown[] }
+  | { op: 'dispose'; object: string }
+  | { op: 'eval'; source: string; name: string; args: unknown[] }
+
+export const MAX_EXPORTS = 1000
+/** The name of the error with which a plugin that exports only functions turns down an HTTP request. */
+export const NO_HTTP_HANDLER = 'BulkheadNoHttpHandler'
+export const MAX_RESULT_BYTES = 4 * 1024 * 1024
+/** What stacks call evaluated source text. */
+export const SNIPPET_FILE = 'eval.js'
 
 export interface ThrownError extends PluginError {
   /** The error is a failed allocation, so the process is at its memory cap. */

@@ -1,17 +1,23 @@
 import { pathToFileURL } from 'node:url'
-import type { LoadOrder, LoadReport } from '../protocol/messages.js'
+import { type LoadOrder, type LoadReport, MAX_EXPORTS, NO_HTTP_HANDLER } from '../protocol/messages.js'
 import { awaitsHost } from './ask.js'
+import { findExports } from './calls/exports.js'
+import { callHandler } from './calls/handler.js'
+import type { Handler } from './exchange.js'
 import { limitGarbage } from './garbage.js'
 import { tunnelTls } from './net/tls.js'
+import { serverHandler } from './node/handler.js'
 import { listeningServer, runAsMainIfServer } from './node/listen.js'
 import { detectShape, type Namespace, type Shape } from './shapes.js'
+import { rethrowLocated } from './thrown.js'
 
 /** The channel and the output, and the immediate in which the runtime looks and flushes. */
 const IDLE_KINDS = ['PipeWrap', 'Immediate']
 const NO_HANDLER =
-  'The entry file exports no handler and starts no HTTP server. Add `export default { fetch }`, export an app, or call `listen`.'
+  'The entry file exports no handler or function, and starts no HTTP server. Add `export default { fetch }`, export an app, or call `listen`.'
 
 export interface Plugin extends Shape {
+  calls: Handler
   report: LoadReport
 }
 
@@ -19,20 +25,34 @@ export async function loadPlugin(order: LoadOrder): Promise<Plugin> {
   limitGarbage(order.memoryMb)
   if (order.net) tunnelTls(order.net.extraCa)
   Object.assign(process.env, order.env)
-  process.argv[1] = order.entry
   const api = { apiVersion: order.apiVersion, plugin: Object.freeze({ name: order.plugin, version: order.version }) }
   Object.defineProperty(globalThis, 'bulkhead', { value: Object.freeze(api), configurable: true, writable: true })
 
+  if (order.entry === undefined) return { calls: callHandler(new Map()), report: { exports: [] } }
+  process.argv[1] = order.entry
   runAsMainIfServer(order.entry)
   const namespace: Namespace = await import(pathToFileURL(order.entry).href).catch(rethrowLocated)
   let shape = await detectShape(namespace, order.handler)
-  if (shape.handler === undefined && order.needsHandler) {
+  const exports = findExports(namespace)
+  if (shape.handler === undefined && order.needsHandler && exports.size === 0) {
     await listeningOrDone()
     shape = await detectShape(namespace, order.handler)
     if (shape.handler === undefined) throw new Error(NO_HANDLER)
   }
   await shape.start?.(process.env)
-  return { ...shape, report: { exports: [] } }
+  const report = { exports: [...exports.values()].slice(0, MAX_EXPORTS).map(({ name, kind }) => ({ name, kind })) }
+  return { ...shape, handler: shape.handler ?? lateHandler(), calls: callHandler(exports), report }
+}
+
+/** A plugin that exports functions is not waited for, and may yet start a server. */
+function lateHandler(): Handler {
+  let handler: Handler | undefined
+  return (exchange) => {
+    const server = handler ? undefined : listeningServer()
+    handler ??= server && serverHandler(server)
+    if (handler) handler(exchange)
+    else exchange.fail({ name: NO_HTTP_HANDLER, message: '' })
+  }
 }
 
 /** A script may listen only after some work of its own. Waits for that, or until it has nothing left to do. */
@@ -42,11 +62,4 @@ async function listeningOrDone(): Promise<void> {
     !listeningServer() &&
     (awaitsHost() || process.getActiveResourcesInfo().some((kind) => !IDLE_KINDS.includes(kind)))
   )
-}
-
-/** Node knows where a module's syntax error is, but adds that to the stack only when `vm` sees it thrown. */
-function rethrowLocated(error: unknown): never {
-  const unlocated = error instanceof SyntaxError && /^.*\n +at .*\(node:internal\/modules\//.test(error.stack ?? '')
-  if (unlocated) process.getBuiltinModule('node:vm').runInNewContext('throw error', { error })
-  throw error
 }

@@ -5,6 +5,7 @@ import type { LoadOrder, SelfUsage } from '../protocol/messages.js'
 import type { Answer } from '../protocol/service.js'
 import { onAnswer } from './ask.js'
 import { backgroundSettled, reportThrown } from './background.js'
+import { disposeAllObjects } from './calls/objects.js'
 import { socket, streams, writer } from './channel.js'
 import { Exchange } from './exchange.js'
 import { collectGarbage } from './garbage.js'
@@ -43,6 +44,9 @@ function onFrame(type: FrameType, id: number, data: Buffer, start: number, end: 
     case Frame.Upgrade:
       schedule(new Exchange(type, id, data.toString('latin1', start, end), serveRequest))
       break
+    case Frame.Call:
+      schedule(new Exchange(type, id, '', serveCall))
+      break
     case Frame.Data:
       streams.get(id)?.onData(data, start, end)
       break
@@ -79,6 +83,10 @@ function serveRequest(exchange: Exchange): void {
   plugin?.handler?.(exchange)
 }
 
+function serveCall(exchange: Exchange): void {
+  plugin?.calls(exchange)
+}
+
 async function load(order: LoadOrder): Promise<void> {
   try {
     plugin = await loadPlugin(order)
@@ -92,6 +100,7 @@ async function load(order: LoadOrder): Promise<void> {
 
 async function stop(): Promise<void> {
   await backgroundSettled()
+  await disposeAllObjects()
   try {
     await plugin?.stop?.()
   } catch (error) {

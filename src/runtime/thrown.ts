@@ -23,6 +23,14 @@ export function describeThrown(thrown: unknown, depth = 0): ThrownError {
   }
 }
 
+/** Node knows where a module's syntax error is, but adds that to the stack only when `vm` sees it thrown. */
+export function rethrowLocated(error: unknown): never {
+  const unlocated =
+    error instanceof SyntaxError && /^.*\n +at .*\(node:internal\/(modules|vm)\//.test(error.stack ?? '')
+  if (unlocated) process.getBuiltinModule('node:vm').runInNewContext('throw error', { error })
+  throw error
+}
+
 function cut(value: unknown, length: number): string {
   return String(value).slice(0, length)
 }

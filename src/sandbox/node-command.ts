@@ -15,6 +15,8 @@ export function nodeFlags(profile: Profile): string[] {
     `--require=${PRELOAD_FILE}`,
     '--trace-sigint',
     '--expose-gc',
+    // Evaluated source is a module that is no file.
+    '--experimental-vm-modules',
     `--max-old-space-size=${profile.memoryMb + 8}`,
     // The young generation is three of these, and counts towards the limit.
     `--max-semi-space-size=${Math.min(8, Math.max(1, Math.floor(profile.memoryMb / 32)))}`,

@@ -14,7 +14,10 @@ export interface Deployment {
   plugin: string
   version: string
   manifest: Manifest
-  entry: string
+  /** Undefined for a process that only evaluates source text, which has no bundle either. */
+  entry: string | undefined
+  /** Of that source text. */
+  sourceMap?: string
   fileCount: number
   env: Record<string, string>
   /** Values that must not show in logs, events or errors. */
@@ -22,7 +25,7 @@ export interface Deployment {
   trust: Trust
   permissions: Permissions
   traceExceptions: boolean
-  openBundle(): Promise<BundleLease>
+  openBundle(): Promise<BundleLease | undefined>
 }
 
 export function loadOrder(deployment: Deployment, appDir: string, extraCa: string | undefined): LoadOrder {
@@ -31,7 +34,7 @@ export function loadOrder(deployment: Deployment, appDir: string, extraCa: strin
     plugin,
     version,
     apiVersion: API_VERSION,
-    entry: join(appDir, deployment.entry),
+    entry: deployment.entry && join(appDir, deployment.entry),
     env,
     handler: manifest.handler,
     needsHandler: manifest.main !== undefined,

@@ -76,7 +76,7 @@ export class Ending {
     const outcome: Outcome = { verdict: finding?.verdict, firstReport, report, moving: [], failing: [] }
     for (const exchange of this.traffic.takeAll()) {
       const started = exchange.id <= marker.lastStarted
-      const repeatable = exchange.inflow === undefined && (exchange.body?.repeatable ?? true)
+      const repeatable = !exchange.pinned && exchange.inflow === undefined && (exchange.body?.repeatable ?? true)
       const { safe, suspect, moves } = exchange
       const blame = finding ? blameOf(exchange, finding.verdict, culprit, started) : 'another'
       const fate = fateOf({ started, safe, repeatable, suspect, moves }, blame)

@@ -3,6 +3,7 @@ import type { RequestSummary } from '../contract/events.js'
 import type { Counters } from '../contract/status.js'
 import type { Inflow } from '../protocol/flow.js'
 import type { FrameType } from '../protocol/frames.js'
+import type { Instance } from './instance.js'
 import type { RequestBody } from './request-body.js'
 
 /** Where an exchange is now: a queue or a process. */
@@ -26,6 +27,10 @@ export abstract class Exchange {
 
   // The supervisor's own notes.
   holder: Holder | undefined
+  /** The process that it was last sent to. */
+  instance: Instance | undefined
+  /** It makes sense only in that process, so it is never moved. */
+  pinned = false
   counters: Counters | undefined
   id = 0
   submittedAt = 0

@@ -35,8 +35,8 @@ export class Group implements InstanceOwner, Watched {
   private readonly waiting = new WaitingRoom()
   /** `instances.min` holds only for a version that an alias names. */
   private warm = false
-  /** Set while the processes are to end as soon as no request waits: how long their streams may go on. */
-  private retireStreamsMs: number | undefined
+  /** Set while the processes are to be drained as soon as no request waits. */
+  private retiring: { streamsMs: number; keepsObjects: boolean } | undefined
   private startFailedAt = Number.NEGATIVE_INFINITY
 
   constructor(deployment: Deployment, around: Surroundings) {
@@ -49,7 +49,7 @@ export class Group implements InstanceOwner, Watched {
     exchange.submittedAt = now
     exchange.counters = this.around.counters
     exchange.counters.requests++
-    this.retireStreamsMs = undefined
+    this.retiring = undefined
     if (!this.gate.admits(exchange, now)) {
       exchange.fail(this.gate.refusal(now))
       return
@@ -61,7 +61,7 @@ export class Group implements InstanceOwner, Watched {
 
   keepWarm(warm: boolean): void {
     this.warm = warm
-    if (warm) this.retireStreamsMs = undefined
+    if (warm) this.retiring = undefined
     this.balance(performance.now())
   }
 
@@ -74,9 +74,9 @@ export class Group implements InstanceOwner, Watched {
   }
 
   /** Serves what has been accepted, then lets the processes go. A new request calls that off. */
-  retire(streamsMs: number): void {
+  retire(streamsMs: number, keepsObjects = false): void {
     this.warm = false
-    this.retireStreamsMs = streamsMs
+    this.retiring = { streamsMs, keepsObjects }
     this.balance(performance.now())
   }
 
@@ -102,7 +102,8 @@ export class Group implements InstanceOwner, Watched {
     if (this.waiting.size > 0) this.waiting.expire(now, limits.timeoutMs + limits.startMs)
     let spare = this.count('ready') - (this.warm ? instances.min : 0)
     for (const instance of this.instances) {
-      if (instance.state !== 'ready' || instance.traffic.open.size > 0 || this.waiting.size > 0) continue
+      if (instance.state !== 'ready' || instance.traffic.open.size + instance.objects > 0 || this.waiting.size > 0)
+        continue
       if (now - instance.usedAt >= instances.idleMs && spare-- > 0) instance.drain(0)
     }
     this.balance(now)
@@ -136,16 +137,18 @@ export class Group implements InstanceOwner, Watched {
   }
 
   private dispatch(exchange: Exchange, now: number): boolean {
-    const instance = place(exchange, this.instances, this.deployment.manifest.instances.concurrency, now)
+    const { instances, isolation } = this.deployment.manifest
+    const instance = place(exchange, this.instances, instances.concurrency, now)
     instance?.send(exchange, now)
+    if (isolation === 'request') instance?.drain(Number.POSITIVE_INFINITY, true)
     return instance !== undefined
   }
 
   private balance(now: number): void {
     const { waiting } = this
     if (waiting.size > 0) waiting.offer((exchange) => this.dispatch(exchange, now))
-    if (this.retireStreamsMs !== undefined && waiting.size === 0) {
-      for (const instance of this.instances) instance.drain(this.retireStreamsMs)
+    if (this.retiring && waiting.size === 0) {
+      for (const instance of this.instances) instance.drain(this.retiring.streamsMs, this.retiring.keepsObjects)
     }
     for (let missing = this.missing(now); missing > 0; missing--) this.launch()
     const wantsMin = this.warm && this.deployment.manifest.instances.min > 0
@@ -156,14 +159,16 @@ export class Group implements InstanceOwner, Watched {
   /** How many processes to start now. */
   private missing(now: number): number {
     const { min, max, concurrency } = this.deployment.manifest.instances
+    const singleUse = this.deployment.manifest.isolation === 'request'
     const ready = this.count('ready')
     const coming = this.launches.size + this.count('starting')
     const dependedOn = this.waiting.size > 0 && ready === 0
     if (!dependedOn && now - this.startFailedAt < RESTART_PAUSE_MS) return 0
-    const forWaiting = Math.ceil(this.waiting.size / concurrency) - coming
+    const forWaiting = Math.ceil(this.waiting.size / (singleUse ? 1 : concurrency)) - coming
     const forMin = this.warm && !this.gate.shut ? min - ready - coming : 0
     // Processes on their way out do not count against the maximum, but they cannot pile up without bound either.
-    const room = Math.min(max - ready - coming, 2 * max + 2 - this.instances.length - this.launches.size)
+    const inUse = singleUse ? this.instances.filter((instance) => instance.traffic.open.size > 0).length : 0
+    const room = Math.min(max - ready - coming - inUse, 2 * max + 2 - this.instances.length - this.launches.size)
     return Math.min(Math.max(forWaiting, forMin), room)
   }
 

@@ -61,6 +61,8 @@ export class Instance implements LinkListener, TrafficListener, Watched {
   exports: ExportInfo[] | undefined
   /** When it last had a request. */
   usedAt = performance.now()
+  /** How many leased objects live in it. */
+  objects = 0
   private readonly limits: Limits
   private readonly owner: InstanceOwner
   private readonly reporter: Reporter
@@ -71,6 +73,7 @@ export class Instance implements LinkListener, TrafficListener, Watched {
   private readonly strays = new RateLimit(50_000, 200_000)
   private stateSince = performance.now()
   private closeStreamsAt = Number.POSITIVE_INFINITY
+  private keepsObjects = true
   private changed = false
 
   constructor(deployment: Deployment, link: Link, journal: Journal, owner: InstanceOwner, services: Services) {
@@ -89,15 +92,34 @@ export class Instance implements LinkListener, TrafficListener, Watched {
     this.gone = this.awaitEnd()
   }
 
+  get eventId(): string | undefined {
+    return this.reporter.killEventId
+  }
+
+  get servesObjects(): boolean {
+    return this.keepsObjects && this.state !== 'stopping'
+  }
+
+  sendPinned(exchange: Exchange): void {
+    exchange.pinned = true
+    exchange.submittedAt = performance.now()
+    this.send(exchange, exchange.submittedAt)
+  }
+
   send(exchange: Exchange, now: number): void {
+    exchange.instance = this
     this.usedAt = now
     this.vitals.noteWork(now)
     this.traffic.send(exchange, now)
     if (this.traffic.lastId === LAST_ID) this.drain(STREAM_GRACE_MS)
   }
 
-  /** Takes no new requests, and stops once it has none. Responses still streaming after `streamsMs` are cut off. */
-  drain(streamsMs: number): void {
+  /**
+   * Takes no new requests, and stops once it has none. Responses still streaming after `streamsMs` are cut off.
+   * With `keepsObjects` it also waits for its leased objects to end.
+   */
+  drain(streamsMs: number, keepsObjects = false): void {
+    this.keepsObjects &&= keepsObjects
     this.closeStreamsAt = Math.min(this.closeStreamsAt, performance.now() + streamsMs)
     if (this.state === 'starting') this.abandon()
     if (this.state === 'ready') this.state = 'draining'
@@ -254,7 +276,7 @@ export class Instance implements LinkListener, TrafficListener, Watched {
   }
 
   private stopIfDrained(): void {
-    if (this.state !== 'draining' || this.traffic.open.size > 0) return
+    if (this.state !== 'draining' || this.traffic.open.size > 0 || (this.objects > 0 && this.keepsObjects)) return
     this.state = 'stopping'
     this.stateSince = performance.now()
     this.ending.expected = true

@@ -1,5 +1,6 @@
 import { BulkheadError, type PluginError } from '../contract/errors.js'
 import type { EventDraft, RequestSummary } from '../contract/events.js'
+import { NO_HTTP_HANDLER, SNIPPET_FILE } from '../protocol/messages.js'
 import type { Exit } from '../sandbox/child.js'
 import type { Deployment } from './deployment.js'
 import { type Evidence, Examiner } from './evidence.js'
@@ -20,6 +21,8 @@ export interface KillReport extends Evidence {
 
 /** Writes the events and log lines of one process. */
 export class Reporter {
+  /** Of the process's one kill event, once it has that. */
+  killEventId: string | undefined
   private readonly deployment: Deployment
   private readonly link: Link
   private readonly journal: Journal
@@ -30,6 +33,7 @@ export class Reporter {
     this.link = link
     this.journal = journal
     this.examiner = new Examiner(link.child.home.appDir, createMask(deployment.masked))
+    if (deployment.sourceMap) this.examiner.addSourceMap(SNIPPET_FILE, deployment.sourceMap)
     link.output.sink = {
       mask: this.examiner.tidy,
       line: (level, message) => journal.log(level, message, deployment.version, link.child.pid),
@@ -56,6 +60,7 @@ export class Reporter {
       ...evidence,
       logTail: [...this.link.output.tail],
     })
+    this.killEventId = recorded?.event.id
     if (recorded) await within(WRITE_WAIT_MS, recorded.written)
     const stopped = evidence.stack ? { name: 'Killed', message, stack: evidence.stack } : undefined
     return { ...evidence, eventId: recorded?.event.id, message, error: error ?? stopped }
@@ -63,6 +68,9 @@ export class Reporter {
 
   /** Reports an error that the process lives through, and gives what its caller, if any, should get. */
   async exception(thrown: PluginError, request: RequestSummary | null): Promise<BulkheadError> {
+    if (thrown.name === NO_HTTP_HANDLER) {
+      return new BulkheadError('NOT_FOUND', 'This plugin has no HTTP handler. Call its exports through the admin API.')
+    }
     const admitted = this.journal.admit('exception')
     const error = await this.examiner.error(thrown)
     const eventId =

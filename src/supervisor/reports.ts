@@ -1,9 +1,7 @@
 // Checks the JSON that a process sends.
 import type { ExportInfo } from '../contract/status.js'
 import { ProtocolError } from '../protocol/decoder.js'
-import type { SelfUsage } from '../protocol/messages.js'
-
-const MAX_EXPORTS = 1000
+import { MAX_EXPORTS, type SelfUsage } from '../protocol/messages.js'
 
 export function parseExports(report: unknown): ExportInfo[] {
   const { exports } = (report ?? {}) as { exports?: unknown }

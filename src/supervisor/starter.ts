@@ -53,7 +53,7 @@ export class Starter {
     const bundle = await deployment.openBundle()
     try {
       const profile = profileOf(deployment.manifest.limits, deployment.permissions)
-      const link = await Link.open(await this.sandbox.launch(profile, bundle.folder))
+      const link = await Link.open(await this.sandbox.launch(profile, bundle?.folder))
       const instance = new Instance(deployment, link, journal, owner, this.services)
       this.running.add(instance)
       this.watchdog.add(instance)
@@ -64,7 +64,7 @@ export class Starter {
       this.watchdog.delete(instance)
       await instance.gone.catch((error) => this.log.error({ error: messageOf(error) }, 'cleaning up a process failed'))
     } finally {
-      bundle.release()
+      bundle?.release()
     }
   }
 }

@@ -1,11 +1,13 @@
-import { BulkheadError, messageOf } from '../contract/errors.js'
+import { BulkheadError } from '../contract/errors.js'
 import type { EventDraft } from '../contract/events.js'
 import type { Logger } from '../contract/logger.js'
 import type { ExportInfo } from '../contract/status.js'
 import type { Sandbox } from '../sandbox/sandbox.js'
 import type { Deployment } from './deployment.js'
+import { Evaluator } from './evaluator.js'
 import type { Recorded } from './journal.js'
 import { LogBook } from './log-book.js'
+import { Objects } from './objects.js'
 import type { Services } from './services.js'
 import { Starter } from './starter.js'
 import { type Facilities, Supervised } from './supervised.js'
@@ -27,12 +29,15 @@ export class Supervisor {
   readonly logs = new LogBook()
   /** Only plugins that have been asked to do something since the host started. */
   readonly plugins = new Map<string, Supervised>()
+  readonly objects = new Objects()
+  readonly evaluator: Evaluator
   private readonly facilities: Facilities
 
   constructor({ node, sandbox, log, services, record }: SupervisorOptions) {
     const watchdog = new Watchdog()
     const starter = new Starter(sandbox, watchdog, log, { ...services, log })
     this.facilities = { node, starter, watchdog, logs: this.logs, record }
+    this.evaluator = new Evaluator(this.facilities.starter, record)
   }
 
   get runningCount(): number {
@@ -55,10 +60,7 @@ export class Supervisor {
   /** Loads a bundle in a process that is killed straight after. Throws LOAD_FAILED with the plugin's own error. */
   async trial(deployment: Deployment): Promise<ExportInfo[]> {
     const owner = new Throwaway()
-    const { instance, failure } = await owner.load(deployment, this.facilities.starter).catch((error: unknown) => {
-      if (error instanceof BulkheadError) throw error
-      throw new BulkheadError('PLUGIN_START_FAILED', `The host could not launch a process: ${messageOf(error)}`)
-    })
+    const { instance, failure } = await owner.load(deployment, this.facilities.starter)
     instance.abandon()
     await instance.gone
     if (failure === undefined) return instance.exports ?? []

@@ -1,8 +1,9 @@
-import type { LogLevel } from '../contract/events.js'
+import { BulkheadError, messageOf } from '../contract/errors.js'
+import type { EventDraft, LogLevel } from '../contract/events.js'
 import type { Deployment } from './deployment.js'
 import type { Outcome } from './ending.js'
 import type { Instance, InstanceOwner } from './instance.js'
-import type { Journal } from './journal.js'
+import type { Journal, Recorded } from './journal.js'
 import type { Starter } from './starter.js'
 
 const MAX_LOG_LINES = 200
@@ -12,17 +13,26 @@ export interface CapturedLine {
   message: string
 }
 
-/** Owns a process that is used once and belongs to no plugin's group. It keeps the log lines, and records no event. */
+/** Owns a process that is used once and belongs to no plugin's group. It keeps the log lines, and of events
+ * only passes its kill to `onKill`. */
 export class Throwaway implements InstanceOwner, Journal {
   readonly logs: CapturedLine[] = []
+  private readonly onKill: ((draft: EventDraft) => Recorded) | undefined
   private settle: (outcome: Outcome | undefined) => void = () => {}
+
+  constructor(onKill?: (draft: EventDraft) => Recorded) {
+    this.onKill = onKill
+  }
 
   /** Gives the instance once it has loaded, or else what became of it. */
   async load(deployment: Deployment, starter: Starter): Promise<{ instance: Instance; failure?: Outcome }> {
     const settled = new Promise<Outcome | undefined>((resolve) => {
       this.settle = resolve
     })
-    const instance = await starter.start(deployment, this, this)
+    const instance = await starter.start(deployment, this, this).catch((error: unknown) => {
+      if (error instanceof BulkheadError) throw error
+      throw new BulkheadError('PLUGIN_START_FAILED', `The host could not launch a process: ${messageOf(error)}`)
+    })
     return { instance, failure: await settled }
   }
 
@@ -38,7 +48,9 @@ export class Throwaway implements InstanceOwner, Journal {
 
   onAnswered(): void {}
 
-  record(): undefined {}
+  record(draft: EventDraft): Recorded | undefined {
+    return draft.type === 'kill' ? this.onKill?.(draft) : undefined
+  }
 
   admit(): undefined {}
 

@@ -1,12 +1,13 @@
 import { Type } from '@sinclair/typebox'
 import { BulkheadError } from '../../contract/errors.js'
 import { EVENT_TYPES, EventSchema, KILL_REASONS } from '../../contract/events.js'
+import { EVAL_PLUGIN, PLUGIN_NAME } from '../../contract/names.js'
 import { OneOf, PageOf } from '../../contract/schema.js'
 import type { EventStreams } from '../event-stream.js'
-import { type Admin, type AdminParts, Paging, PluginName } from '../parts.js'
+import { type Admin, type AdminParts, Paging } from '../parts.js'
 
 const EventsQuery = Type.Object({
-  plugin: Type.Optional(PluginName),
+  plugin: Type.Optional(Type.String({ pattern: `${PLUGIN_NAME.source}|^${EVAL_PLUGIN}$` })),
   type: Type.Optional(OneOf(EVENT_TYPES)),
   reason: Type.Optional(OneOf(KILL_REASONS)),
   follow: Type.Boolean({ default: false, description: 'Stream new events as Server-Sent Events' }),

@@ -1,10 +1,10 @@
 import multipart from '@fastify/multipart'
 import { Type } from '@sinclair/typebox'
 import { describeVersion } from '../../catalog/overview.js'
-import { BulkheadError } from '../../contract/errors.js'
 import { OneOf } from '../../contract/schema.js'
 import { VersionSchema } from '../../contract/status.js'
 import { TRUST_LEVELS } from '../../contract/trust.js'
+import { hangUpSignal } from '../hang-up.js'
 import { type Admin, type AdminParts, NameParams } from '../parts.js'
 import { receiveBundle } from '../receive.js'
 
@@ -34,21 +34,13 @@ export async function uploadRoutes(app: Admin, { deployer }: AdminParts): Promis
     async (request, reply) => {
       const { name } = request.params
       const { filename, activate, trust } = request.query
-      const { caller } = request
-      const left = new AbortController()
-      const onRevoked = (): void => left.abort(caller.revoked.reason)
-      caller.revoked.addEventListener('abort', onRevoked)
-      reply.raw.once('close', () => {
-        caller.revoked.removeEventListener('abort', onRevoked)
-        left.abort(new BulkheadError('INVALID_REQUEST', 'The caller hung up.'))
-      })
       const { version, created } = await deployer.deploy({
         name,
         receive: (folder) => receiveBundle(request, filename, folder),
         activate,
         trust,
-        mayChangeTrust: caller.has('admin'),
-        signal: left.signal,
+        mayChangeTrust: request.caller.has('admin'),
+        signal: hangUpSignal(reply),
       })
       return reply.code(created ? 201 : 200).send(describeVersion(name, version))
     },

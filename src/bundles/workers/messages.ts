@@ -1,11 +1,16 @@
 import type { ErrorCode, ErrorExtras } from '../../contract/errors.js'
+import type { CompiledSnippet } from '../snippet.js'
 import type { BuildJob, BuiltBundle } from '../types.js'
 
-export type Task = { kind: 'build'; job: BuildJob } | { kind: 'extract'; archivePath: string; folder: string }
+export type Task =
+  | { kind: 'build'; job: BuildJob }
+  | { kind: 'extract'; archivePath: string; folder: string }
+  | { kind: 'snippet'; text: string }
 
 export interface Results {
   build: BuiltBundle
   extract: undefined
+  snippet: CompiledSnippet
 }
 
 export type Reply =

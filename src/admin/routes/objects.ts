@@ -1,0 +1,79 @@
+import { Type } from '@sinclair/typebox'
+import type { Caller } from '../../catalog/caller.js'
+import {
+  DEFAULT_LEASE_MS,
+  LeaseSchema,
+  MethodRequestSchema,
+  MethodResultSchema,
+  ObjectRequestSchema,
+  RenewRequestSchema,
+} from '../../contract/calls.js'
+import { type Admin, type AdminParts, MemberName, NameAndRef, NoContent, splitRef } from '../parts.js'
+
+const Id = Type.String({ maxLength: 200 })
+const IdParams = Type.Object({ id: Id })
+const config = { scope: 'invoke' } as const
+
+export function objectRoutes(app: Admin, { catalog, supervisor: { objects } }: AdminParts): void {
+  const own = (caller: Caller, id: string): string => {
+    caller.require('invoke', objects.pluginOf(id))
+    return id
+  }
+
+  app.post(
+    '/plugins/:name/objects',
+    {
+      config,
+      schema: {
+        summary: 'Create a leased object',
+        params: Type.Object({ name: NameAndRef }),
+        body: ObjectRequestSchema,
+        response: { 201: LeaseSchema },
+      },
+    },
+    async ({ params, body }, reply) => {
+      const { name, ref } = splitRef(params.name)
+      const group = catalog.get(name).resolve(ref)
+      return reply
+        .code(201)
+        .send(await objects.create(group, body.class, body.args ?? [], body.leaseMs ?? DEFAULT_LEASE_MS))
+    },
+  )
+
+  app.post(
+    '/objects/:id/call/:method',
+    {
+      config,
+      schema: {
+        summary: "Call an object's method or read its property, and renew its lease",
+        params: Type.Object({ id: Id, method: MemberName }),
+        body: MethodRequestSchema,
+        response: { 200: MethodResultSchema },
+      },
+    },
+    ({ params, body, caller }) => objects.use(own(caller, params.id), params.method, body.args ?? []),
+  )
+
+  app.post(
+    '/objects/:id/renew',
+    {
+      config,
+      schema: {
+        summary: "Renew an object's lease",
+        params: IdParams,
+        body: RenewRequestSchema,
+        response: { 200: LeaseSchema },
+      },
+    },
+    ({ params, body, caller }) => objects.renew(own(caller, params.id), body.leaseMs),
+  )
+
+  app.delete(
+    '/objects/:id',
+    { config, schema: { summary: 'Release an object', params: IdParams, response: { 204: NoContent } } },
+    async ({ params, caller }, reply) => {
+      await objects.release(own(caller, params.id))
+      return reply.code(204).send(null)
+    },
+  )
+}

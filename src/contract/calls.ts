@@ -1,0 +1,61 @@
+import { type Static, Type } from '@sinclair/typebox'
+import { ProblemSchema } from './errors.js'
+import { LOG_LEVELS } from './events.js'
+import { LimitsSchema } from './manifest.js'
+import { CLOSED, OneOf, PageOf, Time } from './schema.js'
+
+export const MAX_SOURCE_BYTES = 256 * 1024
+export const DEFAULT_LEASE_MS = 60_000
+
+const Args = Type.Optional(Type.Array(Type.Unknown(), { maxItems: 1000 }))
+const LeaseMs = Type.Optional(Type.Integer({ minimum: 10, maximum: 86_400_000 }))
+
+export const CallRequestSchema = Type.Object(
+  { args: Args, versions: Type.Optional(Type.String({ maxLength: 256, description: 'A semver range' })) },
+  CLOSED,
+)
+export const CallResultSchema = Type.Object({ result: Type.Unknown(), version: Type.String() })
+
+export const VersionOutcomeSchema = Type.Object({
+  version: Type.String(),
+  result: Type.Optional(Type.Unknown()),
+  error: Type.Optional(
+    Type.Object(
+      { ...ProblemSchema.properties, name: Type.String(), message: Type.String(), stack: Type.Optional(Type.String()) },
+      { description: 'The problem, with the name, message, stack and cause of what was thrown' },
+    ),
+  ),
+})
+export const VersionOutcomesSchema = PageOf(VersionOutcomeSchema)
+
+export const ObjectRequestSchema = Type.Object(
+  { class: Type.String({ maxLength: 200 }), args: Args, leaseMs: LeaseMs },
+  CLOSED,
+)
+export const MethodRequestSchema = Type.Object({ args: Args }, CLOSED)
+export const RenewRequestSchema = Type.Object({ leaseMs: LeaseMs }, CLOSED)
+export const LeaseSchema = Type.Object({ id: Type.String(), expiresAt: Time })
+export const MethodResultSchema = Type.Object({ ...CallResultSchema.properties, ...LeaseSchema.properties })
+
+export const EvalRequestSchema = Type.Object(
+  {
+    source: Type.String(),
+    language: Type.Optional(OneOf(['js', 'ts'])),
+    export: Type.Optional(Type.String({ maxLength: 200 })),
+    args: Args,
+    limits: Type.Optional(Type.Partial(LimitsSchema)),
+  },
+  CLOSED,
+)
+export const EvalResultSchema = Type.Object({
+  result: Type.Unknown(),
+  logs: Type.Array(Type.Object({ level: OneOf(LOG_LEVELS), message: Type.String() })),
+  durationMs: Type.Number(),
+})
+
+export type CallResult = Static<typeof CallResultSchema>
+export type VersionOutcome = Static<typeof VersionOutcomeSchema>
+export type Lease = Static<typeof LeaseSchema>
+export type MethodResult = Static<typeof MethodResultSchema>
+export type EvalRequest = Static<typeof EvalRequestSchema>
+export type EvalResult = Static<typeof EvalResultSchema>

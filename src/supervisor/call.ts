@@ -1,0 +1,92 @@
+import { BulkheadError, type ErrorCode } from '../contract/errors.js'
+import { Frame } from '../protocol/frames.js'
+import { type CallOrder, MAX_RESULT_BYTES } from '../protocol/messages.js'
+import { BadResponse, Exchange } from './exchange.js'
+import { createMask } from './mask.js'
+import { RequestBody } from './request-body.js'
+import { describeError } from './verdict.js'
+
+const REFUSALS: Record<string, ErrorCode> = {
+  400: 'INVALID_REQUEST',
+  404: 'NOT_FOUND',
+  410: 'OBJECT_GONE',
+  413: 'TOO_LARGE',
+}
+
+let calls = 0
+
+/** An exchange that carries a `CallOrder`, and whose caller awaits `result`. */
+export class Call extends Exchange {
+  readonly result: Promise<unknown>
+  /** Runs before the process hears that the call is over, so that it can still be kept alive. */
+  onSuccess: (() => void) | undefined
+  private resolve: (result: unknown) => void = () => {}
+  private reject: (error: BulkheadError) => void = () => {}
+  private readonly chunks: Buffer[] = []
+  private bytes = 0
+
+  /** `path` is how events name the call. */
+  constructor(order: CallOrder, path: string) {
+    super(Frame.Call, '', { id: `call-${++calls}`, method: 'POST', path }, false)
+    this.body = new RequestBody(encodeOrder(order), Number.POSITIVE_INFINITY, () => {})
+    this.result = new Promise((resolve, reject) => {
+      this.resolve = resolve
+      this.reject = reject
+    })
+  }
+
+  onResponse(head: string, data: Buffer, start: number, end: number): number {
+    const value = parseResult(data.subarray(start, end))
+    const code = Object.hasOwn(REFUSALS, head) ? REFUSALS[head] : undefined
+    if (code === undefined) {
+      this.onSuccess?.()
+      this.resolve(value)
+      return 200
+    }
+    const mask = createMask(this.instance?.deployment.masked ?? [])
+    this.reject(new BulkheadError(code, mask(typeof value === 'string' ? value : code).slice(0, 1000)))
+    return Number(head)
+  }
+
+  onHead(): number {
+    return 200
+  }
+
+  onData(chunk: Buffer): void {
+    this.bytes += chunk.length
+    if (this.bytes > MAX_RESULT_BYTES || this.chunks.length > 1024) throw new BadResponse('The result is too large')
+    this.chunks.push(chunk)
+    this.passedOn(chunk)
+  }
+
+  onEnd(): void {
+    this.resolve(parseResult(Buffer.concat(this.chunks)))
+  }
+
+  /** Unlike the gateway's callers, this one may read what the plugin threw. */
+  protected onFailure(error: BulkheadError): void {
+    const thrown = error.code === 'PLUGIN_ERROR' ? error.extras.error : undefined
+    this.reject(
+      thrown ? new BulkheadError(error.code, `The plugin threw ${describeError(thrown)}`, error.extras) : error,
+    )
+  }
+}
+
+function encodeOrder(order: CallOrder): Buffer {
+  try {
+    return Buffer.from(JSON.stringify(order))
+  } catch {
+    throw new BulkheadError('INVALID_REQUEST', 'The arguments are nested too deeply.')
+  }
+}
+
+function parseResult(bytes: Buffer): unknown {
+  try {
+    const value: unknown = JSON.parse(bytes.toString())
+    // Parsing takes any depth and writing does not; better to find that out here than in the answer to the caller.
+    JSON.stringify([[[[value]]]])
+    return value
+  } catch {
+    throw new BadResponse('The result is not JSON, or is nested too deeply')
+  }
+}

@@ -1,0 +1,102 @@
+import { BulkheadError } from '../contract/errors.js'
+import type { EventDraft } from '../contract/events.js'
+import type { Manifest } from '../contract/manifest.js'
+import { EVAL_PLUGIN } from '../contract/names.js'
+import { Call } from './call.js'
+import type { Deployment } from './deployment.js'
+import type { Recorded } from './journal.js'
+import { Slots } from './slots.js'
+import type { Starter } from './starter.js'
+import { type CapturedLine, Throwaway } from './throwaway.js'
+
+const MAX_RUNNING = 4
+const MAX_WAITING = 256
+
+export interface Snippet {
+  /** JavaScript. */
+  source: string
+  /** From `source` back to what the caller wrote, if that was TypeScript. */
+  sourceMap?: string
+  export: string
+  args: unknown[]
+  manifest: Manifest
+}
+
+export interface Evaluated {
+  result: unknown
+  logs: CapturedLine[]
+  durationMs: number
+}
+
+/** Runs source text, each in a restricted process of its own. The text travels only over the process's channel. */
+export class Evaluator {
+  private readonly starter: Starter
+  private readonly record: (draft: EventDraft) => Recorded
+  private readonly slots = new Slots(MAX_RUNNING, MAX_WAITING, `${MAX_WAITING} evaluations are already waiting.`)
+
+  constructor(starter: Starter, record: (draft: EventDraft) => Recorded) {
+    this.starter = starter
+    this.record = record
+  }
+
+  async evaluate(snippet: Snippet, signal: AbortSignal): Promise<Evaluated> {
+    const { source, args } = snippet
+    const call = new Call({ op: 'eval', source, name: snippet.export, args }, '/eval')
+    const release = await this.slots.take(signal)
+    try {
+      return await this.run(call, toDeployment(snippet))
+    } finally {
+      release()
+    }
+  }
+
+  private async run(call: Call, deployment: Deployment): Promise<Evaluated> {
+    const owner = new Throwaway((draft) => this.record(withoutPluginText(draft)))
+    const { instance, failure } = await owner.load(deployment, this.starter)
+    if (failure) {
+      const eventId = (await failure.report)?.eventId
+      throw new BulkheadError('PLUGIN_START_FAILED', 'The process ended before it could run the source. Try again.', {
+        eventId,
+      })
+    }
+    const startedAt = performance.now()
+    instance.sendPinned(call)
+    const [outcome] = await Promise.allSettled([call.result])
+    const durationMs = Math.round((performance.now() - startedAt) * 10) / 10
+    instance.abandon()
+    // Only now has all of its output been read.
+    await instance.gone
+    const { logs } = owner
+    if (outcome.status === 'fulfilled') return { result: outcome.value, logs, durationMs }
+    const { code, message, extras } = outcome.reason as BulkheadError
+    throw new BulkheadError(code, message, { ...extras, logs })
+  }
+}
+
+function toDeployment({ manifest, sourceMap }: Snippet): Deployment {
+  return {
+    plugin: EVAL_PLUGIN,
+    version: '0.0.0',
+    manifest,
+    entry: undefined,
+    sourceMap,
+    fileCount: 0,
+    env: {},
+    masked: [],
+    trust: 'restricted',
+    permissions: manifest.permissions,
+    traceExceptions: false,
+    openBundle: async () => undefined,
+  }
+}
+
+/** Events are stored, and a message, a function's name or a log line could each quote the source. */
+function withoutPluginText(draft: EventDraft): EventDraft {
+  const { reason, line, file } = draft
+  const message = reason === 'crash' ? 'Crashed' : draft.message
+  const place =
+    file && /^eval\.[jt]s$/.test(file)
+      ? { file, stack: `at ${file}:${line}` }
+      : { file: undefined, line: undefined, stack: null }
+  return { ...draft, version: null, message, ...place, source: undefined, logTail: [] }
+}

@@ -1,0 +1,162 @@
+import { randomBytes } from 'node:crypto'
+import type { Lease, MethodResult } from '../contract/calls.js'
+import { BulkheadError } from '../contract/errors.js'
+import { Call } from './call.js'
+import type { Group } from './group.js'
+import type { Instance } from './instance.js'
+import { within } from './within.js'
+
+const MAX_OBJECTS_PER_PLUGIN = 1000
+const MAX_CALLS_IN_PROCESS = 1024
+const REMEMBERED_ENDS = 10_000
+const OBJECT_ID = /^([a-z0-9-]+)\.[0-9a-f]{32}$/
+const LAST_EVENT_MS = 2000
+
+interface Held {
+  id: string
+  plugin: string
+  className: string
+  instance: Instance
+  leaseMs: number
+  timer?: NodeJS.Timeout
+  calls: number
+}
+
+/** The leased objects of this node. Each lives in one process, which it keeps alive. */
+export class Objects {
+  private readonly held = new Map<string, Held>()
+  /** Objects and creations in progress, by plugin. */
+  private readonly counts = new Map<string, number>()
+  private readonly ended = new Map<string, BulkheadError>()
+  private readonly watched = new WeakSet<Instance>()
+
+  async create(group: Group, className: string, args: unknown[], leaseMs: number): Promise<Lease> {
+    const { plugin } = group.deployment
+    if ((this.counts.get(plugin) ?? 0) >= MAX_OBJECTS_PER_PLUGIN) {
+      throw new BulkheadError(
+        'OVERLOADED',
+        `"${plugin}" already holds ${MAX_OBJECTS_PER_PLUGIN} objects. Release some.`,
+      )
+    }
+    const id = `${plugin}.${randomBytes(16).toString('hex')}`
+    const call = new Call({ op: 'create', object: id, name: className, args }, `/objects/${className}`)
+    let lease: Lease | undefined
+    call.onSuccess = (): void => {
+      if (call.instance) lease = this.hold({ id, plugin, className, instance: call.instance, leaseMs, calls: 0 })
+    }
+    this.count(plugin, 1)
+    try {
+      group.submit(call)
+      await call.result
+    } finally {
+      if (lease === undefined) this.count(plugin, -1)
+    }
+    if (lease === undefined) throw new BulkheadError('PLUGIN_ERROR', 'The plugin did not create the object.')
+    return lease
+  }
+
+  pluginOf(id: string): string {
+    const [, plugin] = OBJECT_ID.exec(id) ?? []
+    if (plugin === undefined) throw new BulkheadError('NOT_FOUND', 'That is not the id of an object.')
+    return plugin
+  }
+
+  /** The lease cannot run out during a call, and starts again after it. */
+  async use(id: string, member: string, args: unknown[]): Promise<MethodResult> {
+    const object = await this.find(id)
+    const { instance } = object
+    if (instance.traffic.open.size >= MAX_CALLS_IN_PROCESS) {
+      throw new BulkheadError('OVERLOADED', "The object's process has too many calls in flight. Try again shortly.")
+    }
+    const call = new Call({ op: 'use', object: id, name: member, args }, `/objects/${object.className}/${member}`)
+    object.calls++
+    instance.sendPinned(call)
+    const outcome = await call.result.then(
+      (result) => ({ result }),
+      (error: BulkheadError) => ({ error }),
+    )
+    object.calls--
+    const lease = this.extend(object)
+    if ('result' in outcome) return { ...lease, result: outcome.result, version: instance.deployment.version }
+    throw outcome.error.code === 'PLUGIN_INTERRUPTED' ? lostWith(instance) : outcome.error
+  }
+
+  async renew(id: string, leaseMs?: number): Promise<Lease> {
+    const object = await this.find(id)
+    object.leaseMs = leaseMs ?? object.leaseMs
+    return this.extend(object)
+  }
+
+  async release(id: string): Promise<void> {
+    await this.dispose(await this.find(id), 'The object was released.')
+  }
+
+  private hold(object: Held): Lease {
+    const { instance } = object
+    this.held.set(object.id, object)
+    instance.objects++
+    if (!this.watched.has(instance)) {
+      this.watched.add(instance)
+      void instance.gone.catch(() => {}).then(() => this.bury(instance))
+    }
+    return this.extend(object)
+  }
+
+  private async find(id: string): Promise<Held> {
+    const object = this.held.get(id)
+    if (object && !object.instance.servesObjects) {
+      await within(
+        LAST_EVENT_MS,
+        object.instance.gone.catch(() => {}),
+      )
+      throw lostWith(object.instance)
+    }
+    if (object) return object
+    throw this.ended.get(id) ?? gone('The object has ended, or its host has restarted.')
+  }
+
+  private extend(object: Held): Lease {
+    clearTimeout(object.timer)
+    if (this.held.has(object.id)) {
+      const expire = (): unknown => object.calls === 0 && this.dispose(object, "The object's lease ran out.")
+      object.timer = setTimeout(expire, object.leaseMs).unref()
+    }
+    return { id: object.id, expiresAt: new Date(Date.now() + object.leaseMs).toISOString() }
+  }
+
+  private async dispose(object: Held, why: string): Promise<void> {
+    if (!this.end(object, gone(why)) || object.instance.state === 'stopping') return
+    const call = new Call({ op: 'dispose', object: object.id }, `/objects/${object.className}/dispose`)
+    object.instance.sendPinned(call)
+    // A fault in the object's own clean-up has its event; the object is gone either way.
+    await call.result.catch(() => {})
+  }
+
+  private bury(instance: Instance): void {
+    for (const object of this.held.values()) if (object.instance === instance) this.end(object, lostWith(instance))
+  }
+
+  private end(object: Held, error: BulkheadError): boolean {
+    if (!this.held.delete(object.id)) return false
+    clearTimeout(object.timer)
+    object.instance.objects--
+    this.count(object.plugin, -1)
+    this.ended.set(object.id, error)
+    if (this.ended.size > REMEMBERED_ENDS) this.ended.delete(this.ended.keys().next().value ?? '')
+    return true
+  }
+
+  private count(plugin: string, change: number): void {
+    const count = (this.counts.get(plugin) ?? 0) + change
+    if (count === 0) this.counts.delete(plugin)
+    else this.counts.set(plugin, count)
+  }
+}
+
+function lostWith({ eventId }: Instance): BulkheadError {
+  return gone(eventId ? "The object's process was killed." : "The object's process was stopped or replaced.", eventId)
+}
+
+function gone(cause: string, eventId?: string): BulkheadError {
+  return new BulkheadError('OBJECT_GONE', `${cause} Create another.`, { eventId })
+}
