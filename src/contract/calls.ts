@@ -21,7 +21,13 @@ export const VersionOutcomeSchema = Type.Object({
   result: Type.Optional(Type.Unknown()),
   error: Type.Optional(
     Type.Object(
-      { ...ProblemSchema.properties, name: Type.String(), message: Type.String(), stack: Type.Optional(Type.String()) },
+      {
+        ...ProblemSchema.properties,
+        name: Type.String(),
+        message: Type.String(),
+        stack: Type.Optional(Type.String()),
+        cause: Type.Optional(Type.Unknown()),
+      },
       { description: 'The problem, with the name, message, stack and cause of what was thrown' },
     ),
   ),

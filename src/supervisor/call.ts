@@ -6,7 +6,7 @@ import { createMask } from './mask.js'
 import { RequestBody } from './request-body.js'
 import { describeError } from './verdict.js'
 
-const REFUSALS: Record<string, ErrorCode> = {
+const REFUSALS: Record<number, ErrorCode> = {
   400: 'INVALID_REQUEST',
   404: 'NOT_FOUND',
   410: 'OBJECT_GONE',
@@ -24,6 +24,8 @@ export class Call extends Exchange {
   private reject: (error: BulkheadError) => void = () => {}
   private readonly chunks: Buffer[] = []
   private bytes = 0
+  private status = 200
+  private deadline: NodeJS.Timeout | undefined
 
   /** `path` is how events name the call. */
   constructor(order: CallOrder, path: string) {
@@ -36,20 +38,18 @@ export class Call extends Exchange {
   }
 
   onResponse(head: string, data: Buffer, start: number, end: number): number {
-    const value = parseResult(data.subarray(start, end))
-    const code = Object.hasOwn(REFUSALS, head) ? REFUSALS[head] : undefined
-    if (code === undefined) {
-      this.onSuccess?.()
-      this.resolve(value)
-      return 200
-    }
-    const mask = createMask(this.instance?.deployment.masked ?? [])
-    this.reject(new BulkheadError(code, mask(typeof value === 'string' ? value : code).slice(0, 1000)))
-    return Number(head)
+    this.status = statusOf(head)
+    this.conclude(data.subarray(start, end))
+    return this.status
   }
 
-  onHead(): number {
-    return 200
+  /** An HTTP stream may stay open for ever. A result may not, or it would hold its caller and its process. */
+  onHead(head: string): number {
+    this.status = statusOf(head)
+    const timeoutMs = this.instance?.deployment.manifest.limits.timeoutMs
+    const detail = `The result did not arrive whole within ${timeoutMs} ms (limits.timeoutMs). Return less, or raise the limit.`
+    this.deadline = setTimeout(() => this.fail(new BulkheadError('PLUGIN_TIMEOUT', detail)), timeoutMs).unref()
+    return this.status
   }
 
   onData(chunk: Buffer): void {
@@ -60,7 +60,12 @@ export class Call extends Exchange {
   }
 
   onEnd(): void {
-    this.resolve(parseResult(Buffer.concat(this.chunks)))
+    this.conclude(Buffer.concat(this.chunks))
+  }
+
+  override settle(): void {
+    clearTimeout(this.deadline)
+    super.settle()
   }
 
   /** Unlike the gateway's callers, this one may read what the plugin threw. */
@@ -70,6 +75,23 @@ export class Call extends Exchange {
       thrown ? new BulkheadError(error.code, `The plugin threw ${describeError(thrown)}`, error.extras) : error,
     )
   }
+
+  private conclude(bytes: Buffer): void {
+    const value = parseResult(bytes)
+    const code = REFUSALS[this.status]
+    if (code === undefined) {
+      this.onSuccess?.()
+      this.resolve(value)
+      return
+    }
+    const mask = createMask(this.instance?.deployment.masked ?? [])
+    this.reject(new BulkheadError(code, mask(typeof value === 'string' ? value : code).slice(0, 1000)))
+  }
+}
+
+function statusOf(head: string): number {
+  const status = Number.parseInt(head, 10)
+  return status in REFUSALS ? status : 200
 }
 
 function encodeOrder(order: CallOrder): Buffer {

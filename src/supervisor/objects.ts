@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import type { Lease, MethodResult } from '../contract/calls.js'
 import { BulkheadError } from '../contract/errors.js'
+import type { Counters } from '../contract/status.js'
 import { Call } from './call.js'
 import type { Group } from './group.js'
 import type { Instance } from './instance.js'
@@ -17,6 +18,7 @@ interface Held {
   plugin: string
   className: string
   instance: Instance
+  counters: Counters | undefined
   leaseMs: number
   timer?: NodeJS.Timeout
   calls: number
@@ -42,7 +44,8 @@ export class Objects {
     const call = new Call({ op: 'create', object: id, name: className, args }, `/objects/${className}`)
     let lease: Lease | undefined
     call.onSuccess = (): void => {
-      if (call.instance) lease = this.hold({ id, plugin, className, instance: call.instance, leaseMs, calls: 0 })
+      const { instance, counters } = call
+      if (instance) lease = this.hold({ id, plugin, className, instance, counters, leaseMs, calls: 0 })
     }
     this.count(plugin, 1)
     try {
@@ -70,7 +73,7 @@ export class Objects {
     }
     const call = new Call({ op: 'use', object: id, name: member, args }, `/objects/${object.className}/${member}`)
     object.calls++
-    instance.sendPinned(call)
+    send(object, call)
     const outcome = await call.result.then(
       (result) => ({ result }),
       (error: BulkheadError) => ({ error }),
@@ -127,7 +130,7 @@ export class Objects {
   private async dispose(object: Held, why: string): Promise<void> {
     if (!this.end(object, gone(why)) || object.instance.state === 'stopping') return
     const call = new Call({ op: 'dispose', object: object.id }, `/objects/${object.className}/dispose`)
-    object.instance.sendPinned(call)
+    send(object, call)
     // A fault in the object's own clean-up has its event; the object is gone either way.
     await call.result.catch(() => {})
   }
@@ -151,6 +154,12 @@ export class Objects {
     if (count === 0) this.counts.delete(plugin)
     else this.counts.set(plugin, count)
   }
+}
+
+function send({ instance, counters }: Held, call: Call): void {
+  call.counters = counters
+  if (counters) counters.requests++
+  instance.sendPinned(call)
 }
 
 function lostWith({ eventId }: Instance): BulkheadError {

@@ -1,6 +1,9 @@
 import type { ExportInfo } from '../../contract/status.js'
 import { isClass, type Namespace } from '../shapes.js'
 
+/** The routes take no longer name. */
+const MAX_NAME_LENGTH = 200
+
 export interface Export extends ExportInfo {
   value: (...args: unknown[]) => unknown
   holder: unknown
@@ -12,10 +15,10 @@ export function findExports(namespace: Namespace): Map<string, Export> {
   const commonJs = namespace['module.exports'] ?? commonJsExports(namespace.default)
   const holder = (commonJs ?? namespace) as Namespace
   const found = new Map<string, Export>()
-  if (typeof holder === 'function' ? 'handle' in holder : commonJs && !isPlain(holder)) return found
+  if (commonJs && isApp(holder)) return found
   for (const name of Object.keys(holder)) {
     const value = holder[name]
-    if (typeof value !== 'function' || name === 'default' || 'handle' in value) continue
+    if (typeof value !== 'function' || name === 'default' || name.length > MAX_NAME_LENGTH || isApp(value)) continue
     if (commonJs && typeof holder.fetch === 'function' && ['fetch', 'start', 'stop'].includes(name)) continue
     found.set(name, { name, kind: isClass(value) ? 'class' : 'function', value: value as Export['value'], holder })
   }
@@ -27,6 +30,12 @@ function commonJsExports(candidate: unknown): unknown {
     Object.values(require.cache).some((module) => module?.exports === candidate && module.filename === process.argv[1])
     ? candidate
     : undefined
+}
+
+/** Express apps and routers are functions, and a Fastify app is a plain object. Other apps and servers are instances. */
+function isApp(value: object): boolean {
+  if (typeof value === 'function') return 'handle' in value && 'use' in value
+  return !isPlain(value) || ('routing' in value && 'ready' in value)
 }
 
 function isPlain(value: object): boolean {
