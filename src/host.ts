@@ -5,12 +5,13 @@ import { Builder } from './bundles/builder.js'
 import { readExtraCa } from './capabilities/net/extra-ca.js'
 import { Network } from './capabilities/net/network.js'
 import { BundleCache } from './catalog/bundle-cache.js'
+import { Canaries } from './catalog/canaries.js'
 import { Catalog } from './catalog/catalog.js'
 import { Deployer } from './catalog/deployer.js'
-import { deployFolder } from './catalog/plugins-folder.js'
 import { createEvaluate } from './catalog/snippets.js'
 import { Tokens } from './catalog/tokens.js'
 import { openVault } from './catalog/vault.js'
+import { PluginsFolder } from './catalog/watch/plugins-folder.js'
 import type { EventDraft } from './contract/events.js'
 import { API_VERSION, DEFAULT_CEILINGS } from './contract/manifest.js'
 import type { HostInfo } from './contract/status.js'
@@ -76,9 +77,12 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
   const vault = await openVault(store, join(data, 'secret-key'), options.secretKey)
   const tokens = new Tokens(store.tokens, adminToken)
   await tokens.sync()
+  let canaries: Canaries | undefined
+  onClose(() => canaries?.settled())
   const record = (draft: EventDraft): Recorded => {
     const recorded = store.events.record(draft)
     logEvent(log, recorded.event)
+    canaries?.notice(recorded)
     return recorded
   }
 
@@ -95,10 +99,15 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
   const supervisor = new Supervisor({ node, sandbox, log, services, record })
   onClose(() => supervisor.close())
   const catalog = new Catalog(store.plugins, { supervisor, cache, vault })
+  canaries = new Canaries(catalog, store.events, log)
   await catalog.sync()
   const { blobs } = store
   const deployer = new Deployer(join(data, 'uploads'), { supervisor, cache, vault, catalog, builder, blobs })
-  if (options.plugins) await deployFolder(resolve(options.plugins), deployer, log)
+  if (options.plugins) {
+    const folder = new PluginsFolder(resolve(options.plugins), { deployer, events: store.events, log })
+    onClose(() => folder.close())
+    await folder.start()
+  }
 
   const closing = new AbortController()
   const hostInfo = async (): Promise<HostInfo> => ({

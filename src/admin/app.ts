@@ -9,6 +9,7 @@ import { abandonBody, problemHeaders, toCallerError } from '../http/problem.js'
 import { requireToken } from './auth.js'
 import { EventStreams } from './event-stream.js'
 import type { Admin, AdminParts } from './parts.js'
+import { aliasRoutes } from './routes/aliases.js'
 import { callRoutes } from './routes/calls.js'
 import { eventRoutes } from './routes/events.js'
 import { healthRoutes, hostRoutes } from './routes/host.js'
@@ -18,6 +19,7 @@ import { pluginRoutes } from './routes/plugins.js'
 import { settingsRoutes } from './routes/settings.js'
 import { tokenRoutes } from './routes/tokens.js'
 import { uploadRoutes } from './routes/uploads.js'
+import { versionRoutes } from './routes/versions.js'
 import { useValidation } from './validation.js'
 
 declare module 'fastify' {
@@ -64,6 +66,8 @@ export function buildAdmin(parts: AdminParts): Admin {
       requireToken(v1, parts)
       hostRoutes(v1, parts)
       pluginRoutes(v1, parts)
+      versionRoutes(v1, parts)
+      aliasRoutes(v1, parts)
       settingsRoutes(v1, parts)
       callRoutes(v1, parts)
       objectRoutes(v1, parts)

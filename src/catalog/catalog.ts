@@ -6,7 +6,13 @@ import { Entry, type Parts } from './entry.js'
 import { patchSettings, type SettingsPatch } from './settings.js'
 import { Turns } from './turns.js'
 
-export type RecordDraft = Omit<PluginRecord, 'revision'>
+/** The store keeps the fields added here along with the rest, and never reads them. */
+export interface RecordDraft extends Omit<PluginRecord, 'revision'> {
+  /** By alias: when its canary became the canary. */
+  canarySince?: Record<string, string>
+  /** The digest of the content that was last deployed from a watched folder. */
+  watchedDigest?: string
+}
 
 export interface Change {
   plugin: RecordDraft

@@ -14,12 +14,12 @@ import type { Catalog, Change, RecordDraft } from './catalog.js'
 import { toDeployment } from './deployment.js'
 import type { Parts } from './entry.js'
 import { type Numbering, numberUpload } from './numbering.js'
+import { withAlias } from './releases.js'
 import { chooseTrust } from './settings.js'
 
 const MAX_UPLOADS = 32
 const MAX_PLUGINS = 100_000
 const MAX_VERSIONS = 1000
-const MAX_HISTORY = 100
 
 export interface Upload {
   name: string
@@ -28,13 +28,18 @@ export interface Upload {
   activate: boolean
   trust?: Trust
   mayChangeTrust?: boolean
-  preRelease?: boolean
+  /** From a watched folder: content is deployed once, and as `-dev.N` if its number is taken. */
+  watched?: boolean
+  /** Throws to abandon the upload before anything of it runs. */
+  afterBuild?(): Promise<void>
   signal?: AbortSignal
 }
 
 export interface Deployed {
   version: VersionRecord
   created: boolean
+  /** A watched bundle was as before, so nothing was done and `version` is the live one. */
+  repeated?: boolean
 }
 
 /** Takes an upload through the build and the trial load into the store. */
@@ -62,7 +67,9 @@ export class Deployer {
       const received = await upload.receive(folder)
       const workDir = join(folder, 'build')
       await mkdir(workDir)
-      return await this.install(upload, await this.parts.builder.build({ ...received, workDir, signal: upload.signal }))
+      const built = await this.parts.builder.build({ ...received, workDir, signal: upload.signal })
+      await upload.afterBuild?.()
+      return await this.install(upload, built)
     } catch (error) {
       throw isDiskFull(error) ? toBulkheadError(error) : error
     } finally {
@@ -74,6 +81,8 @@ export class Deployer {
   private async install(upload: Upload, built: BuiltBundle): Promise<Deployed> {
     const { catalog, cache, supervisor, blobs, vault } = this.parts
     const known = catalog.find(upload.name)?.record
+    const live = known?.versions.find(({ version }) => version === known.aliases[LIVE]?.version)
+    if (live && isRepeat(upload, built, known)) return { version: live, created: false, repeated: true }
     const { plugin, numbering } = this.plan(upload, built, known)
     const lease = await cache.open(built.archive, (folder) => rename(built.folder, folder))
     try {
@@ -109,16 +118,22 @@ export class Deployer {
     if (current === undefined && this.parts.catalog.size >= MAX_PLUGINS) {
       throw new BulkheadError('CONFLICT', `This host already holds ${MAX_PLUGINS} plugins. Delete some first.`)
     }
-    const base = current ?? newPlugin(upload.name)
+    const base: RecordDraft = current ?? newPlugin(upload.name)
     const plugin = { ...base, trust: chooseTrust(base.trust, upload) }
+    if (upload.watched) plugin.watchedDigest = built.digest
     assertPermitted(built.manifest.permissions, plugin.trust)
     const { digest, manifest } = built
-    const numbering = numberUpload(current, { asked: manifest.version, digest, preRelease: upload.preRelease ?? false })
+    const numbering = numberUpload(current, { asked: manifest.version, digest, preRelease: upload.watched ?? false })
     if (!numbering.existing && plugin.versions.length >= MAX_VERSIONS) {
       throw new BulkheadError('CONFLICT', `"${upload.name}" already has ${MAX_VERSIONS} versions. Delete some first.`)
     }
     return { plugin, numbering }
   }
+}
+
+/** Deploying the same content again would undo a rollback or an upload that came after it. */
+function isRepeat(upload: Upload, built: BuiltBundle, current: RecordDraft | undefined): boolean {
+  return upload.watched === true && current?.watchedDigest === built.digest
 }
 
 function newPlugin(name: string): RecordDraft {
@@ -142,17 +157,16 @@ function toVersion(built: BuiltBundle, version: string, exports: ExportInfo[]): 
   }
 }
 
-function commit(base: RecordDraft, added: VersionRecord, upload: Upload, current?: PluginRecord): Change | undefined {
+function commit(base: RecordDraft, added: VersionRecord, upload: Upload, current?: RecordDraft): Change | undefined {
   const { version } = added
   const isNew = !base.versions.includes(added)
   const previous = base.aliases[LIVE]?.version ?? null
   const activates = upload.activate && previous !== version
-  if (!isNew && !activates) return base.trust === current?.trust ? undefined : { plugin: base }
-  const plugin = { ...base, versions: isNew ? [...base.versions, added] : base.versions }
-  if (activates) {
-    plugin.aliases = { ...base.aliases, [LIVE]: { version } }
-    if (previous) plugin.history = [...base.history, previous].slice(-MAX_HISTORY)
+  if (!isNew && !activates) {
+    return base.trust === current?.trust && base.watchedDigest === current.watchedDigest ? undefined : { plugin: base }
   }
+  const stored = { ...base, versions: isNew ? [...base.versions, added] : base.versions }
+  const plugin = activates ? withAlias(stored, LIVE, { version }) : stored
   const event: EventDraft = activates
     ? { type: 'deploy', plugin: base.name, version, alias: LIVE, previous, message: `Deployed ${version}` }
     : { type: 'deploy', plugin: base.name, version, message: `Stored ${version} without making it live` }

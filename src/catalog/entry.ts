@@ -7,6 +7,8 @@ import { STREAM_GRACE_MS } from '../supervisor/instance.js'
 import type { Supervisor } from '../supervisor/supervisor.js'
 import type { BundleCache } from './bundle-cache.js'
 import { sameSettings, toDeployment } from './deployment.js'
+import { Ranges, Split } from './refs.js'
+import { findAlias, findVersion } from './releases.js'
 import type { Config, Vault } from './vault.js'
 
 const UNLOAD_EXTRA_MS = 5000
@@ -25,6 +27,8 @@ export class Entry {
   private readonly parts: Parts
   /** Keeps the folder of each version that an alias names on disk, once it has been needed. */
   private pins: Map<string, BundleLease> | undefined
+  private ranges: Ranges | undefined
+  private split: Split | undefined
 
   constructor(record: PluginRecord, parts: Parts) {
     this.record = record
@@ -32,7 +36,7 @@ export class Entry {
     this.warmUp()
   }
 
-  /** The processes that serve `ref`. */
+  /** The processes that serve `ref`: an alias, a version or a range. Each call counts towards a canary's share. */
   resolve(ref: string = LIVE): Group {
     const { name, stopped } = this.record
     if (stopped) {
@@ -41,15 +45,22 @@ export class Entry {
         `The plugin "${name}" is stopped. POST /v1/plugins/${name}/start runs it again.`,
       )
     }
-    const version = Object.hasOwn(this.record.aliases, ref) ? (this.record.aliases[ref]?.version ?? ref) : ref
-    return this.parts.supervisor.plugins.get(name)?.groups.get(version) ?? this.addGroup(this.version(version))
+    const alias = findAlias(this.record, ref)
+    let version = alias?.version ?? ref
+    if (alias?.canary) {
+      this.split ??= new Split()
+      version = this.split.next(ref, alias)
+    }
+    const groups = this.parts.supervisor.plugins.get(name)?.groups
+    const group = groups?.get(version)
+    if (group) return group
+    this.ranges ??= new Ranges(this.record.versions)
+    version = this.ranges.highest(version) ?? version
+    return groups?.get(version) ?? this.addGroup(this.version(version))
   }
 
   version(version: string): VersionRecord {
-    const found = this.record.versions.find((candidate) => candidate.version === version)
-    if (found) return found
-    const detail = `The plugin "${this.record.name}" has no version or alias ${JSON.stringify(version.slice(0, 128))}.`
-    throw new BulkheadError('NOT_FOUND', detail)
+    return findVersion(this.record, version)
   }
 
   /** Decrypted on each call. Undefined when it is damaged. */
@@ -68,6 +79,8 @@ export class Entry {
     const namedBefore = namedVersions(before)
     const named = namedVersions(record)
     this.record = record
+    this.ranges = undefined
+    if (!Object.values(record.aliases).some(({ canary }) => canary)) this.split = undefined
     const supervised = this.parts.supervisor.plugins.get(record.name)
     const gone: Group[] = []
     for (const [number, group] of supervised?.groups ?? []) {

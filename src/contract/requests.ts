@@ -44,6 +44,19 @@ export const NpmUploadSchema = Type.Object(
 
 export const SecretRequestSchema = Type.Object({ value: Type.String() }, CLOSED)
 
+const VersionNumber = Type.String({ minLength: 1, maxLength: 256 })
+
+export const AliasRequestSchema = Type.Object(
+  {
+    version: VersionNumber,
+    canary: Type.Optional(
+      Type.Object({ version: VersionNumber, percent: Type.Number({ minimum: 0, maximum: 100 }) }, CLOSED),
+    ),
+  },
+  CLOSED,
+)
+
+export type AliasRequest = Static<typeof AliasRequestSchema>
 export type TokenRequest = Static<typeof TokenRequestSchema>
 export type PluginPatch = Static<typeof PluginPatchSchema>
 export type SecretRequest = Static<typeof SecretRequestSchema>

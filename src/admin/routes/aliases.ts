@@ -1,0 +1,52 @@
+import { Type } from '@sinclair/typebox'
+import { deleteAlias, putAlias, rollBack } from '../../catalog/releases.js'
+import { AliasRequestSchema } from '../../contract/requests.js'
+import { PluginStatusSchema } from '../../contract/status.js'
+import { type Admin, type AdminParts, NameParams, NoContent, PluginName } from '../parts.js'
+import { statusOf } from './plugins.js'
+
+const AliasParams = Type.Object({ name: PluginName, alias: Type.String() })
+
+export function aliasRoutes(app: Admin, parts: AdminParts): void {
+  const { catalog } = parts
+
+  app.put(
+    '/plugins/:name/aliases/:alias',
+    {
+      config: { scope: 'deploy' },
+      schema: {
+        summary: 'Point an alias at a version, with or without a canary',
+        params: AliasParams,
+        body: AliasRequestSchema,
+        response: { 200: PluginStatusSchema },
+      },
+    },
+    async ({ params: { name, alias }, body }) =>
+      statusOf(await catalog.change(name, (current) => putAlias(current, alias, body)), parts),
+  )
+
+  app.delete(
+    '/plugins/:name/aliases/:alias',
+    {
+      config: { scope: 'deploy' },
+      schema: { summary: 'Delete an alias', params: AliasParams, response: { 204: NoContent } },
+    },
+    async ({ params: { name, alias } }, reply) => {
+      await catalog.change(name, (current) => deleteAlias(current, alias))
+      return reply.code(204).send(null)
+    },
+  )
+
+  app.post(
+    '/plugins/:name/rollback',
+    {
+      config: { scope: 'deploy' },
+      schema: {
+        summary: 'Point live at what it named before',
+        params: NameParams,
+        response: { 200: PluginStatusSchema },
+      },
+    },
+    async ({ params }) => statusOf(await catalog.change(params.name, rollBack), parts),
+  )
+}

@@ -1,0 +1,74 @@
+import { Readable } from 'node:stream'
+import { Type } from '@sinclair/typebox'
+import { describeVersion } from '../../catalog/overview.js'
+import { deleteVersion } from '../../catalog/releases.js'
+import { PageOf } from '../../contract/schema.js'
+import { VersionSchema } from '../../contract/status.js'
+import type { VersionRecord } from '../../store/records.js'
+import { firstPage } from '../paging.js'
+import { type Admin, type AdminParts, NameParams, NoContent, Paging, PluginName } from '../parts.js'
+
+const VersionParams = Type.Object({ name: PluginName, version: Type.String() })
+
+export function versionRoutes(app: Admin, { catalog, store }: AdminParts): void {
+  app.get(
+    '/plugins/:name/versions',
+    {
+      config: { scope: 'read' },
+      schema: {
+        summary: "List a plugin's versions, newest first",
+        params: NameParams,
+        querystring: Type.Object(Paging),
+        response: { 200: PageOf(VersionSchema) },
+      },
+    },
+    async ({ params: { name }, query: { limit, cursor } }) => {
+      const older = catalog.get(name).record.versions.filter((version) => !cursor || cursorOf(version) < cursor)
+      older.sort((a, b) => (cursorOf(a) < cursorOf(b) ? 1 : -1))
+      const { items, next } = firstPage(older, limit, cursorOf)
+      return { items: items.map((version) => describeVersion(name, version)), next }
+    },
+  )
+
+  app.get(
+    '/plugins/:name/versions/:version',
+    {
+      config: { scope: 'read' },
+      schema: { summary: 'Show a version', params: VersionParams, response: { 200: VersionSchema } },
+    },
+    async ({ params: { name, version } }) => describeVersion(name, catalog.get(name).version(version)),
+  )
+
+  app.get(
+    '/plugins/:name/versions/:version/bundle',
+    { config: { scope: 'read' }, schema: { summary: 'Download a version as it was uploaded', params: VersionParams } },
+    async ({ params: { name, version } }, reply) => {
+      const { source } = catalog.get(name).version(version)
+      const filename = source.filename.replace(/[^\w.-]/g, '_')
+      reply.headers({
+        'Content-Type': 'application/octet-stream',
+        'Content-Length': source.size,
+        'Content-Disposition': `attachment; filename="${filename}"`,
+      })
+      return reply.send(Readable.from(store.blobs.read(source), { objectMode: false }))
+    },
+  )
+
+  app.delete(
+    '/plugins/:name/versions/:version',
+    {
+      config: { scope: 'deploy' },
+      schema: { summary: 'Delete a version that no alias names', params: VersionParams, response: { 204: NoContent } },
+    },
+    async ({ params: { name, version } }, reply) => {
+      const entry = await catalog.change(name, (current) => deleteVersion(current, version))
+      await entry.unloaded
+      return reply.code(204).send(null)
+    },
+  )
+}
+
+/** Still marks a place in the list after its own version has been deleted. */
+function cursorOf({ createdAt, version }: VersionRecord): string {
+  return `${createdAt}_${version.slice(0, 200).replace('+', '_')}`
+}

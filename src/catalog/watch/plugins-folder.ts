@@ -1,0 +1,116 @@
+import type { Dirent, FSWatcher } from 'node:fs'
+import { readdir, stat } from 'node:fs/promises'
+import { join } from 'node:path'
+import { toPluginName } from '../../contract/names.js'
+import { Turns } from '../turns.js'
+import { BundleWatch, POLL_MS, type WatchParts } from './bundle-watch.js'
+import { watchFolder } from './survey.js'
+
+const BUNDLE_FILE = /\.(tar\.gz|tgz|tar|zip|[cm]?[jt]s)$/i
+const IGNORED = /^([._]|node_modules$)/
+const RELIST_MS = 100
+const MAX_BUNDLES = 10_000
+
+/** Keeps each folder, archive and source file in a folder deployed under its own name. */
+export class PluginsFolder {
+  private readonly dir: string
+  private readonly parts: WatchParts
+  /** By file name, as is `passedOver`. */
+  private readonly bundles = new Map<string, BundleWatch>()
+  private passedOver = new Set<string>()
+  private watcher: FSWatcher | undefined
+  private timer: NodeJS.Timeout | undefined
+  private poked = false
+  private closed = false
+
+  constructor(dir: string, parts: Omit<WatchParts, 'turns'>) {
+    this.dir = dir
+    this.parts = { ...parts, turns: new Turns() }
+  }
+
+  /** Settles when all that is there now has been deployed or refused. */
+  async start(): Promise<void> {
+    const added = await this.list()
+    await Promise.all(added.map((bundle) => bundle.start()))
+    this.relistIn(RELIST_MS)
+  }
+
+  async close(): Promise<void> {
+    this.closed = true
+    clearTimeout(this.timer)
+    this.watcher?.close()
+    for (const bundle of this.bundles.values()) bundle.close()
+    await this.parts.turns.take(async () => {})
+  }
+
+  private relistIn(ms: number): void {
+    clearTimeout(this.timer)
+    if (this.closed) return
+    this.timer = setTimeout(() => void this.parts.turns.take(() => this.relist()), ms).unref()
+  }
+
+  private async relist(): Promise<void> {
+    if (this.closed) return
+    this.poked = false
+    this.relistIn(POLL_MS)
+    // Watched afresh each time, since the folder itself may have been replaced.
+    const old = this.watcher
+    this.watcher = watchFolder(this.dir, (filename) => this.onChange(filename))
+    old?.close()
+    for (const bundle of await this.list().catch(() => [])) bundle.poke()
+  }
+
+  private onChange(filename: string | null): void {
+    this.bundles.get(filename ?? '')?.poke()
+    if (this.poked) return
+    this.poked = true
+    this.relistIn(RELIST_MS)
+  }
+
+  /** Brings the watches into line with the folder, and gives the new ones. */
+  private async list(): Promise<BundleWatch[]> {
+    const chosen = await this.choose()
+    if (this.closed) return []
+    for (const [filename, bundle] of this.bundles) {
+      if (chosen.has(filename)) continue
+      bundle.close()
+      this.bundles.delete(filename)
+    }
+    return [...chosen].flatMap(([filename, name]) => {
+      if (this.bundles.has(filename)) return []
+      const bundle = new BundleWatch(join(this.dir, filename), name, this.parts)
+      this.bundles.set(filename, bundle)
+      return [bundle]
+    })
+  }
+
+  /** Plugin names by file name. Of two entries for one plugin the first wins, or they would undo each other. */
+  private async choose(): Promise<Map<string, string>> {
+    const entries = await readdir(this.dir, { withFileTypes: true })
+    const chosen = new Map<string, string>()
+    const names = new Set<string>()
+    const passedOver = new Set<string>()
+    for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
+      const name = toPluginName(entry.name)
+      if (name === undefined || !(await this.isBundle(entry))) continue
+      if (!names.has(name) && names.size < MAX_BUNDLES) {
+        names.add(name)
+        chosen.set(entry.name, name)
+        continue
+      }
+      passedOver.add(entry.name)
+      if (this.passedOver.has(entry.name)) continue
+      const why = names.has(name) ? 'another has the same plugin name' : `there are over ${MAX_BUNDLES}`
+      this.parts.log.warn({ plugin: name, file: entry.name }, `passed over a bundle in the plugins folder: ${why}`)
+    }
+    this.passedOver = passedOver
+    return chosen
+  }
+
+  private async isBundle(entry: Dirent): Promise<boolean> {
+    if (IGNORED.test(entry.name)) return false
+    if (entry.isDirectory() || BUNDLE_FILE.test(entry.name)) return true
+    if (!entry.isSymbolicLink()) return false
+    return (await stat(join(this.dir, entry.name)).catch(() => undefined))?.isDirectory() ?? false
+  }
+}
