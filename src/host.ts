@@ -2,6 +2,7 @@ import { hostname } from 'node:os'
 import { join, resolve } from 'node:path'
 import { buildAdmin } from './admin/app.js'
 import { Builder } from './bundles/builder.js'
+import { createKvService } from './capabilities/kv/service.js'
 import { readExtraCa } from './capabilities/net/extra-ca.js'
 import { Network } from './capabilities/net/network.js'
 import { BundleCache } from './catalog/bundle-cache.js'
@@ -95,7 +96,8 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
   onClose(() => sandbox.close())
   if (sandbox.info.mode === 'basic') log.warn({ sandbox: 'basic' }, sandbox.info.note)
   const network = new Network()
-  const services = { byName: { connect: network.connect }, extraCa: readExtraCa(process.env.NODE_EXTRA_CA_CERTS, log) }
+  const byName = { connect: network.connect, kv: createKvService(store.kv, log) }
+  const services = { byName, extraCa: readExtraCa(process.env.NODE_EXTRA_CA_CERTS, log) }
   const supervisor = new Supervisor({ node, sandbox, log, services, record })
   onClose(() => supervisor.close())
   const catalog = new Catalog(store.plugins, { supervisor, cache, vault })

@@ -13,6 +13,7 @@ export interface LoadOrder {
   /** False for a bundle that has only static files. */
   needsHandler: boolean
   memoryMb: number
+  traceExceptions: boolean
   /** Present when the plugin has a network grant. */
   net?: { extraCa?: string }
 }
@@ -38,6 +39,8 @@ export const SNIPPET_FILE = 'eval.js'
 export interface ThrownError extends PluginError {
   /** The error is a failed allocation, so the process is at its memory cap. */
   outOfMemory?: boolean
+  /** Seen as it was thrown, so the plugin may yet catch it. */
+  firstChance?: boolean
 }
 
 export interface SelfUsage {

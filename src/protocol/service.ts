@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream'
-import type { Permissions } from '../contract/manifest.js'
+import type { Limits, Permissions } from '../contract/manifest.js'
 import type { Trust } from '../contract/trust.js'
 
 /** Every ask gets exactly one answer. The runtime holds further asks back, and the host kills a process that does not. */
@@ -26,6 +26,11 @@ export interface AskContext {
   plugin: string
   trust: Trust
   permissions: Permissions
+  limits: Limits
+  /** Set in the trial load of an upload, which must store nothing: the same object for all its asks. */
+  trial: object | undefined
+  /** The plugin was deleted, and this process has yet to end. */
+  deleted: boolean
   /** Aborts when the plugin cancels the ask, or its process ends, before the answer. */
   signal: AbortSignal
   /** Tells the operator of a refusal. */

@@ -5,11 +5,13 @@ import { findExports } from './calls/exports.js'
 import { callHandler } from './calls/handler.js'
 import type { Handler } from './exchange.js'
 import { limitGarbage } from './garbage.js'
+import { kv } from './kv.js'
 import { tunnelTls } from './net/tls.js'
 import { serverHandler } from './node/handler.js'
 import { listeningServer, runAsMainIfServer } from './node/listen.js'
 import { detectShape, type Namespace, type Shape } from './shapes.js'
 import { rethrowLocated } from './thrown.js'
+import { traceExceptions } from './trace.js'
 
 /** The channel and the output, and the immediate in which the runtime looks and flushes. */
 const IDLE_KINDS = ['PipeWrap', 'Immediate']
@@ -26,9 +28,14 @@ export async function loadPlugin(order: LoadOrder): Promise<Plugin> {
   if (order.net) tunnelTls(order.net.extraCa)
   Object.assign(process.env, order.env)
   const api = { apiVersion: order.apiVersion, plugin: Object.freeze({ name: order.plugin, version: order.version }) }
-  Object.defineProperty(globalThis, 'bulkhead', { value: Object.freeze(api), configurable: true, writable: true })
+  Object.defineProperty(globalThis, 'bulkhead', {
+    value: Object.freeze({ ...api, kv }),
+    configurable: true,
+    writable: true,
+  })
 
   if (order.entry === undefined) return { calls: callHandler(new Map()), report: { exports: [] } }
+  if (order.traceExceptions) traceExceptions()
   process.argv[1] = order.entry
   runAsMainIfServer(order.entry)
   const namespace: Namespace = await import(pathToFileURL(order.entry).href).catch(rethrowLocated)

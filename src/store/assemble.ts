@@ -4,6 +4,7 @@ import { readCounter } from './counters.js'
 import type { Database } from './database.js'
 import { Events } from './events/events.js'
 import { pruneExpired } from './events/retention.js'
+import { Kv } from './kv/kv.js'
 import { migrate } from './migrations.js'
 import { Plugins } from './plugins.js'
 import type { Store } from './store.js'
@@ -33,11 +34,13 @@ export async function assembleStore(database: Database, node: string, log: Logge
   // With no other host, every hold is a dead one's.
   await sweep(database.backend.exclusive ? Number.MAX_SAFE_INTEGER : Date.now())
   const sweeper = setInterval(() => sweep(Date.now()), SWEEP_MS).unref()
+  const kv = new Kv(database, log)
   let closed: Promise<void> | undefined
   return {
     plugins: new Plugins(database, events),
     blobs,
     events,
+    kv,
     tokens: new TokenRows(database),
     readSetting: (key) => readSetting(database, toKey(key)),
     claimSetting: (key, value) => claimSetting(database, toKey(key), value),
@@ -46,6 +49,7 @@ export async function assembleStore(database: Database, node: string, log: Logge
     },
     close() {
       clearInterval(sweeper)
+      kv.close()
       closed ??= events.close().then(() => database.close())
       return closed
     },

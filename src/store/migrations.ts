@@ -78,7 +78,20 @@ async function createTables(trx: Queries, { key, bytes }: Backend['columnTypes']
       .addColumn('plugin', key, (column) => column.notNull())
       .addColumn('type', key, (column) => column.notNull())
       .addColumn('reason', key)
+      .addColumn('first_chance', 'integer', (column) => column.notNull().defaultTo(0))
       .addColumn('record', 'text', (column) => column.notNull()),
+    trx.schema
+      .createTable('kv')
+      .addColumn('plugin', key, (column) => column.notNull())
+      .addColumn('key', bytes, (column) => column.notNull())
+      .addColumn('size', 'integer', (column) => column.notNull())
+      .addColumn('expires_at', 'bigint')
+      .addColumn('value', 'text', (column) => column.notNull())
+      .addPrimaryKeyConstraint('kv_key', ['plugin', 'key']),
+    trx.schema
+      .createTable('kv_usage')
+      .addColumn('plugin', key, (column) => column.primaryKey())
+      .addColumn('bytes', 'bigint', (column) => column.notNull()),
   ]
   const indexes: [table: string, ...columns: string[]][] = [
     ['plugins', 'revision'],
@@ -88,6 +101,7 @@ async function createTables(trx: Queries, { key, bytes }: Backend['columnTypes']
     ['events', 'plugin', 'id'],
     ['events', 'type', 'id'],
     ['events', 'reason', 'id'],
+    ['kv', 'plugin', 'expires_at'],
   ]
   for (const table of tables) await table.execute()
   for (const [table, ...columns] of indexes) {

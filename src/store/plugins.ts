@@ -3,6 +3,7 @@ import { bumpCounter, readCounter, setCounter } from './counters.js'
 import { type Database, Rollback } from './database.js'
 import type { Events } from './events/events.js'
 import { deleteEventsOf, insertEvents } from './events/rows.js'
+import { createKv, dropKv } from './kv/rows.js'
 import { deletePlugin, readPlugins, writePlugin } from './plugin-rows.js'
 import type { PluginRecord } from './records.js'
 import { fromKey, type Queries, toKey } from './tables.js'
@@ -61,8 +62,10 @@ export class Plugins {
   async #write(trx: Queries, name: string, revision: number, { plugin, events = [] }: PluginChange): Promise<void> {
     if (plugin) {
       await writePlugin(trx, { ...plugin, name, revision })
+      await createKv(trx, name)
     } else {
       await deletePlugin(trx, name)
+      await dropKv(trx, name)
       await setCounter(trx, 'deletion', revision)
       await deleteEventsOf(trx, name)
     }

@@ -6,6 +6,7 @@ import type { BlobFile } from './blob-chunks.js'
 import { Database } from './database.js'
 import { openEmbedded } from './embedded/open.js'
 import type { EventQuery } from './events/rows.js'
+import type { KeyOperation, Listing, Outcome } from './kv/operations.js'
 import type { ApplyChange, CatalogChanges } from './plugins.js'
 import type { BlobRef, PluginRecord, TokenRecord } from './records.js'
 
@@ -40,6 +41,12 @@ export interface Store {
     lastKills(plugins: string[]): Promise<Map<string, BulkheadEvent>>
     /** Makes followers look for events that another host wrote. */
     wake(): void
+  }
+  kv: {
+    /** A plugin's operations run in the order given, and a write is durable when it resolves. */
+    run(plugin: string, operation: KeyOperation | Listing): Promise<Outcome>
+    /** Removes expired rows, as the store does by itself every minute. */
+    sweep(): Promise<void>
   }
   tokens: {
     list(): Promise<TokenRecord[]>

@@ -16,7 +16,17 @@ export interface Tables {
   tokens: { id: string; record: Json }
   blob_chunks: { digest: string; seq: number; data: Uint8Array }
   blob_holds: { id: string; digest: string; expires_at: BigInteger }
-  events: { seq: BigInteger; id: string; plugin: string; type: string; reason: string | null; record: Json }
+  kv: { plugin: string; key: Uint8Array; size: number; expires_at: BigInteger | null; value: Json }
+  kv_usage: { plugin: string; bytes: BigInteger }
+  events: {
+    seq: BigInteger
+    id: string
+    plugin: string
+    type: string
+    reason: string | null
+    first_chance: number
+    record: Json
+  }
 }
 
 /** A connection or a transaction. */

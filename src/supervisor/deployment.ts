@@ -25,6 +25,8 @@ export interface Deployment {
   trust: Trust
   permissions: Permissions
   traceExceptions: boolean
+  /** The trial load of an upload. */
+  trial?: boolean
   openBundle(): Promise<BundleLease | undefined>
 }
 
@@ -39,6 +41,7 @@ export function loadOrder(deployment: Deployment, appDir: string, extraCa: strin
     handler: manifest.handler,
     needsHandler: manifest.main !== undefined,
     memoryMb: manifest.limits.memoryMb,
+    traceExceptions: deployment.traceExceptions && !deployment.trial,
     net: deployment.permissions.net.length > 0 ? { extraCa } : undefined,
   }
 }

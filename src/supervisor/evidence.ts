@@ -67,15 +67,16 @@ export class Examiner {
     }
   }
 
-  /** `stack` is one that `error` has been through. */
-  async evidence(stack: string | undefined): Promise<Evidence> {
+  /** `stack` is one that `error` has been through. With `throwSite`, the place may be inside a library. */
+  async evidence(stack: string | undefined, throwSite = false): Promise<Evidence> {
     const lines = stack?.split('\n') ?? []
     const frames = lines.filter((line) => FRAME.test(line)).map((line) => line.trim().slice(0, 500))
     if (lines[0] && !FRAME.test(lines[0]) && HEADING.test(lines[0])) frames.unshift(`at ${lines[0]}`)
     const shown = frames.slice(0, MAX_FRAMES)
     const places = shown.flatMap(placeOf)
     // The author's own line says more than one inside a library, or in a helper that the compiler added.
-    const place = places.find(({ file }) => !file.includes('node_modules/') && !file.match(COMPILED)) ?? places[0]
+    const place =
+      places.find(({ file }) => (throwSite || !file.includes('node_modules/')) && !file.match(COMPILED)) ?? places[0]
     const source = place && (await this.excerpt(place.file, place.line))
     return { stack: shown.join('\n') || null, ...(place && { file: place.file, line: place.line }), source }
   }
@@ -116,7 +117,7 @@ export class Examiner {
 }
 
 export function parseThrown(value: unknown, depth = 0): ThrownError {
-  const { name, message, stack, code, cause, outOfMemory } = (value ?? {}) as Record<string, unknown>
+  const { name, message, stack, code, cause, outOfMemory, firstChance } = (value ?? {}) as Record<string, unknown>
   if (typeof name !== 'string' || typeof message !== 'string') throw new ProtocolError('an error with no message')
   return {
     name: name.slice(0, 200),
@@ -125,6 +126,7 @@ export function parseThrown(value: unknown, depth = 0): ThrownError {
     code: typeof code === 'string' ? code.slice(0, 200) : undefined,
     cause: cause === undefined || depth === MAX_CAUSES ? undefined : parseThrown(cause, depth + 1),
     outOfMemory: outOfMemory === true,
+    firstChance: firstChance === true,
   }
 }
 

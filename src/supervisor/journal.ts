@@ -8,10 +8,12 @@ export interface Recorded {
 
 /** Where a process's events and log lines go. A throwaway process has a journal that stores nothing. */
 export interface Journal {
+  /** The plugin is gone, though some of its processes may not be. */
+  readonly deleted?: boolean
   /** Undefined when the event is not kept. */
   record(draft: EventDraft): Recorded | undefined
   /** Whether an event of a kind that a plugin can cause at will may be recorded now, and if so how many were not. */
-  admit(type: 'exception' | 'denied'): { suppressed: number } | undefined
+  admit(type: 'exception' | 'firstChance' | 'denied'): { suppressed: number } | undefined
   log(level: LogLevel, message: string, version: string, pid: number): void
   droppedLogs(lines: number): void
 }

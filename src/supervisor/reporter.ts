@@ -1,6 +1,6 @@
 import { BulkheadError, type PluginError } from '../contract/errors.js'
 import type { EventDraft, RequestSummary } from '../contract/events.js'
-import { NO_HTTP_HANDLER, SNIPPET_FILE } from '../protocol/messages.js'
+import { NO_HTTP_HANDLER, SNIPPET_FILE, type ThrownError } from '../protocol/messages.js'
 import type { Exit } from '../sandbox/child.js'
 import type { Deployment } from './deployment.js'
 import { type Evidence, Examiner } from './evidence.js'
@@ -25,7 +25,7 @@ export class Reporter {
   killEventId: string | undefined
   private readonly deployment: Deployment
   private readonly link: Link
-  private readonly journal: Journal
+  readonly journal: Journal
   private readonly examiner: Examiner
 
   constructor(deployment: Deployment, link: Link, journal: Journal) {
@@ -67,20 +67,21 @@ export class Reporter {
   }
 
   /** Reports an error that the process lives through, and gives what its caller, if any, should get. */
-  async exception(thrown: PluginError, request: RequestSummary | null): Promise<BulkheadError> {
+  async exception(thrown: ThrownError, request: RequestSummary | null): Promise<BulkheadError> {
     if (thrown.name === NO_HTTP_HANDLER) {
       return new BulkheadError('NOT_FOUND', 'This plugin has no HTTP handler. Call its exports through the admin API.')
     }
-    const admitted = this.journal.admit('exception')
+    const firstChance = thrown.firstChance === true
+    const admitted = this.journal.admit(firstChance ? 'firstChance' : 'exception')
     const error = await this.examiner.error(thrown)
     const eventId =
       admitted &&
       this.journal.record({
         ...this.draft('exception', describeError(error)),
         ...admitted,
-        firstChance: false,
+        firstChance,
         request,
-        ...(await this.examiner.evidence(error.stack)),
+        ...(await this.examiner.evidence(error.stack, firstChance)),
       })?.event.id
     const cause = thrown.name === 'InvalidResponse' ? 'gave a response that is not valid HTTP' : 'threw an error'
     return new BulkheadError('PLUGIN_ERROR', `The plugin ${cause}. ${remedy(eventId)}`, { eventId, error })

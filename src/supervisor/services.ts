@@ -78,11 +78,14 @@ export class ServiceDesk {
     const { byName } = this.services
     const service = Object.hasOwn(byName, ask.service) ? byName[ask.service] : undefined
     if (service === undefined) throw new ServiceError('ENOSYS', 'The host has no such service')
-    const { plugin, trust, permissions } = this.deployment
+    const { plugin, trust, permissions, manifest, trial } = this.deployment
     const value = await service(ask, {
       plugin,
       trust,
       permissions,
+      limits: manifest.limits,
+      trial: trial ? this : undefined,
+      deleted: this.reporter.journal.deleted === true,
       signal,
       denied: (target, message) => this.reporter.denied(target, message),
       openStream: () => {

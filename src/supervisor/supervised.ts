@@ -38,10 +38,15 @@ export class Supervised implements Journal {
   readonly counters = emptyCounters()
   /** By version. */
   readonly groups = new Map<string, Group>()
+  deleted = false
   /** Groups that take no more requests, and still have processes. */
   private readonly leaving = new Set<Group>()
   private readonly facilities: Facilities
-  private readonly eventLimits = { exception: new RateLimit(5, 50), denied: new RateLimit(1, 10) }
+  private readonly eventLimits = {
+    exception: new RateLimit(5, 50),
+    firstChance: new RateLimit(10, 50),
+    denied: new RateLimit(1, 10),
+  }
 
   constructor(name: string, facilities: Facilities) {
     this.name = name
@@ -101,7 +106,7 @@ export class Supervised implements Journal {
     return this.facilities.record(draft)
   }
 
-  admit(type: 'exception' | 'denied'): { suppressed: number } | undefined {
+  admit(type: 'exception' | 'firstChance' | 'denied'): { suppressed: number } | undefined {
     const limit = this.eventLimits[type]
     return limit.take() ? { suppressed: limit.takeRefused() } : undefined
   }

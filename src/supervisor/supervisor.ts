@@ -53,6 +53,7 @@ export class Supervisor {
   async forget(name: string): Promise<void> {
     const supervised = this.plugins.get(name)
     this.plugins.delete(name)
+    if (supervised) supervised.deleted = true
     await supervised?.unload(SHUTDOWN_GRACE_MS, `The plugin "${name}" was deleted.`)
     if (!this.plugins.has(name)) this.logs.forget(name)
   }
@@ -60,7 +61,7 @@ export class Supervisor {
   /** Loads a bundle in a process that is killed straight after. Throws LOAD_FAILED with the plugin's own error. */
   async trial(deployment: Deployment): Promise<ExportInfo[]> {
     const owner = new Throwaway()
-    const { instance, failure } = await owner.load(deployment, this.facilities.starter)
+    const { instance, failure } = await owner.load({ ...deployment, trial: true }, this.facilities.starter)
     instance.abandon()
     await instance.gone
     if (failure === undefined) return instance.exports ?? []

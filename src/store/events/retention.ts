@@ -7,12 +7,14 @@ const MAX_AGE_MS = 30 * 24 * 3_600_000
 const KEPT_PER_PLUGIN_AND_TYPE = 1000
 const ROWS_PER_DELETE = 1000
 
-export async function pruneSurplus(trx: Queries, pluginKey: string, type: string): Promise<void> {
+/** First-chance exceptions are counted apart, so that they never push out the ones that nothing caught. */
+export async function pruneSurplus(trx: Queries, pluginKey: string, type: string, firstChance: number): Promise<void> {
   const oldestKept = trx
     .selectFrom('events')
     .select('id')
     .where('plugin', '=', pluginKey)
     .where('type', '=', type)
+    .where('first_chance', '=', firstChance)
     .orderBy('id', 'desc')
     .limit(1)
     .offset(KEPT_PER_PLUGIN_AND_TYPE - 1)
@@ -20,6 +22,7 @@ export async function pruneSurplus(trx: Queries, pluginKey: string, type: string
     .deleteFrom('events')
     .where('plugin', '=', pluginKey)
     .where('type', '=', type)
+    .where('first_chance', '=', firstChance)
     .where('id', '<', oldestKept)
     .execute()
 }

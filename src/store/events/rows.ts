@@ -21,6 +21,7 @@ export async function insertEvents(trx: Queries, events: BulkheadEvent[]): Promi
     plugin: toKey(event.plugin),
     type: event.type,
     reason: event.reason ?? null,
+    first_chance: event.firstChance ? 1 : 0,
     record: JSON.stringify(event),
   }))
   for (let start = 0; start < rows.length; start += EVENTS_PER_INSERT) {
@@ -30,8 +31,8 @@ export async function insertEvents(trx: Queries, events: BulkheadEvent[]): Promi
       .onConflict((conflict) => conflict.column('id').doNothing())
       .execute()
   }
-  const groups = new Map(rows.map((row) => [`${row.type} ${row.plugin}`, row]))
-  for (const { plugin, type } of groups.values()) await pruneSurplus(trx, plugin, type)
+  const groups = new Map(rows.map((row) => [`${row.type} ${row.first_chance} ${row.plugin}`, row]))
+  for (const { plugin, type, first_chance } of groups.values()) await pruneSurplus(trx, plugin, type, first_chance)
 }
 
 export async function deleteEventsOf(trx: Queries, plugin: string): Promise<void> {

@@ -1,0 +1,74 @@
+import { BulkheadError } from '../../contract/errors.js'
+import type { Logger } from '../../contract/logger.js'
+import { EVAL_PLUGIN } from '../../contract/names.js'
+import { type AskContext, type Service, ServiceError } from '../../protocol/service.js'
+import type { Refusal } from '../../store/kv/operations.js'
+import type { Store } from '../../store/store.js'
+import { MAX_OVERLAY_MB, Overlay, type RunOperation } from './overlay.js'
+import { parseOperation, toCursor } from './parse.js'
+
+const OUTAGE_LOG_MS = 10_000
+
+/** The host's side of `bulkhead.kv`. Values travel as JSON text. */
+export function createKvService(kv: Store['kv'], log: Logger): Service {
+  const overlays = new WeakMap<object, Overlay>()
+  let loggedAt = Number.NEGATIVE_INFINITY
+
+  const runnerFor = ({ plugin, trial }: AskContext): RunOperation => {
+    const stored: RunOperation = (operation) => kv.run(plugin, operation)
+    if (trial === undefined) return stored
+    const overlay = overlays.get(trial) ?? new Overlay(stored)
+    overlays.set(trial, overlay)
+    return (operation) => overlay.run(operation)
+  }
+
+  // The database's own words can name the host's paths, so they go to its log and not to the plugin.
+  const outage = (error: unknown): never => {
+    if (!(error instanceof BulkheadError)) throw error
+    if (performance.now() - loggedAt > OUTAGE_LOG_MS) {
+      loggedAt = performance.now()
+      log.error({ error: error.message }, 'a kv operation failed')
+    }
+    throw new ServiceError('STORE_UNAVAILABLE', "The host's database is unavailable; its log has the cause. Try again.")
+  }
+
+  return async (ask, context) => {
+    if (context.plugin === EVAL_PLUGIN) {
+      throw new ServiceError('KV_UNAVAILABLE', 'Evaluated code has no kv. Upload it as a plugin to keep data.')
+    }
+    // Its name may already belong to a new plugin.
+    if (context.deleted) throw refusal('gone', context)
+    const outcome = await runnerFor(context)(parseOperation(ask, context.limits.kvMb)).catch(outage)
+    if ('refused' in outcome) throw refusal(outcome.refused, context)
+    if (typeof outcome.value !== 'object') return outcome.value
+    const { items, more } = outcome.value
+    const last = items.at(-1)
+    return { items, next: more && last ? toCursor(last.key) : null }
+  }
+}
+
+function refusal(reason: Refusal, { limits, trial }: AskContext): ServiceError {
+  switch (reason) {
+    case 'quota':
+      return new ServiceError(
+        'KV_QUOTA_EXCEEDED',
+        trial && limits.kvMb >= MAX_OVERLAY_MB
+          ? `A plugin may write ${MAX_OVERLAY_MB} MB to its kv while its upload is tried. Write the rest after it has started.`
+          : `The plugin's kv is full (limits.kvMb is ${limits.kvMb}). Delete some keys, or raise the limit.`,
+      )
+    case 'not-a-number':
+      return new ServiceError(
+        'KV_NOT_A_NUMBER',
+        'The key holds something other than a number. Put a number there, or delete it.',
+      )
+    case 'overflow':
+      return new ServiceError(
+        'KV_OVERFLOW',
+        'The sum is too large for a JavaScript number to hold exactly. Reset the key.',
+      )
+    case 'gone':
+      return new ServiceError('KV_UNAVAILABLE', 'The plugin was deleted, and its kv with it.')
+    case 'busy':
+      return new ServiceError('OVERLOADED', 'Too many kv operations are waiting. Make fewer at once, and try again.')
+  }
+}

@@ -1,0 +1,177 @@
+// Every change to a plugin's rows first locks its usage row, which puts the writes of all hosts in one order.
+import { type Queries, toKey } from '../tables.js'
+import {
+  type KeyOperation,
+  type KvPage,
+  Ledger,
+  type Listing,
+  MAX_KEY_BYTES,
+  MAX_NUMBER_BYTES,
+  maxGrowth,
+  type Outcome,
+  pageLength,
+  ROW_OVERHEAD_BYTES,
+  type Row,
+} from './operations.js'
+
+const SWEEP_ROWS = 500
+const MAX_COUNTER_ROW_BYTES = MAX_KEY_BYTES + MAX_NUMBER_BYTES + ROW_OVERHEAD_BYTES
+/** No UTF-8 text has this byte, so it sorts after every key that has a given prefix. */
+const PAST_ALL_TEXT = Buffer.of(0xff)
+
+/** Only this makes a usage row, so a write that comes after `dropKv` finds none and stores nothing. */
+export async function createKv(trx: Queries, name: string): Promise<void> {
+  await trx
+    .insertInto('kv_usage')
+    .values({ plugin: toKey(name), bytes: 0 })
+    .onConflict((conflict) => conflict.doNothing())
+    .execute()
+}
+
+export async function dropKv(trx: Queries, name: string): Promise<void> {
+  await trx.deleteFrom('kv_usage').where('plugin', '=', toKey(name)).execute()
+  await trx.deleteFrom('kv').where('plugin', '=', toKey(name)).execute()
+}
+
+export async function readKeys(db: Queries, plugin: string, gets: KeyOperation[]): Promise<Outcome[]> {
+  const ledger = new Ledger(await loadRows(db, plugin, gets), 0)
+  return gets.map((get) => ledger.apply(get, Date.now()))
+}
+
+export async function writeKeys(trx: Queries, plugin: string, operations: KeyOperation[]): Promise<Outcome[]> {
+  const before = await addUsage(trx, plugin, 0)
+  if (before === undefined) return operations.map(() => ({ refused: 'gone' }))
+  const now = Date.now()
+  const growth = operations.reduce((sum, operation) => sum + maxGrowth(operation), 0)
+  const quota = Math.min(...operations.map((each) => ('quotaBytes' in each ? each.quotaBytes : Infinity)))
+  let used = before
+  while (used + growth > quota) {
+    const freed = await deleteExpired(trx, plugin, now)
+    if (freed === 0) break
+    used -= freed
+  }
+  const ledger = new Ledger(await loadRows(trx, plugin, operations), used)
+  const outcomes = operations.map((operation) => ledger.apply(operation, now))
+  await saveRows(trx, plugin, ledger)
+  if (ledger.usedBytes !== before) await addUsage(trx, plugin, ledger.usedBytes - before)
+  return outcomes
+}
+
+/** Needs a snapshot: it reads sizes first, so as to fetch no value that the page has no room for. */
+export async function listKeys(trx: Queries, plugin: string, { prefix, after, limit }: Listing): Promise<KvPage> {
+  const start = Buffer.from(prefix)
+  const resumed = after === undefined ? Buffer.of(0) : Buffer.from(`${after}\0`)
+  const now = Date.now()
+  const range = trx
+    .selectFrom('kv')
+    .where('plugin', '=', plugin)
+    .where('key', '>=', Buffer.compare(start, resumed) > 0 ? start : resumed)
+    .where('key', '<', Buffer.concat([start, PAST_ALL_TEXT]))
+    .where((eb) => eb.or([eb('expires_at', 'is', null), eb('expires_at', '>', now)]))
+    .orderBy('key')
+  const found = await range
+    .select(['key', 'size'])
+    .limit(limit + 1)
+    .execute()
+  const length = pageLength(
+    found.map(({ key, size }) => ({ key: decode(key), size })),
+    limit,
+  )
+  const rows = await range.select(['key', 'value']).limit(length).execute()
+  return { items: rows.map(({ key, value }) => ({ key: decode(key), value })), more: found.length > length }
+}
+
+export async function pluginsWithExpired(db: Queries): Promise<string[]> {
+  const rows = await db
+    .selectFrom('kv_usage')
+    .select('plugin')
+    .where(({ exists, selectFrom }) =>
+      exists(
+        selectFrom('kv')
+          .select('size')
+          .whereRef('kv.plugin', '=', 'kv_usage.plugin')
+          .where('expires_at', '<=', Date.now()),
+      ),
+    )
+    .execute()
+  return rows.map((row) => row.plugin)
+}
+
+/** Removes some expired rows. False when there were none. */
+export async function sweepKeys(trx: Queries, plugin: string): Promise<boolean> {
+  await addUsage(trx, plugin, 0)
+  const freed = await deleteExpired(trx, plugin, Date.now())
+  await addUsage(trx, plugin, -freed)
+  return freed > 0
+}
+
+async function addUsage(trx: Queries, plugin: string, bytes: number): Promise<number | undefined> {
+  const row = await trx
+    .updateTable('kv_usage')
+    .set((eb) => ({ bytes: eb('bytes', '+', bytes) }))
+    .where('plugin', '=', plugin)
+    .returning('bytes')
+    .executeTakeFirst()
+  return row && Number(row.bytes)
+}
+
+async function deleteExpired(trx: Queries, plugin: string, now: number): Promise<number> {
+  const expired = trx.selectFrom('kv').select('key').where('plugin', '=', plugin).where('expires_at', '<=', now)
+  const rows = await trx
+    .deleteFrom('kv')
+    .where('plugin', '=', plugin)
+    .where('key', 'in', expired.orderBy('expires_at').limit(SWEEP_ROWS))
+    .returning('size')
+    .execute()
+  return rows.reduce((sum, row) => sum + row.size, 0)
+}
+
+async function loadRows(db: Queries, plugin: string, operations: KeyOperation[]): Promise<Map<string, Row>> {
+  const read = operations.filter(({ op }) => op === 'get')
+  const rows = await db
+    .selectFrom('kv')
+    .select(['key', 'size', 'expires_at'])
+    .select((eb) => {
+      const short = eb('size', '<=', MAX_COUNTER_ROW_BYTES)
+      const wanted = read.length > 0 ? short.or('key', 'in', keysOf(read)) : short
+      return eb.case().when(wanted).then(eb.ref('value')).end().as('value')
+    })
+    .where('plugin', '=', plugin)
+    .where('key', 'in', keysOf(operations))
+    .execute()
+  return new Map(
+    rows.map(({ key, value, size, expires_at }) => [
+      decode(key),
+      { value, size, expiresAt: expires_at === null ? null : Number(expires_at) },
+    ]),
+  )
+}
+
+async function saveRows(trx: Queries, plugin: string, { rows, changed }: Ledger): Promise<void> {
+  const removed = [...changed].filter((key) => !rows.has(key)).map((key) => Buffer.from(key))
+  if (removed.length > 0) await trx.deleteFrom('kv').where('plugin', '=', plugin).where('key', 'in', removed).execute()
+  const written = [...rows].flatMap(([key, { value, size, expiresAt }]) =>
+    changed.has(key) && value !== null ? [{ plugin, key: Buffer.from(key), value, size, expires_at: expiresAt }] : [],
+  )
+  if (written.length === 0) return
+  await trx
+    .insertInto('kv')
+    .values(written)
+    .onConflict((conflict) =>
+      conflict.columns(['plugin', 'key']).doUpdateSet(({ ref }) => ({
+        value: ref('excluded.value'),
+        size: ref('excluded.size'),
+        expires_at: ref('excluded.expires_at'),
+      })),
+    )
+    .execute()
+}
+
+function keysOf(operations: KeyOperation[]): Buffer[] {
+  return [...new Set(operations.map(({ key }) => key))].map((key) => Buffer.from(key))
+}
+
+/** libsql gives an ArrayBuffer, and pg a Buffer. */
+function decode(key: Uint8Array): string {
+  return Buffer.from(key).toString()
+}
