@@ -81,3 +81,14 @@ test('the first plugin in the guide works as described', async () => {
   expect(version).toBe('1.0.0')
   expect((await host.invoke('visits/a')).body).toEqual({ site: 'example', path: '/a', visits: 1 })
 })
+
+test('counter counts and lists visits', async () => {
+  await host.invoke('counter/a')
+  expect((await host.invoke('counter/a')).body).toEqual({ visits: 2 })
+  expect((await host.invoke('counter/')).body).toEqual({ items: [{ key: '/a', value: 2 }], next: null })
+})
+
+test('traced reports the error that it swallows', async () => {
+  expect((await host.invoke('traced?settings=oops')).body).toEqual({})
+  await expect.poll(() => host.events({ plugin: 'traced', type: 'exception' })).toMatchObject([{ line: 4 }])
+})
