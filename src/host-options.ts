@@ -19,6 +19,9 @@ export interface HostOptions {
   sandbox?: SandboxMode | 'auto'
   /** Where dependencies come from. Without it, the operator's npm setting decides. */
   registry?: string
+  /** How many blank processes wait for a plugin. */
+  pool?: number
+  maxProcesses?: number
   ceilings?: Partial<Ceilings>
   /** Without it, the token is generated once into `<data>/admin-token`. */
   adminToken?: string
@@ -34,6 +37,8 @@ export const HOST_DEFAULTS = {
   adminPort: 8081,
   data: './data',
   sandbox: 'auto',
+  pool: 2,
+  maxProcesses: 256,
   logLevel: 'info',
 } as const satisfies HostOptions
 

@@ -98,7 +98,7 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
   const network = new Network()
   const byName = { connect: network.connect, kv: createKvService(store.kv, log) }
   const services = { byName, extraCa: readExtraCa(process.env.NODE_EXTRA_CA_CERTS, log) }
-  const supervisor = new Supervisor({ node, sandbox, log, services, record })
+  const supervisor = new Supervisor({ node, sandbox, log, services, record, ceilings, poolSize: options.pool, maxProcesses: options.maxProcesses })
   onClose(() => supervisor.close())
   const catalog = new Catalog(store.plugins, { supervisor, cache, vault })
   canaries = new Canaries(catalog, store.events, log)
@@ -120,7 +120,7 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
     gatewayUrl,
     domain: domain?.name ?? null,
     sandbox: sandbox.info,
-    processes: { running: supervisor.runningCount, blank: 0, max: 0 },
+    processes: supervisor.processCounts(),
     nodes: [{ name: node, version: VERSION, startedAt: startedAt.toISOString(), self: true }],
   })
   const gateway = buildGateway({ catalog, tokens, supervisor, log, domain, proxies })

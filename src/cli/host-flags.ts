@@ -21,6 +21,8 @@ export function addHostFlags(command: Command): Command {
     flag('--registry <url>', "where dependencies come from (default: npm's setting)").argParser(registryUrl),
     sandboxFlag(),
     flag('--ceilings <list>', 'highest limits that a manifest may ask for, as memoryMb=512,max=2').argParser(ceilings),
+    flag('--pool <count>', 'blank processes kept ready').argParser(count(0, 64)).default(HOST_DEFAULTS.pool),
+    flag('--max-processes <count>', 'most plugin processes at once').argParser(count(1, 100_000)).default(HOST_DEFAULTS.maxProcesses),
     flag('--log-level <level>', "the host's own log").choices(HOST_LOG_LEVELS).default(HOST_DEFAULTS.logLevel),
   ]
   for (const option of flags) command.addOption(option)
@@ -42,6 +44,13 @@ export function flag(usage: string, description: string): Option {
 function port(text: string): number {
   if (!/^\d{1,5}$/.test(text) || Number(text) > 65_535) throw new InvalidArgumentError('Give a port from 0 to 65535.')
   return Number(text)
+}
+
+function count(least: number, most: number): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text)
+    throw new InvalidArgumentError(`Give a whole number from ${least} to ${most}.`)
+  }
 }
 
 function address(text: string): string {

@@ -6,6 +6,7 @@ export interface LoadOrder {
   plugin: string
   version: string
   apiVersion: number
+  appDir: string
   /** The absolute path of the module to import; none for a process that only evaluates source text. */
   entry: string | undefined
   env: Record<string, string>

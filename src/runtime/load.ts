@@ -24,6 +24,7 @@ export interface Plugin extends Shape {
 }
 
 export async function loadPlugin(order: LoadOrder): Promise<Plugin> {
+  process.chdir(order.appDir)
   limitGarbage(order.memoryMb)
   if (order.net) tunnelTls(order.net.extraCa)
   Object.assign(process.env, order.env)

@@ -5,6 +5,7 @@ import type { Readable } from 'node:stream'
 import { execa, type Options } from 'execa'
 import treeKill from 'tree-kill'
 import type { Home } from './home.js'
+import { CAN_MEASURE, readStat } from './usage.js'
 
 export interface Exit {
   exitCode: number | null
@@ -35,7 +36,8 @@ export class Child {
   /** Throws when the process cannot be created. */
   static async spawn(command: Command, home: Home): Promise<Child> {
     const options = {
-      cwd: home.appDir,
+      // Not the bundle's folder yet: Node would remember that it has no package.json.
+      cwd: home.root,
       env: command.env,
       extendEnv: false,
       // execa's types know only the first few descriptor numbers.
@@ -66,6 +68,11 @@ export class Child {
       send(-pid, 'SIGKILL')
       return exit
     })
+  }
+
+  /** Asks the system, since the news of an exit takes a turn of the event loop to arrive. */
+  get running(): boolean {
+    return this.alive && (!CAN_MEASURE || readStat(this.pid)?.zombie === false)
   }
 
   signal(signal: NodeJS.Signals): void {

@@ -9,7 +9,7 @@ export class Home {
   /** Ends Node's search for a package.json, which fails if it finds one above the data folder that it may not read. */
   readonly packageFile: string
   readonly markerFd: number
-  private readonly root: string
+  readonly root: string
 
   /** Without `bundleDir`, `appDir` is a new and empty folder. */
   constructor(root: string, bundleDir?: string) {

@@ -36,6 +36,7 @@ export function loadOrder(deployment: Deployment, appDir: string, extraCa: strin
     plugin,
     version,
     apiVersion: API_VERSION,
+    appDir,
     entry: deployment.entry && join(appDir, deployment.entry),
     env,
     handler: manifest.handler,

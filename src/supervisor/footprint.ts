@@ -23,6 +23,11 @@ export class Footprint {
     this.limits = limits
   }
 
+  /** A walk is under way. */
+  get pending(): boolean {
+    return this.walk !== undefined
+  }
+
   watch(now: number): Verdict | undefined {
     return now - this.surveyedAt < SURVEY_MS ? this.step() : this.survey(now)
   }

@@ -15,6 +15,7 @@ import type { Watchdog, Watched } from './watchdog.js'
 
 /** After a failed start, how long until one is tried that no waiting request depends on. */
 const RESTART_PAUSE_MS = 500
+const REPEAT_OFFENCE_MS = 30_000
 
 export interface Surroundings {
   starter: Starter
@@ -37,11 +38,21 @@ export class Group implements InstanceOwner, Watched {
   private warm = false
   /** Set while the processes are to be drained as soon as no request waits. */
   private retiring: { streamsMs: number; keepsObjects: boolean } | undefined
+  /** When its last two processes were killed for burning CPU. */
+  private burnedAt: number[] = []
   private startFailedAt = Number.NEGATIVE_INFINITY
 
   constructor(deployment: Deployment, around: Surroundings) {
     this.deployment = deployment
     this.around = around
+  }
+
+  get startsYielding(): boolean {
+    return performance.now() - (this.burnedAt[0] ?? 0) < REPEAT_OFFENCE_MS && this.burnedAt.length === 2
+  }
+
+  get hasSpare(): boolean {
+    return this.waiting.size === 0 && this.count('ready') > (this.warm ? this.deployment.manifest.instances.min : 0)
   }
 
   submit(exchange: Exchange): void {
@@ -100,12 +111,7 @@ export class Group implements InstanceOwner, Watched {
   check(now: number): void {
     const { instances, limits } = this.deployment.manifest
     if (this.waiting.size > 0) this.waiting.expire(now, limits.timeoutMs + limits.startMs)
-    let spare = this.count('ready') - (this.warm ? instances.min : 0)
-    for (const instance of this.instances) {
-      if (instance.state !== 'ready' || instance.traffic.open.size + instance.objects > 0 || this.waiting.size > 0)
-        continue
-      if (now - instance.usedAt >= instances.idleMs && spare-- > 0) instance.drain(0)
-    }
+    for (const instance of this.instances) if (now - instance.usedAt >= instances.idleMs && instance.spare) instance.drain(0)
     this.balance(now)
   }
 
@@ -231,6 +237,7 @@ export class Group implements InstanceOwner, Watched {
   private noteKill(verdict: Verdict, now: number): void {
     const { gate } = this
     const wasShut = gate.shut
+    if (verdict.reason === 'blocked' || verdict.reason === 'cpu') this.burnedAt = [...this.burnedAt.slice(-1), now]
     gate.noteKill(verdict.reason, now)
     if (!gate.shut) return
     if (!wasShut) {

@@ -42,6 +42,10 @@ const FOR_EXCHANGES: ReadonlySet<FrameType> = new Set([
 ])
 
 export interface InstanceOwner {
+  /** Its processes are to have a low priority from their launch. */
+  readonly startsYielding: boolean
+  /** Whether it could do without one of its idle processes. */
+  readonly hasSpare: boolean
   onReady(instance: Instance): void
   /** The instance may have room again, or has just stopped taking requests. */
   onChange(instance: Instance): void
@@ -82,7 +86,7 @@ export class Instance implements LinkListener, TrafficListener, Watched {
     this.owner = owner
     this.limits = deployment.manifest.limits
     this.traffic = new Traffic(link.writer, this)
-    this.vitals = new Vitals(link, this.limits)
+    this.vitals = new Vitals(link, this.limits, link.yielding)
     this.reporter = new Reporter(deployment, link, journal)
     this.ending = new Ending(link, this.traffic, this.reporter)
     this.desk = new ServiceDesk(services, deployment, link, this.reporter)
@@ -94,6 +98,11 @@ export class Instance implements LinkListener, TrafficListener, Watched {
 
   get eventId(): string | undefined {
     return this.reporter.killEventId
+  }
+
+  /** Ending it would interrupt nothing. */
+  get spare(): boolean {
+    return this.state === 'ready' && this.traffic.open.size + this.objects === 0 && this.owner.hasSpare
   }
 
   get servesObjects(): boolean {
@@ -161,6 +170,7 @@ export class Instance implements LinkListener, TrafficListener, Watched {
     this.stateSince += lostMs
     if (busy) this.usedAt = now
     this.judge(vitals.watch(now, busy || this.state === 'starting'))
+    if (!vitals.keepFair(now, this.exports === undefined)) this.drain(Number.POSITIVE_INFINITY, true)
     const waitedMs = Math.round(now - this.stateSince)
     const stalledMs = Math.round(vitals.stalledMs(now))
     if (this.exports === undefined) {
@@ -177,6 +187,7 @@ export class Instance implements LinkListener, TrafficListener, Watched {
   }
 
   onFrame(type: FrameType, id: number, data: Buffer, start: number, end: number): void {
+    if (type === Frame.Data || type === Frame.Credit) this.vitals.fairness.noteChunk()
     if (FOR_EXCHANGES.has(type) && this.traffic.onFrame(type, id, data, start, end)) return
     if (id >= FIRST_PLUGIN_ID && this.desk.onFrame(type, id, data, start, end)) return
     const cost = 1 + (end - start) / (FOR_EXCHANGES.has(type) ? 1024 : 64)
@@ -222,6 +233,7 @@ export class Instance implements LinkListener, TrafficListener, Watched {
   }
 
   onAnswered(exchange: Exchange, status: number): void {
+    this.vitals.fairness.noteResponse()
     this.owner.onAnswered(exchange, status, this.link.readAt)
   }
 
@@ -248,6 +260,7 @@ export class Instance implements LinkListener, TrafficListener, Watched {
     this.exports = exports
     this.usedAt = this.link.readAt
     this.judge(this.vitals.sample(this.link.readAt))
+    this.vitals.fairness.noteLoaded()
     if (this.state !== 'starting') return
     this.state = 'ready'
     this.owner.onReady(this)

@@ -37,6 +37,8 @@ export class Link {
   baselineBytes = 0
   /** When the bytes now being handed over were read. */
   readAt = 0
+  /** It was launched at a low priority. */
+  yielding = false
   listener: LinkListener | undefined
   private readonly greeted: Promise<boolean>
   private readonly marker = new Uint32Array(MARKER_BYTES / 4)

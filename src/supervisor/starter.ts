@@ -1,30 +1,35 @@
 import { messageOf } from '../contract/errors.js'
 import type { Logger } from '../contract/logger.js'
+import { linkBundle, MAX_LINKED_FILES } from '../sandbox/link-bundle.js'
 import { profileOf } from '../sandbox/profile.js'
-import type { Sandbox } from '../sandbox/sandbox.js'
-import type { Deployment } from './deployment.js'
+import type { Capacity } from './capacity.js'
+import type { BundleLease, Deployment } from './deployment.js'
 import { Instance, type InstanceOwner } from './instance.js'
 import type { Journal } from './journal.js'
-import { Link } from './link.js'
+import type { Launcher } from './launcher.js'
+import type { Link } from './link.js'
+import type { Pool } from './pool.js'
 import type { Services } from './services.js'
 import type { Watchdog } from './watchdog.js'
 
+export interface StarterParts {
+  launcher: Launcher
+  pool: Pool
+  capacity: Capacity
+  watchdog: Watchdog
+  services: Services
+  log: Logger
+}
+
 /** Gets a process for a deployment, and keeps track of every process until it is gone. */
 export class Starter {
-  readonly running = new Set<Instance>()
-  private readonly sandbox: Sandbox
-  private readonly watchdog: Watchdog
-  private readonly log: Logger
-  private readonly services: Services
+  private readonly parts: StarterParts
   /** Every start, from its first step until its process is gone. */
   private readonly lives = new Set<Promise<void>>()
   private closed = false
 
-  constructor(sandbox: Sandbox, watchdog: Watchdog, log: Logger, services: Services) {
-    this.sandbox = sandbox
-    this.watchdog = watchdog
-    this.log = log
-    this.services = services
+  constructor(parts: StarterParts) {
+    this.parts = parts
   }
 
   start(deployment: Deployment, journal: Journal, owner: InstanceOwner): Promise<Instance> {
@@ -39,8 +44,9 @@ export class Starter {
   /** Kills whatever still runs. */
   async close(): Promise<void> {
     this.closed = true
-    for (const instance of this.running) instance.abandon()
+    for (const instance of this.parts.capacity.running) instance.abandon()
     await Promise.all(this.lives)
+    await this.parts.pool.close()
   }
 
   private async live(
@@ -49,22 +55,43 @@ export class Starter {
     owner: InstanceOwner,
     onStarted: (instance: Instance) => void,
   ): Promise<void> {
-    if (this.closed) throw new Error('the host is shutting down')
-    const bundle = await deployment.openBundle()
+    const { capacity, watchdog, services, log } = this.parts
+    const leave = await capacity.admit()
+    let bundle: BundleLease | undefined
     try {
-      const profile = profileOf(deployment.manifest.limits, deployment.permissions)
-      const link = await Link.open(await this.sandbox.launch(profile, bundle?.folder))
-      const instance = new Instance(deployment, link, journal, owner, this.services)
-      this.running.add(instance)
-      this.watchdog.add(instance)
+      if (this.closed) throw new Error('the host is shutting down')
+      bundle = await deployment.openBundle()
+      const link = await this.linkFor(deployment, bundle?.folder, owner.startsYielding)
+      const instance = new Instance(deployment, link, journal, owner, services)
+      capacity.running.add(instance)
+      watchdog.add(instance)
       onStarted(instance)
       if (this.closed) instance.abandon()
       await link.child.exited
-      this.running.delete(instance)
-      this.watchdog.delete(instance)
-      await instance.gone.catch((error) => this.log.error({ error: messageOf(error) }, 'cleaning up a process failed'))
+      capacity.running.delete(instance)
+      watchdog.delete(instance)
+      leave()
+      await instance.gone.catch((error) => log.error({ error: messageOf(error) }, 'cleaning up a process failed'))
     } finally {
+      leave()
       bundle?.release()
     }
+  }
+
+  private async linkFor(deployment: Deployment, bundleDir: string | undefined, yielding: boolean): Promise<Link> {
+    const { pool, launcher } = this.parts
+    const profile = profileOf(deployment.manifest.limits, deployment.permissions)
+    // Refilling the pool costs CPU at the host's own priority, which a plugin that burns CPU may not spend.
+    const blank = yielding || deployment.fileCount > MAX_LINKED_FILES ? undefined : pool.take(profile)
+    if (blank) {
+      try {
+        if (bundleDir) await linkBundle(bundleDir, blank.child.home.appDir)
+        return blank
+      } catch {
+        // Not every file system has hard links.
+        pool.discard(blank)
+      }
+    }
+    return launcher.launch(profile, bundleDir, yielding)
   }
 }

@@ -1,7 +1,13 @@
 import { BulkheadError } from '../contract/errors.js'
 import type { EventDraft } from '../contract/events.js'
 import type { Logger } from '../contract/logger.js'
-import type { ExportInfo } from '../contract/status.js'
+import type { Ceilings } from '../contract/manifest.js'
+import { resolveManifest } from '../contract/resolve-manifest.js'
+import { profileOf } from '../sandbox/profile.js'
+import { Capacity } from './capacity.js'
+import { Launcher } from './launcher.js'
+import { Pool } from './pool.js'
+import type { ExportInfo, ProcessCounts } from '../contract/status.js'
 import type { Sandbox } from '../sandbox/sandbox.js'
 import type { Deployment } from './deployment.js'
 import { Evaluator } from './evaluator.js'
@@ -19,6 +25,9 @@ const SHUTDOWN_GRACE_MS = 5000
 export interface SupervisorOptions {
   node: string
   sandbox: Sandbox
+  ceilings: Ceilings
+  poolSize: number
+  maxProcesses: number
   log: Logger
   services: Omit<Services, 'log'>
   record(draft: EventDraft): Recorded
@@ -31,17 +40,19 @@ export class Supervisor {
   readonly plugins = new Map<string, Supervised>()
   readonly objects = new Objects()
   readonly evaluator: Evaluator
+  readonly processCounts: () => ProcessCounts
   private readonly facilities: Facilities
 
-  constructor({ node, sandbox, log, services, record }: SupervisorOptions) {
+  constructor({ node, sandbox, log, services, record, ceilings, poolSize, maxProcesses }: SupervisorOptions) {
     const watchdog = new Watchdog()
-    const starter = new Starter(sandbox, watchdog, log, { ...services, log })
+    const launcher = new Launcher(sandbox)
+    const { limits, permissions } = resolveManifest({}, ceilings)
+    const pool = new Pool(launcher, profileOf(limits, permissions), poolSize, log)
+    const capacity = new Capacity(maxProcesses, watchdog)
+    const starter = new Starter({ launcher, pool, capacity, watchdog, services: { ...services, log }, log })
+    this.processCounts = (): ProcessCounts => ({ running: capacity.running.size, blank: pool.count, max: maxProcesses })
     this.facilities = { node, starter, watchdog, logs: this.logs, record }
     this.evaluator = new Evaluator(this.facilities.starter, record)
-  }
-
-  get runningCount(): number {
-    return this.facilities.starter.running.size
   }
 
   plugin(name: string): Supervised {

@@ -17,6 +17,8 @@ export interface CapturedLine {
  * only passes its kill to `onKill`. */
 export class Throwaway implements InstanceOwner, Journal {
   readonly logs: CapturedLine[] = []
+  readonly startsYielding = false
+  readonly hasSpare = false
   private readonly onKill: ((draft: EventDraft) => Recorded) | undefined
   private settle: (outcome: Outcome | undefined) => void = () => {}
 

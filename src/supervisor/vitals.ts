@@ -2,14 +2,17 @@ import type { Limits } from '../contract/manifest.js'
 import { MB } from '../contract/names.js'
 import { Frame } from '../protocol/frames.js'
 import type { SelfUsage } from '../protocol/messages.js'
-import { CAN_MEASURE, readUsage, type Usage } from '../sandbox/usage.js'
+import { CAN_MEASURE, readStat, readUsage, type Usage } from '../sandbox/usage.js'
+import { setYielding } from '../sandbox/priority.js'
+import { Fairness } from './fairness.js'
 import { Footprint } from './footprint.js'
 import type { Link } from './link.js'
 import type { Verdict } from './verdict.js'
 
 const CPU_WINDOW_MS = 10_000
-/** A process is watched on every tick until it has been quiet for this long, and from then on at this interval. */
-const QUIET_MS = 1000
+/** A process is watched on every tick while it is busy, and then ever less often, between these two intervals. */
+const FIRST_QUIET_MS = 100
+const LAST_QUIET_MS = 1000
 const COLLECT_ABOVE = 0.75
 const RESAMPLE_MS = 4
 
@@ -19,9 +22,12 @@ export class Vitals {
   cpuMs = 0
   usedMb = 0
   readonly footprint: Footprint
+  readonly fairness: Fairness
   private readonly link: Link
   private readonly limits: Limits
   private sampledAt = 0
+  /** When it was last seen to have run. */
+  private changedAt = 0
   private pingedAt = 0
   private activeAt = 0
   private watchedAt = 0
@@ -30,7 +36,10 @@ export class Vitals {
   private readonly backgroundCpu: { at: number; ms: number }[] = []
   private backgroundCpuMs = 0
 
-  constructor(link: Link, limits: Limits) {
+  constructor(link: Link, limits: Limits, yielding: boolean) {
+    this.fairness = new Fairness(yielding, performance.now())
+    // What the blank process spent on booting is not the plugin's doing.
+    this.cpuMs = readStat(link.child.pid)?.cpuMs ?? 0
     this.link = link
     this.limits = limits
     this.footprint = new Footprint(link.child, limits)
@@ -55,16 +64,26 @@ export class Vitals {
 
   watch(now: number, working: boolean): Verdict | undefined {
     if (working) this.noteWork(now)
-    if (this.pingedAt === 0 && now - this.activeAt > QUIET_MS && now - this.watchedAt < QUIET_MS) return undefined
+    const intervalMs = Math.min(Math.max(now - this.activeAt, FIRST_QUIET_MS), LAST_QUIET_MS)
+    if (!working && this.pingedAt === 0 && now - this.watchedAt < intervalMs) return undefined
     this.watchedAt = now
     if (this.pingedAt === 0) {
       this.pingedAt = now
       this.link.writer.empty(Frame.Ping, CAN_MEASURE ? 0 : 1)
       this.link.writer.flush()
     }
+    if (this.unchanged()) return undefined
     const verdict = this.footprint.watch(now) ?? this.sample(now)
     this.hadWork = working
     return verdict
+  }
+
+  /** False when the process deserves its priority back and cannot have it, so that only a new one will do. */
+  keepFair(now: number, loading: boolean): boolean {
+    const { fairness } = this
+    if (this.sampledAt !== now && !fairness.yielding) return true
+    if (!fairness.judge(now, loading)) return true
+    return setYielding([this.link.child.pid, ...this.footprint.descendants.pids], fairness.yielding) || fairness.yielding
   }
 
   /** Too much CPU is judged only here, when the loop is known to turn: a plain loop is `blocked` instead. */
@@ -92,6 +111,13 @@ export class Vitals {
     return usage && this.record(now, usage)
   }
 
+  /** What has used no CPU cannot have grown, and finding that out is one read where a full look is dozens. */
+  private unchanged(): boolean {
+    const { child } = this.link
+    if (this.hadWork || child.mayHaveChildren || !CAN_MEASURE || this.footprint.pending) return false
+    return readStat(child.pid)?.cpuMs === this.cpuMs && this.footprint.surveyedAt >= this.changedAt
+  }
+
   private recordOwnWord(now: number, { rssBytes, cpuMs }: SelfUsage): Verdict | undefined {
     this.link.baselineBytes ||= rssBytes
     return this.record(now, { rssBytes, privateBytes: rssBytes, peakPrivateBytes: rssBytes, cpuMs })
@@ -100,7 +126,9 @@ export class Vitals {
   private record(now: number, usage: Usage): Verdict | undefined {
     const { descendants } = this.footprint
     const spentMs = usage.cpuMs + descendants.cpuMs - this.cpuMs
+    if (spentMs > 0 || this.hadWork) this.changedAt = now
     if (spentMs > 0) {
+      this.fairness.noteCpu(spentMs)
       this.cpuMs += spentMs
       // Answering pings costs a little too, which must not keep the process watched closely for ever.
       if (spentMs > 10) this.activeAt = now

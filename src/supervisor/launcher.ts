@@ -1,0 +1,35 @@
+import { availableParallelism } from 'node:os'
+import { setImmediate } from 'node:timers/promises'
+import { setYielding } from '../sandbox/priority.js'
+import type { Profile } from '../sandbox/profile.js'
+import type { Sandbox } from '../sandbox/sandbox.js'
+import { Link } from './link.js'
+import { Slots } from './slots.js'
+
+const MAX_WAITING = 4096
+
+/** Launches processes at a pace: each spawn stops the host for milliseconds, and each boot takes a core. */
+export class Launcher {
+  private readonly sandbox: Sandbox
+  private readonly booting = new Slots(availableParallelism(), MAX_WAITING, 'Too many processes are waiting to start.')
+
+  constructor(sandbox: Sandbox) {
+    this.sandbox = sandbox
+  }
+
+  async launch(profile: Profile, bundleDir?: string, yielding = false): Promise<Link> {
+    const release = await this.booting.take()
+    try {
+      await setImmediate()
+      const child = await this.sandbox.launch(profile, bundleDir)
+      if (yielding) {
+        setYielding([child.pid], true)
+        // It takes only the CPU that is left over, so nobody should queue behind it.
+        release()
+      }
+      return Object.assign(await Link.open(child), { yielding })
+    } finally {
+      release()
+    }
+  }
+}
