@@ -22,7 +22,9 @@ export function addHostFlags(command: Command): Command {
     sandboxFlag(),
     flag('--ceilings <list>', 'highest limits that a manifest may ask for, as memoryMb=512,max=2').argParser(ceilings),
     flag('--pool <count>', 'blank processes kept ready').argParser(count(0, 64)).default(HOST_DEFAULTS.pool),
-    flag('--max-processes <count>', 'most plugin processes at once').argParser(count(1, 100_000)).default(HOST_DEFAULTS.maxProcesses),
+    flag('--max-processes <count>', 'most plugin processes at once')
+      .argParser(count(1, 100_000))
+      .default(HOST_DEFAULTS.maxProcesses),
     flag('--log-level <level>', "the host's own log").choices(HOST_LOG_LEVELS).default(HOST_DEFAULTS.logLevel),
   ]
   for (const option of flags) command.addOption(option)

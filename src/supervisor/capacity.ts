@@ -25,7 +25,10 @@ export class Capacity implements Watched {
     const admitted = this.slots.take(tooLong.signal)
     if (this.slots.waiting === 0) return admitted
     const detail = `All ${this.max} processes of this host are in use. Try again later, or raise --max-processes.`
-    const timer = setTimeout(() => tooLong.abort(new BulkheadError('OVERLOADED', detail, { retryAfterSeconds: 1 })), MAX_WAIT_MS)
+    const timer = setTimeout(
+      () => tooLong.abort(new BulkheadError('OVERLOADED', detail, { retryAfterSeconds: 1 })),
+      MAX_WAIT_MS,
+    )
     this.watchdog.add(this)
     this.check()
     return admitted.finally(() => clearTimeout(timer))

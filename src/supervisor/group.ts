@@ -111,7 +111,8 @@ export class Group implements InstanceOwner, Watched {
   check(now: number): void {
     const { instances, limits } = this.deployment.manifest
     if (this.waiting.size > 0) this.waiting.expire(now, limits.timeoutMs + limits.startMs)
-    for (const instance of this.instances) if (now - instance.usedAt >= instances.idleMs && instance.spare) instance.drain(0)
+    for (const instance of this.instances)
+      if (now - instance.usedAt >= instances.idleMs && instance.spare) instance.drain(0)
     this.balance(now)
   }
 

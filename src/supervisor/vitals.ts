@@ -2,8 +2,8 @@ import type { Limits } from '../contract/manifest.js'
 import { MB } from '../contract/names.js'
 import { Frame } from '../protocol/frames.js'
 import type { SelfUsage } from '../protocol/messages.js'
-import { CAN_MEASURE, readStat, readUsage, type Usage } from '../sandbox/usage.js'
 import { setYielding } from '../sandbox/priority.js'
+import { CAN_MEASURE, readStat, readUsage, type Usage } from '../sandbox/usage.js'
 import { Fairness } from './fairness.js'
 import { Footprint } from './footprint.js'
 import type { Link } from './link.js'
@@ -83,7 +83,9 @@ export class Vitals {
     const { fairness } = this
     if (this.sampledAt !== now && !fairness.yielding) return true
     if (!fairness.judge(now, loading)) return true
-    return setYielding([this.link.child.pid, ...this.footprint.descendants.pids], fairness.yielding) || fairness.yielding
+    return (
+      setYielding([this.link.child.pid, ...this.footprint.descendants.pids], fairness.yielding) || fairness.yielding
+    )
   }
 
   /** Too much CPU is judged only here, when the loop is known to turn: a plain loop is `blocked` instead. */

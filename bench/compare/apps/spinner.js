@@ -1,0 +1,6 @@
+export default {
+  fetch(request) {
+    if (request.method === 'POST') for (;;);
+    return new Response('alive')
+  },
+}

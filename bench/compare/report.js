@@ -1,0 +1,23 @@
+export function median(values) {
+  const sorted = values.toSorted((a, b) => a - b)
+  return (sorted[Math.floor((sorted.length - 1) / 2)] + sorted[Math.ceil((sorted.length - 1) / 2)]) / 2
+}
+
+/** Prints the median and the range of `values`, and gives the median. */
+export function figure(label, values, unit) {
+  const [middle, least, most] = [median(values), Math.min(...values), Math.max(...values)].map(show)
+  console.log(`  ${label.padEnd(44)} ${middle.padStart(8)} ${unit}  (${least} to ${most}, n=${values.length})`)
+  return median(values)
+}
+
+/** `bound` is `{ atLeast }` or `{ atMost }`. A miss makes the run exit 1. */
+export function target(label, value, { atLeast, atMost }) {
+  const met = atLeast === undefined ? value <= atMost : value >= atLeast
+  const wanted = atLeast === undefined ? `at most ${atMost}` : `at least ${atLeast}`
+  console.log(`  ${met ? 'MET   ' : 'MISSED'} ${label}: ${value.toFixed(2)} (${wanted})`)
+  if (!met) process.exitCode = 1
+}
+
+function show(value) {
+  return value.toLocaleString('en', { maximumSignificantDigits: 3 })
+}

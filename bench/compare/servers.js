@@ -1,0 +1,89 @@
+import { once } from 'node:events'
+import { rmSync, writeFileSync } from 'node:fs'
+import { createRequire } from 'node:module'
+import { createServer } from 'node:net'
+import { join } from 'node:path'
+import { setTimeout } from 'node:timers/promises'
+import { fileURLToPath } from 'node:url'
+import { build } from 'esbuild'
+import { execa } from 'execa'
+import { spawnHost, tempDir } from '../../test/helpers/host.js'
+
+const appFile = (name) => fileURLToPath(new URL(`apps/${name}`, import.meta.url))
+
+/** One file, so that every contender runs the same code. */
+export async function bundled(name) {
+  const format = name.endsWith('.cjs') ? 'cjs' : 'esm'
+  const result = await build({ entryPoints: [appFile(name)], bundle: true, write: false, platform: 'node', format })
+  return result.outputFiles[0].text
+}
+
+/** Runs `measure` with the means to start servers, and stops them all afterwards. */
+export async function withServers(measure) {
+  const stops = []
+  const folder = () => {
+    const path = tempDir()
+    stops.push(() => rmSync(path, { recursive: true, force: true }))
+    return path
+  }
+
+  async function start(file, argsFor) {
+    const port = await freePort()
+    const server = execa(file, argsFor(port), { env: { PORT: String(port) }, reject: false })
+    stops.push(() => server.kill('SIGKILL') && server)
+    const url = `http://127.0.0.1:${port}`
+    for (let tries = 0; tries < 200; tries++) {
+      if (await fetch(url).catch(() => undefined)) return url
+      await setTimeout(50)
+    }
+    throw new Error(`${file} did not start`)
+  }
+
+  const servers = {
+    folder,
+    async bulkhead(data = folder()) {
+      const host = await spawnHost(data, ['--sandbox', 'kernel'])
+      stops.push(() => host.close())
+      return host
+    },
+    node(name, source) {
+      const file = source === undefined ? appFile(name) : join(folder(), name)
+      if (source !== undefined) writeFileSync(file, source)
+      return start(process.execPath, () => [file])
+    },
+    workerd(source) {
+      const dir = folder()
+      writeFileSync(join(dir, 'app.js'), source)
+      return start(createRequire(import.meta.url)('workerd').default, (port) => {
+        writeFileSync(join(dir, 'config.capnp'), workerdConfig(port))
+        return ['serve', join(dir, 'config.capnp')]
+      })
+    },
+  }
+  try {
+    await measure(servers)
+  } finally {
+    for (const stop of stops.reverse()) await stop()
+  }
+}
+
+/** Waits until the host's pool is full again. */
+export async function settled(host) {
+  while ((await host.api('GET', '/v1/host')).body.processes.blank < 2) await setTimeout(50)
+}
+
+function workerdConfig(port) {
+  return `using Workerd = import "/workerd/workerd.capnp";
+const config :Workerd.Config = (
+  services = [(name = "app", worker = (modules = [(name = "app", esModule = embed "app.js")], compatibilityDate = "2025-06-01"))],
+  sockets = [(name = "http", address = "127.0.0.1:${port}", http = (), service = "app")],
+);`
+}
+
+async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1')
+  await once(server, 'listening')
+  const { port } = server.address()
+  await once(server.close(), 'close')
+  return port
+}
