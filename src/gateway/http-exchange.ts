@@ -6,6 +6,8 @@ import type { FrameType } from '../protocol/frames.js'
 import { BadResponse, Exchange } from '../supervisor/exchange.js'
 import { parseResponseHead, type ResponseHead } from './response-head.js'
 
+const SMALL_BODY_BYTES = 4096
+
 export interface Destination {
   version: string
   /** The part of the caller's path that the plugin does not see. */
@@ -38,7 +40,9 @@ export class HttpExchange extends Exchange {
       throw new BadResponse(`Content-Length is ${head.contentLength}, and the body has ${bytes} bytes`)
     }
     this.writeHead(head, bytes)
-    this.response.end(data.subarray(start, end))
+    // Node joins a string to the head and writes once; a Buffer takes a slower, vectored write.
+    if (bytes <= SMALL_BODY_BYTES) this.response.end(data.toString('latin1', start, end), 'latin1')
+    else this.response.end(data.subarray(start, end))
     return head.status
   }
 

@@ -13,8 +13,16 @@ export interface ResponseHead {
   contentLength: number | undefined
 }
 
-/** Checks a plugin's response head, and leaves out what a plugin may not set. */
+let last: { text: string; prefix: string; head: ResponseHead } | undefined
+
+/** Checks a plugin's response head, and leaves out what a plugin may not set. The result must not be changed. */
 export function parseResponseHead(text: string, prefix: string): ResponseHead {
+  // Responses arrive in batches from one process, and mostly with one head.
+  if (last?.text !== text || last.prefix !== prefix) last = { text, prefix, head: parse(text, prefix) }
+  return last.head
+}
+
+function parse(text: string, prefix: string): ResponseHead {
   if (text.length > MAX_HEAD_BYTES) throw new BadResponse(`The response headers take over ${MAX_HEAD_BYTES} bytes`)
   const [code = '', statusText = '', ...fields] = text.split('\n')
   if (!/^[2-9]\d\d$/.test(code)) throw new BadResponse(`The status ${quote(code)} is not a number from 200 to 999`)

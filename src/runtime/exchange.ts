@@ -50,6 +50,16 @@ export class Exchange implements StreamPeer {
     }
   }
 
+  /** Adds to `onAbort`; calls `listener` at once if the caller has already gone. */
+  whenAborted(listener: () => void): void {
+    const earlier = this.onAbort
+    this.onAbort = (): void => {
+      earlier?.()
+      listener()
+    }
+    if (this.cancelled) listener()
+  }
+
   /** The next chunk of the request body; null at its end; undefined when none is here yet. */
   take(): Buffer | null | undefined {
     const chunk = this.chunks?.shift()

@@ -8,6 +8,7 @@ import { backgroundSettled, reportThrown } from './background.js'
 import { disposeAllObjects } from './calls/objects.js'
 import { socket, streams, writer } from './channel.js'
 import { Exchange } from './exchange.js'
+import { installStandIns } from './fetch/globals.js'
 import { collectGarbage } from './garbage.js'
 import { exitQuietly, installLastWords } from './last-words.js'
 import { loadPlugin, type Plugin } from './load.js'
@@ -25,8 +26,7 @@ installOutput()
 installLastWords()
 tunnelSockets()
 captureListen()
-// Node loads the fetch classes on first use. Doing that now keeps it out of the first request and the plugin's memory.
-void new Response('')
+installStandIns()
 
 const decoder = new FrameDecoder(onFrame)
 socket.on('data', (chunk: Buffer) => {

@@ -1,28 +1,44 @@
 import { waitUntil } from '../background.js'
 import type { Exchange, Handler } from '../exchange.js'
 import { RequestHead } from '../request-head.js'
-import { toNativeRequest } from './native-request.js'
+import { LazyRequest } from './lazy-request.js'
+import { LazyResponse } from './lazy-response.js'
 import { sendResponse } from './send-response.js'
 
 export type FetchFunction = (request: Request, env: NodeJS.ProcessEnv, context: object) => unknown
 
 export function fetchHandler(fetch: FetchFunction, env: NodeJS.ProcessEnv): Handler {
-  const serve = async (exchange: Exchange): Promise<void> => {
+  return (exchange) => {
     const head = new RequestHead(exchange.head)
     const context = {
       requestId: head.requestId,
       basePath: head.prefix,
       waitUntil: (work: unknown): void => waitUntil(work, exchange.id),
     }
-    const response = await fetch(toNativeRequest(exchange, head), env, context)
+    const result = fetch(new LazyRequest(exchange, head) as unknown as Request, env, context)
+    if (!replyPlain(exchange, result)) void replyLater(exchange, result, head.method)
+  }
+}
+
+function replyPlain(exchange: Exchange, response: unknown): boolean {
+  const plain = LazyResponse.plain(response)
+  if (plain) exchange.reply(plain[0], plain[1])
+  return plain !== undefined
+}
+
+async function replyLater(exchange: Exchange, result: unknown, method: string): Promise<void> {
+  try {
+    const response = await result
+    if (replyPlain(exchange, response)) return
     if (!isResponse(response)) {
       throw new TypeError(
         `The handler must return a Response, and returned ${response === null ? null : typeof response}`,
       )
     }
-    await sendResponse(exchange, response, head.method)
+    await sendResponse(exchange, response, method)
+  } catch (error) {
+    exchange.fail(error)
   }
-  return (exchange) => void serve(exchange).catch((error: unknown) => exchange.fail(error))
 }
 
 /** By shape, since a bundle may bring a Response class of its own. */

@@ -9,11 +9,7 @@ export async function sendResponse(exchange: Exchange, response: Response, metho
   const reader: Reader = response.body.getReader()
   const cancel = (): void => void reader.cancel().catch(() => {})
   if (exchange.closed) return cancel()
-  const abortRequest = exchange.onAbort
-  exchange.onAbort = (): void => {
-    abortRequest?.()
-    cancel()
-  }
+  exchange.whenAborted(cancel)
   await sendBody(exchange, head, reader, method === 'HEAD')
   cancel()
 }

@@ -1,0 +1,135 @@
+import type { Exchange } from '../exchange.js'
+import type { RequestHead } from '../request-head.js'
+import { copyHeaders, inherit, NativeRequest } from './stand-in.js'
+
+/** A URL parser leaves such a target as it is: no dot segment, and no character that it would escape. */
+const PLAIN_TARGET = /^(?!.*\/(\.|%2e))[\w/?=&.,;:@!$()*+~%-]*$/i
+
+/** The `Request` that a handler is given. */
+export class LazyRequest {
+  readonly #exchange: Exchange
+  readonly #head: RequestHead
+  #headers: Headers | undefined
+  #signal: AbortSignal | undefined
+  #native: Request | undefined
+  /** The body has been read, or is being read, without a stream. */
+  #consumed = false
+
+  constructor(exchange: Exchange, head: RequestHead) {
+    this.#exchange = exchange
+    this.#head = head
+  }
+
+  /** Native code accepts only the real thing. */
+  static unwrap<T>(value: T): T | Request {
+    return typeof value === 'object' && value !== null && #native in value ? value.#toNative() : value
+  }
+
+  static {
+    inherit(LazyRequest.prototype, NativeRequest.prototype, (self) => self.#toNative())
+    Reflect.deleteProperty(LazyRequest.prototype, 'constructor')
+  }
+
+  get method(): string {
+    return this.#head.method
+  }
+
+  get url(): string {
+    const { url, target } = this.#head
+    return PLAIN_TARGET.test(target) ? url : new URL(url).href
+  }
+
+  get headers(): Headers {
+    if (this.#headers === undefined) {
+      this.#headers = this.#native?.headers ?? new Headers()
+      if (!this.#native) for (const [name, value] of this.#head.headers()) this.#headers.append(name, value)
+    }
+    return this.#headers
+  }
+
+  get signal(): AbortSignal {
+    if (this.#signal === undefined) {
+      const controller = new AbortController()
+      this.#signal = controller.signal
+      // Through `this`, which keeps the native request alive: it follows its signal only while it is reachable.
+      this.#exchange.whenAborted(() => this.#signal && controller.abort())
+    }
+    return this.#signal
+  }
+
+  get bodyUsed(): boolean {
+    return this.#native?.bodyUsed ?? this.#consumed
+  }
+
+  async arrayBuffer(): Promise<ArrayBuffer> {
+    if (!this.#readsDirectly()) return this.#toNative().arrayBuffer()
+    const chunks = await this.#readAll()
+    const bytes = Buffer.allocUnsafeSlow(chunks.reduce((sum, chunk) => sum + chunk.length, 0))
+    chunks.reduce((at, chunk) => at + chunk.copy(bytes, at), 0)
+    return bytes.buffer as ArrayBuffer
+  }
+
+  async text(): Promise<string> {
+    if (!this.#readsDirectly()) return this.#toNative().text()
+    const chunks = await this.#readAll()
+    const text = (chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks)).toString()
+    return text.charCodeAt(0) === 0xfeff ? text.slice(1) : text
+  }
+
+  async json(): Promise<unknown> {
+    return JSON.parse(await this.text())
+  }
+
+  #hasBody(): boolean {
+    const { method } = this.#head
+    return this.#exchange.hasBody && method !== 'GET' && method !== 'HEAD' && method !== 'TRACE'
+  }
+
+  #readsDirectly(): boolean {
+    return this.#native === undefined && !this.#consumed && this.#hasBody()
+  }
+
+  async #readAll(): Promise<Buffer[]> {
+    this.#consumed = true
+    const chunks: Buffer[] = []
+    for (;;) {
+      const ready = this.#exchange.take()
+      const chunk = ready === undefined ? await this.#exchange.read() : ready
+      if (chunk === null) return chunks
+      chunks.push(chunk)
+    }
+  }
+
+  #toNative(): Request {
+    if (this.#native) {
+      copyHeaders(this.#headers, this.#native.headers)
+      return this.#native
+    }
+    const { method } = this.#head
+    const native = new NativeRequest(this.url, {
+      // The constructor refuses TRACE.
+      method: method === 'TRACE' ? 'GET' : method,
+      headers: this.#headers ?? this.#head.headers(),
+      body: this.#consumed ? '' : this.#hasBody() ? bodyStream(this.#exchange) : null,
+      duplex: 'half',
+      signal: this.signal,
+    })
+    if (this.#consumed) void native.body?.getReader().read()
+    this.#native = native
+    return native
+  }
+}
+
+function bodyStream(exchange: Exchange): ReadableStream<Uint8Array> {
+  return new ReadableStream<Uint8Array>(
+    {
+      async pull(controller): Promise<void> {
+        const chunk = await exchange.read()
+        // A copy, because the chunk's own buffer also holds other requests' bytes and a reader may transfer it.
+        if (chunk) controller.enqueue(new Uint8Array(chunk))
+        else controller.close()
+      },
+    },
+    { highWaterMark: 0 },
+  )
+}

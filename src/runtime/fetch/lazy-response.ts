@@ -1,0 +1,134 @@
+import { copyHeaders, inherit, NativeResponse } from './stand-in.js'
+
+type Body = ConstructorParameters<typeof Response>[0]
+type PlainBody = string | Uint8Array | null
+
+const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/
+/** With nothing to trim, and nothing to refuse. */
+const PLAIN_VALUE = /^[\x21-\x7e]([\x20-\x7e]*[\x21-\x7e])?$/
+const TEXT_TYPE = '\ncontent-type\ntext/plain;charset=UTF-8'
+const JSON_TYPE = '\ncontent-type\napplication/json'
+const HAS_TYPE = /^(\n.*\n.*)*?\ncontent-type\n/
+
+/** The `Response` that plugins see. */
+export class LazyResponse {
+  #status = 200
+  /** The headers as they stand in a response head, until someone asks for a Headers object. */
+  #fields = ''
+  #headers: Headers | undefined
+  #body: PlainBody = null
+  #native: Response | undefined
+
+  constructor(body?: Body, init?: ResponseInit) {
+    const plain = toPlainBody(body)
+    if (plain === undefined || !this.#adopt(plain, init, typeof plain === 'string' ? TEXT_TYPE : '')) {
+      this.#native = new NativeResponse(body, init)
+    }
+  }
+
+  static json(...args: [data: unknown, init?: ResponseInit]): Response {
+    const response = new LazyResponse()
+    const text: string | undefined = JSON.stringify(args[0])
+    if (text === undefined || !response.#adopt(text, args[1], JSON_TYPE)) return NativeResponse.json(...args)
+    return response as unknown as Response
+  }
+
+  /** The head and body to send, if no native object had to be built. */
+  static plain(response: unknown): [head: string, body: string | Uint8Array] | undefined {
+    if (typeof response !== 'object' || response === null || !(#native in response) || response.#native)
+      return undefined
+    // A subclass may have overridden anything.
+    if (Object.getPrototypeOf(response) !== LazyResponse.prototype) return undefined
+    const fields = response.#headers ? encodeHeaders(response.#headers) : response.#fields
+    return [`${response.#status}\n${fields}`, response.#body ?? '']
+  }
+
+  static {
+    inherit(LazyResponse.prototype, NativeResponse.prototype, (self) => self.#toNative())
+    Object.setPrototypeOf(LazyResponse, NativeResponse)
+    Object.defineProperties(LazyResponse, { name: { value: 'Response' }, [Symbol.hasInstance]: { value: hasInstance } })
+  }
+
+  get status(): number {
+    return this.#native?.status ?? this.#status
+  }
+
+  get ok(): boolean {
+    return this.status < 300
+  }
+
+  get statusText(): string {
+    return this.#native?.statusText ?? ''
+  }
+
+  get bodyUsed(): boolean {
+    return this.#native?.bodyUsed ?? false
+  }
+
+  get headers(): Headers {
+    this.#headers ??= this.#native?.headers ?? decodeHeaders(this.#fields)
+    return this.#headers
+  }
+
+  /** False for anything unusual, which the native constructor then accepts or refuses in its own words. */
+  #adopt(body: PlainBody, init: ResponseInit | undefined, defaultType: string): boolean {
+    let fields = defaultType
+    if (init !== undefined) {
+      if (typeof init !== 'object' || init === null) return false
+      const { status = 200, statusText = '', headers } = init
+      if (!Number.isInteger(status) || status < 200 || status > 599 || statusText !== '') return false
+      if (body !== null && (status === 204 || status === 205 || status === 304)) return false
+      const given = headers === undefined ? '' : encodePlainHeaders(headers)
+      if (given === undefined) return false
+      fields = HAS_TYPE.test(given) ? given : given + defaultType
+      this.#status = status
+    }
+    this.#body = body
+    this.#fields = fields
+    return true
+  }
+
+  #toNative(): Response {
+    const { headers } = this
+    this.#native ??= new NativeResponse(this.#body, { status: this.#status })
+    copyHeaders(headers, this.#native.headers)
+    return this.#native
+  }
+}
+
+/** fetch() and `clone` give native objects, which must pass too. A subclass still matches only its own kind. */
+function hasInstance(this: { prototype: object }, value: object): boolean {
+  return Object.prototype.isPrototypeOf.call(this === LazyResponse ? NativeResponse.prototype : this.prototype, value)
+}
+
+/** Bytes are copied, since a Response keeps what they were when it was made. */
+function toPlainBody(body: Body): PlainBody | undefined {
+  if (typeof body === 'string') return body
+  if (body === undefined || body === null) return null
+  if (body instanceof ArrayBuffer) return body.byteLength > 0 ? Buffer.from(new Uint8Array(body)) : undefined
+  return body instanceof Uint8Array && body.length > 0 ? Buffer.from(body) : undefined
+}
+
+function encodePlainHeaders(headers: NonNullable<ResponseInit['headers']>): string | undefined {
+  if (headers instanceof Headers) return encodeHeaders(headers)
+  if (headers === null || Object.getPrototypeOf(headers) !== Object.prototype) return undefined
+  let fields = ''
+  for (const [name, value] of Object.entries(headers)) {
+    if (typeof value !== 'string' || !TOKEN.test(name) || !PLAIN_VALUE.test(value)) return undefined
+    fields += `\n${name.toLowerCase()}\n${value}`
+  }
+  return fields
+}
+
+function encodeHeaders(headers: Headers): string {
+  let fields = ''
+  for (const [name, value] of headers) fields += `\n${name}\n${value}`
+  return fields
+}
+
+function decodeHeaders(fields: string): Headers {
+  const headers = new Headers()
+  const parts = fields.split('\n')
+  for (let at = 1; at < parts.length; at += 2) headers.append(parts[at] ?? '', parts[at + 1] ?? '')
+  return headers
+}
