@@ -67,7 +67,7 @@ export class Ending {
     const remains = { ...process, exit, lastWords, stderrTail: this.link.output.stderrTail }
     const normal = this.expected && !(lastWords && exit.exitCode !== 0)
     const finding = this.finding ?? (normal ? undefined : findCause(remains, limits))
-    const culprit = finding ? culpritOf(finding, marker, [...this.traffic.open.values()]) : 0
+    const culprit = finding ? culpritOf(finding, marker, this.traffic.open.values()) : 0
     const firstReport = this.report === undefined
     if (finding)
       this.report ??= this.reporter.kill(finding.verdict, this.traffic.summaryOf(culprit), exit, finding.error)

@@ -1,3 +1,4 @@
+import { statSync } from 'node:fs'
 import type { Limits } from '../contract/manifest.js'
 import { MB } from '../contract/names.js'
 import type { Child } from '../sandbox/child.js'
@@ -16,16 +17,25 @@ export class Footprint {
   surveyedAt = 0
   private readonly child: Child
   private readonly limits: Limits
+  private readonly createdAt: number | undefined
+  private touched = false
   private walk: Generator<number, void> | undefined
 
   constructor(child: Child, limits: Limits) {
     this.child = child
     this.limits = limits
+    this.createdAt = this.changedAt()
   }
 
   /** A walk is under way. */
   get pending(): boolean {
     return this.walk !== undefined
+  }
+
+  /** False is certain for a scratch folder that has had no entry yet, and costs one system call to find out. */
+  get mayHaveGrown(): boolean {
+    this.touched ||= this.child.mayHaveChildren || this.changedAt() !== this.createdAt
+    return this.touched
   }
 
   watch(now: number): Verdict | undefined {
@@ -45,6 +55,10 @@ export class Footprint {
   close(): void {
     this.walk?.return()
     this.walk = undefined
+  }
+
+  private changedAt(): number | undefined {
+    return statSync(this.child.home.scratchDir, { throwIfNoEntry: false })?.ctimeMs
   }
 
   private step(): Verdict | undefined {

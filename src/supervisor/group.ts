@@ -145,7 +145,7 @@ export class Group implements InstanceOwner, Watched {
 
   private dispatch(exchange: Exchange, now: number): boolean {
     const { instances, isolation } = this.deployment.manifest
-    const instance = place(exchange, this.instances, instances.concurrency, now)
+    const instance = place(exchange, this.instances, instances, now)
     instance?.send(exchange, now)
     if (isolation === 'request') instance?.drain(Number.POSITIVE_INFINITY, true)
     return instance !== undefined

@@ -274,9 +274,7 @@ export class Instance implements LinkListener, TrafficListener, Watched {
       const waitedMs = Math.round(now - exchange.enteredAt)
       if (exchange.inflow) {
         if (now > this.closeStreamsAt) exchange.fail(errorForBystander(undefined))
-      } else if (waitedMs < timeoutMs) {
-        if (this.state === 'ready') break
-      } else if (!stalled || exchange.id === running) {
+      } else if (waitedMs >= timeoutMs && (!stalled || exchange.id === running)) {
         void this.ending.timeOut(exchange, { reason: 'timeout', limit: timeoutMs, observed: waitedMs })
         this.drain(STREAM_GRACE_MS)
         this.owner.onChange(this)

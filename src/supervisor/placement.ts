@@ -1,18 +1,20 @@
+import type { Instances } from '../contract/manifest.js'
 import type { Exchange } from './exchange.js'
 import { type Instance, STALLED_MS } from './instance.js'
 
-/** The least busy process that may take this request; the oldest among equals, so that spare ones fall idle. */
-export function place(
-  exchange: Exchange,
-  instances: Instance[],
-  concurrency: number,
-  now: number,
-): Instance | undefined {
+/**
+ * The least busy of the `instances.min` oldest processes. Later ones get only what those cannot take, or would keep
+ * waiting for the CPU: fewer processes mean larger batches, and the rest can fall idle.
+ */
+export function place(exchange: Exchange, instances: Instance[], wanted: Instances, now: number): Instance | undefined {
   let best: Instance | undefined
-  let bestLoad = concurrency
+  let bestLoad = wanted.concurrency
+  let seen = 0
   for (const instance of instances) {
+    if (instance.state !== 'ready') continue
+    if (best && ++seen >= wanted.min && !best.vitals.fairness.yielding) break
     const load = instance.traffic.open.size
-    if (load >= bestLoad || instance.state !== 'ready' || instance.vitals.stalledMs(now) >= STALLED_MS) continue
+    if (load >= bestLoad || instance.vitals.stalledMs(now) >= STALLED_MS) continue
     if (exchange.moves > 0 && mustStayApart(exchange, instance)) continue
     best = instance
     bestLoad = load

@@ -2,6 +2,7 @@ import type { RequestSummary } from '../contract/events.js'
 import { ProtocolError, parseJson, parseNumber } from '../protocol/decoder.js'
 import { Inflow } from '../protocol/flow.js'
 import { Frame, type FrameType } from '../protocol/frames.js'
+import { IdTable } from '../protocol/id-table.js'
 import type { ThrownError } from '../protocol/messages.js'
 import type { FrameWriter } from '../protocol/writer.js'
 import { parseThrown } from './evidence.js'
@@ -21,8 +22,7 @@ export interface TrafficListener {
 
 /** The exchanges that are in one process. */
 export class Traffic implements Holder {
-  /** In the order in which they were sent. */
-  readonly open = new Map<number, Exchange>()
+  readonly open = new IdTable<Exchange>()
   /** The id of the newest exchange; ids count up from 1. */
   lastId = 0
   private readonly writer: FrameWriter
@@ -52,9 +52,9 @@ export class Traffic implements Holder {
 
   /** Empties the table, for a process that has ended. */
   takeAll(): Exchange[] {
-    const exchanges = [...this.open.values()]
-    this.open.clear()
+    const exchanges = this.open.values().sort((a, b) => a.id - b.id)
     for (const exchange of exchanges) {
+      this.open.delete(exchange.id)
       exchange.holder = undefined
       exchange.body?.detach()
     }

@@ -103,8 +103,8 @@ export class Vitals {
   /** A slow request may have built something big. This finds it before the response can claim success. */
   afterSlowRequest(now: number): Verdict | undefined {
     const { footprint } = this
-    const verdict = now - footprint.surveyedAt > RESAMPLE_MS * 2 ? footprint.survey(now) : undefined
-    return verdict ?? (now - this.sampledAt > RESAMPLE_MS ? this.sample(now) : undefined)
+    if (now - this.sampledAt <= RESAMPLE_MS) return undefined
+    return (footprint.mayHaveGrown ? footprint.survey(now) : undefined) ?? this.sample(now)
   }
 
   sample(now: number): Verdict | undefined {
