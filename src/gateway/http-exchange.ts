@@ -4,9 +4,8 @@ import type { RequestSummary } from '../contract/events.js'
 import { abandonBody, problemHeaders } from '../http/problem.js'
 import type { FrameType } from '../protocol/frames.js'
 import { BadResponse, Exchange } from '../supervisor/exchange.js'
+import { endWithCopy } from './body-buffers.js'
 import { parseResponseHead, type ResponseHead } from './response-head.js'
-
-const SMALL_BODY_BYTES = 4096
 
 export interface Destination {
   version: string
@@ -40,9 +39,7 @@ export class HttpExchange extends Exchange {
       throw new BadResponse(`Content-Length is ${head.contentLength}, and the body has ${bytes} bytes`)
     }
     this.writeHead(head, bytes)
-    // Node joins a string to the head and writes once; a Buffer takes a slower, vectored write.
-    if (bytes <= SMALL_BODY_BYTES) this.response.end(data.toString('latin1', start, end), 'latin1')
-    else this.response.end(data.subarray(start, end))
+    endWithCopy(this.response, data, start, end)
     return head.status
   }
 

@@ -1,7 +1,11 @@
 import { type FrameType, HEADER_BYTES, isFrameType, MAX_PAYLOAD_BYTES } from './frames.js'
 
-/** The payload is `data` from `start` to `end`; handing over offsets spares a slice for every frame. */
+/** The payload is `data` from `start` to `end`, and is valid only during the call. */
 export type FrameListener = (type: FrameType, id: number, data: Buffer, start: number, end: number) => void
+
+/** Fits any frame of a body. One such buffer is kept for the next frame that spans chunks. */
+const SPARE_BYTES = 136 * 1024
+let spare: ArrayBufferLike | undefined
 
 export class ProtocolError extends Error {
   override readonly name = 'ProtocolError'
@@ -45,7 +49,7 @@ export class FrameDecoder {
       this.headerFilled += copied
       at += copied
       if (this.headerFilled < HEADER_BYTES) return at
-      this.payload = Buffer.allocUnsafe(checkedLength(this.header, 0))
+      this.payload = borrow(checkedLength(this.header, 0))
       this.payloadFilled = 0
     }
     const payload = this.payload
@@ -55,6 +59,7 @@ export class FrameDecoder {
       this.payload = undefined
       this.headerFilled = 0
       this.onFrame(this.header[0] as FrameType, this.header.readUInt32LE(1), payload, 0, payload.length)
+      if (payload.buffer.byteLength === SPARE_BYTES) spare = payload.buffer
     }
     return at + copied
   }
@@ -71,6 +76,13 @@ export function parseJson(data: Buffer, start: number, end: number): unknown {
 export function parseNumber(data: Buffer, start: number, end: number): number {
   if (end - start < 4) throw new ProtocolError('a frame that is too short')
   return data.readUInt32LE(start)
+}
+
+function borrow(bytes: number): Buffer {
+  if (bytes > SPARE_BYTES) return Buffer.allocUnsafe(bytes)
+  const borrowed = Buffer.from(spare ?? Buffer.allocUnsafeSlow(SPARE_BYTES).buffer, 0, bytes)
+  spare = undefined
+  return borrowed
 }
 
 function checkedLength(header: Buffer, at: number): number {

@@ -69,12 +69,13 @@ export class Inflow {
     this.id = id
   }
 
-  /** Gives the chunk to keep. A small one is copied, or it would pin the whole buffer that it came in. */
+  /** Gives the chunk to keep: a copy, since the channel reads into the same buffer again. */
   accept(data: Buffer, start: number, end: number): Buffer {
     this.outstanding += costOf(end - start)
     if (this.outstanding > WINDOW_BYTES) throw new ProtocolError('more data than it had credit for')
-    const chunk = data.subarray(start, end)
-    return chunk.length < 4096 ? Buffer.from(chunk) : chunk
+    const chunk = Buffer.allocUnsafe(end - start)
+    data.copy(chunk, 0, start, end)
+    return chunk
   }
 
   release(chunkBytes: number): void {

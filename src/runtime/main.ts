@@ -6,7 +6,7 @@ import type { Answer } from '../protocol/service.js'
 import { onAnswer } from './ask.js'
 import { backgroundSettled, reportThrown } from './background.js'
 import { disposeAllObjects } from './calls/objects.js'
-import { socket, streams, writer } from './channel.js'
+import { readChannel, socket, streams, writer } from './channel.js'
 import { Exchange } from './exchange.js'
 import { installStandIns } from './fetch/globals.js'
 import { collectGarbage } from './garbage.js'
@@ -29,7 +29,7 @@ captureListen()
 installStandIns()
 
 const decoder = new FrameDecoder(onFrame)
-socket.on('data', (chunk: Buffer) => {
+readChannel((chunk) => {
   decoder.push(chunk)
   endBatch()
 })

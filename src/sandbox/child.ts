@@ -5,6 +5,7 @@ import type { Readable } from 'node:stream'
 import { execa, type Options } from 'execa'
 import treeKill from 'tree-kill'
 import type { Home } from './home.js'
+import { readShared } from './shared-read.js'
 import { CAN_MEASURE, readStat } from './usage.js'
 
 export interface Exit {
@@ -25,6 +26,8 @@ export class Child {
   readonly pid: number
   readonly home: Home
   readonly channel: Socket
+  /** Takes the place of the channel's `data` event. The chunk is valid only during the call. */
+  onChannelData: ((chunk: Buffer) => void) | undefined
   readonly stdout: Readable
   readonly stderr: Readable
   /** Settles when the process itself has ended, whether or not a descendant still holds its pipes. */
@@ -58,7 +61,9 @@ export class Child {
   private constructor(pid: number, pipes: Pipes, exited: Promise<Exit>, home: Home, command: Command) {
     this.pid = pid
     this.home = home
-    ;[, this.stdout, this.stderr, this.channel] = pipes
+    this.stdout = pipes[1]
+    this.stderr = pipes[2]
+    this.channel = readShared(pipes[3], (chunk) => this.onChannelData?.(chunk))
     for (const pipe of [this.stdout, this.stderr, this.channel]) pipe.on('error', () => {})
     ignoreWriteErrors(this.channel)
     this.mayHaveChildren = command.mayHaveChildren

@@ -100,18 +100,17 @@ export class Link {
 
   private read(onFrame: FrameListener): void {
     const decoder = new FrameDecoder(onFrame)
-    const onData = (chunk: Buffer): void => {
+    this.child.onChannelData = (chunk): void => {
       this.readAt = performance.now()
       try {
         decoder.push(chunk)
         this.listener?.onBatchEnd()
       } catch (error) {
         // Whatever a frame makes go wrong costs that process its life, and not the host its own.
-        this.child.channel.off('data', onData)
+        this.child.onChannelData = undefined
         const cause = error instanceof ProtocolError ? error : new ProtocolError('a frame that could not be handled')
         this.listener?.onGarbage(cause)
       }
     }
-    this.child.channel.on('data', onData)
   }
 }

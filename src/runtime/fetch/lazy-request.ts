@@ -64,9 +64,7 @@ export class LazyRequest {
   async arrayBuffer(): Promise<ArrayBuffer> {
     if (!this.#readsDirectly()) return this.#toNative().arrayBuffer()
     const chunks = await this.#readAll()
-    const bytes = Buffer.allocUnsafeSlow(chunks.reduce((sum, chunk) => sum + chunk.length, 0))
-    chunks.reduce((at, chunk) => at + chunk.copy(bytes, at), 0)
-    return bytes.buffer as ArrayBuffer
+    return owning(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks)).buffer as ArrayBuffer
   }
 
   async text(): Promise<string> {
@@ -125,11 +123,15 @@ function bodyStream(exchange: Exchange): ReadableStream<Uint8Array> {
     {
       async pull(controller): Promise<void> {
         const chunk = await exchange.read()
-        // A copy, because the chunk's own buffer also holds other requests' bytes and a reader may transfer it.
-        if (chunk) controller.enqueue(new Uint8Array(chunk))
+        if (chunk) controller.enqueue(owning(chunk))
         else controller.close()
       },
     },
     { highWaterMark: 0 },
   )
+}
+
+/** A small Buffer shares its ArrayBuffer with others, and whoever is given this may read or transfer all of that. */
+function owning(chunk: Buffer): Uint8Array {
+  return chunk.length === chunk.buffer.byteLength ? new Uint8Array(chunk.buffer) : new Uint8Array(chunk)
 }
