@@ -10,7 +10,9 @@ test('the last frames of a process are read even when a write to it fails first'
   const folder = tempDir()
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }))
   const profile = { memoryMb: 64, scratchMb: 1, subprocess: false, addons: false }
-  const link = await Link.open(await new Sandbox(folder).launch(profile))
+  const sandbox = await Sandbox.open(folder, 'kernel', [])
+  onTestFinished(() => sandbox.close())
+  const link = await Link.open(await sandbox.launch(profile))
   const frames = []
   link.listener = { onFrame: (type) => frames.push(type), onBatchEnd() {}, onGarbage: (error) => frames.push(error) }
   link.writer.empty(Frame.Ping, 0)

@@ -3,7 +3,7 @@ import type { Exchange, Handler } from '../exchange.js'
 import { RequestHead } from '../request-head.js'
 import { LazyRequest } from './lazy-request.js'
 import { LazyResponse } from './lazy-response.js'
-import { sendResponse } from './send-response.js'
+import { sendResponse, sendStream } from './send-response.js'
 
 export type FetchFunction = (request: Request, env: NodeJS.ProcessEnv, context: object) => unknown
 
@@ -16,20 +16,23 @@ export function fetchHandler(fetch: FetchFunction, env: NodeJS.ProcessEnv): Hand
       waitUntil: (work: unknown): void => waitUntil(work, exchange.id),
     }
     const result = fetch(new LazyRequest(exchange, head) as unknown as Request, env, context)
-    if (!replyPlain(exchange, result)) void replyLater(exchange, result, head.method)
+    if (!replyPlain(exchange, result, head.method)) void replyLater(exchange, result, head.method)
   }
 }
 
-function replyPlain(exchange: Exchange, response: unknown): boolean {
+function replyPlain(exchange: Exchange, response: unknown, method: string): boolean {
   const plain = LazyResponse.plain(response)
-  if (plain) exchange.reply(plain[0], plain[1])
-  return plain !== undefined
+  if (plain === undefined) return false
+  const [head, body] = plain
+  if (typeof body === 'string' || body instanceof Uint8Array) exchange.reply(head, body)
+  else sendStream(exchange, head, body, method).catch((error: unknown) => exchange.fail(error))
+  return true
 }
 
 async function replyLater(exchange: Exchange, result: unknown, method: string): Promise<void> {
   try {
     const response = await result
-    if (replyPlain(exchange, response)) return
+    if (replyPlain(exchange, response, method)) return
     if (!isResponse(response)) {
       throw new TypeError(
         `The handler must return a Response, and returned ${response === null ? null : typeof response}`,

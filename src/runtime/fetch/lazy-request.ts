@@ -1,5 +1,6 @@
 import type { Exchange } from '../exchange.js'
 import type { RequestHead } from '../request-head.js'
+import { bodyStream, isDisturbed, isUntouched, owning } from './body-stream.js'
 import { copyHeaders, inherit, NativeRequest } from './stand-in.js'
 
 /** A URL parser leaves such a target as it is: no dot segment, and no character that it would escape. */
@@ -11,6 +12,7 @@ export class LazyRequest {
   readonly #head: RequestHead
   #headers: Headers | undefined
   #signal: AbortSignal | undefined
+  #stream: ReadableStream<Uint8Array> | undefined
   #native: Request | undefined
   /** The body has been read, or is being read, without a stream. */
   #consumed = false
@@ -58,7 +60,13 @@ export class LazyRequest {
   }
 
   get bodyUsed(): boolean {
-    return this.#native?.bodyUsed ?? this.#consumed
+    return this.#native?.bodyUsed ?? (this.#stream ? isDisturbed(this.#stream) : this.#consumed)
+  }
+
+  get body(): ReadableStream<Uint8Array> | null {
+    if (this.#native || this.#consumed) return this.#toNative().body
+    if (this.#hasBody()) this.#stream ??= bodyStream(this.#exchange)
+    return this.#stream ?? null
   }
 
   async arrayBuffer(): Promise<ArrayBuffer> {
@@ -84,7 +92,7 @@ export class LazyRequest {
   }
 
   #readsDirectly(): boolean {
-    return this.#native === undefined && !this.#consumed && this.#hasBody()
+    return this.#native === undefined && this.#stream === undefined && !this.#consumed && this.#hasBody()
   }
 
   async #readAll(): Promise<Buffer[]> {
@@ -104,34 +112,17 @@ export class LazyRequest {
       return this.#native
     }
     const { method } = this.#head
+    const used = this.#consumed || (this.#stream !== undefined && !isUntouched(this.#stream))
     const native = new NativeRequest(this.url, {
       // The constructor refuses TRACE.
       method: method === 'TRACE' ? 'GET' : method,
       headers: this.#headers ?? this.#head.headers(),
-      body: this.#consumed ? '' : this.#hasBody() ? bodyStream(this.#exchange) : null,
+      body: used ? '' : this.body,
       duplex: 'half',
       signal: this.signal,
     })
-    if (this.#consumed) void native.body?.getReader().read()
+    if (used) void native.body?.getReader().read()
     this.#native = native
     return native
   }
-}
-
-function bodyStream(exchange: Exchange): ReadableStream<Uint8Array> {
-  return new ReadableStream<Uint8Array>(
-    {
-      async pull(controller): Promise<void> {
-        const chunk = await exchange.read()
-        if (chunk) controller.enqueue(owning(chunk))
-        else controller.close()
-      },
-    },
-    { highWaterMark: 0 },
-  )
-}
-
-/** A small Buffer shares its ArrayBuffer with others, and whoever is given this may read or transfer all of that. */
-function owning(chunk: Buffer): Uint8Array {
-  return chunk.length === chunk.buffer.byteLength ? new Uint8Array(chunk.buffer) : new Uint8Array(chunk)
 }

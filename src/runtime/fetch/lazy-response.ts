@@ -1,7 +1,8 @@
+import { isDisturbed, isUntouched } from './body-stream.js'
 import { copyHeaders, inherit, NativeResponse } from './stand-in.js'
 
 type Body = ConstructorParameters<typeof Response>[0]
-type PlainBody = string | Uint8Array | null
+type PlainBody = string | Uint8Array | ReadableStream | null
 
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/
 /** With nothing to trim, and nothing to refuse. */
@@ -34,7 +35,7 @@ export class LazyResponse {
   }
 
   /** The head and body to send, if no native object had to be built. */
-  static plain(response: unknown): [head: string, body: string | Uint8Array] | undefined {
+  static plain(response: unknown): [head: string, body: NonNullable<PlainBody>] | undefined {
     if (typeof response !== 'object' || response === null || !(#native in response) || response.#native)
       return undefined
     // A subclass may have overridden anything.
@@ -62,7 +63,11 @@ export class LazyResponse {
   }
 
   get bodyUsed(): boolean {
-    return this.#native?.bodyUsed ?? false
+    return this.#native?.bodyUsed ?? (this.#body instanceof ReadableStream && isDisturbed(this.#body))
+  }
+
+  get body(): ReadableStream | null {
+    return !this.#native && this.#body instanceof ReadableStream ? this.#body : this.#toNative().body
   }
 
   get headers(): Headers {
@@ -90,7 +95,11 @@ export class LazyResponse {
 
   #toNative(): Response {
     const { headers } = this
-    this.#native ??= new NativeResponse(this.#body, { status: this.#status })
+    if (this.#native === undefined) {
+      const used = this.#body instanceof ReadableStream && !isUntouched(this.#body)
+      this.#native = new NativeResponse(used ? '' : this.#body, { status: this.#status })
+      if (used) void this.#native.body?.getReader().read()
+    }
     copyHeaders(headers, this.#native.headers)
     return this.#native
   }
@@ -105,6 +114,7 @@ function hasInstance(this: { prototype: object }, value: object): boolean {
 function toPlainBody(body: Body): PlainBody | undefined {
   if (typeof body === 'string') return body
   if (body === undefined || body === null) return null
+  if (body instanceof ReadableStream) return isUntouched(body) ? body : undefined
   if (body instanceof ArrayBuffer) return body.byteLength > 0 ? Buffer.from(new Uint8Array(body)) : undefined
   return body instanceof Uint8Array && body.length > 0 ? Buffer.from(body) : undefined
 }

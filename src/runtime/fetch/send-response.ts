@@ -1,12 +1,20 @@
 import { WINDOW_BYTES } from '../../protocol/flow.js'
 import type { Exchange } from '../exchange.js'
-
-type Reader = ReadableStreamDefaultReader<unknown>
+import { type Reader, readerOf } from './body-stream.js'
 
 export async function sendResponse(exchange: Exchange, response: Response, method: string): Promise<void> {
   const head = encodeHead(response)
   if (response.body === null) return exchange.reply(head, '')
-  const reader: Reader = response.body.getReader()
+  await sendStream(exchange, head, response.body, method)
+}
+
+export async function sendStream(
+  exchange: Exchange,
+  head: string,
+  body: ReadableStream,
+  method: string,
+): Promise<void> {
+  const reader = readerOf(body)
   const cancel = (): void => void reader.cancel().catch(() => {})
   if (exchange.closed) return cancel()
   exchange.whenAborted(cancel)
