@@ -175,7 +175,8 @@ export class Group implements InstanceOwner, Watched {
     const forMin = this.warm && !this.gate.shut ? min - ready - coming : 0
     // Processes on their way out do not count against the maximum, but they cannot pile up without bound either.
     const inUse = singleUse ? this.instances.filter((instance) => instance.traffic.open.size > 0).length : 0
-    const room = Math.min(max - ready - coming - inUse, 2 * max + 2 - this.instances.length - this.launches.size)
+    const existing = this.instances.filter((instance) => instance.objects === 0).length + this.launches.size
+    const room = Math.min(max - ready - coming - inUse, 2 * max + 2 - existing)
     return Math.min(Math.max(forWaiting, forMin), room)
   }
 

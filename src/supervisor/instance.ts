@@ -273,7 +273,7 @@ export class Instance implements LinkListener, TrafficListener, Watched {
     for (const exchange of this.traffic.open.values()) {
       const waitedMs = Math.round(now - exchange.enteredAt)
       if (exchange.inflow) {
-        if (now > this.closeStreamsAt) exchange.fail(errorForBystander(undefined))
+        if (now > this.closeStreamsAt && !exchange.pinned) exchange.fail(errorForBystander(undefined))
       } else if (waitedMs >= timeoutMs && (!stalled || exchange.id === running)) {
         void this.ending.timeOut(exchange, { reason: 'timeout', limit: timeoutMs, observed: waitedMs })
         this.drain(STREAM_GRACE_MS)
