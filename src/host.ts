@@ -98,7 +98,16 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
   const network = new Network()
   const byName = { connect: network.connect, kv: createKvService(store.kv, log) }
   const services = { byName, extraCa: readExtraCa(process.env.NODE_EXTRA_CA_CERTS, log) }
-  const supervisor = new Supervisor({ node, sandbox, log, services, record, ceilings, poolSize: options.pool, maxProcesses: options.maxProcesses })
+  const supervisor = new Supervisor({
+    node,
+    sandbox,
+    log,
+    services,
+    record,
+    ceilings,
+    poolSize: options.pool,
+    maxProcesses: options.maxProcesses,
+  })
   onClose(() => supervisor.close())
   const catalog = new Catalog(store.plugins, { supervisor, cache, vault })
   canaries = new Canaries(catalog, store.events, log)
