@@ -22,11 +22,11 @@ export async function load(url, expected, { connections = 64, seconds }) {
   return result
 }
 
-/** Warms each contender up, then runs them in turn, a different one first in each round. Gives their runs by name. */
+/** Warms each contender up with two runs, then runs them in turn, a different one first in each round. Gives their runs by name. */
 export async function interleave(contenders, rounds) {
   const names = Object.keys(contenders)
   const runs = Object.fromEntries(names.map((name) => [name, []]))
-  for (const name of names) await contenders[name]()
+  for (const name of [...names, ...names]) await contenders[name]()
   for (let round = 0; round < rounds; round++) {
     for (const index of names.keys()) {
       const name = names[(index + round) % names.length]

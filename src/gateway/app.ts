@@ -7,6 +7,7 @@ import { toCallerError } from '../http/problem.js'
 import { Connection } from './connection.js'
 import { Forwarder, type GatewayParts } from './forwarder.js'
 import { sendProblem } from './http-exchange.js'
+import { addLanes } from './lane/lanes.js'
 import { GatewayRequest, responseOn } from './upgrade.js'
 
 /** Longer than the idle time of common load balancers, so that they close first. */
@@ -31,6 +32,7 @@ export function buildGateway(parts: GatewayParts): FastifyInstance {
         const response = responseOn(request, socket as Socket, early)
         if (response) serve(request, response)
       })
+      addLanes(server as Server, (request, body, response) => forwarder.handleWhole(request, body, response))
       return server as Server
     },
   })

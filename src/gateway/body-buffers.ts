@@ -1,7 +1,7 @@
-import type { ServerResponse } from 'node:http'
 import { WINDOW_BYTES } from '../protocol/flow.js'
+import type { Outbound } from './outbound.js'
 
-/** Node joins a string to the head, which up to this size is cheaper than handing it a second buffer. */
+/** A string is joined to the head, which up to this size is cheaper than writing a second buffer. */
 const SMALL_BODY_BYTES = 4096
 /** From this size on, it is worth losing the spare buffer to a caller that reads slowly. */
 const LARGE_BODY_BYTES = WINDOW_BYTES / 4
@@ -9,7 +9,7 @@ const LARGE_BODY_BYTES = WINDOW_BYTES / 4
 let spare: Buffer | undefined
 
 /** Ends `response` with a copy of `data` from `start` to `end`, since the channel reads into that buffer again. */
-export function endWithCopy(response: ServerResponse, data: Buffer, start: number, end: number): void {
+export function endWithCopy(response: Outbound, data: Buffer, start: number, end: number): void {
   const bytes = end - start
   if (bytes <= SMALL_BODY_BYTES) {
     response.end(data.toString('latin1', start, end), 'latin1')

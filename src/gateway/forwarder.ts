@@ -14,6 +14,7 @@ import { type Address, parseAddress } from './address.js'
 import { Connection } from './connection.js'
 import type { Domain } from './domain.js'
 import { HttpExchange, sendProblem } from './http-exchange.js'
+import type { Outbound } from './outbound.js'
 import type { Origin, TrustedProxies } from './proxies.js'
 import { StaticReply } from './static-reply.js'
 import { type GatewayRequest, UpgradeExchange } from './upgrade.js'
@@ -27,10 +28,13 @@ export interface GatewayParts {
   proxies: TrustedProxies | undefined
 }
 
+export type Inbound = Pick<GatewayRequest, 'method' | 'url' | 'headers' | 'rawHeaders' | 'socket' | 'upgrade'>
+
 /** A request that is known to be a plugin's. */
 interface Call {
-  request: GatewayRequest
-  response: ServerResponse
+  request: Inbound
+  response: Outbound
+  body: GatewayRequest | Buffer[]
   connection: Connection
   origin: Origin
   address: Address
@@ -53,25 +57,43 @@ export class Forwarder {
   /** False when the request is not for a plugin. */
   handle(request: GatewayRequest, response: ServerResponse): boolean {
     try {
-      const { url = '', headers } = request
-      const connection = Connection.of(request.socket)
-      let origin: Origin = { client: connection.address, host: headers.host ?? 'localhost', proto: 'http' }
-      const { proxies, domain } = this.parts
-      if (proxies !== undefined) {
-        connection.trusted ??= proxies.has(connection.address)
-        if (connection.trusted) origin = proxies.believe(headers, origin)
-      }
-      const address = domain?.address(origin.host, url) ?? parseAddress(url)
-      if (address === undefined) return false
-      const call: Call = { request, response, connection, origin, address }
-      const group = this.admit(call, address.ref)
+      const call = this.locate(request, response, request)
+      if (call === undefined) return false
+      const group = this.admit(call, call.address.ref)
       const folder = group.deployment.manifest.static
       if (folder === null) this.forward(call, group)
-      else void this.tryStatic(call, group, folder)
+      else void this.tryStatic({ ...call, request, response }, group, folder)
     } catch (error) {
       sendProblem(response, toCallerError(error, this.parts.log), this.nextRequestId())
     }
     return true
+  }
+
+  /** For a request that has arrived whole. False, with nothing done, when it needs `handle` or Fastify instead. */
+  handleWhole(request: Inbound, body: Buffer[], response: Outbound): boolean {
+    try {
+      const call = this.locate(request, response, body)
+      if (call === undefined) return false
+      const group = this.admit(call, call.address.ref)
+      if (group.deployment.manifest.static !== null) return false
+      this.forward(call, group)
+    } catch (error) {
+      sendProblem(response, toCallerError(error, this.parts.log), this.nextRequestId())
+    }
+    return true
+  }
+
+  private locate(request: Inbound, response: Outbound, body: Call['body']): Call | undefined {
+    const { url = '', headers } = request
+    const connection = Connection.of(request.socket)
+    let origin: Origin = { client: connection.address, host: headers.host ?? 'localhost', proto: 'http' }
+    const { proxies, domain } = this.parts
+    if (proxies !== undefined) {
+      connection.trusted ??= proxies.has(connection.address)
+      if (connection.trusted) origin = proxies.believe(headers, origin)
+    }
+    const address = domain?.address(origin.host, url) ?? parseAddress(url)
+    return address && { request, response, body, connection, origin, address }
   }
 
   private admit({ request, address }: Call, ref: string | undefined): Group {
@@ -82,7 +104,11 @@ export class Forwarder {
     return group
   }
 
-  private async tryStatic(call: Call, group: Group, folder: string): Promise<void> {
+  private async tryStatic(
+    call: Call & { request: GatewayRequest; response: ServerResponse },
+    group: Group,
+    folder: string,
+  ): Promise<void> {
     const { request, response, address } = call
     const { deployment } = group
     const { manifest, version } = deployment
@@ -111,7 +137,7 @@ export class Forwarder {
     }
   }
 
-  private forward({ request, response, connection, origin, address }: Call, group: Group): void {
+  private forward({ request, response, body, connection, origin, address }: Call, group: Group): void {
     const { manifest, version } = group.deployment
     const { headers, method = 'GET' } = request
     const rawHeaders = manifest.access === 'token' ? withoutAuthorization(request.rawHeaders) : request.rawHeaders
@@ -133,8 +159,8 @@ export class Forwarder {
       { version, prefix },
     )
     if (hasBody) {
-      exchange.body = new RequestBody(request, bodyMb * MB, () => {
-        if (exchange.settled) abandonBody(request)
+      exchange.body = new RequestBody(body, bodyMb * MB, () => {
+        if (exchange.settled && !Array.isArray(body)) abandonBody(body)
         else exchange.fail(tooLarge(bodyMb))
       })
     }

@@ -1,10 +1,10 @@
-import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { BulkheadError } from '../contract/errors.js'
 import type { RequestSummary } from '../contract/events.js'
 import { abandonBody, problemHeaders } from '../http/problem.js'
 import type { FrameType } from '../protocol/frames.js'
 import { BadResponse, Exchange } from '../supervisor/exchange.js'
 import { endWithCopy } from './body-buffers.js'
+import type { Outbound } from './outbound.js'
 import { parseResponseHead, type ResponseHead } from './response-head.js'
 
 export interface Destination {
@@ -15,12 +15,12 @@ export interface Destination {
 
 /** An exchange whose caller is an HTTP client of the gateway. */
 export class HttpExchange extends Exchange {
-  protected readonly response: ServerResponse
+  protected readonly response: Outbound
   protected readonly destination: Destination
   /** Of a streamed response that declared its length. */
   private bytesLeft: number | undefined
 
-  constructor(type: FrameType, head: string, summary: RequestSummary, response: ServerResponse, to: Destination) {
+  constructor(type: FrameType, head: string, summary: RequestSummary, response: Outbound, to: Destination) {
     const { method } = summary
     super(type, head, summary, method === 'GET' || method === 'HEAD' || method === 'OPTIONS')
     this.response = response
@@ -81,19 +81,19 @@ export class HttpExchange extends Exchange {
   private writeHead(head: ResponseHead, contentLength: number | undefined): void {
     const headers = [...head.headers, ...this.ownHeaders()]
     if (contentLength !== undefined && head.status !== 204) headers.push('Content-Length', String(contentLength))
-    if (head.statusText) this.response.writeHead(head.status, head.statusText, headers)
-    else this.response.writeHead(head.status, headers)
+    this.response.writeHead(head.status, head.statusText || undefined, headers)
   }
 }
 
-export function sendProblem(response: ServerResponse, error: BulkheadError, requestId: string, version?: string): void {
-  const body = JSON.stringify(error.toPublicProblem())
-  response.writeHead(error.status, {
+export function sendProblem(response: Outbound, error: BulkheadError, requestId: string, version?: string): void {
+  const body = Buffer.from(JSON.stringify(error.toPublicProblem()))
+  const headers = {
     ...problemHeaders(error),
     ...(version && { 'Bulkhead-Version': version }),
     'X-Request-Id': requestId,
-    'Content-Length': Buffer.byteLength(body),
-  })
+    'Content-Length': body.length,
+  }
+  response.writeHead(error.status, undefined, Object.entries(headers).flat().map(String))
   response.end(body)
-  abandonBody(response.req as IncomingMessage)
+  if (response.req) abandonBody(response.req)
 }

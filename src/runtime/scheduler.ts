@@ -9,14 +9,20 @@ const BREATH_MS = 10
 const now = performance.now.bind(performance)
 let waiting = 0
 let breathedAt = 0
+/** The first of a batch needs no immediate: the read that brought it is a callback of its own. */
+let first: Exchange | undefined
 
 /**
  * Starts each exchange in an immediate of its own. Node empties the microtask queue between immediates, so the
  * marker names the right request for as long as that request runs without waiting for I/O.
  */
 export function schedule(exchange: Exchange): void {
-  if (waiting++ === 0) breathedAt = now()
-  setImmediate(start, exchange)
+  if (waiting++ > 0) {
+    setImmediate(start, exchange)
+    return
+  }
+  breathedAt = now()
+  first = exchange
 }
 
 function start(exchange: Exchange): void {
@@ -34,7 +40,12 @@ function start(exchange: Exchange): void {
 
 /** Call after scheduling the exchanges of one read from the channel. */
 export function endBatch(): void {
-  if (waiting > 0) setImmediate(finishBatch)
+  if (waiting === 0) return
+  const exchange = first
+  first = undefined
+  if (exchange) start(exchange)
+  if (waiting === 0 && exchange?.closed) writer.flush()
+  setImmediate(finishBatch)
 }
 
 function finishBatch(): void {

@@ -30,7 +30,7 @@ export class Call extends Exchange {
   /** `path` is how events name the call. */
   constructor(order: CallOrder, path: string) {
     super(Frame.Call, '', { id: `call-${++calls}`, method: 'POST', path }, false)
-    this.body = new RequestBody(encodeOrder(order), Number.POSITIVE_INFINITY, () => {})
+    this.body = new RequestBody([encodeOrder(order)], Number.POSITIVE_INFINITY, () => {})
     this.result = new Promise((resolve, reject) => {
       this.resolve = resolve
       this.reject = reject

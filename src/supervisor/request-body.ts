@@ -7,7 +7,7 @@ import type { FrameWriter } from '../protocol/writer.js'
  * window, so that a request that never started can still be given whole to another process.
  */
 export class RequestBody {
-  private readonly source: Readable | Buffer
+  private readonly source: Readable | Buffer[]
   private readonly maxBytes: number
   private readonly onTooLarge: () => void
   private kept: Buffer[] | undefined = []
@@ -16,21 +16,21 @@ export class RequestBody {
   private reading = false
   private ended = false
 
-  constructor(source: Readable | Buffer, maxBytes: number, onTooLarge: () => void) {
+  constructor(source: Readable | Buffer[], maxBytes: number, onTooLarge: () => void) {
     this.source = source
     this.maxBytes = maxBytes
     this.onTooLarge = onTooLarge
   }
 
   get repeatable(): boolean {
-    return this.kept !== undefined || Buffer.isBuffer(this.source)
+    return this.kept !== undefined || Array.isArray(this.source)
   }
 
   attach(writer: FrameWriter, id: number): void {
     const { source } = this
-    if (Buffer.isBuffer(source)) {
+    if (Array.isArray(source)) {
       this.outflow = new Outflow(writer, id, () => {})
-      this.outflow.write(source)
+      for (const chunk of source) this.outflow.write(chunk)
       this.outflow.end()
       return
     }
@@ -47,13 +47,13 @@ export class RequestBody {
   /** The process is gone; wait for another. */
   detach(): void {
     this.outflow = undefined
-    if (!Buffer.isBuffer(this.source)) this.source.pause()
+    if (!Array.isArray(this.source)) this.source.pause()
   }
 
   /** Nobody will read the rest. It is drained, within the limit, so that the connection stays usable. */
   discard(): void {
     this.outflow = this.kept = undefined
-    if (this.ended || Buffer.isBuffer(this.source)) return
+    if (this.ended || Array.isArray(this.source)) return
     if (!this.reading) this.source.on('data', this.onData)
     this.reading = true
     this.source.resume()

@@ -10,6 +10,7 @@ import { BadResponse, type Exchange, type Holder } from './exchange.js'
 
 /** A power of two. A request's code can still be running this many requests after its response. */
 const REMEMBERED = 256
+const EARLY_BATCH = 16
 
 export interface TrafficListener {
   /** False when the response must not be delivered, because the process has just been condemned. */
@@ -43,6 +44,8 @@ export class Traffic implements Holder {
     this.recent[(id - 1) & (REMEMBERED - 1)] = exchange.summary
     this.writer.latin1(exchange.type, id, exchange.head)
     exchange.body?.attach(this.writer, id)
+    // The process can work on these while the host reads the rest of this turn's requests.
+    if (exchange.body === undefined && (this.open.size === 1 || id % EARLY_BATCH === 0)) this.writer.flush()
   }
 
   withdraw(exchange: Exchange): void {

@@ -1,0 +1,117 @@
+import type { Socket } from 'node:net'
+import type { Inbound } from '../forwarder.js'
+import type { Outbound } from '../outbound.js'
+import { type HeaderBlock, type PlainHead, parsePlainHead } from './plain-request.js'
+import { PlainResponse, type ResponseOwner } from './plain-response.js'
+
+/** A body that takes longer than this, or more reads, is streamed by Node's server instead. */
+const BODY_WAIT_MS = 250
+const MAX_BODY_READS = 16
+
+export interface LaneHost {
+  /** False, with nothing done, for a request that Node's server must have. */
+  forward(request: Inbound, body: Buffer[], response: Outbound): boolean
+  /** Gives the socket to Node's server, for good. */
+  handOver(socket: Socket): void
+  /** Undefined when the server is closing. */
+  keepAliveHeaders(): string | undefined
+}
+
+/** One connection, for as long as it carries only plain requests, one at a time. */
+export class Lane implements ResponseOwner {
+  /** Sweeps that have passed since it last did anything. */
+  idleSweeps = 0
+  private readonly socket: Socket
+  private readonly host: LaneHost
+  /** Read, and not yet forwarded. */
+  private unread: Buffer[] = []
+  private unreadBytes = 0
+  private incomplete: PlainHead | undefined
+  private bodyTimer: NodeJS.Timeout | undefined
+  private block: HeaderBlock | undefined
+  private answering = false
+  private closing = false
+
+  constructor(socket: Socket, host: LaneHost) {
+    this.socket = socket
+    this.host = host
+    socket.on('data', this.onData).on('end', this.onEnd).on('error', ignore)
+  }
+
+  get idle(): boolean {
+    return !this.answering && this.unreadBytes === 0 && this.socket.writableLength === 0
+  }
+
+  /** A connection that has carried nothing yet may have its first request on the way. */
+  get used(): boolean {
+    return this.block !== undefined
+  }
+
+  connectionHeaders(): string {
+    const keepAlive = this.host.keepAliveHeaders()
+    this.closing = keepAlive === undefined
+    return keepAlive ?? 'Connection: close\r\n'
+  }
+
+  onResponseEnded(): void {
+    this.answering = false
+    this.idleSweeps = 0
+    if (this.closing) this.socket.off('data', this.onData).destroySoon()
+    else if (this.unreadBytes > 0) this.handOver()
+  }
+
+  private readonly onData = (chunk: Buffer): void => {
+    this.unread.push(chunk)
+    this.unreadBytes += chunk.length
+    if (this.answering) {
+      // A pipelined request waits. Reading on for a while is how a caller is seen to hang up.
+      if (this.unread.length > MAX_BODY_READS) this.socket.pause()
+    } else if (this.socket.writableNeedDrain || !this.advance(chunk)) {
+      this.handOver()
+    }
+  }
+
+  private readonly onEnd = (): void => {
+    if (this.answering) this.socket.destroy()
+    else this.socket.destroySoon()
+  }
+
+  private advance(chunk: Buffer): boolean {
+    const head = this.incomplete ?? parsePlainHead(chunk, this.block)
+    if (head === undefined) return false
+    const { method, url, block, headBytes } = head
+    const missing = headBytes + block.bodyBytes - this.unreadBytes
+    if (missing < 0 || this.unread.length > MAX_BODY_READS) return false
+    if (missing > 0) {
+      this.incomplete = head
+      this.bodyTimer ??= setTimeout(() => this.handOver(), BODY_WAIT_MS)
+      return true
+    }
+    clearTimeout(this.bodyTimer)
+    this.bodyTimer = this.incomplete = undefined
+    this.block = block
+    const { socket, unread } = this
+    const body =
+      block.bodyBytes === 0 ? [] : unread.map((part, index) => (index === 0 ? part.subarray(headBytes) : part))
+    const request = { method, url, headers: block.headers, rawHeaders: block.rawHeaders, socket, upgrade: false }
+    this.answering = true
+    this.unread = []
+    this.unreadBytes = 0
+    if (this.host.forward(request, body, new PlainResponse(socket, method === 'HEAD', this))) return true
+    this.unread = unread
+    return false
+  }
+
+  private handOver(): void {
+    const { socket } = this
+    clearTimeout(this.bodyTimer)
+    if (socket.destroyed) return
+    socket.off('data', this.onData).off('end', this.onEnd).pause()
+    socket.unshift(Buffer.concat(this.unread))
+    this.unread = []
+    this.host.handOver(socket)
+    socket.resume()
+  }
+}
+
+function ignore(): void {}
