@@ -16,6 +16,7 @@ import { tunnelSockets } from './net/socket.js'
 import { captureListen } from './node/listen.js'
 import { installOutput } from './output.js'
 import { follow } from './owner.js'
+import { warmUp } from './warm-up.js'
 import { endBatch, schedule } from './scheduler.js'
 import { describeThrown } from './thrown.js'
 
@@ -35,7 +36,7 @@ readChannel((chunk) => {
 })
 socket.on('error', () => exitQuietly(1))
 socket.on('end', () => exitQuietly(1))
-writer.empty(Frame.Hello, PROTOCOL_VERSION)
+void warmUp().then(() => writer.empty(Frame.Hello, PROTOCOL_VERSION))
 
 function onFrame(type: FrameType, id: number, data: Buffer, start: number, end: number): void {
   switch (type) {

@@ -1,0 +1,16 @@
+import { readFile } from 'node:fs/promises'
+import { Frame } from '../protocol/frames.js'
+import { Exchange } from './exchange.js'
+import { fetchHandler } from './fetch/handler.js'
+
+const EMPTY_MODULE = 'data:text/javascript,'
+
+/** Does once what Node is slow at the first time, while the process is blank and nobody waits for it. */
+export async function warmUp(): Promise<void> {
+  await Promise.all([import(EMPTY_MODULE), readFile('package.json')]).catch(() => {})
+  const handler = fetchHandler((request) => Response.json([request.url, request.headers.get('host')]), {})
+  const rehearsal = new Exchange(Frame.Request, 0, 'GET\n/\n\n\n\nlocalhost\nhttp\nHost\nlocalhost', handler)
+  // Cancelled first, so that its answer goes nowhere.
+  rehearsal.onCancel()
+  rehearsal.run()
+}
