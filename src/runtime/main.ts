@@ -16,9 +16,9 @@ import { tunnelSockets } from './net/socket.js'
 import { captureListen } from './node/listen.js'
 import { installOutput } from './output.js'
 import { follow } from './owner.js'
-import { warmUp } from './warm-up.js'
 import { endBatch, schedule } from './scheduler.js'
 import { describeThrown } from './thrown.js'
+import { warmUp } from './warm-up.js'
 
 let plugin: Plugin | undefined
 

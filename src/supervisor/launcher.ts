@@ -5,15 +5,18 @@ import type { Profile } from '../sandbox/profile.js'
 import type { Sandbox } from '../sandbox/sandbox.js'
 import { Link } from './link.js'
 import { Slots } from './slots.js'
+import type { Throttle } from './throttle.js'
 
 const MAX_WAITING = 4096
 
 /** Launches processes at a pace: each spawn stops the host for milliseconds, and each boot takes a core. */
 export class Launcher {
   private readonly sandbox: Sandbox
+  private readonly throttle: Throttle
   private readonly booting = new Slots(availableParallelism(), MAX_WAITING, 'Too many processes are waiting to start.')
 
-  constructor(sandbox: Sandbox) {
+  constructor(sandbox: Sandbox, throttle: Throttle) {
+    this.throttle = throttle
     this.sandbox = sandbox
   }
 
@@ -22,12 +25,17 @@ export class Launcher {
     try {
       await setImmediate()
       const child = await this.sandbox.launch(profile, bundleDir)
+      const throttle = (on: boolean): void => this.throttle.set(child, on)
+      void child.exited.then(() => throttle(false))
       if (yielding) {
+        throttle(true)
         setYielding([child.pid], true)
         // It takes only the CPU that is left over, so nobody should queue behind it.
         release()
       }
-      return Object.assign(await Link.open(child), { yielding })
+      const link = await Link.open(child)
+      throttle(false)
+      return Object.assign(link, { yielding, throttle })
     } finally {
       release()
     }

@@ -39,6 +39,8 @@ export class Link {
   readAt = 0
   /** It was launched at a low priority. */
   yielding = false
+  /** Makes it take turns with other processes that burn CPU, or lets it run freely again. */
+  throttle: (on: boolean) => void = () => {}
   listener: LinkListener | undefined
   private readonly greeted: Promise<boolean>
   private readonly marker = new Uint32Array(MARKER_BYTES / 4)
@@ -79,6 +81,7 @@ export class Link {
   /** Makes Node print the stack that it is running, after which it ends by itself. */
   async interrupt(): Promise<void> {
     this.output.expectStack = true
+    this.throttle(false)
     const { pid, exited } = this.child
     const cpuMs = readStat(pid)?.cpuMs ?? 0
     this.child.signal('SIGINT')

@@ -17,6 +17,7 @@ import { Pool } from './pool.js'
 import type { Services } from './services.js'
 import { Starter } from './starter.js'
 import { type Facilities, Supervised } from './supervised.js'
+import { Throttle } from './throttle.js'
 import { Throwaway } from './throwaway.js'
 import { Watchdog } from './watchdog.js'
 
@@ -45,7 +46,7 @@ export class Supervisor {
 
   constructor({ node, sandbox, log, services, record, ceilings, poolSize, maxProcesses }: SupervisorOptions) {
     const watchdog = new Watchdog()
-    const launcher = new Launcher(sandbox)
+    const launcher = new Launcher(sandbox, new Throttle(watchdog))
     const { limits, permissions } = resolveManifest({}, ceilings)
     const pool = new Pool(launcher, profileOf(limits, permissions), poolSize, log)
     const capacity = new Capacity(maxProcesses, watchdog)

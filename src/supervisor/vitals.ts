@@ -81,6 +81,7 @@ export class Vitals {
   /** False when the process deserves its priority back and cannot have it, so that only a new one will do. */
   keepFair(now: number, loading: boolean): boolean {
     const { fairness } = this
+    this.link.throttle(fairness.yielding && this.stalledMs(now) > 0)
     if (this.sampledAt !== now && !fairness.yielding) return true
     if (!fairness.judge(now, loading)) return true
     return (
