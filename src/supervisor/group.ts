@@ -15,6 +15,7 @@ import type { Watchdog, Watched } from './watchdog.js'
 
 /** After a failed start, how long until one is tried that no waiting request depends on. */
 const RESTART_PAUSE_MS = 500
+const IDLE_CHECK_MS = 100
 const REPEAT_OFFENCE_MS = 30_000
 
 export interface Surroundings {
@@ -40,6 +41,7 @@ export class Group implements InstanceOwner, Watched {
   private retiring: { streamsMs: number; keepsObjects: boolean } | undefined
   /** When its last two processes were killed for burning CPU. */
   private burnedAt: number[] = []
+  private checkedAt = 0
   private startFailedAt = Number.NEGATIVE_INFINITY
 
   constructor(deployment: Deployment, around: Surroundings) {
@@ -109,6 +111,8 @@ export class Group implements InstanceOwner, Watched {
   }
 
   check(now: number): void {
+    if (this.waiting.size === 0 && now - this.checkedAt < IDLE_CHECK_MS) return
+    this.checkedAt = now
     const { instances, limits } = this.deployment.manifest
     if (this.waiting.size > 0) this.waiting.expire(now, limits.timeoutMs + limits.startMs)
     for (const instance of this.instances)

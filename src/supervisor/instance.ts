@@ -169,6 +169,7 @@ export class Instance implements LinkListener, TrafficListener, Watched {
     vitals.forgive(lostMs)
     this.stateSince += lostMs
     if (busy) this.usedAt = now
+    else if (this.state === 'ready' && !vitals.due(now)) return
     this.judge(vitals.watch(now, busy || this.state === 'starting'))
     if (!vitals.keepFair(now, this.exports === undefined)) this.drain(Number.POSITIVE_INFINITY, true)
     const waitedMs = Math.round(now - this.stateSince)

@@ -9,6 +9,9 @@ import type { Throttle } from './throttle.js'
 
 const MAX_WAITING = 4096
 
+/** `spare` is for the pool, and `yielding` for a plugin that keeps burning CPU. Both boot slowly on a busy host. */
+export type Urgency = 'awaited' | 'spare' | 'yielding'
+
 /** Launches processes at a pace: each spawn stops the host for milliseconds, and each boot takes a core. */
 export class Launcher {
   private readonly sandbox: Sandbox
@@ -20,16 +23,17 @@ export class Launcher {
     this.sandbox = sandbox
   }
 
-  async launch(profile: Profile, bundleDir?: string, yielding = false): Promise<Link> {
+  async launch(profile: Profile, urgency: Urgency, bundleDir?: string): Promise<Link> {
     const release = await this.booting.take()
     try {
       await setImmediate()
       const child = await this.sandbox.launch(profile, bundleDir)
+      const yielding = urgency === 'yielding'
       const throttle = (on: boolean): void => this.throttle.set(child, on)
       void child.exited.then(() => throttle(false))
-      if (yielding) {
+      if (yielding) setYielding([child.pid], true)
+      if (urgency !== 'awaited') {
         throttle(true)
-        setYielding([child.pid], true)
         // It takes only the CPU that is left over, so nobody should queue behind it.
         release()
       }

@@ -105,7 +105,7 @@ export class Pool {
   private async refill(shelf: Shelf): Promise<void> {
     let pauseMs = 0
     try {
-      this.shelve(shelf, await this.launcher.launch(shelf.profile))
+      this.shelve(shelf, await this.launcher.launch(shelf.profile, 'spare'))
     } catch (error) {
       this.log.warn({ error: messageOf(error) }, 'a blank process could not be launched')
       pauseMs = RETRY_MS

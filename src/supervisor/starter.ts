@@ -92,6 +92,6 @@ export class Starter {
         pool.discard(blank)
       }
     }
-    return launcher.launch(profile, bundleDir, yielding)
+    return launcher.launch(profile, yielding ? 'yielding' : 'awaited', bundleDir)
   }
 }

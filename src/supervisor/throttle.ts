@@ -5,7 +5,7 @@ import type { Watchdog, Watched } from './watchdog.js'
 /** The host counts as busy above this share of its time. */
 const BUSY_UTILISATION = 0.4
 /** What all throttled processes may use together while it is, in cores. */
-const SHARE_CORES = Math.max(0.2, availableParallelism() / 2 - 1)
+const SHARE_CORES = Math.max(0.15, availableParallelism() / 2 - 1)
 
 /**
  * Makes processes that are burning CPU take turns while the host has real work, by stopping and continuing them.

@@ -13,6 +13,8 @@ const CPU_WINDOW_MS = 10_000
 /** A process is watched on every tick while it is busy, and then ever less often, between these two intervals. */
 const FIRST_QUIET_MS = 100
 const LAST_QUIET_MS = 1000
+/** A process that uses no CPU at all can be blocked only by waiting, which harms nobody until a request comes. */
+const ASLEEP_PING_MS = 10_000
 const COLLECT_ABOVE = 0.75
 const RESAMPLE_MS = 4
 
@@ -29,6 +31,7 @@ export class Vitals {
   /** When it was last seen to have run. */
   private changedAt = 0
   private pingedAt = 0
+  private lastPingAt = 0
   private activeAt = 0
   private watchedAt = 0
   private hadWork = true
@@ -62,17 +65,22 @@ export class Vitals {
     if (this.pingedAt !== 0) this.pingedAt += ms
   }
 
+  /** For a process with no work: whether it is time to `watch` it again. */
+  due(now: number): boolean {
+    const intervalMs = Math.min(Math.max(now - this.activeAt, FIRST_QUIET_MS), LAST_QUIET_MS)
+    return this.pingedAt !== 0 || now - this.watchedAt >= intervalMs
+  }
+
   watch(now: number, working: boolean): Verdict | undefined {
     if (working) this.noteWork(now)
-    const intervalMs = Math.min(Math.max(now - this.activeAt, FIRST_QUIET_MS), LAST_QUIET_MS)
-    if (!working && this.pingedAt === 0 && now - this.watchedAt < intervalMs) return undefined
     this.watchedAt = now
-    if (this.pingedAt === 0) {
-      this.pingedAt = now
+    const unchanged = this.unchanged()
+    if (this.pingedAt === 0 && (!unchanged || now - this.lastPingAt >= ASLEEP_PING_MS)) {
+      this.pingedAt = this.lastPingAt = now
       this.link.writer.empty(Frame.Ping, CAN_MEASURE ? 0 : 1)
       this.link.writer.flush()
     }
-    if (this.unchanged()) return undefined
+    if (unchanged) return undefined
     const verdict = this.footprint.watch(now) ?? this.sample(now)
     this.hadWork = working
     return verdict
@@ -117,7 +125,8 @@ export class Vitals {
   /** What has used no CPU cannot have grown, and finding that out is one read where a full look is dozens. */
   private unchanged(): boolean {
     const { child } = this.link
-    if (this.hadWork || child.mayHaveChildren || !CAN_MEASURE || this.footprint.pending) return false
+    if (this.hadWork || this.watchedAt - this.activeAt < LAST_QUIET_MS) return false
+    if (child.mayHaveChildren || !CAN_MEASURE || this.footprint.pending) return false
     return readStat(child.pid)?.cpuMs === this.cpuMs && this.footprint.surveyedAt >= this.changedAt
   }
 
