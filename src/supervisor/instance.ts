@@ -1,22 +1,21 @@
 import type { Limits } from '../contract/manifest.js'
 import type { ExportInfo, InstanceStatus } from '../contract/status.js'
-import { ProtocolError, parseJson } from '../protocol/decoder.js'
+import type { ProtocolError } from '../protocol/decoder.js'
 import { WINDOW_BYTES } from '../protocol/flow.js'
 import { FIRST_PLUGIN_ID, Frame, type FrameType } from '../protocol/frames.js'
-import type { ThrownError } from '../protocol/messages.js'
+import type { SelfUsage, ThrownError } from '../protocol/messages.js'
 import { type Deployment, loadOrder } from './deployment.js'
-import { Ending, type Outcome } from './ending.js'
-import { parseThrown } from './evidence.js'
+import { Ending } from './ending.js'
 import type { Exchange } from './exchange.js'
+import { Inbox, type ReportListener } from './inbox.js'
 import { type Finding, hitHardCap } from './inquest.js'
+import type { InstanceOwner } from './instance-owner.js'
 import type { Journal } from './journal.js'
 import type { Link, LinkListener } from './link.js'
-import { RateLimit } from './rate-limit.js'
 import { Reporter } from './reporter.js'
-import { parseExports, parseSelfUsage } from './reports.js'
 import { ServiceDesk, type Services } from './services.js'
 import { Traffic, type TrafficListener, withoutQuery } from './traffic.js'
-import { errorForBystander, type Verdict } from './verdict.js'
+import type { Verdict } from './verdict.js'
 import { Vitals } from './vitals.js'
 import type { Watched } from './watchdog.js'
 
@@ -32,29 +31,9 @@ const STOP_MS = 30_000
 export const STREAM_GRACE_MS = 30_000
 /** A process is replaced before its ids run out. */
 const LAST_ID = FIRST_PLUGIN_ID - 2 ** 20
-const FOR_EXCHANGES: ReadonlySet<FrameType> = new Set([
-  Frame.Response,
-  Frame.Head,
-  Frame.Data,
-  Frame.End,
-  Frame.Credit,
-  Frame.Failed,
-])
-
-export interface InstanceOwner {
-  /** Its processes are to have a low priority from their launch. */
-  readonly startsYielding: boolean
-  /** Whether it could do without one of its idle processes. */
-  readonly hasSpare: boolean
-  onReady(instance: Instance): void
-  /** The instance may have room again, or has just stopped taking requests. */
-  onChange(instance: Instance): void
-  onAnswered(exchange: Exchange, status: number, at: number): void
-  onEnded(instance: Instance, outcome: Outcome): void
-}
 
 /** One process that runs one version of a plugin, from loading to its end. */
-export class Instance implements LinkListener, TrafficListener, Watched {
+export class Instance implements LinkListener, ReportListener, TrafficListener, Watched {
   readonly deployment: Deployment
   readonly link: Link
   readonly traffic: Traffic
@@ -71,10 +50,8 @@ export class Instance implements LinkListener, TrafficListener, Watched {
   private readonly owner: InstanceOwner
   private readonly reporter: Reporter
   private readonly ending: Ending
-  private readonly desk: ServiceDesk
+  private readonly inbox: Inbox
   private readonly startedAt = new Date()
-  /** Frames that no open exchange asked for. */
-  private readonly strays = new RateLimit(50_000, 200_000)
   private stateSince = performance.now()
   private closeStreamsAt = Number.POSITIVE_INFINITY
   private keepsObjects = true
@@ -89,7 +66,7 @@ export class Instance implements LinkListener, TrafficListener, Watched {
     this.vitals = new Vitals(link, this.limits, link.yielding)
     this.reporter = new Reporter(deployment, link, journal)
     this.ending = new Ending(link, this.traffic, this.reporter)
-    this.desk = new ServiceDesk(services, deployment, link, this.reporter)
+    this.inbox = new Inbox(this.traffic, new ServiceDesk(services, deployment, link, this.reporter), this)
     link.listener = this
     link.writer.json(Frame.Load, 0, loadOrder(deployment, link.child.home.appDir, services.extraCa))
     link.writer.flush()
@@ -189,27 +166,25 @@ export class Instance implements LinkListener, TrafficListener, Watched {
 
   onFrame(type: FrameType, id: number, data: Buffer, start: number, end: number): void {
     if (type === Frame.Data || type === Frame.Credit) this.vitals.fairness.noteChunk()
-    if (FOR_EXCHANGES.has(type) && this.traffic.onFrame(type, id, data, start, end)) return
-    if (id >= FIRST_PLUGIN_ID && this.desk.onFrame(type, id, data, start, end)) return
-    const cost = 1 + (end - start) / (FOR_EXCHANGES.has(type) ? 1024 : 64)
-    if (!this.strays.take(cost)) throw new ProtocolError('a flood of frames that nothing asked for')
-    if (type === Frame.Pong) {
-      const report = end > start ? parseSelfUsage(parseJson(data, start, end)) : undefined
-      this.changed ||= this.vitals.stalledMs(this.link.readAt) >= STALLED_MS
-      this.judge(this.vitals.onPong(this.link.readAt, report))
-    } else if (type === Frame.Loaded && this.exports === undefined) {
-      this.onLoaded(parseExports(parseJson(data, start, end)))
-    } else if (type === Frame.LoadFailed && this.exports === undefined) {
-      const error = parseThrown(parseJson(data, start, end))
-      const failed: Finding = { verdict: { reason: 'start', cause: 'it threw an error while loading', error } }
-      this.kill(hitHardCap(error, this.vitals.usedMb, this.limits) ?? { ...failed, error })
-    } else if (type === Frame.LastWords) {
-      this.ending.lastWords = { error: parseThrown(parseJson(data, start, end)), owner: id, at: this.link.readAt }
-    } else if (type === Frame.Thrown) {
-      void this.reporter.exception(parseThrown(parseJson(data, start, end)), this.traffic.summaryOf(id))
-    } else if (!FOR_EXCHANGES.has(type) && !(type === Frame.Cancel && id >= FIRST_PLUGIN_ID)) {
-      throw new ProtocolError('a frame that only the host may send')
-    }
+    this.inbox.onFrame(type, id, data, start, end)
+  }
+
+  onPong(usage: SelfUsage | undefined): void {
+    this.changed ||= this.vitals.stalledMs(this.link.readAt) >= STALLED_MS
+    this.judge(this.vitals.onPong(this.link.readAt, usage))
+  }
+
+  onLoadFailed(error: ThrownError): void {
+    const verdict: Verdict = { reason: 'start', cause: 'it threw an error while loading', error }
+    this.kill(hitHardCap(error, this.vitals.usedMb, this.limits) ?? { verdict, error })
+  }
+
+  onLastWords(error: ThrownError, owner: number): void {
+    this.ending.lastWords = { error, owner, at: this.link.readAt }
+  }
+
+  onThrown(error: ThrownError, owner: number): void {
+    void this.reporter.exception(error, this.traffic.summaryOf(owner))
   }
 
   onBatchEnd(): void {
@@ -257,7 +232,7 @@ export class Instance implements LinkListener, TrafficListener, Watched {
     if (verdict) this.kill({ verdict })
   }
 
-  private onLoaded(exports: ExportInfo[]): void {
+  onLoaded(exports: ExportInfo[]): void {
     this.exports = exports
     this.usedAt = this.link.readAt
     this.judge(this.vitals.sample(this.link.readAt))
@@ -268,18 +243,13 @@ export class Instance implements LinkListener, TrafficListener, Watched {
   }
 
   private checkExchanges(now: number, stalled: boolean): void {
-    const { timeoutMs } = this.limits
-    // Behind a blocked loop every request is late. Only the one that is running times out; the rest wait for the kill.
-    const running = stalled ? this.link.readMarker().running : 0
-    for (const exchange of this.traffic.open.values()) {
-      const waitedMs = Math.round(now - exchange.enteredAt)
-      if (exchange.inflow) {
-        if (now > this.closeStreamsAt && !exchange.pinned) exchange.fail(errorForBystander(undefined))
-      } else if (waitedMs >= timeoutMs && (!stalled || exchange.id === running)) {
-        void this.ending.timeOut(exchange, { reason: 'timeout', limit: timeoutMs, observed: waitedMs })
-        this.drain(STREAM_GRACE_MS)
-        this.owner.onChange(this)
-      }
+    const limit = this.limits.timeoutMs
+    const stuckOn = stalled ? this.link.readMarker().running : undefined
+    if (now > this.closeStreamsAt) this.traffic.cutStreams()
+    for (const exchange of this.traffic.overdue(now - limit, stuckOn)) {
+      void this.ending.timeOut(exchange, { reason: 'timeout', limit, observed: Math.round(now - exchange.enteredAt) })
+      this.drain(STREAM_GRACE_MS)
+      this.owner.onChange(this)
     }
     const { concurrency } = this.deployment.manifest.instances
     if (this.link.child.channel.writableLength > (2 * concurrency + 64) * WINDOW_BYTES) {

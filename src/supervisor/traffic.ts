@@ -7,6 +7,7 @@ import type { ThrownError } from '../protocol/messages.js'
 import type { FrameWriter } from '../protocol/writer.js'
 import { parseThrown } from './evidence.js'
 import { BadResponse, type Exchange, type Holder } from './exchange.js'
+import { errorForBystander } from './verdict.js'
 
 /** A power of two. A request's code can still be running this many requests after its response. */
 const REMEMBERED = 256
@@ -51,6 +52,22 @@ export class Traffic implements Holder {
   withdraw(exchange: Exchange): void {
     this.writer.empty(Frame.Cancel, exchange.id)
     this.remove(exchange)
+  }
+
+  /**
+   * Those sent before `sentBy` that have no response head. Behind a blocked loop every request is late: only the one
+   * that the process is `stuckOn` counts then, and the rest wait for the kill.
+   */
+  overdue(sentBy: number, stuckOn: number | undefined): Exchange[] {
+    return this.open
+      .values()
+      .filter(({ id, inflow, enteredAt }) => !inflow && enteredAt <= sentBy && (stuckOn ?? id) === id)
+  }
+
+  /** Breaks off the responses that are still streaming, except for the results of calls on objects. */
+  cutStreams(): void {
+    for (const exchange of this.open.values())
+      if (exchange.inflow && !exchange.pinned) exchange.fail(errorForBystander(undefined))
   }
 
   /** Empties the table, for a process that has ended. */

@@ -1,0 +1,65 @@
+import type { ExportInfo } from '../contract/status.js'
+import { ProtocolError, parseJson } from '../protocol/decoder.js'
+import { FIRST_PLUGIN_ID, Frame, type FrameType } from '../protocol/frames.js'
+import type { SelfUsage, ThrownError } from '../protocol/messages.js'
+import { parseThrown } from './evidence.js'
+import { RateLimit } from './rate-limit.js'
+import { parseExports, parseSelfUsage } from './reports.js'
+import type { ServiceDesk } from './services.js'
+import type { Traffic } from './traffic.js'
+
+const FOR_EXCHANGES: ReadonlySet<FrameType> = new Set([
+  Frame.Response,
+  Frame.Head,
+  Frame.Data,
+  Frame.End,
+  Frame.Credit,
+  Frame.Failed,
+])
+
+/** What a process says about itself. `owner` is the id of the request on whose behalf, or 0. */
+export interface ReportListener {
+  onPong(usage: SelfUsage | undefined): void
+  onLoaded(exports: ExportInfo[]): void
+  onLoadFailed(error: ThrownError): void
+  onLastWords(error: ThrownError, owner: number): void
+  onThrown(error: ThrownError, owner: number): void
+}
+
+/** Sorts the frames of one process, and throws a `ProtocolError` on any that it has no business sending. */
+export class Inbox {
+  private readonly traffic: Traffic
+  private readonly desk: ServiceDesk
+  private readonly listener: ReportListener
+  /** Frames that no open exchange asked for. */
+  private readonly strays = new RateLimit(50_000, 200_000)
+  private loading = true
+
+  constructor(traffic: Traffic, desk: ServiceDesk, listener: ReportListener) {
+    this.traffic = traffic
+    this.desk = desk
+    this.listener = listener
+  }
+
+  onFrame(type: FrameType, id: number, data: Buffer, start: number, end: number): void {
+    const { listener } = this
+    if (FOR_EXCHANGES.has(type) && this.traffic.onFrame(type, id, data, start, end)) return
+    if (id >= FIRST_PLUGIN_ID && this.desk.onFrame(type, id, data, start, end)) return
+    const cost = 1 + (end - start) / (FOR_EXCHANGES.has(type) ? 1024 : 64)
+    if (!this.strays.take(cost)) throw new ProtocolError('a flood of frames that nothing asked for')
+    if (type === Frame.Pong) {
+      listener.onPong(end > start ? parseSelfUsage(parseJson(data, start, end)) : undefined)
+    } else if (type === Frame.Loaded && this.loading) {
+      this.loading = false
+      listener.onLoaded(parseExports(parseJson(data, start, end)))
+    } else if (type === Frame.LoadFailed && this.loading) {
+      listener.onLoadFailed(parseThrown(parseJson(data, start, end)))
+    } else if (type === Frame.LastWords) {
+      listener.onLastWords(parseThrown(parseJson(data, start, end)), id)
+    } else if (type === Frame.Thrown) {
+      listener.onThrown(parseThrown(parseJson(data, start, end)), id)
+    } else if (!FOR_EXCHANGES.has(type) && !(type === Frame.Cancel && id >= FIRST_PLUGIN_ID)) {
+      throw new ProtocolError('a frame that only the host may send')
+    }
+  }
+}

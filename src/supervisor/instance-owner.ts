@@ -1,0 +1,16 @@
+import type { Outcome } from './ending.js'
+import type { Exchange } from './exchange.js'
+import type { Instance } from './instance.js'
+
+/** Whoever started an instance: a group, or the owner of a throwaway process. */
+export interface InstanceOwner {
+  /** Its processes are to have a low priority from their launch. */
+  readonly startsYielding: boolean
+  /** Whether it could do without one of its idle processes. */
+  readonly hasSpare: boolean
+  onReady(instance: Instance): void
+  /** The instance may have room again, or has just stopped taking requests. */
+  onChange(instance: Instance): void
+  onAnswered(exchange: Exchange, status: number, at: number): void
+  onEnded(instance: Instance, outcome: Outcome): void
+}
