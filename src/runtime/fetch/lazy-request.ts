@@ -1,7 +1,7 @@
 import type { Exchange } from '../exchange.js'
 import type { RequestHead } from '../request-head.js'
 import { bodyStream, isDisturbed, isUntouched, owning } from './body-stream.js'
-import { copyHeaders, inherit, NativeRequest } from './stand-in.js'
+import { copyHeaders, inherit, NativeRequest, spend } from './stand-in.js'
 
 /** A URL parser leaves such a target as it is: no dot segment, and no character that it would escape. */
 const PLAIN_TARGET = /^(?!.*\/(\.|%2e))[\w/?=&.,;:@!$()*+~%-]*$/i
@@ -14,6 +14,8 @@ export class LazyRequest {
   #signal: AbortSignal | undefined
   #stream: ReadableStream<Uint8Array> | undefined
   #native: Request | undefined
+  /** Answers for `#native` while `#stream` is locked or disturbed, since no Request can be built on such a stream. */
+  #spent: Request | undefined
   /** The body has been read, or is being read, without a stream. */
   #consumed = false
 
@@ -28,7 +30,7 @@ export class LazyRequest {
   }
 
   static {
-    inherit(LazyRequest.prototype, NativeRequest.prototype, (self) => self.#toNative())
+    inherit(LazyRequest.prototype, NativeRequest.prototype, LazyRequest.unwrap)
     Reflect.deleteProperty(LazyRequest.prototype, 'constructor')
   }
 
@@ -64,9 +66,7 @@ export class LazyRequest {
   }
 
   get body(): ReadableStream<Uint8Array> | null {
-    if (this.#native || this.#consumed) return this.#toNative().body
-    if (this.#hasBody()) this.#stream ??= bodyStream(this.#exchange)
-    return this.#stream ?? null
+    return this.#native || this.#consumed ? this.#toNative().body : this.#ownStream()
   }
 
   async arrayBuffer(): Promise<ArrayBuffer> {
@@ -75,15 +75,12 @@ export class LazyRequest {
     return owning(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks)).buffer as ArrayBuffer
   }
 
-  async text(): Promise<string> {
-    if (!this.#readsDirectly()) return this.#toNative().text()
-    const chunks = await this.#readAll()
-    const text = (chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks)).toString()
-    return text.charCodeAt(0) === 0xfeff ? text.slice(1) : text
+  text(): Promise<string> {
+    return this.#readsDirectly() ? this.#readText() : this.#toNative().text()
   }
 
   async json(): Promise<unknown> {
-    return JSON.parse(await this.text())
+    return this.#readsDirectly() ? JSON.parse(await this.#readText()) : this.#toNative().json()
   }
 
   #hasBody(): boolean {
@@ -93,6 +90,12 @@ export class LazyRequest {
 
   #readsDirectly(): boolean {
     return this.#native === undefined && this.#stream === undefined && !this.#consumed && this.#hasBody()
+  }
+
+  async #readText(): Promise<string> {
+    const chunks = await this.#readAll()
+    const text = (chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks)).toString()
+    return text.charCodeAt(0) === 0xfeff ? text.slice(1) : text
   }
 
   async #readAll(): Promise<Buffer[]> {
@@ -107,22 +110,32 @@ export class LazyRequest {
   }
 
   #toNative(): Request {
-    if (this.#native) {
-      copyHeaders(this.#headers, this.#native.headers)
-      return this.#native
+    let native = this.#native
+    if (native === undefined && this.#stream && !isUntouched(this.#stream)) {
+      native = this.#spent ??= spend(this.#build(new Uint8Array(1)))
     }
+    if (native) {
+      copyHeaders(this.#headers, native.headers)
+      return native
+    }
+    this.#native = this.#consumed ? spend(this.#build(new Uint8Array(1))) : this.#build(this.#ownStream())
+    return this.#native
+  }
+
+  #ownStream(): ReadableStream<Uint8Array> | null {
+    if (this.#hasBody()) this.#stream ??= bodyStream(this.#exchange)
+    return this.#stream ?? null
+  }
+
+  #build(body: Uint8Array | ReadableStream | null): Request {
     const { method } = this.#head
-    const used = this.#consumed || (this.#stream !== undefined && !isUntouched(this.#stream))
-    const native = new NativeRequest(this.url, {
+    return new NativeRequest(this.url, {
       // The constructor refuses TRACE.
       method: method === 'TRACE' ? 'GET' : method,
       headers: this.#headers ?? this.#head.headers(),
-      body: used ? '' : this.body,
+      body,
       duplex: 'half',
       signal: this.signal,
     })
-    if (used) void native.body?.getReader().read()
-    this.#native = native
-    return native
   }
 }

@@ -1,5 +1,5 @@
 import { isDisturbed, isUntouched } from './body-stream.js'
-import { copyHeaders, inherit, NativeResponse } from './stand-in.js'
+import { copyHeaders, inherit, NativeResponse, spend } from './stand-in.js'
 
 type Body = ConstructorParameters<typeof Response>[0]
 type PlainBody = string | Uint8Array | ReadableStream | null
@@ -19,6 +19,8 @@ export class LazyResponse {
   #headers: Headers | undefined
   #body: PlainBody = null
   #native: Response | undefined
+  /** A body of text or bytes has gone to a caller, which uses it up. */
+  #sent = false
 
   constructor(body?: Body, init?: ResponseInit) {
     const plain = toPlainBody(body)
@@ -34,20 +36,24 @@ export class LazyResponse {
     return response as unknown as Response
   }
 
-  /** The head and body to send, if no native object had to be built. */
+  /** Takes the head and body to send, if no native object had to be built. */
   static plain(response: unknown): [head: string, body: NonNullable<PlainBody>] | undefined {
     if (typeof response !== 'object' || response === null || !(#native in response) || response.#native)
       return undefined
     // A subclass may have overridden anything.
     if (Object.getPrototypeOf(response) !== LazyResponse.prototype) return undefined
+    if (response.#sent) return undefined
+    const body = response.#body
+    response.#sent = typeof body === 'string' || body instanceof Uint8Array
     const fields = response.#headers ? encodeHeaders(response.#headers) : response.#fields
-    return [`${response.#status}\n${fields}`, response.#body ?? '']
+    return [`${response.#status}\n${fields}`, body ?? '']
   }
 
   static {
-    inherit(LazyResponse.prototype, NativeResponse.prototype, (self) => self.#toNative())
+    inherit(LazyResponse.prototype, NativeResponse.prototype, (self) =>
+ typeof self === 'object' && self !== null && #native in self ? self.#toNative() : self)
     Object.setPrototypeOf(LazyResponse, NativeResponse)
-    Object.defineProperties(LazyResponse, { name: { value: 'Response' }, [Symbol.hasInstance]: { value: hasInstance } })
+    Object.defineProperties(LazyResponse, { name: { value: 'Response' }, length: { value: 0 }, [Symbol.hasInstance]: { value: hasInstance } })
   }
 
   get status(): number {
@@ -55,7 +61,7 @@ export class LazyResponse {
   }
 
   get ok(): boolean {
-    return this.status < 300
+    return this.#native?.ok ?? this.#status < 300
   }
 
   get statusText(): string {
@@ -63,14 +69,19 @@ export class LazyResponse {
   }
 
   get bodyUsed(): boolean {
-    return this.#native?.bodyUsed ?? (this.#body instanceof ReadableStream && isDisturbed(this.#body))
+    return this.#native?.bodyUsed ?? (this.#body instanceof ReadableStream ? isDisturbed(this.#body) : this.#sent)
   }
 
   get body(): ReadableStream | null {
-    return !this.#native && this.#body instanceof ReadableStream ? this.#body : this.#toNative().body
+    const body = this.#body
+    return !this.#native && (body === null || body instanceof ReadableStream) ? body : this.#toNative().body
   }
 
   get headers(): Headers {
+    return this.#ownHeaders()
+  }
+
+  #ownHeaders(): Headers {
     this.#headers ??= this.#native?.headers ?? decodeHeaders(this.#fields)
     return this.#headers
   }
@@ -94,13 +105,17 @@ export class LazyResponse {
   }
 
   #toNative(): Response {
-    const { headers } = this
-    if (this.#native === undefined) {
-      const used = this.#body instanceof ReadableStream && !isUntouched(this.#body)
-      this.#native = new NativeResponse(used ? '' : this.#body, { status: this.#status })
-      if (used) void this.#native.body?.getReader().read()
-    }
-    copyHeaders(headers, this.#native.headers)
+    const headers = this.#ownHeaders()
+    const native = this.#native ?? this.#build()
+    copyHeaders(headers, native.headers)
+    return native
+  }
+
+  #build(): Response {
+    const init = { status: this.#status }
+    // No Response can be built on a locked or disturbed stream. This one is not kept: the lock may yet be released.
+    if (this.#body instanceof ReadableStream && !isUntouched(this.#body)) return spend(new NativeResponse('', init))
+    this.#native = this.#sent ? spend(new NativeResponse('', init)) : new NativeResponse(this.#body, init)
     return this.#native
   }
 }
@@ -121,7 +136,7 @@ function toPlainBody(body: Body): PlainBody | undefined {
 
 function encodePlainHeaders(headers: NonNullable<ResponseInit['headers']>): string | undefined {
   if (headers instanceof Headers) return encodeHeaders(headers)
-  if (headers === null || Object.getPrototypeOf(headers) !== Object.prototype) return undefined
+  if (headers === null || Object.getPrototypeOf(headers) !== Object.prototype || Symbol.iterator in headers) return undefined
   let fields = ''
   for (const [name, value] of Object.entries(headers)) {
     if (typeof value !== 'string' || !TOKEN.test(name) || !PLAIN_VALUE.test(value)) return undefined

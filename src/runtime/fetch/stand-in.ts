@@ -4,25 +4,26 @@
 export const NativeRequest: typeof Request = globalThis.Request
 export const NativeResponse: typeof Response = globalThis.Response
 
-/** Makes `standIn` inherit from `native`, and passes every member that it lacks to the object that `toNative` gives. */
-export function inherit<T extends object>(standIn: T, native: object, toNative: (self: T) => object): void {
+/**
+ * Makes `standIn` inherit from `native`, whose members then work on either kind of object, as in
+ * `Request.prototype.text.call(request)`. `unwrap` gives the native object for a stand-in, and any other value as it is.
+ */
+export function inherit(standIn: object, native: object, unwrap: (self: unknown) => unknown): void {
   Object.setPrototypeOf(standIn, native)
   for (const key of Reflect.ownKeys(native)) {
-    const { get, value, enumerable } = Object.getOwnPropertyDescriptor(native, key) ?? {}
-    if (Object.hasOwn(standIn, key)) {
-      Object.defineProperty(standIn, key, { enumerable })
-    } else if (get) {
-      const read = function (this: T): unknown {
-        return get.call(toNative(this))
-      }
-      Object.defineProperty(standIn, key, { get: read, enumerable, configurable: true })
-    } else if (typeof value === 'function') {
-      const call = function (this: T, ...args: unknown[]): unknown {
-        return value.apply(toNative(this), args)
-      }
-      Object.defineProperty(standIn, key, { value: call, enumerable, configurable: true, writable: true })
-    }
+    if (key === 'constructor') continue
+    const member = Object.getOwnPropertyDescriptor(native, key) ?? {}
+    if (member.get) member.get = forward(member.get, unwrap)
+    else if (typeof member.value === 'function') member.value = forward(member.value, unwrap)
+    Object.defineProperty(native, key, member)
+    Object.defineProperty(standIn, key, Object.hasOwn(standIn, key) ? { enumerable: member.enumerable } : member)
   }
+}
+
+/** Makes the body of `native` used and locked, in place of one that has gone elsewhere. */
+export function spend<T extends Request | Response>(native: T): T {
+  void native.body?.getReader().read()
+  return native
 }
 
 /** The plugin may hold, and change, a Headers object that is older than the native request or response. */
@@ -30,4 +31,11 @@ export function copyHeaders(from: Headers | undefined, to: Headers): void {
   if (from === undefined || from === to) return
   for (const name of [...to.keys()]) to.delete(name)
   for (const [name, value] of from) to.append(name, value)
+}
+
+function forward(member: (...args: unknown[]) => unknown, unwrap: (self: unknown) => unknown): () => unknown {
+  function forwarded(this: unknown, ...args: unknown[]): unknown {
+    return member.apply(unwrap(this), args)
+  }
+  return Object.defineProperty(forwarded, 'name', { value: member.name })
 }
