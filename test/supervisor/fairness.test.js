@@ -1,0 +1,95 @@
+import { getPriority } from 'node:os'
+import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { Fairness } from '../../dist/supervisor/fairness.js'
+import { startHost } from '../helpers/host.js'
+
+/** Ticks of 20 ms from `from` to `to`. Gives the times at which the judgement changed. */
+function changes(fairness, { from = 0, to, cpuMs, loading = false, each }) {
+  const times = []
+  for (let now = from + 20; now <= to; now += 20) {
+    fairness.noteCpu(cpuMs)
+    each?.()
+    if (fairness.judge(now, loading)) times.push(now)
+  }
+  return times
+}
+
+describe('the rule', () => {
+  test('a whole core with nothing to show for it yields once 100 ms are owed', () => {
+    const fairness = new Fairness(false, 0)
+    expect(changes(fairness, { to: 5000, cpuMs: 20 })).toEqual([140])
+    expect(fairness.yielding).toBe(true)
+  })
+
+  test('a quarter of a core is free', () => {
+    expect(changes(new Fairness(false, 0), { to: 60_000, cpuMs: 5 })).toEqual([])
+    expect(changes(new Fairness(false, 0), { to: 60_000, cpuMs: 6 })).toEqual([2020])
+  })
+
+  test.each([
+    ['noteResponse', 2, 1],
+    ['noteChunk', 30, 20],
+  ])('%s pays for CPU', (note, enough, tooFew) => {
+    const run = (count) => {
+      const fairness = new Fairness(false, 0)
+      const each = () => Array.from({ length: count }, () => fairness[note]())
+      return changes(fairness, { to: 5000, cpuMs: 20, each })
+    }
+    expect([run(enough), run(tooFew)]).toEqual([[], [420]])
+  })
+
+  test('idle time and responses cannot be saved up', () => {
+    const fairness = new Fairness(false, 0)
+    changes(fairness, { to: 10_000, cpuMs: 0, each: () => fairness.noteResponse() })
+    expect(changes(fairness, { from: 10_000, to: 11_000, cpuMs: 20 })).toEqual([10_140])
+  })
+
+  test('loading may owe 3 s, which is forgiven when it ends', () => {
+    expect(changes(new Fairness(false, 0), { to: 5000, cpuMs: 20, loading: true })).toEqual([4020])
+    const fairness = new Fairness(false, 0)
+    changes(fairness, { to: 2000, cpuMs: 20, loading: true })
+    fairness.noteLoaded()
+    expect(changes(fairness, { from: 2000, to: 3000, cpuMs: 0 })).toEqual([])
+  })
+
+  test('a pardon comes 30 s after the last excess', () => {
+    const fairness = new Fairness(false, 0)
+    changes(fairness, { to: 1000, cpuMs: 20 })
+    expect(changes(fairness, { from: 1000, to: 40_000, cpuMs: 0 })).toEqual([31_000])
+    expect(changes(new Fairness(true, 0), { to: 40_000, cpuMs: 0 })).toEqual([30_000])
+  })
+})
+
+describe('in a host', () => {
+  const SOURCE = `export default (request) => {
+    const until = performance.now() + Number(new URL(request.url).searchParams.get('ms'))
+    while (performance.now() < until);
+    return Response.json(process.pid)
+  }`
+  const MANIFEST = { limits: { blockMs: 10_000 }, instances: { max: 1 } }
+  let host
+  beforeAll(async () => {
+    host = await startHost()
+    for (const name of ['spinner', 'busy']) await host.deploy(name, SOURCE, MANIFEST)
+  })
+  afterAll(() => host?.close())
+
+  test('a plugin that works as hard as it answers keeps its priority', async () => {
+    const pids = new Set()
+    const caller = async () => {
+      for (let count = 0; count < 100; count++) pids.add((await host.invoke('busy?ms=2')).body)
+    }
+    await Promise.all([caller(), caller(), caller(), caller()])
+    expect([...pids].map((pid) => getPriority(pid))).toEqual([getPriority()])
+  })
+
+  test("a spinner's niceness rises by 10, and it still answers", async () => {
+    const { body: pid } = await host.invoke('spinner')
+    expect(getPriority(pid)).toBe(getPriority())
+    const spin = async () => {
+      expect((await host.invoke('spinner?ms=1000')).body).toBe(pid)
+      return getPriority(pid)
+    }
+    await expect.poll(spin, { timeout: 30_000 }).toBe(Math.min(19, getPriority() + 10))
+  })
+})
