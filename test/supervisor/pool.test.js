@@ -100,10 +100,11 @@ test('a bundle with a module type, imports, nested folders and links runs from t
   expect(before).toContain(pid)
 })
 
-test('blank processes that are killed from outside cost no request, and are replaced', async () => {
+test('blank processes that have died of an outside kill cost no request, and are replaced', async () => {
   await host.deploy('survivor', PROBE)
   const before = await blanks()
   for (const pid of before) process.kill(pid, 'SIGKILL')
+  await expect.poll(() => before.filter(isRunning), { interval: 1, timeout: 10_000 }).toEqual([])
   expect((await probe('survivor')).can).toEqual(CONFINED)
   expect((await blanks()).filter((pid) => before.includes(pid))).toEqual([])
   expect(await host.events({ type: 'kill' })).toEqual([])

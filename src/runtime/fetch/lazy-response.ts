@@ -51,9 +51,14 @@ export class LazyResponse {
 
   static {
     inherit(LazyResponse.prototype, NativeResponse.prototype, (self) =>
- typeof self === 'object' && self !== null && #native in self ? self.#toNative() : self)
+      typeof self === 'object' && self !== null && #native in self ? self.#toNative() : self,
+    )
     Object.setPrototypeOf(LazyResponse, NativeResponse)
-    Object.defineProperties(LazyResponse, { name: { value: 'Response' }, length: { value: 0 }, [Symbol.hasInstance]: { value: hasInstance } })
+    Object.defineProperties(LazyResponse, {
+      name: { value: 'Response' },
+      length: { value: 0 },
+      [Symbol.hasInstance]: { value: hasInstance },
+    })
   }
 
   get status(): number {
@@ -136,7 +141,8 @@ function toPlainBody(body: Body): PlainBody | undefined {
 
 function encodePlainHeaders(headers: NonNullable<ResponseInit['headers']>): string | undefined {
   if (headers instanceof Headers) return encodeHeaders(headers)
-  if (headers === null || Object.getPrototypeOf(headers) !== Object.prototype || Symbol.iterator in headers) return undefined
+  if (headers === null || Object.getPrototypeOf(headers) !== Object.prototype || Symbol.iterator in headers)
+    return undefined
   let fields = ''
   for (const [name, value] of Object.entries(headers)) {
     if (typeof value !== 'string' || !TOKEN.test(name) || !PLAIN_VALUE.test(value)) return undefined
