@@ -1,0 +1,160 @@
+import type { CallResult, EvalRequest, EvalResult, VersionOutcome } from '../contract/calls.js'
+import type { BulkheadEvent, EventFilter, LogLine } from '../contract/events.js'
+import type { ManifestInput } from '../contract/manifest.js'
+import type { PluginPatch, TokenRequest } from '../contract/requests.js'
+import type { Page } from '../contract/schema.js'
+import type { Alias, HostInfo, PluginStatus, VersionInfo } from '../contract/status.js'
+import type { TokenInfo } from '../contract/tokens.js'
+import type { Trust } from '../contract/trust.js'
+import { type Following, follow } from './follow.js'
+import { type ClientOptions, path, Transport } from './transport.js'
+
+export type Paging = { limit?: number; cursor?: string }
+
+export interface UploadOptions {
+  /** Tells a single source file's language. */
+  filename?: string
+  manifest?: ManifestInput
+  activate?: boolean
+  trust?: Trust
+}
+
+/** The admin API. Where a method takes `target`, that is `NAME` or `NAME@REF`. */
+export class Client {
+  readonly transport: Transport
+
+  constructor(options: ClientOptions) {
+    this.transport = new Transport(options)
+  }
+
+  host(): Promise<HostInfo> {
+    return this.transport.json('GET', '/host')
+  }
+
+  /** `bundle` is source text or the bytes of a file. */
+  upload(name: string, bundle: string | Blob | Uint8Array, options: UploadOptions = {}): Promise<VersionInfo> {
+    const { filename = 'index.js', manifest, ...query } = options
+    const body = new FormData()
+    if (manifest) body.set('manifest', JSON.stringify(manifest))
+    body.set('bundle', new Blob([bundle as string]), filename)
+    return this.transport.json('POST', path`/plugins/${name}/versions`, { query, body })
+  }
+
+  uploadFromNpm(
+    name: string,
+    npm: string,
+    query: Pick<UploadOptions, 'activate' | 'trust'> = {},
+  ): Promise<VersionInfo> {
+    return this.transport.json('POST', path`/plugins/${name}/versions`, { query, json: { npm } })
+  }
+
+  plugins(query?: Paging): Promise<Page<PluginStatus>> {
+    return this.transport.json('GET', '/plugins', { query })
+  }
+
+  status(name: string): Promise<PluginStatus> {
+    return this.transport.json('GET', path`/plugins/${name}`)
+  }
+
+  configure(name: string, json: PluginPatch): Promise<PluginStatus> {
+    return this.transport.json('PATCH', path`/plugins/${name}`, { json })
+  }
+
+  remove(name: string): Promise<void> {
+    return this.transport.json('DELETE', path`/plugins/${name}`)
+  }
+
+  kill(name: string): Promise<{ killed: number }> {
+    return this.transport.json('POST', path`/plugins/${name}/kill`)
+  }
+
+  stop(name: string): Promise<PluginStatus> {
+    return this.transport.json('POST', path`/plugins/${name}/stop`)
+  }
+
+  start(name: string): Promise<PluginStatus> {
+    return this.transport.json('POST', path`/plugins/${name}/start`)
+  }
+
+  rollback(name: string): Promise<PluginStatus> {
+    return this.transport.json('POST', path`/plugins/${name}/rollback`)
+  }
+
+  versions(name: string, query?: Paging): Promise<Page<VersionInfo>> {
+    return this.transport.json('GET', path`/plugins/${name}/versions`, { query })
+  }
+
+  version(name: string, version: string): Promise<VersionInfo> {
+    return this.transport.json('GET', path`/plugins/${name}/versions/${version}`)
+  }
+
+  async download(name: string, version: string): Promise<Blob> {
+    return (await this.transport.send('GET', path`/plugins/${name}/versions/${version}/bundle`)).blob()
+  }
+
+  removeVersion(name: string, version: string): Promise<void> {
+    return this.transport.json('DELETE', path`/plugins/${name}/versions/${version}`)
+  }
+
+  setAlias(name: string, alias: string, json: Alias): Promise<PluginStatus> {
+    return this.transport.json('PUT', path`/plugins/${name}/aliases/${alias}`, { json })
+  }
+
+  removeAlias(name: string, alias: string): Promise<void> {
+    return this.transport.json('DELETE', path`/plugins/${name}/aliases/${alias}`)
+  }
+
+  setSecret(name: string, key: string, value: string): Promise<void> {
+    return this.transport.json('PUT', path`/plugins/${name}/secrets/${key}`, { json: { value } })
+  }
+
+  removeSecret(name: string, key: string): Promise<void> {
+    return this.transport.json('DELETE', path`/plugins/${name}/secrets/${key}`)
+  }
+
+  call(target: string, name: string, args: unknown[] = []): Promise<CallResult> {
+    return this.transport.json('POST', path`/plugins/${target}/call/${name}`, { json: { args } })
+  }
+
+  callVersions(plugin: string, versions: string, name: string, args: unknown[] = []): Promise<Page<VersionOutcome>> {
+    return this.transport.json('POST', path`/plugins/${plugin}/call/${name}`, { json: { args, versions } })
+  }
+
+  eval(json: EvalRequest): Promise<EvalResult> {
+    return this.transport.json('POST', '/eval', { json })
+  }
+
+  logs(name: string, query?: Paging): Promise<Page<LogLine>> {
+    return this.transport.json('GET', path`/plugins/${name}/logs`, { query })
+  }
+
+  /** `tail` is how many earlier lines come first. */
+  followLogs(name: string, options: Following & { tail?: number } = {}): AsyncGenerator<LogLine, void> {
+    return follow(this.transport, path`/plugins/${name}/logs`, { tail: options.tail }, options)
+  }
+
+  events(query: EventFilter & Paging = {}): Promise<Page<BulkheadEvent>> {
+    return this.transport.json('GET', '/events', { query: { ...query } })
+  }
+
+  event(id: string): Promise<BulkheadEvent> {
+    return this.transport.json('GET', path`/events/${id}`)
+  }
+
+  followEvents(options: Following & EventFilter = {}): AsyncGenerator<BulkheadEvent, void> {
+    const { plugin, type, reason } = options
+    return follow(this.transport, '/events', { plugin, type, reason }, options)
+  }
+
+  tokens(query?: Paging): Promise<Page<TokenInfo>> {
+    return this.transport.json('GET', '/tokens', { query })
+  }
+
+  createToken(json: TokenRequest): Promise<TokenInfo & { token: string }> {
+    return this.transport.json('POST', '/tokens', { json })
+  }
+
+  revokeToken(id: string): Promise<void> {
+    return this.transport.json('DELETE', path`/tokens/${id}`)
+  }
+}
