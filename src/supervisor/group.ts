@@ -140,7 +140,9 @@ export class Group implements InstanceOwner, Watched {
     const { verdict, report } = outcome
     this.instances = this.instances.filter((other) => other !== instance)
     for (const exchange of outcome.moving) this.waiting.add(exchange, now)
-    if (verdict && instance.exports === undefined && verdict.reason !== 'operator') {
+    // Where the plugin is not at fault, the requests wait for another process.
+    const blameless = verdict?.reason === 'operator' || (verdict?.reason === 'start' && verdict.fromOutside)
+    if (verdict && instance.exports === undefined && !blameless) {
       const error = Promise.resolve(report).then((told) => errorForCulprit(verdict, told?.eventId, told?.error))
       this.onStartFailed(error, now)
     }

@@ -41,7 +41,9 @@ export function findCause(remains: Remains, limits: Limits): Finding {
   const capped = error && hitHardCap(error, remains.usedMb, limits)
   if (capped) return { ...capped, culprit: lastWords?.owner || undefined }
   if (faulted && !lastWords && FATAL_ALLOCATION.test(remains.stderrTail)) return outOfMemory(remains.usedMb, limits)
-  if (!remains.loaded) return { verdict: { reason: 'start', cause: describeExit(exit), error }, error, culprit: 0 }
+  const fromOutside = exit.signal !== null && !faulted && !lastWords
+  if (!remains.loaded)
+    return { verdict: { reason: 'start', cause: describeExit(exit), fromOutside, error }, error, culprit: 0 }
   // A signal from outside says nothing about the request that happened to be running.
   const culprit = lastWords?.owner ?? (faulted || exit.signal === null ? undefined : 0)
   return { verdict: { reason: 'crash', exit, error }, error, culprit, stuck: true }

@@ -7,7 +7,7 @@ export type Verdict =
   | { reason: 'blocked' | 'timeout' | 'memory' | 'cpu' | 'disk' | 'processes'; limit: number; observed: number }
   | { reason: 'crash'; exit: Exit; error?: PluginError }
   | { reason: 'protocol'; sent: string }
-  | { reason: 'start'; cause: string; error?: PluginError; limit?: number; observed?: number }
+  | { reason: 'start'; cause: string; fromOutside?: boolean; error?: PluginError; limit?: number; observed?: number }
   | { reason: 'operator' }
 
 /** For the operator: it may quote the plugin. */

@@ -110,6 +110,12 @@ test('blank processes that have died of an outside kill cost no request, and are
   expect(await host.events({ type: 'kill' })).toEqual([])
 })
 
+test('a blank process that is still dying costs no request either', async () => {
+  await host.deploy('hasty', PROBE)
+  for (const pid of await blanks()) process.kill(pid, 'SIGKILL')
+  expect((await probe('hasty')).can).toEqual(CONFINED)
+})
+
 test('other limits get a blank process of their own', async () => {
   const ordinary = await blanks()
   await host.deploy('small', PROBE, { limits: { memoryMb: 64 } })
