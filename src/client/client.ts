@@ -7,6 +7,8 @@ import type { Alias, HostInfo, PluginStatus, VersionInfo } from '../contract/sta
 import type { TokenInfo } from '../contract/tokens.js'
 import type { Trust } from '../contract/trust.js'
 import { type Following, follow } from './follow.js'
+import { type LeaseOptions, leaseObject, releaseObject } from './lease.js'
+import { type AnyClasses, type AnyFunctions, type RemoteClasses, type RemotePlugin, remote } from './remote.js'
 import { type ClientOptions, path, Transport } from './transport.js'
 
 export type Paging = { limit?: number; cursor?: string }
@@ -118,6 +120,21 @@ export class Client {
 
   callVersions(plugin: string, versions: string, name: string, args: unknown[] = []): Promise<Page<VersionOutcome>> {
     return this.transport.json('POST', path`/plugins/${plugin}/call/${name}`, { json: { args, versions } })
+  }
+
+  /** The plugin's functions, typed from its module: `client.plugin<typeof import('./math.js')>('math').add(1, 2)`. */
+  plugin<Module = AnyFunctions>(target: string): RemotePlugin<Module> {
+    return remote(async (name, args) => (await this.call(target, name, args)).result)
+  }
+
+  /** The plugin's classes. Calling one gives an object whose lease is renewed until it is released or disposed. */
+  objects<Module = AnyClasses>(target: string, { leaseMs }: LeaseOptions = {}): RemoteClasses<Module> {
+    return remote((name, args) => leaseObject(this.transport, target, { class: name, args, leaseMs }))
+  }
+
+  /** Ends a leased object, as `await using` does. Harmless if it has ended already. */
+  release(object: AsyncDisposable): Promise<void> {
+    return releaseObject(object)
   }
 
   eval(json: EvalRequest): Promise<EvalResult> {

@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { afterAll, expect, test } from 'vitest'
 import { expectWalkthrough, FREE_PORTS, run, serve } from '../walkthrough.js'
 import { freshCheckout } from './checkout.js'
+import { expectTypedProgram, TYPESCRIPT } from './consumer.js'
 
 const NO_COMPILER = { CC: 'false', CXX: 'false', npm_config_prefer_offline: 'true' }
 const scratch = mkdtempSync(join(tmpdir(), 'bulkhead-install-'))
@@ -20,11 +21,12 @@ test('npm start in a fresh clone installs, builds and serves the examples', asyn
   expect((await run('git', ['status', '--porcelain'], { cwd: clone })).stdout).toBe('')
 })
 
-test('the tarball of npm pack installs without scripts and runs the walk-through', async () => {
+test('the tarball of npm pack installs without scripts and has all that a user needs', async () => {
   const clone = await freshCheckout(join(scratch, 'pack'))
   await run('npm', ['pack'], { cwd: clone, env: NO_COMPILER })
   const tarball = readdirSync(clone).find((name) => name.endsWith('.tgz'))
-  await expectInstallToWork('from-tarball', ['--ignore-scripts', join(clone, tarball)])
+  const { cwd } = await expectInstallToWork('from-tarball', ['--ignore-scripts', join(clone, tarball), ...TYPESCRIPT])
+  await expectTypedProgram(cwd)
 })
 
 test('npm install git+file:// builds the package and runs the walk-through', async () => {
@@ -40,4 +42,5 @@ async function expectInstallToWork(name, args) {
   const host = await serve(bin, ['serve', '--plugins', 'node_modules/bulkhead-host/plugins'], { cwd, env: FREE_PORTS })
   expect(await (await fetch(`${host.gatewayUrl}/p/hello`)).json()).toMatchObject({ message: 'Hello, world!' })
   await expectWalkthrough(host, cwd)
+  return { cwd, bin, host }
 }

@@ -1,0 +1,70 @@
+import { statSync } from 'node:fs'
+import { FLOORS } from './contract/manifest.js'
+import { SANDBOX_MODES } from './contract/status.js'
+import { HOST_LOG_LEVELS, type HostOptions } from './host-options.js'
+
+type Rule = [expected: string, accepts: (value: unknown) => boolean]
+
+const TEXT: Rule = ['a string that is not empty', isText]
+
+const RULES: Record<keyof HostOptions, Rule> = {
+  host: TEXT,
+  port: whole(0, 65_535),
+  domain: TEXT,
+  trustProxy: ['an array of addresses or ranges', (value) => Array.isArray(value) && value.every(isText)],
+  adminHost: TEXT,
+  adminPort: whole(0, 65_535),
+  data: TEXT,
+  plugins: [
+    'the path of a folder that exists',
+    (value) => isText(value) && statSync(value, { throwIfNoEntry: false })?.isDirectory() === true,
+  ],
+  sandbox: oneOf(['auto', ...SANDBOX_MODES]),
+  registry: ['an http or https URL', (value) => isText(value) && /^https?:$/.test(URL.parse(value)?.protocol ?? '')],
+  pool: whole(0, 64),
+  maxProcesses: whole(1, 100_000),
+  ceilings: ['an object', isObject],
+  adminToken: TEXT,
+  secretKey: TEXT,
+  logLevel: oneOf(HOST_LOG_LEVELS),
+}
+
+/** Does for a program's options what the flag parsers do for `serve`. It never quotes a value, which may be secret. */
+export function checkOptions(options: HostOptions): void {
+  if (!isObject(options)) throw new TypeError('createHost: the options must be an object')
+  check(options, RULES, '')
+  const ceilings = Object.entries(FLOORS).map(([name, least]) => [name, whole(least, 999_999_999)])
+  check(options.ceilings ?? {}, Object.fromEntries(ceilings), 'ceilings.')
+}
+
+function check(given: object, rules: Record<string, Rule>, prefix: string): void {
+  for (const [name, value] of Object.entries(given)) {
+    const rule = Object.hasOwn(rules, name) ? rules[name] : undefined
+    if (!rule) {
+      throw new TypeError(`createHost: "${prefix}${name}" is not an option. Use: ${Object.keys(rules).join(', ')}`)
+    }
+    const [expected, accepts] = rule
+    // An undefined option takes its default, but an undefined ceiling would replace it.
+    if (value === undefined && prefix === '') continue
+    if (!accepts(value)) throw new TypeError(`createHost: "${prefix}${name}" must be ${expected}`)
+  }
+}
+
+function whole(least: number, most: number): Rule {
+  return [
+    `a whole number from ${least} to ${most}`,
+    (value) => typeof value === 'number' && Number.isInteger(value) && value >= least && value <= most,
+  ]
+}
+
+function oneOf(values: readonly unknown[]): Rule {
+  return [`one of ${values.join(', ')}`, (value) => values.includes(value)]
+}
+
+function isText(value: unknown): value is string {
+  return typeof value === 'string' && value !== ''
+}
+
+function isObject(value: unknown): boolean {
+  return typeof value === 'object' && value !== null && !Array.isArray(value)
+}

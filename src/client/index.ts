@@ -1,0 +1,28 @@
+// `bulkhead-host/client`. It runs in browsers too, so it loads nothing from outside this folder.
+import { Client as FullClient } from './client.js'
+import type { ClientOptions } from './transport.js'
+
+export type { ErrorCode, Problem } from '../contract/errors.js'
+export type { BulkheadEvent, LogLine } from '../contract/events.js'
+export type { Page } from '../contract/schema.js'
+export type { HostInfo, PluginStatus, VersionInfo } from '../contract/status.js'
+export type { TokenInfo } from '../contract/tokens.js'
+export type { UploadOptions } from './client.js'
+export type { RemoteClasses, RemoteObject, RemotePlugin } from './remote.js'
+export { ApiError, type ClientOptions } from './transport.js'
+
+/** The admin API. Where a method takes `target`, that is `NAME` or `NAME@REF`. */
+export interface Client extends Omit<FullClient, 'transport'> {}
+export const Client: new (options: ClientOptions) => Client = FullClient
+
+/** Like `new Client`, but refuses a missing token or a malformed URL at once. */
+export function createClient(options: ClientOptions): Client {
+  const { url, token }: Partial<ClientOptions> = options ?? {}
+  if (typeof url !== 'string' || !/^https?:\/\/[^/]/i.test(url)) {
+    throw new TypeError('createClient: "url" must be the URL of the admin listener, such as http://127.0.0.1:8081')
+  }
+  if (typeof token !== 'string' || token.trim() === '') {
+    throw new TypeError('createClient: "token" must be the admin token or an API token')
+  }
+  return new Client({ url, token: token.trim() })
+}
