@@ -8,12 +8,14 @@ import { refuseUnparsed } from '../http/client-error.js'
 import { abandonBody, problemHeaders, toCallerError } from '../http/problem.js'
 import { requireToken } from './auth.js'
 import { EventStreams } from './event-stream.js'
+import { openApiRoutes } from './openapi/routes.js'
 import type { Admin, AdminParts } from './parts.js'
 import { aliasRoutes } from './routes/aliases.js'
 import { callRoutes } from './routes/calls.js'
 import { eventRoutes } from './routes/events.js'
 import { healthRoutes, hostRoutes } from './routes/host.js'
 import { logRoutes } from './routes/logs.js'
+import { metricsRoutes } from './routes/metrics.js'
 import { objectRoutes } from './routes/objects.js'
 import { pluginRoutes } from './routes/plugins.js'
 import { settingsRoutes } from './routes/settings.js'
@@ -21,12 +23,6 @@ import { tokenRoutes } from './routes/tokens.js'
 import { uploadRoutes } from './routes/uploads.js'
 import { versionRoutes } from './routes/versions.js'
 import { useValidation } from './validation.js'
-
-declare module 'fastify' {
-  interface FastifySchema {
-    summary?: string
-  }
-}
 
 const MAX_JSON_BYTES = 4 * MB
 const REQUEST_MS = 600_000
@@ -59,6 +55,7 @@ export function buildAdmin(parts: AdminParts): Admin {
     reply.headers({ 'X-Content-Type-Options': 'nosniff', 'Cache-Control': 'no-store' })
   })
 
+  openApiRoutes(app)
   healthRoutes(app, parts)
   const streams = new EventStreams(parts.closing)
   app.register(
@@ -78,6 +75,10 @@ export function buildAdmin(parts: AdminParts): Admin {
     },
     { prefix: '/v1' },
   )
+  app.register(async (guarded: Admin) => {
+    requireToken(guarded, parts)
+    metricsRoutes(guarded, parts)
+  })
   return app
 }
 

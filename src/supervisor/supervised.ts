@@ -1,9 +1,12 @@
 import { BulkheadError } from '../contract/errors.js'
-import type { EventDraft, LogLevel } from '../contract/events.js'
+import type { EventDraft, KillReason, LogLevel } from '../contract/events.js'
 import type { Counters, InstanceStatus } from '../contract/status.js'
 import type { Deployment } from './deployment.js'
+import type { Outcome } from './ending.js'
 import { Group } from './group.js'
+import type { Instance } from './instance.js'
 import type { Journal, Recorded } from './journal.js'
+import { LatencyHistogram } from './latency-histogram.js'
 import type { LogBook } from './log-book.js'
 import { RateLimit } from './rate-limit.js'
 import type { Starter } from './starter.js'
@@ -36,6 +39,10 @@ export function emptyCounters(): Counters {
 export class Supervised implements Journal {
   readonly name: string
   readonly counters = emptyCounters()
+  readonly latencies = new LatencyHistogram()
+  readonly kills = new Map<KillReason, number>()
+  /** The CPU time of the processes that `activity` no longer lists. */
+  endedCpuMs = 0
   /** By version. */
   readonly groups = new Map<string, Group>()
   deleted = false
@@ -55,11 +62,15 @@ export class Supervised implements Journal {
 
   addGroup(deployment: Deployment): Group {
     const { starter, watchdog } = this.facilities
-    const { counters } = this
+    const { counters, latencies } = this
     const onAnswered = (latencyMs: number): void => {
       counters.latencyMs += latencyMs
+      latencies.add(latencyMs)
     }
-    const group = new Group(deployment, { starter, watchdog, journal: this, counters, onAnswered })
+    const group = new MeteredGroup(deployment, { starter, watchdog, journal: this, counters, onAnswered })
+    group.onCpuSpent = (cpuMs): void => {
+      this.endedCpuMs += cpuMs
+    }
     this.groups.set(deployment.version, group)
     return group
   }
@@ -103,6 +114,7 @@ export class Supervised implements Journal {
 
   record(draft: EventDraft): Recorded {
     if (draft.type === 'kill') this.counters.kills++
+    if (draft.type === 'kill' && draft.reason) this.kills.set(draft.reason, (this.kills.get(draft.reason) ?? 0) + 1)
     return this.facilities.record(draft)
   }
 
@@ -122,5 +134,15 @@ export class Supervised implements Journal {
 
   private allGroups(): Group[] {
     return [...this.groups.values(), ...this.leaving]
+  }
+}
+
+/** Hands over a process's CPU time in the same step that unlists it, so that the plugin's total never dips. */
+class MeteredGroup extends Group {
+  onCpuSpent: ((cpuMs: number) => void) | undefined
+
+  override onEnded(instance: Instance, outcome: Outcome): void {
+    this.onCpuSpent?.(instance.status().cpuMs)
+    super.onEnded(instance, outcome)
   }
 }

@@ -15,6 +15,7 @@ export function aliasRoutes(app: Admin, parts: AdminParts): void {
     {
       config: { scope: 'deploy' },
       schema: {
+        operationId: 'putAlias',
         summary: 'Point an alias at a version, with or without a canary',
         params: AliasParams,
         body: AliasRequestSchema,
@@ -29,7 +30,12 @@ export function aliasRoutes(app: Admin, parts: AdminParts): void {
     '/plugins/:name/aliases/:alias',
     {
       config: { scope: 'deploy' },
-      schema: { summary: 'Delete an alias', params: AliasParams, response: { 204: NoContent } },
+      schema: {
+        operationId: 'deleteAlias',
+        summary: 'Delete an alias',
+        params: AliasParams,
+        response: { 204: NoContent },
+      },
     },
     async ({ params: { name, alias } }, reply) => {
       await catalog.change(name, (current) => deleteAlias(current, alias))
@@ -42,6 +48,7 @@ export function aliasRoutes(app: Admin, parts: AdminParts): void {
     {
       config: { scope: 'deploy' },
       schema: {
+        operationId: 'rollBack',
         summary: 'Point live at what it named before',
         params: NameParams,
         response: { 200: PluginStatusSchema },

@@ -17,6 +17,7 @@ export function callRoutes(app: Admin, { catalog, evaluate }: AdminParts): void 
     {
       config: { scope: 'invoke' },
       schema: {
+        operationId: 'callExport',
         summary: 'Call an exported function',
         params: Type.Object({ name: NameAndRef, export: MemberName }),
         body: CallRequestSchema,
@@ -37,6 +38,7 @@ export function callRoutes(app: Admin, { catalog, evaluate }: AdminParts): void 
     {
       config: { scope: 'eval' },
       schema: {
+        operationId: 'evaluate',
         summary: 'Run source text in a fresh, restricted process',
         body: EvalRequestSchema,
         response: { 200: EvalResultSchema },

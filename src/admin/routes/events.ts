@@ -4,6 +4,7 @@ import { EVENT_TYPES, EventSchema, KILL_REASONS } from '../../contract/events.js
 import { EVAL_PLUGIN, PLUGIN_NAME } from '../../contract/names.js'
 import { OneOf, PageOf } from '../../contract/schema.js'
 import type { EventStreams } from '../event-stream.js'
+import { eventStreamOf } from '../openapi/media.js'
 import { type Admin, type AdminParts, Paging } from '../parts.js'
 
 const EventsQuery = Type.Object({
@@ -19,7 +20,13 @@ export function eventRoutes(app: Admin, { store }: AdminParts, streams: EventStr
     '/events',
     {
       config: { scope: 'read' },
-      schema: { summary: 'List or follow events', querystring: EventsQuery, response: { 200: PageOf(EventSchema) } },
+      schema: {
+        operationId: 'listEvents',
+        summary: 'List or follow events',
+        media: eventStreamOf('Event'),
+        querystring: EventsQuery,
+        response: { 200: PageOf(EventSchema) },
+      },
     },
     async (request, reply) => {
       const { plugin, type, reason, follow, limit, cursor } = request.query
@@ -48,6 +55,7 @@ export function eventRoutes(app: Admin, { store }: AdminParts, streams: EventStr
     {
       config: { scope: 'read' },
       schema: {
+        operationId: 'getEvent',
         summary: 'Show one event',
         params: Type.Object({ id: Type.String({ pattern: '^[\\w-]{1,64}$' }) }),
         response: { 200: EventSchema },

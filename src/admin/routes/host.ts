@@ -8,16 +8,25 @@ const response = { 200: Type.Object({ status: Type.String() }) }
 export function hostRoutes(app: Admin, parts: AdminParts): void {
   app.get(
     '/host',
-    { config: { scope: 'read' }, schema: { summary: 'Describe the host', response: { 200: HostInfoSchema } } },
+    {
+      config: { scope: 'read' },
+      schema: { operationId: 'getHost', summary: 'Describe the host', response: { 200: HostInfoSchema } },
+    },
     () => parts.hostInfo(),
   )
 }
 
 export function healthRoutes(app: Admin, { store, closing }: AdminParts): void {
-  app.get('/healthz', { schema: { summary: 'The host is alive', response } }, () => ({ status: 'ok' }))
-  app.get('/readyz', { schema: { summary: 'The host can take requests', response } }, async () => {
-    if (closing.aborted) throw new BulkheadError('OVERLOADED', 'The host is shutting down.')
-    await store.ping()
-    return { status: 'ok' }
-  })
+  app.get('/healthz', { schema: { operationId: 'getHealth', summary: 'The host is alive', response } }, () => ({
+    status: 'ok',
+  }))
+  app.get(
+    '/readyz',
+    { schema: { operationId: 'getReadiness', summary: 'The host can take requests', response } },
+    async () => {
+      if (closing.aborted) throw new BulkheadError('OVERLOADED', 'The host is shutting down.')
+      await store.ping()
+      return { status: 'ok' }
+    },
+  )
 }

@@ -4,6 +4,7 @@ import { MB } from '../../contract/names.js'
 import { PageOf } from '../../contract/schema.js'
 import type { LogEntry } from '../../supervisor/log-book.js'
 import type { EventStreams } from '../event-stream.js'
+import { eventStreamOf } from '../openapi/media.js'
 import { firstPage } from '../paging.js'
 import { type Admin, type AdminParts, NameParams, Paging } from '../parts.js'
 
@@ -28,7 +29,9 @@ export function logRoutes(app: Admin, { catalog, supervisor }: AdminParts, strea
     {
       config: { scope: 'read' },
       schema: {
+        operationId: 'listLogs',
         summary: "List or follow a plugin's log",
+        media: eventStreamOf('LogLine'),
         params: NameParams,
         querystring: LogsQuery,
         response: { 200: PageOf(LogLineSchema) },

@@ -25,6 +25,7 @@ export function objectRoutes(app: Admin, { catalog, supervisor: { objects } }: A
     {
       config,
       schema: {
+        operationId: 'createObject',
         summary: 'Create a leased object',
         params: Type.Object({ name: NameAndRef }),
         body: ObjectRequestSchema,
@@ -45,6 +46,7 @@ export function objectRoutes(app: Admin, { catalog, supervisor: { objects } }: A
     {
       config,
       schema: {
+        operationId: 'callObject',
         summary: "Call an object's method or read its property, and renew its lease",
         params: Type.Object({ id: Id, method: MemberName }),
         body: MethodRequestSchema,
@@ -59,6 +61,7 @@ export function objectRoutes(app: Admin, { catalog, supervisor: { objects } }: A
     {
       config,
       schema: {
+        operationId: 'renewObject',
         summary: "Renew an object's lease",
         params: IdParams,
         body: RenewRequestSchema,
@@ -70,7 +73,15 @@ export function objectRoutes(app: Admin, { catalog, supervisor: { objects } }: A
 
   app.delete(
     '/objects/:id',
-    { config, schema: { summary: 'Release an object', params: IdParams, response: { 204: NoContent } } },
+    {
+      config,
+      schema: {
+        operationId: 'releaseObject',
+        summary: 'Release an object',
+        params: IdParams,
+        response: { 204: NoContent },
+      },
+    },
     async ({ params, caller }, reply) => {
       await objects.release(own(caller, params.id))
       return reply.code(204).send(null)

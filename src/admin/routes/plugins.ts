@@ -15,6 +15,7 @@ export function pluginRoutes(app: Admin, parts: AdminParts): void {
     {
       config: { scope: 'read' },
       schema: {
+        operationId: 'listPlugins',
         summary: 'List plugins',
         querystring: Type.Object(Paging),
         response: { 200: PageOf(PluginStatusSchema) },
@@ -30,7 +31,10 @@ export function pluginRoutes(app: Admin, parts: AdminParts): void {
 
   app.get(
     '/plugins/:name',
-    { config: { scope: 'read' }, schema: { summary: "Show a plugin's status", ...oneStatus } },
+    {
+      config: { scope: 'read' },
+      schema: { operationId: 'getPlugin', summary: "Show a plugin's status", ...oneStatus },
+    },
     ({ params }) => statusOf(catalog.get(params.name), parts),
   )
 
@@ -39,6 +43,7 @@ export function pluginRoutes(app: Admin, parts: AdminParts): void {
     {
       config: { scope: 'deploy' },
       schema: {
+        operationId: 'deletePlugin',
         summary: 'Stop a plugin and remove all that it owns',
         params: NameParams,
         response: { 204: NoContent },
@@ -55,6 +60,7 @@ export function pluginRoutes(app: Admin, parts: AdminParts): void {
     {
       config: { scope: 'deploy' },
       schema: {
+        operationId: 'killPlugin',
         summary: "Kill a plugin's processes now",
         params: NameParams,
         response: { 200: Type.Object({ killed: Type.Integer() }) },
@@ -68,7 +74,10 @@ export function pluginRoutes(app: Admin, parts: AdminParts): void {
 
   app.post(
     '/plugins/:name/stop',
-    { config: { scope: 'deploy' }, schema: { summary: 'Drain a plugin and keep it unloaded', ...oneStatus } },
+    {
+      config: { scope: 'deploy' },
+      schema: { operationId: 'stopPlugin', summary: 'Drain a plugin and keep it unloaded', ...oneStatus },
+    },
     async ({ params }) => {
       const entry = await catalog.change(params.name, (current) =>
         current.stopped ? undefined : { plugin: { ...current, stopped: true } },
@@ -82,7 +91,7 @@ export function pluginRoutes(app: Admin, parts: AdminParts): void {
     '/plugins/:name/start',
     {
       config: { scope: 'deploy' },
-      schema: { summary: 'Let a plugin run again, and lift its quarantine', ...oneStatus },
+      schema: { operationId: 'startPlugin', summary: 'Let a plugin run again, and lift its quarantine', ...oneStatus },
     },
     async ({ params: { name } }) => {
       const entry = await catalog.change(name, (current) =>

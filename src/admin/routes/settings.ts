@@ -16,6 +16,7 @@ export function settingsRoutes(app: Admin, parts: AdminParts): void {
     {
       config: { scope: 'deploy' },
       schema: {
+        operationId: 'patchPlugin',
         summary: "Change a plugin's trust level, config or exception tracing",
         params: NameParams,
         body: PluginPatchSchema,
@@ -28,7 +29,10 @@ export function settingsRoutes(app: Admin, parts: AdminParts): void {
 
   app.put(
     '/plugins/:name/secrets/:key',
-    { config: { scope: 'deploy' }, schema: { summary: 'Set a secret', body: SecretRequestSchema, ...oneSecret } },
+    {
+      config: { scope: 'deploy' },
+      schema: { operationId: 'putSecret', summary: 'Set a secret', body: SecretRequestSchema, ...oneSecret },
+    },
     async ({ params: { name, key }, body }, reply) => {
       await catalog.configure(name, { secrets: { [key]: body.value } })
       return reply.code(204).send(null)
@@ -37,7 +41,7 @@ export function settingsRoutes(app: Admin, parts: AdminParts): void {
 
   app.delete(
     '/plugins/:name/secrets/:key',
-    { config: { scope: 'deploy' }, schema: { summary: 'Remove a secret', ...oneSecret } },
+    { config: { scope: 'deploy' }, schema: { operationId: 'deleteSecret', summary: 'Remove a secret', ...oneSecret } },
     async ({ params: { name, key } }, reply) => {
       await catalog.configure(name, { secrets: { [key]: null } })
       return reply.code(204).send(null)

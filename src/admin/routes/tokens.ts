@@ -10,7 +10,12 @@ export function tokenRoutes(app: Admin, { tokens, log }: AdminParts): void {
     '/tokens',
     {
       config: { scope: 'admin' },
-      schema: { summary: 'Create a token', body: TokenRequestSchema, response: { 201: NewTokenSchema } },
+      schema: {
+        operationId: 'createToken',
+        summary: 'Create a token',
+        body: TokenRequestSchema,
+        response: { 201: NewTokenSchema },
+      },
     },
     async ({ body, caller }, reply) => {
       const created = await tokens.create(body, caller)
@@ -23,7 +28,12 @@ export function tokenRoutes(app: Admin, { tokens, log }: AdminParts): void {
     '/tokens',
     {
       config: { scope: 'admin' },
-      schema: { summary: 'List tokens', querystring: Type.Object(Paging), response: { 200: PageOf(TokenSchema) } },
+      schema: {
+        operationId: 'listTokens',
+        summary: 'List tokens',
+        querystring: Type.Object(Paging),
+        response: { 200: PageOf(TokenSchema) },
+      },
     },
     ({ query: { limit, cursor = '' }, caller }) => {
       const rest = tokens.list(caller).filter(({ id }) => id > cursor)
@@ -35,7 +45,12 @@ export function tokenRoutes(app: Admin, { tokens, log }: AdminParts): void {
     '/tokens/:id',
     {
       config: { scope: 'admin' },
-      schema: { summary: 'Revoke a token', params: Type.Object({ id: Type.String() }), response: { 204: NoContent } },
+      schema: {
+        operationId: 'revokeToken',
+        summary: 'Revoke a token',
+        params: Type.Object({ id: Type.String() }),
+        response: { 204: NoContent },
+      },
     },
     async ({ params: { id }, caller }, reply) => {
       await tokens.revoke(id, caller)

@@ -5,6 +5,7 @@ import { OneOf } from '../../contract/schema.js'
 import { VersionSchema } from '../../contract/status.js'
 import { TRUST_LEVELS } from '../../contract/trust.js'
 import { hangUpSignal } from '../hang-up.js'
+import { UPLOAD_BODIES } from '../openapi/media.js'
 import { type Admin, type AdminParts, NameParams } from '../parts.js'
 import { receiveBundle } from '../receive.js'
 
@@ -25,7 +26,9 @@ export async function uploadRoutes(app: Admin, { deployer }: AdminParts): Promis
     {
       config: { scope: 'deploy' },
       schema: {
+        operationId: 'uploadVersion',
         summary: 'Upload a version',
+        bodies: UPLOAD_BODIES,
         params: NameParams,
         querystring: UploadQuery,
         response: { 200: VersionSchema, 201: VersionSchema },

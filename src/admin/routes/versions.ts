@@ -5,6 +5,7 @@ import { deleteVersion } from '../../catalog/releases.js'
 import { PageOf } from '../../contract/schema.js'
 import { VersionSchema } from '../../contract/status.js'
 import type { VersionRecord } from '../../store/records.js'
+import { BundleBytes } from '../openapi/media.js'
 import { firstPage } from '../paging.js'
 import { type Admin, type AdminParts, NameParams, NoContent, Paging, PluginName } from '../parts.js'
 
@@ -16,6 +17,7 @@ export function versionRoutes(app: Admin, { catalog, store }: AdminParts): void 
     {
       config: { scope: 'read' },
       schema: {
+        operationId: 'listVersions',
         summary: "List a plugin's versions, newest first",
         params: NameParams,
         querystring: Type.Object(Paging),
@@ -34,14 +36,27 @@ export function versionRoutes(app: Admin, { catalog, store }: AdminParts): void 
     '/plugins/:name/versions/:version',
     {
       config: { scope: 'read' },
-      schema: { summary: 'Show a version', params: VersionParams, response: { 200: VersionSchema } },
+      schema: {
+        operationId: 'getVersion',
+        summary: 'Show a version',
+        params: VersionParams,
+        response: { 200: VersionSchema },
+      },
     },
     async ({ params: { name, version } }) => describeVersion(name, catalog.get(name).version(version)),
   )
 
   app.get(
     '/plugins/:name/versions/:version/bundle',
-    { config: { scope: 'read' }, schema: { summary: 'Download a version as it was uploaded', params: VersionParams } },
+    {
+      config: { scope: 'read' },
+      schema: {
+        operationId: 'downloadBundle',
+        summary: 'Download a version as it was uploaded',
+        media: { 'application/octet-stream': BundleBytes },
+        params: VersionParams,
+      },
+    },
     async ({ params: { name, version } }, reply) => {
       const { source } = catalog.get(name).version(version)
       const filename = source.filename.replace(/[^\w.-]/g, '_')
@@ -58,7 +73,12 @@ export function versionRoutes(app: Admin, { catalog, store }: AdminParts): void 
     '/plugins/:name/versions/:version',
     {
       config: { scope: 'deploy' },
-      schema: { summary: 'Delete a version that no alias names', params: VersionParams, response: { 204: NoContent } },
+      schema: {
+        operationId: 'deleteVersion',
+        summary: 'Delete a version that no alias names',
+        params: VersionParams,
+        response: { 204: NoContent },
+      },
     },
     async ({ params: { name, version } }, reply) => {
       const entry = await catalog.change(name, (current) => deleteVersion(current, version))

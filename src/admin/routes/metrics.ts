@@ -1,0 +1,29 @@
+import { Type } from '@sinclair/typebox'
+import { hostFamilies, pluginFamilies } from '../metrics/families.js'
+import { Labeller } from '../metrics/readings.js'
+import type { Admin, AdminParts } from '../parts.js'
+
+export function metricsRoutes(app: Admin, { supervisor }: AdminParts): void {
+  const labeller = new Labeller()
+
+  app.get(
+    '/metrics',
+    {
+      config: { scope: 'read' },
+      schema: {
+        operationId: 'getMetrics',
+        summary: "This node's metrics, in Prometheus text format",
+        media: { 'text/plain': Type.String() },
+      },
+    },
+    async ({ caller }, reply) => {
+      const { AggregatorRegistry } = await import('prom-client')
+      const families = caller.plugins
+        ? pluginFamilies(labeller.readOnly(supervisor.plugins, caller.plugins))
+        : [...pluginFamilies(labeller.readAll(supervisor.plugins)), ...hostFamilies(supervisor.processCounts())]
+      // The one way into prom-client for a histogram that has been counted elsewhere.
+      const registry = AggregatorRegistry.aggregate([families.map((family) => ({ ...family, aggregator: 'first' }))])
+      return reply.type(registry.contentType).send(await registry.metrics())
+    },
+  )
+}
