@@ -11,6 +11,7 @@ export function addDoctor(program: Command): void {
     )
     .addOption(sandboxFlag())
     .option('--json', 'print JSON')
+    .addHelpText('after', '\nExamples:\n  bulkhead doctor\n  bulkhead doctor --sandbox basic --json')
     .action(async (options: { sandbox: SandboxMode | 'auto'; json?: boolean }) => {
       const { chooseMode } = await import('../sandbox/choose-mode.js')
       const info = await chooseMode(options.sandbox, [], tmpdir())

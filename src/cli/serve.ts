@@ -6,6 +6,10 @@ import { addHostFlags } from './host-flags.js'
 export function addServe(program: Command): void {
   addHostFlags(program.command('serve'))
     .description('run the host')
+    .addHelpText(
+      'after',
+      '\nExamples:\n  bulkhead serve --plugins ./plugins\n  bulkhead serve --port 3000 --data /var/lib/bulkhead',
+    )
     .action(async (options: HostOptions) => {
       const stopped = stopRequested()
       const { createHost } = await import('../host.js')

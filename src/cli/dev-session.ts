@@ -1,0 +1,112 @@
+import { createHash } from 'node:crypto'
+import { createReadStream, openAsBlob } from 'node:fs'
+import { mkdtemp, rm } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { basename, join } from 'node:path'
+import { pipeline } from 'node:stream/promises'
+import { Client } from '../client/client.js'
+import { ApiError } from '../client/transport.js'
+import type { BulkheadEvent } from '../contract/events.js'
+import type { VersionInfo } from '../contract/status.js'
+import type { Trust } from '../contract/trust.js'
+import { createHost, type Host, type HostOptions } from '../host.js'
+import { reportFailure } from './failure.js'
+import { stream } from './journal.js'
+import { fields, note, paint, print, safe } from './output.js'
+import { assertBundle, assertDataOutside, declared, nameOf, withBundle } from './project.js'
+import { collect } from './remote.js'
+import { saves } from './saves.js'
+import { eventLine, excerpt, logLine } from './views.js'
+
+export interface DevFlags extends HostOptions {
+  name?: string
+  trust?: Trust
+}
+
+interface Project {
+  dir: string
+  name: string
+  trust: Trust
+}
+
+/** Runs until `stopped` settles or stdout is closed. */
+export async function runDev(dir: string, flags: DevFlags, stopped: Promise<void>): Promise<void> {
+  assertBundle(dir)
+  if (flags.data) assertDataOutside(dir, flags.data)
+  const { name = nameOf(dir), trust = 'restricted', ...options } = flags
+  const ending = new AbortController()
+  void stopped.then(() => ending.abort())
+  for (const output of [process.stdout, process.stderr]) output.on('error', () => ending.abort())
+  process.on('SIGHUP', () => ending.abort())
+
+  const data = flags.data || (await mkdtemp(join(tmpdir(), 'bulkhead-dev-')))
+  try {
+    const host = await createHost({ ...options, data, logLevel: 'silent' })
+    await develop(host, { dir, name, trust }, ending.signal).finally(() => host.close())
+  } finally {
+    if (!flags.data) await rm(data, { recursive: true, force: true })
+  }
+}
+
+async function develop(host: Host, project: Project, signal: AbortSignal): Promise<void> {
+  const { dir, name } = project
+  const client = new Client({ url: host.adminUrl, token: host.adminToken })
+  const { sandbox } = await client.host()
+  const url = `${host.gatewayUrl}/p/${name}`
+  print(`${fields({ Plugin: url, Admin: host.adminUrl, 'Admin token': host.adminTokenFile, Watching: dir })}\n`)
+  if (sandbox.mode === 'basic') note(safe(sandbox.note))
+
+  const unlessEnding = (error: unknown): void => void (signal.aborted || reportFailure(error))
+  stream({}, client.followEvents({ signal }), describeEvent).catch(unlessEnding)
+  let logging = false
+  let deployed: string | undefined
+  for await (const _ of saves(dir, signal)) {
+    try {
+      await withBundle(dir, async (file) => {
+        const digest = await digestOf(file)
+        if (digest === deployed) return
+        deployed = undefined
+        const { version } = await upload(client, project, file)
+        deployed = digest
+        print(`${paint('green', 'Serving')} ${safe(`${name}@${version} at ${url}`)}`)
+      })
+    } catch (error) {
+      unlessEnding(error)
+      const live = (await client.status(name).catch(() => undefined))?.aliases.live?.version
+      note(
+        live ? safe(`Still serving ${name}@${live}. Save to try again.`) : 'Nothing is served yet. Save to try again.',
+      )
+    }
+    if (logging || !host.pluginNames().includes(name)) continue
+    logging = true
+    stream({}, client.followLogs(name, { tail: 100, signal }), logLine).catch(unlessEnding)
+  }
+}
+
+/** Changed content under a number that is taken becomes a `-dev.N` pre-release of the next patch. */
+async function upload(client: Client, { dir, name, trust }: Project, file: string): Promise<VersionInfo> {
+  const bundle = await openAsBlob(file)
+  const options = { filename: basename(file), trust }
+  try {
+    return await client.upload(name, bundle, options)
+  } catch (error) {
+    const [, minor, patch] = /(\d+\.\d+)\.(\d+)/.exec(declared(dir, 'version') ?? '') ?? []
+    if (!(error instanceof ApiError && error.code === 'CONFLICT') || minor === undefined) throw error
+    const prefix = `${minor}.${Number(patch) + 1}-dev.`
+    const versions = await collect((paging) => client.versions(name, paging))
+    const taken = versions.map(
+      ({ version }) => (version.startsWith(prefix) && Number(version.slice(prefix.length))) || 0,
+    )
+    return client.upload(name, bundle, { ...options, manifest: { version: `${prefix}${Math.max(0, ...taken) + 1}` } })
+  }
+}
+
+async function digestOf(file: string): Promise<string> {
+  const hash = createHash('sha256')
+  await pipeline(createReadStream(file), hash)
+  return hash.digest('hex')
+}
+
+function describeEvent(event: BulkheadEvent): string {
+  return event.type === 'deploy' ? '' : [eventLine(event), excerpt(event)].filter(Boolean).join('\n')
+}

@@ -1,0 +1,48 @@
+import { ApiError } from '../client/transport.js'
+import { codeOf, messageOf, type PluginError, type Problem } from '../contract/errors.js'
+import { note, paint, safe, safeJson, safeLines } from './output.js'
+
+export const EXIT = { FAILED: 1, USAGE: 2, UNREACHABLE: 3, UNAUTHORIZED: 4 } as const
+
+/** A failure that the command found by itself. */
+export class CliError extends Error {
+  readonly code: keyof typeof EXIT
+
+  constructor(code: keyof typeof EXIT, message: string) {
+    super(message)
+    this.code = code
+  }
+}
+
+/** Writes to stderr, and gives the exit code. */
+export function reportFailure(error: unknown, json = false): number {
+  const code = error instanceof CliError ? error.code : 'FAILED'
+  const problem = error instanceof ApiError ? error.problem : { code, detail: messageOf(error) }
+  note(json ? safeJson(problem) : `${paint('red', 'error:', process.stderr)} ${describe(problem)}`)
+  return problem.code === 'UNAUTHORIZED' || problem.code === 'FORBIDDEN' ? EXIT.UNAUTHORIZED : EXIT[code]
+}
+
+/** A reader that has seen enough, such as `head`, is no failure. */
+export function exitOnClosedPipe(): void {
+  process.stdout.on('error', (error) => process.exit(codeOf(error) === 'EPIPE' ? undefined : reportFailure(error)))
+  process.stderr.on('error', () => {})
+}
+
+function describe({ detail, file, line, error, logs = [], eventId }: Partial<Omit<Problem, 'code'>>): string {
+  const place = file && [file, line].filter(Boolean).join(':')
+  return [
+    detail,
+    place && !detail?.includes(place) && `at ${place}`,
+    error && thrown(error),
+    ...logs.map(({ level, message }) => `${level}: ${message}`),
+    eventId && `See: bulkhead events ${eventId}`,
+  ]
+    .flatMap((part) => (part ? [safeLines(part)] : []))
+    .join('\n  ')
+}
+
+function thrown({ name, message, stack, cause }: PluginError): string {
+  const head = safe(`${name}: ${message}`)
+  const text = stack?.includes(message) ? stack : [head, stack].filter(Boolean).join('\n')
+  return cause ? `${text}\nCaused by ${thrown(cause)}` : text
+}

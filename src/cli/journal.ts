@@ -1,0 +1,84 @@
+import { once } from 'node:events'
+import { type Command, InvalidArgumentError, Option } from 'commander'
+import { EVENT_TYPES, type EventFilter, KILL_REASONS } from '../contract/events.js'
+import { CliError } from './failure.js'
+import { note, show } from './output.js'
+import { collect, type Flags, pluginName, remote } from './remote.js'
+import { eventDetail, eventLine, eventTable, logLine } from './views.js'
+
+const MAX_LIMIT = 1000
+
+interface JournalFlags extends Flags {
+  follow?: boolean
+  limit: number
+}
+
+export function addJournal(program: Command): void {
+  remote(
+    program
+      .command('logs')
+      .description("show a plugin's log")
+      .argument('<name>', 'a plugin', pluginName)
+      .option('-f, --follow', 'go on printing new lines')
+      .option('-n, --limit <count>', 'how many earlier lines', limit, 100),
+    ['bulkhead logs hello', 'bulkhead logs hello -f -n 0'],
+    async (client, flags: JournalFlags, name: string) => {
+      if (flags.follow) return stream(flags, client.followLogs(name, { tail: flags.limit, onConnected }), logLine)
+      const lines = await collect((paging) => client.logs(name, paging), flags.limit)
+      show(flags, lines.reverse(), () => lines.map(logLine).join('\n'))
+    },
+  )
+  remote(
+    program
+      .command('events')
+      .description('list kills, deploys and other events, or show one in full')
+      .argument('[id]', 'an event')
+      .option('-f, --follow', 'print new events as they happen')
+      .addOption(
+        new Option('-n, --limit <count>', 'how many of the newest').argParser(limit).default(20).conflicts('follow'),
+      )
+      .option('--plugin <name>', 'only of this plugin')
+      .addOption(new Option('--type <type>', 'only of this type').choices(EVENT_TYPES))
+      .addOption(new Option('--reason <reason>', 'only kills for this reason').choices(KILL_REASONS)),
+    ['bulkhead events --plugin hello', 'bulkhead events -f --type kill --json', 'bulkhead events ID'],
+    async (client, flags: JournalFlags & EventFilter, id?: string) => {
+      const filter = { plugin: flags.plugin, type: flags.type, reason: flags.reason }
+      if (id !== undefined) {
+        if (flags.follow || Object.values(filter).some(Boolean)) {
+          throw new CliError(
+            'USAGE',
+            'An event id goes with neither --follow nor a filter. For a plugin, give --plugin.',
+          )
+        }
+        return show(flags, await client.event(id), eventDetail)
+      }
+      if (flags.follow) return stream(flags, client.followEvents({ ...filter, onConnected }), eventLine)
+      const events = await collect((paging) => client.events({ ...filter, ...paging }), flags.limit)
+      show(flags, events.reverse(), eventTable)
+    },
+  )
+}
+
+/** Prints each item as it comes, and no faster than stdout is read. */
+export async function stream<T>(
+  flags: { json?: boolean },
+  items: AsyncIterable<T>,
+  render: (item: T) => string,
+): Promise<void> {
+  for await (const item of items) {
+    show(flags, item, render)
+    if (process.stdout.writableNeedDrain) await once(process.stdout, 'drain')
+  }
+}
+
+let wasConnected = false
+
+function onConnected(connected: boolean): void {
+  if (connected !== wasConnected) note(connected ? 'Following; Ctrl-C ends it.' : 'Lost the host; reconnecting.')
+  wasConnected = connected
+}
+
+function limit(text: string): number {
+  if (/^\d+$/.test(text) && Number(text) <= MAX_LIMIT) return Number(text)
+  throw new InvalidArgumentError(`Give a whole number from 0 to ${MAX_LIMIT}.`)
+}

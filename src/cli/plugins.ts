@@ -1,0 +1,90 @@
+import type { Command } from 'commander'
+import type { Client } from '../client/client.js'
+import { bytes, safe, show, table } from './output.js'
+import { collect, pluginName, remote } from './remote.js'
+import { hostDetail, pluginDetail, pluginTable } from './views.js'
+
+export function addInspection(program: Command): void {
+  remote(
+    program
+      .command('ls')
+      .description("list plugins, or one plugin's versions")
+      .argument('[name]', 'a plugin', pluginName),
+    ['bulkhead ls', 'bulkhead ls hello', "bulkhead ls --json | jq -r '.[].name'"],
+    async (client, flags, name?: string) => {
+      if (name === undefined) return show(flags, await collect((paging) => client.plugins(paging)), pluginTable)
+      const aliases = Object.entries((await client.status(name)).aliases)
+      show(flags, await collect((paging) => client.versions(name, paging)), (versions) =>
+        table(
+          ['VERSION', 'ALIASES', 'SIZE', 'CREATED'],
+          versions.map(({ version, sizeBytes, createdAt }) => [
+            version,
+            aliases.flatMap(([alias, to]) => (to.version === version ? [alias] : [])).join(',') || '-',
+            bytes(sizeBytes),
+            createdAt,
+          ]),
+        ),
+      )
+    },
+  )
+  remote(
+    program.command('status').description('show a plugin, or the host').argument('[name]', 'a plugin', pluginName),
+    ['bulkhead status', 'bulkhead status hello'],
+    async (client, flags, name?: string) =>
+      name === undefined
+        ? show(flags, await client.host(), hostDetail)
+        : show(flags, await client.status(name), pluginDetail),
+  )
+}
+
+export function addControls(program: Command): void {
+  function control<T>(
+    verb: string,
+    description: string,
+    act: (client: Client, name: string) => Promise<T>,
+    say: (name: string, result: T) => string,
+  ): void {
+    remote(
+      program.command(verb).description(description).argument('<name>', 'a plugin', pluginName),
+      [`bulkhead ${verb} hello`],
+      async (client, flags, name: string) => show(flags, await act(client, name), (result) => safe(say(name, result))),
+    )
+  }
+
+  control(
+    'kill',
+    "kill a plugin's processes; the next request starts a new one",
+    (client, name) => client.kill(name),
+    (name, { killed }) => `Killed ${killed} ${killed === 1 ? 'process' : 'processes'} of ${name}`,
+  )
+  control(
+    'stop',
+    'drain a plugin and keep it unloaded',
+    (client, name) => client.stop(name),
+    (name) => `Stopped ${name}`,
+  )
+  control(
+    'start',
+    'load a stopped plugin again, or lift its quarantine',
+    (client, name) => client.start(name),
+    (name) => `Started ${name}`,
+  )
+  control(
+    'rollback',
+    'make the previous version live',
+    (client, name) => client.rollback(name),
+    (name, { aliases }) => `Rolled ${name} back to ${aliases.live?.version}`,
+  )
+  remote(
+    program
+      .command('rm')
+      .description('remove a plugin and all that it owns, or one version')
+      .argument('<name[@version]>', 'a plugin, or one of its versions'),
+    ['bulkhead rm hello', 'bulkhead rm hello@1.0.0'],
+    async (client, flags, target: string) => {
+      const at = target.indexOf('@')
+      await (at < 0 ? client.remove(target) : client.removeVersion(target.slice(0, at), target.slice(at + 1)))
+      show(flags, { removed: target }, () => safe(`Removed ${target}`))
+    },
+  )
+}

@@ -1,0 +1,69 @@
+import { type Command, InvalidArgumentError } from 'commander'
+import { Client } from '../client/client.js'
+import { codeOf, messageOf } from '../contract/errors.js'
+import { PLUGIN_NAME } from '../contract/names.js'
+import type { Page } from '../contract/schema.js'
+import { HOST_DEFAULTS } from '../host-options.js'
+import { type ConnectionFlags, resolveConnection } from './connection.js'
+import { CliError, exitOnClosedPipe, reportFailure } from './failure.js'
+import { flag } from './host-flags.js'
+
+const DEFAULT_URL = `http://${HOST_DEFAULTS.adminHost}:${HOST_DEFAULTS.adminPort}`
+
+export interface Flags extends ConnectionFlags {
+  json?: boolean
+}
+
+/** Completes a command that talks to a host. `run` gets the client and the flags, then the arguments. */
+export function remote<F extends Flags, A extends unknown[]>(
+  command: Command,
+  lines: string[],
+  run: (client: Client, flags: F, ...args: A) => Promise<void>,
+): void {
+  examples(command, lines)
+    .option('--json', 'print JSON')
+    .optionsGroup('Connection:')
+    .addOption(flag('--url <url>', 'the admin listener').default(DEFAULT_URL))
+    .addOption(flag('--token <token>', 'an access token'))
+    .addOption(flag('--data <dir>', 'where admin-token is, if no token is given').default(HOST_DEFAULTS.data))
+    .action(async () => {
+      exitOnClosedPipe()
+      const flags = command.opts<F>()
+      try {
+        await run(new Client(resolveConnection(flags)), flags, ...(command.processedArgs as A))
+      } catch (error) {
+        process.exitCode = reportFailure(asUnreachable(error, flags.url) ?? error, flags.json)
+      }
+    })
+}
+
+export function examples(command: Command, lines: string[]): Command {
+  return command.addHelpText('after', `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`)
+}
+
+/** Reads page after page, up to `most` items. */
+export async function collect<T>(
+  read: (paging: { limit: number; cursor?: string }) => Promise<Page<T>>,
+  most = Number.POSITIVE_INFINITY,
+): Promise<T[]> {
+  const items: T[] = []
+  let cursor: string | undefined
+  while (items.length < most) {
+    const page = await read({ limit: Math.min(1000, most - items.length), cursor })
+    items.push(...page.items)
+    if (!page.next) break
+    cursor = page.next
+  }
+  return items
+}
+
+export function pluginName(text: string): string {
+  if (PLUGIN_NAME.test(text)) return text
+  throw new InvalidArgumentError('A name is 1 to 63 lower-case letters, digits and inner hyphens.')
+}
+
+function asUnreachable(error: unknown, url: string): CliError | undefined {
+  if (!(error instanceof TypeError) || error.cause === undefined) return undefined
+  const why = codeOf(error.cause) ?? messageOf(error.cause)
+  return new CliError('UNREACHABLE', `Cannot reach ${url} (${why}). Start a host with "bulkhead serve", or give --url.`)
+}

@@ -1,0 +1,151 @@
+import type { BulkheadEvent, LogLine } from '../contract/events.js'
+import type { HostInfo, PluginStatus } from '../contract/status.js'
+import { bytes, type Cell, fields, paint, type Style, safe, safeLines, table } from './output.js'
+
+const STYLES: Record<string, Style> = {
+  running: 'green',
+  quarantined: 'red',
+  stopped: 'yellow',
+  kill: 'red',
+  quarantine: 'red',
+  exception: 'yellow',
+  denied: 'yellow',
+  error: 'red',
+  warn: 'yellow',
+  debug: 'dim',
+}
+
+export function pluginTable(plugins: PluginStatus[]): string {
+  if (plugins.length === 0) return 'No plugins yet. Add one with "bulkhead deploy PATH".'
+  return table(
+    ['NAME', 'STATE', 'LIVE', 'TRUST', 'PROCESSES', 'MEMORY', 'REQUESTS', 'ERRORS', 'KILLS'],
+    plugins.map(({ name, state, aliases, trust, instances, counters }) => [
+      name,
+      styled(state),
+      aliases.live?.version ?? '-',
+      trust,
+      instances.length,
+      instances.length ? bytes(instances.reduce((sum, { rssBytes }) => sum + rssBytes, 0)) : '-',
+      counters.requests,
+      counters.errors,
+      counters.kills,
+    ]),
+  )
+}
+
+export function pluginDetail(status: PluginStatus): string {
+  const { counters, instances, lastKill } = status
+  const aliases = Object.entries(status.aliases).map(
+    ([alias, { version, canary }]) =>
+      `${alias}=${version}${canary ? ` (${canary.percent}% to ${canary.version})` : ''}`,
+  )
+  const summary = fields({
+    Name: status.name,
+    Description: status.description,
+    State: styled(status.state),
+    Trust: status.trust,
+    Aliases: aliases.join(', '),
+    Config: status.envKeys.join(', '),
+    Secrets: status.secretKeys.join(', '),
+    Requests: counters.requests,
+    Errors: counters.errors,
+    Starts: counters.starts,
+    Kills: counters.kills,
+    'Last kill': lastKill && `${lastKill.at} ${lastKill.message} (bulkhead events ${lastKill.id})`,
+  })
+  if (instances.length === 0) return summary
+  const processes = table(
+    ['PID', 'VERSION', 'STATE', 'IN FLIGHT', 'MEMORY', 'CPU', 'STARTED'],
+    instances.map((one) => [
+      one.pid,
+      one.version,
+      one.state,
+      one.inFlight,
+      bytes(one.rssBytes),
+      `${one.cpuMs} ms`,
+      one.startedAt,
+    ]),
+  )
+  return `${summary}\n\n${processes}`
+}
+
+export function hostDetail({ version, gatewayUrl, uptimeMs, sandbox, processes, nodes }: HostInfo): string {
+  return fields({
+    Version: version,
+    Gateway: gatewayUrl,
+    Uptime: `${Math.round(uptimeMs / 1000)} s`,
+    Sandbox: sandbox.mode,
+    Processes: `${processes.running} running, ${processes.blank} blank, ${processes.max} at most`,
+    Nodes: nodes.map(({ name }) => name).join(', '),
+  })
+}
+
+export function logLine({ at, level, message }: LogLine): string {
+  return `${paint('dim', safe(at))} ${paint(STYLES[level], safe(level).padEnd(5))} ${safeLines(message, '    ')}`
+}
+
+export function eventTable(events: BulkheadEvent[]): string {
+  if (events.length === 0) return 'No events.'
+  return table(
+    ['ID', 'TIME', 'PLUGIN', 'TYPE', 'MESSAGE'],
+    events.map((event) => [event.id, event.at, subject(event), kind(event), event.message]),
+  )
+}
+
+export function eventLine(event: BulkheadEvent): string {
+  const { text, style } = kind(event)
+  const rest = safe(`${subject(event)} ${event.message}`)
+  return `${paint('dim', safe(event.at))} ${paint(style, safe(text))} ${rest} ${paint('dim', safe(`[${event.id}]`))}`
+}
+
+export function eventDetail(event: BulkheadEvent): string {
+  const { request, stack, logTail } = event
+  const summary = fields({
+    Event: event.id,
+    Time: event.at,
+    Plugin: subject(event),
+    Type: kind(event),
+    Message: event.message,
+    Limit: event.limit,
+    Observed: event.observed,
+    Process: event.pid,
+    Node: event.node,
+    'Exit code': event.exitCode,
+    Signal: event.signal,
+    Request: request && `${request.method} ${request.path} (${request.id})`,
+    Target: event.target,
+    Previous: event.previous,
+    Suppressed: event.suppressed || undefined,
+  })
+  return [summary, excerpt(event), section('Stack', stack), section('Last log lines', logTail?.join('\n'))]
+    .filter(Boolean)
+    .join('\n\n')
+}
+
+/** The guilty line among its neighbours; empty when the event has no place. */
+export function excerpt({ file, line, source }: BulkheadEvent): string {
+  if (file === undefined) return ''
+  const lines = source?.lines.map((text, index) => {
+    const number = source.firstLine + index
+    const width = String(source.firstLine + source.lines.length - 1).length
+    const row = safe(`${number === line ? '>' : ' '} ${String(number).padStart(width)} | ${text}`)
+    return paint(number === line ? 'red' : undefined, row)
+  })
+  return [paint('bold', safe(`at ${file}${line ? `:${line}` : ''}`)), ...(lines ?? [])].join('\n')
+}
+
+function section(title: string, text: string | null | undefined): string {
+  return text ? `${paint('bold', title)}\n  ${safeLines(text)}` : ''
+}
+
+function subject({ plugin, version }: BulkheadEvent): string {
+  return version ? `${plugin}@${version}` : plugin
+}
+
+function kind({ type, reason }: BulkheadEvent): { text: string; style: Style | undefined } {
+  return { text: reason ? `${type}:${reason}` : type, style: STYLES[type] }
+}
+
+function styled(text: string): Cell {
+  return { text, style: STYLES[text] }
+}
