@@ -7,6 +7,7 @@ import { afterAll, beforeAll, expect, test } from 'vitest'
 import { resolveConnection } from '../../dist/cli/connection.js'
 import { paint } from '../../dist/cli/output.js'
 import { BIN, startHost, TOKEN, tempDir } from '../helpers/host.js'
+import { startRegistry } from '../helpers/registry.js'
 
 const NASTY = 'a\x1b[2J\x07\r\x7f\x9b\u202e\u2066z'
 const CONTROL = /(?!\n)[\p{Cc}\p{Bidi_Control}]/u
@@ -23,13 +24,16 @@ export function spin() {
 
 const cwd = tempDir()
 let host
+let registry
 
 beforeAll(async () => {
-  host = await startHost()
+  registry = await startRegistry()
+  host = await startHost({ registry: registry.url })
   await host.deploy('tools', TOOLS, { description: NASTY, limits: { blockMs: 500 } })
 })
 afterAll(async () => {
   await host.close()
+  await registry.close()
   rmSync(cwd, { recursive: true })
 })
 
@@ -87,6 +91,12 @@ test("deploy takes the package's name, and keeps private files and a host's keys
   expect(await json('deploy p --trust internet')).toMatchObject({ name: 'packed', version: '0.0.1' })
   expect((await json('call packed files')).result).toEqual(['index.js', 'package.json'])
   expect((await host.status('packed')).trust).toBe('internet')
+})
+
+test('deploy --npm names the plugin after the package', async () => {
+  registry.publish({ name: '@me/sums', version: '2.1.0' }, { 'index.js': 'exports.add = (a, b) => a + b' })
+  expect(await ok('deploy --npm @me/sums@2')).toContain('Deployed sums@2.1.0')
+  expect(await ok('call sums add 1 2')).toBe('3\n')
 })
 
 test('a broken file is refused with its place', async () => {
