@@ -7,6 +7,16 @@ import { ROOT, run } from '../walkthrough.js'
 const { devDependencies } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'))
 export const TYPESCRIPT = ['typescript', '@types/node'].map((name) => `${name}@${devDependencies[name]}`)
 
+/** `cwd` holds the `data` folder of `host`, where the commands find the token. */
+export async function expectCommandLine(bin, host, cwd) {
+  const bulkhead = async (...args) => (await run(bin, args, { cwd, env: { BULKHEAD_URL: host.adminUrl } })).stdout
+  await bulkhead('init', 'first')
+  expect(await bulkhead('deploy', 'first')).toBe(`Deployed first@0.0.1\n${host.gatewayUrl}/p/first\n`)
+  expect(await bulkhead('call', 'first', 'add', '1', '2')).toBe('3\n')
+  expect(await (await fetch(`${host.gatewayUrl}/p/first/seen`)).json()).toEqual({ hello: 'world' })
+  await expect.poll(() => bulkhead('logs', 'first'), { timeout: 30_000 }).toContain('GET /seen')
+}
+
 /** `cwd` has the package and `TYPESCRIPT` installed. */
 export async function expectTypedProgram(cwd) {
   const project = join(cwd, 'program')

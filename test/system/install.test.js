@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { afterAll, expect, test } from 'vitest'
 import { expectWalkthrough, FREE_PORTS, run, serve } from '../walkthrough.js'
 import { freshCheckout } from './checkout.js'
-import { expectTypedProgram, TYPESCRIPT } from './consumer.js'
+import { expectCommandLine, expectTypedProgram, TYPESCRIPT } from './consumer.js'
 
 const NO_COMPILER = { CC: 'false', CXX: 'false', npm_config_prefer_offline: 'true' }
 const scratch = mkdtempSync(join(tmpdir(), 'bulkhead-install-'))
@@ -25,7 +25,9 @@ test('the tarball of npm pack installs without scripts and has all that a user n
   const clone = await freshCheckout(join(scratch, 'pack'))
   await run('npm', ['pack'], { cwd: clone, env: NO_COMPILER })
   const tarball = readdirSync(clone).find((name) => name.endsWith('.tgz'))
-  const { cwd } = await expectInstallToWork('from-tarball', ['--ignore-scripts', join(clone, tarball), ...TYPESCRIPT])
+  const args = ['--ignore-scripts', join(clone, tarball), ...TYPESCRIPT]
+  const { cwd, bin, host } = await expectInstallToWork('from-tarball', args)
+  await expectCommandLine(bin, host, cwd)
   await expectTypedProgram(cwd)
 })
 
