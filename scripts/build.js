@@ -31,5 +31,17 @@ await build({
   logLevel: 'warning',
 })
 
+await build({
+  entryPoints: ['main.tsx', 'index.html', 'icon.svg'].map((file) => join(root, 'src/dashboard', file)),
+  outdir: join(dist, 'dashboard'),
+  loader: { '.html': 'copy', '.svg': 'copy' },
+  bundle: true,
+  minify: true,
+  format: 'esm',
+  target: 'es2023',
+  banner: { js: '/*! Includes Preact (c) Jason Miller and uPlot (c) Leon Sorokin, both under the MIT licence. */' },
+  logLevel: 'warning',
+})
+
 chmodSync(join(dist, 'bin.js'), 0o755)
 writeFileSync(join(dist, '.built'), '')

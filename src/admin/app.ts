@@ -12,6 +12,7 @@ import { openApiRoutes } from './openapi/routes.js'
 import type { Admin, AdminParts } from './parts.js'
 import { aliasRoutes } from './routes/aliases.js'
 import { callRoutes } from './routes/calls.js'
+import { dashboardRoutes } from './routes/dashboard.js'
 import { eventRoutes } from './routes/events.js'
 import { healthRoutes, hostRoutes } from './routes/host.js'
 import { logRoutes } from './routes/logs.js'
@@ -20,6 +21,7 @@ import { objectRoutes } from './routes/objects.js'
 import { pluginRoutes } from './routes/plugins.js'
 import { settingsRoutes } from './routes/settings.js'
 import { tokenRoutes } from './routes/tokens.js'
+import { tryRoutes } from './routes/try.js'
 import { uploadRoutes } from './routes/uploads.js'
 import { versionRoutes } from './routes/versions.js'
 import { useValidation } from './validation.js'
@@ -57,6 +59,7 @@ export function buildAdmin(parts: AdminParts): Admin {
 
   openApiRoutes(app)
   healthRoutes(app, parts)
+  dashboardRoutes(app)
   const streams = new EventStreams(parts.closing)
   app.register(
     async (v1: Admin) => {
@@ -67,6 +70,7 @@ export function buildAdmin(parts: AdminParts): Admin {
       aliasRoutes(v1, parts)
       settingsRoutes(v1, parts)
       callRoutes(v1, parts)
+      tryRoutes(v1, parts)
       objectRoutes(v1, parts)
       tokenRoutes(v1, parts)
       logRoutes(v1, parts, streams)

@@ -1,0 +1,88 @@
+import { plural } from '../format.js'
+import { useAction } from '../hooks.js'
+import { useLive } from '../live.js'
+import { Badge, Failure, Missing } from '../parts/basics.js'
+import { Charts } from '../parts/charts.js'
+import { Logs } from '../parts/logs.js'
+import { Processes, Versions } from '../parts/tables.js'
+import { Timeline } from '../parts/timeline.js'
+import { TryRequest } from '../parts/try.js'
+
+export function PluginPage({ name }: { name: string }) {
+  const { plugins, client, refresh } = useLive()
+  const { run, busy, value: outcome, error } = useAction<string>()
+  const plugin = plugins.get(name)
+  if (!plugin) return <Missing text={`There is no plugin named "${name}".`} />
+  const { status, samples } = plugin
+  const { state, counters, aliases, trust, description } = status
+
+  function act(question: string | undefined, action: () => Promise<string>): void {
+    if (question === undefined || confirm(question)) void run(() => action().finally(refresh))
+  }
+  const start = () => act(undefined, () => client.start(name).then(() => 'Started. It takes requests again.'))
+  const stop = () =>
+    act(`Stop ${name}? It refuses requests until it is started.`, () => client.stop(name).then(() => 'Stopped.'))
+  const kill = () =>
+    act(`Kill every process of ${name}? Requests in flight fail.`, async () => {
+      return `Killed ${plural((await client.kill(name)).killed, 'process', 'processes')}.`
+    })
+  const rollBack = () =>
+    act(`Roll ${name} back to the version that was live before?`, async () => {
+      return `Rolled back to ${(await client.rollback(name)).aliases.live?.version}.`
+    })
+
+  return (
+    <>
+      <div class="title">
+        <div>
+          <div class="row">
+            <h1>{name}</h1>
+            <Badge kind={state} />
+          </div>
+          {description && <p>{description}</p>}
+          <p class="muted">
+            {aliases.live?.version ?? 'No live version'} · trust: {trust} · {plural(counters.requests, 'request')} ·{' '}
+            {plural(counters.errors, 'error')} · {plural(counters.kills, 'kill')}
+          </p>
+        </div>
+        <div class="row" aria-busy={busy}>
+          <a class="button" href={`#/upload/${name}`}>
+            New version
+          </a>
+          <button type="button" onClick={rollBack}>
+            Roll back
+          </button>
+          {state === 'quarantined' && (
+            <button type="button" class="primary" onClick={start}>
+              Lift quarantine
+            </button>
+          )}
+          <button type="button" onClick={state === 'stopped' ? start : stop}>
+            {state === 'stopped' ? 'Start' : 'Stop'}
+          </button>
+          <button type="button" class="danger" onClick={kill}>
+            Kill
+          </button>
+        </div>
+      </div>
+      <Failure text={error} />
+      {outcome && (
+        <p class="notice" role="status">
+          {outcome}
+        </p>
+      )}
+      <Charts samples={samples} />
+      <div class="columns">
+        <div>
+          <Timeline title="Timeline" plugin={name} limit={6} initialType="kill" />
+          <Processes status={status} />
+          <Logs name={name} />
+        </div>
+        <div>
+          <TryRequest name={name} />
+          <Versions status={status} />
+        </div>
+      </div>
+    </>
+  )
+}

@@ -1,0 +1,76 @@
+import { useState } from 'preact/hooks'
+import { PLUGIN_NAME, toPluginName } from '../../contract/names.js'
+import { bytes } from '../format.js'
+import { useAction } from '../hooks.js'
+import { useLive } from '../live.js'
+import { Failure } from '../parts/basics.js'
+
+export function UploadPage({ initialName }: { initialName: string }) {
+  const { upload, refresh, plugins } = useLive()
+  const { run, busy, error } = useAction()
+  const [file, setFile] = useState<File>()
+  const [typed, setTyped] = useState(initialName || undefined)
+  const [over, setOver] = useState(false)
+  const [share, setShare] = useState(0)
+  const name = typed ?? (file && toPluginName(file.name)) ?? ''
+  const replaced = plugins.get(name)?.status.aliases.live?.version
+
+  async function send(): Promise<void> {
+    if (!file) throw new Error('Choose a file first.')
+    if (!PLUGIN_NAME.test(name)) throw new Error('A name has up to 63 lower-case letters, digits and inner hyphens.')
+    const from = location.hash
+    setShare(0)
+    await upload(name, file, setShare)
+    await refresh()
+    if (location.hash === from) location.hash = `#/plugins/${name}`
+  }
+
+  return (
+    <form
+      class="narrow stack"
+      onSubmit={(event) => {
+        event.preventDefault()
+        void run(send)
+      }}
+    >
+      <h1>Upload a plugin</h1>
+      <div class="card pad stack">
+        <label
+          class={over ? 'drop over' : 'drop'}
+          onDragOver={(event) => {
+            event.preventDefault()
+            setOver(true)
+          }}
+          onDragLeave={() => setOver(false)}
+          onDrop={(event) => {
+            event.preventDefault()
+            setOver(false)
+            setFile(event.dataTransfer?.files[0] ?? file)
+          }}
+        >
+          <input type="file" onChange={(event) => setFile(event.currentTarget.files?.[0] ?? file)} />
+          <b>{file?.name ?? 'Drop a bundle here, or choose one'}</b>
+          <span class="muted">{file ? bytes(file.size) : 'A .js or .ts file, a .zip or a .tgz'}</span>
+        </label>
+        <label>
+          Name
+          <input value={name} required autocapitalize="off" onInput={(event) => setTyped(event.currentTarget.value)} />
+        </label>
+        <p class="muted">
+          It goes live at <code>/p/{name || 'NAME'}</code> once it has loaded in a trial process
+          {replaced && `, in place of ${replaced}`}.
+        </p>
+        {busy && (
+          <label>
+            {share < 1 ? `Uploading, ${Math.floor(share * 100)}%` : 'Checking that it loads…'}
+            <progress value={share} />
+          </label>
+        )}
+        <Failure text={error} />
+        <button type="submit" class="primary" aria-busy={busy}>
+          Deploy
+        </button>
+      </div>
+    </form>
+  )
+}

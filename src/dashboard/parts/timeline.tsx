@@ -1,0 +1,67 @@
+import { useState } from 'preact/hooks'
+import type { BulkheadEvent, EventType } from '../../contract/events.js'
+import { useLoaded } from '../hooks.js'
+import { useLive } from '../live.js'
+import { Ago, Badge, Card, Failure, Pager } from './basics.js'
+
+const TYPES: Record<EventType | '', string> = {
+  '': 'All events',
+  kill: 'Kills',
+  exception: 'Exceptions',
+  quarantine: 'Quarantines',
+  denied: 'Denials',
+  deploy: 'Deploys',
+  rollback: 'Rollbacks',
+}
+
+export function Timeline(props: { title: string; plugin?: string; limit: number; initialType: EventType | '' }) {
+  const { title, plugin, limit } = props
+  const { client, revision, host } = useLive()
+  const [type, setType] = useState(props.initialType)
+  const [trail, setTrail] = useState<string[]>([])
+  const query = { plugin, limit, type: type || undefined, cursor: trail.at(-1) }
+  const { value: page, error } = useLoaded(() => client.events(query), [type, trail, revision])
+  const choose = (chosen: string): void => {
+    setType(chosen as EventType | '')
+    setTrail([])
+  }
+  const tools = (
+    <select aria-label="Type of event" value={type} onChange={(event) => choose(event.currentTarget.value)}>
+      {Object.entries(TYPES).map(([value, label]) => (
+        <option key={value} value={value}>
+          {label}
+        </option>
+      ))}
+    </select>
+  )
+  return (
+    <Card title={title} tools={tools}>
+      <Failure text={error} />
+      {page?.items.length === 0 && <p class="none">None so far. New ones appear here as they happen.</p>}
+      <ol class="timeline">
+        {page?.items.map((event) => (
+          <li key={event.id}>
+            <a href={`#/events/${event.id}`}>
+              <span>
+                <EventBadge event={event} />
+              </span>
+              <span class="what">
+                {plugin === undefined && <b>{event.plugin} </b>}
+                {event.message}
+              </span>
+              <span class="muted">
+                {host.nodes.length > 1 && `${event.node} · `}
+                <Ago at={event.at} />
+              </span>
+            </a>
+          </li>
+        ))}
+      </ol>
+      <Pager trail={trail} next={page?.next} onChange={setTrail} />
+    </Card>
+  )
+}
+
+export function EventBadge({ event }: { event: BulkheadEvent }) {
+  return <Badge kind={event.failed ? 'failed' : event.type} text={event.reason ?? event.type} />
+}
