@@ -17,6 +17,21 @@ export async function expectCommandLine(bin, host, cwd) {
   await expect.poll(() => bulkhead('logs', 'first'), { timeout: 30_000 }).toContain('GET /seen')
 }
 
+export async function expectDashboard({ adminUrl }) {
+  const page = await fetch(adminUrl)
+  expect(page.headers.get('content-type')).toContain('text/html')
+  const types = []
+  for (const [, link] of (await page.text()).matchAll(/<(?:script|link)\b[^>]*\b(?:src|href)="([^"]+)"/g)) {
+    const url = new URL(link, adminUrl)
+    expect(url.origin).toBe(adminUrl)
+    const asset = await fetch(url)
+    expect([link, asset.status]).toEqual([link, 200])
+    expect(await asset.text()).not.toBe('')
+    types.push(asset.headers.get('content-type').split(';')[0])
+  }
+  expect(types).toEqual(expect.arrayContaining(['text/javascript', 'text/css']))
+}
+
 /** `cwd` has the package and `TYPESCRIPT` installed. */
 export async function expectTypedProgram(cwd) {
   const project = join(cwd, 'program')

@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { afterAll, expect, test } from 'vitest'
 import { expectWalkthrough, FREE_PORTS, run, serve } from '../walkthrough.js'
 import { freshCheckout } from './checkout.js'
-import { expectCommandLine, expectTypedProgram, TYPESCRIPT } from './consumer.js'
+import { expectCommandLine, expectDashboard, expectTypedProgram, TYPESCRIPT } from './consumer.js'
 
 const NO_COMPILER = { CC: 'false', CXX: 'false', npm_config_prefer_offline: 'true' }
 const scratch = mkdtempSync(join(tmpdir(), 'bulkhead-install-'))
@@ -28,6 +28,7 @@ test('the tarball of npm pack installs without scripts and has all that a user n
   const args = ['--ignore-scripts', join(clone, tarball), ...TYPESCRIPT]
   const { cwd, bin, host } = await expectInstallToWork('from-tarball', args)
   await expectCommandLine(bin, host, cwd)
+  await expectDashboard(host)
   await expectTypedProgram(cwd)
 })
 
