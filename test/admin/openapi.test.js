@@ -40,6 +40,7 @@ const CASES = [
   ['POST /v1/plugins/{name}/call/{export}', 200, { body: { args: [1, 2] } }],
   ['POST /v1/plugins/{name}/call/{export}', 500, { params: { export: 'fail' } }],
   ['POST /v1/plugins/{name}/call/{export}', 200, { params: { export: 'fail' }, body: { versions: '*' } }],
+  ['POST /v1/plugins/{name}/try', 200, { body: { path: '/' } }],
   ['POST /v1/plugins/{name}/objects', 201, { body: { class: 'Counter' }, keep: ({ id }) => id }],
   ['POST /v1/objects/{id}/call/{method}', 200],
   ['POST /v1/objects/{id}/renew', 200],
