@@ -15,6 +15,10 @@ export interface HostOptions {
   adminHost?: string
   adminPort?: number
   data?: string
+  /** A PostgreSQL database, which several hosts may share. Without it, the embedded one in `data` is used. */
+  databaseUrl?: string
+  /** What status, events and logs call this host. */
+  nodeName?: string
   plugins?: string
   sandbox?: SandboxMode | 'auto'
   /** Where dependencies come from. Without it, the operator's npm setting decides. */

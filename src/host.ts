@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto'
 import { hostname } from 'node:os'
 import { join, resolve } from 'node:path'
 import { buildAdmin } from './admin/app.js'
@@ -13,6 +14,9 @@ import { createEvaluate } from './catalog/snippets.js'
 import { Tokens } from './catalog/tokens.js'
 import { openVault } from './catalog/vault.js'
 import { PluginsFolder } from './catalog/watch/plugins-folder.js'
+import { localDuties } from './cluster/duties.js'
+import { Fleet } from './cluster/fleet.js'
+import { followStore } from './cluster/follow-store.js'
 import type { EventDraft } from './contract/events.js'
 import { API_VERSION, DEFAULT_CEILINGS } from './contract/manifest.js'
 import type { HostInfo } from './contract/status.js'
@@ -33,6 +37,7 @@ export type { HostOptions }
 
 /** How long requests in flight get when the host shuts down. */
 const DRAIN_MS = 10_000
+const IDLE_GRACE_MS = 1000
 
 export interface Host {
   gatewayUrl: string
@@ -67,11 +72,13 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
   const proxies = options.trustProxy?.length ? new TrustedProxies(options.trustProxy) : undefined
   const startedAt = new Date()
   const data = resolve(options.data)
-  const node = hostname()
+  const { databaseUrl } = options
+  const nodeId = randomBytes(4).toString('hex')
+  const node = options.nodeName ?? (databaseUrl ? `${hostname()}-${nodeId.slice(0, 4)}` : hostname())
   const log = createLogger(options.logLevel)
 
   // First, because it locks the data folder, which the parts below clear of leftovers.
-  const store = await openStore({ dataDir: data, node, log })
+  const store = await openStore({ dataDir: data, databaseUrl, node, log })
   onClose(() => store.close())
   const adminTokenFile = options.adminToken ? undefined : join(data, 'admin-token')
   const adminToken = options.adminToken || readOrCreateSecret(join(data, 'admin-token'))
@@ -100,6 +107,7 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
   const services = { byName, extraCa: readExtraCa(process.env.NODE_EXTRA_CA_CERTS, log) }
   const supervisor = new Supervisor({
     node,
+    nodeId,
     sandbox,
     log,
     services,
@@ -112,6 +120,13 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
   const catalog = new Catalog(store.plugins, { supervisor, cache, vault })
   canaries = new Canaries(catalog, store.events, log)
   await catalog.sync()
+  const self = { id: nodeId, name: node, version: VERSION, startedAt: startedAt.toISOString() }
+  const fleet = new Fleet(self, localDuties(catalog, supervisor), store.peers, log)
+  onClose(() => store.peers?.leave())
+  await store.peers?.join(self, {
+    onNews: followStore({ catalog, tokens, store, log }),
+    onQuestion: (asked) => fleet.answer(asked),
+  })
   const { blobs } = store
   const deployer = new Deployer(join(data, 'uploads'), { supervisor, cache, vault, catalog, builder, blobs })
   if (options.plugins) {
@@ -130,7 +145,7 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
     domain: domain?.name ?? null,
     sandbox: sandbox.info,
     processes: supervisor.processCounts(),
-    nodes: [{ name: node, version: VERSION, startedAt: startedAt.toISOString(), self: true }],
+    nodes: await fleet.nodes(),
   })
   const gateway = buildGateway({ catalog, tokens, supervisor, log, domain, proxies })
   const evaluate = createEvaluate(supervisor.evaluator, builder, ceilings)
@@ -139,6 +154,7 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
     catalog,
     deployer,
     evaluate,
+    fleet,
     supervisor,
     store,
     log,
@@ -147,7 +163,10 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
   })
   onClose(() => {
     closing.abort()
-    return Promise.all([drain(gateway.server, DRAIN_MS), drain(admin.server, DRAIN_MS)])
+    return Promise.all([
+      drain(gateway.server, DRAIN_MS, databaseUrl ? IDLE_GRACE_MS : 0),
+      drain(admin.server, DRAIN_MS),
+    ])
   })
   network.protect(gateway.server, admin.server)
   const gatewayUrl = await listen(gateway, options.host, options.port, '--port')

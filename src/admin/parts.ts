@@ -11,6 +11,7 @@ import type { Catalog } from '../catalog/catalog.js'
 import type { Deployer } from '../catalog/deployer.js'
 import type { Evaluate } from '../catalog/snippets.js'
 import type { Tokens } from '../catalog/tokens.js'
+import type { Fleet } from '../cluster/fleet.js'
 import type { Logger } from '../contract/logger.js'
 import { PLUGIN_NAME } from '../contract/names.js'
 import type { HostInfo } from '../contract/status.js'
@@ -31,6 +32,7 @@ export interface AdminParts {
   deployer: Deployer
   evaluate: Evaluate
   supervisor: Supervisor
+  fleet: Fleet
   store: Pick<Store, 'events' | 'blobs' | 'ping'>
   log: Logger
   /** Aborts when the host begins to shut down. */

@@ -52,15 +52,15 @@ export class Catalog {
     return [...this.entries.keys()].sort()
   }
 
-  /** Takes in what has changed in the store. */
-  sync(): Promise<void> {
+  /** Takes in what has changed in the store, and gives the entries that that touched. */
+  sync(): Promise<Entry[]> {
     return this.turns.take(async () => {
       const { revision, changed, names } = await this.plugins.changesSince(this.revision)
       this.revision = revision
       for (const record of changed) this.adopt(record)
-      if (names === undefined) return
-      const existing = new Set(names)
-      for (const name of this.entries.keys()) if (!existing.has(name)) void this.drop(name)
+      const existing = names && new Set(names)
+      if (existing) for (const name of this.entries.keys()) if (!existing.has(name)) void this.drop(name)
+      return changed.flatMap(({ name }) => this.entries.get(name) ?? [])
     })
   }
 
@@ -84,10 +84,11 @@ export class Catalog {
     return this.change(name, (current) => patchSettings(current, patch, this.parts.vault))
   }
 
-  async delete(name: string): Promise<void> {
+  /** `unloaded` settles when every node has ended the plugin's processes. */
+  async delete(name: string, unloaded: () => Promise<unknown>): Promise<void> {
     // Stopped first, or the events of its last processes would be written after it and outlive it.
     await this.change(name, (current) => ({ plugin: { ...current, stopped: true } }))
-    await this.parts.supervisor.forget(name)
+    await unloaded()
     await this.turns.take(async () => {
       await this.plugins.change(name, () => ({ plugin: null }))
       await this.drop(name)
@@ -95,6 +96,8 @@ export class Catalog {
   }
 
   private adopt(record: PluginRecord): void {
+    // Another node may have deleted the plugin and made a new one of that name, which inherits nothing.
+    if (this.find(record.name)?.record.createdAt !== record.createdAt) void this.drop(record.name)
     const entry = this.entries.get(record.name)
     if (entry === undefined) this.entries.set(record.name, new Entry(record, this.parts))
     else if (entry.record.revision !== record.revision) entry.update(record)

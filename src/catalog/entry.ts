@@ -74,6 +74,13 @@ export class Entry {
     return lease
   }
 
+  /** Unpacks the versions that aliases name. A failure only means that the first request has to do it. */
+  async fetchAhead(): Promise<void> {
+    const named = this.record.stopped ? new Set() : namedVersions(this.record)
+    const versions = this.record.versions.filter(({ version }) => named.has(version))
+    await Promise.allSettled(versions.map((version) => this.pin(version)))
+  }
+
   update(record: PluginRecord): void {
     const before = this.record
     const namedBefore = namedVersions(before)

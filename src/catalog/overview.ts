@@ -3,20 +3,20 @@ import type { PluginStatus, VersionInfo } from '../contract/status.js'
 import type { PluginRecord, VersionRecord } from '../store/records.js'
 import type { Store } from '../store/store.js'
 import { type Activity, emptyCounters } from '../supervisor/supervised.js'
-import type { Supervisor } from '../supervisor/supervisor.js'
 import type { Entry } from './entry.js'
 
 /** Joins what is stored about plugins with what is running. */
 export async function describePlugins(
   entries: Entry[],
-  supervisor: Supervisor,
+  activities: Map<string, Activity>,
   events: Store['events'],
 ): Promise<PluginStatus[]> {
-  const lastKills = await events.lastKills(entries.map(({ record }) => record.name))
+  // A status is wanted most when something is wrong, the database included.
+  const lastKills = await events.lastKills(entries.map(({ record }) => record.name)).catch(() => undefined)
   return entries.map((entry) => {
     const { record } = entry
     const config = entry.config()
-    const activity = supervisor.plugins.get(record.name)?.activity()
+    const activity = activities.get(record.name)
     const live = record.versions.find(({ version }) => version === record.aliases[LIVE]?.version)
     return {
       name: record.name,
@@ -29,7 +29,7 @@ export async function describePlugins(
       traceExceptions: record.traceExceptions ?? live?.manifest.traceExceptions ?? false,
       instances: activity?.instances ?? [],
       counters: activity?.counters ?? emptyCounters(),
-      lastKill: lastKills.get(record.name) ?? null,
+      lastKill: lastKills?.get(record.name) ?? null,
     }
   })
 }

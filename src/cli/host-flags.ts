@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs'
 import { isIP } from 'node:net'
-import { type Command, InvalidArgumentError, Option } from 'commander'
+import { type Command, CommanderError, InvalidArgumentError, Option } from 'commander'
 import { messageOf } from '../contract/errors.js'
 import { type Ceilings, FLOORS } from '../contract/manifest.js'
 import { SANDBOX_MODES } from '../contract/status.js'
@@ -17,6 +17,8 @@ export function addHostFlags(command: Command): Command {
     flag('--admin-host <address>', 'address of the admin API').argParser(address).default(HOST_DEFAULTS.adminHost),
     flag('--admin-port <port>', 'port of the admin API').argParser(port).default(HOST_DEFAULTS.adminPort),
     flag('--data <dir>', 'folder for stored data').argParser(nonEmpty).default(HOST_DEFAULTS.data),
+    databaseFlag(),
+    flag('--node-name <name>', 'what status, events and logs call this host').argParser(address),
     flag('--plugins <dir>', 'deploy each folder or archive in this folder').argParser(folder),
     flag('--registry <url>', "where dependencies come from (default: npm's setting)").argParser(registryUrl),
     sandboxFlag(),
@@ -29,6 +31,15 @@ export function addHostFlags(command: Command): Command {
   ]
   for (const option of flags) command.addOption(option)
   return command
+}
+
+export function databaseFlag(): Option {
+  return flag('--database-url <url>', 'a PostgreSQL database, which several hosts may share').argParser((url) => {
+    // Not an InvalidArgumentError, whose message would repeat the value and any password in it.
+    if (/^postgres(ql)?:\/\//.test(url)) return url
+    process.stderr.write('error: --database-url must start with postgres://\n')
+    throw new CommanderError(1, 'bulkhead.databaseUrl', 'invalid --database-url')
+  })
 }
 
 export function sandboxFlag(): Option {

@@ -1,5 +1,5 @@
 import type { Server } from 'node:http'
-import type { AddressInfo, Socket } from 'node:net'
+import { type AddressInfo, Server as NetServer, type Socket } from 'node:net'
 import type { FastifyInstance } from 'fastify'
 import { codeOf, messageOf } from '../contract/errors.js'
 
@@ -27,14 +27,20 @@ export async function listen(app: FastifyInstance, host: string, port: number, f
   return `http://${reachable.includes(':') ? `[${reachable}]` : reachable}:${bound}`
 }
 
-/** Accepts no more connections, and gives those that are busy `graceMs` to finish. */
-export async function drain(server: Server, graceMs: number): Promise<void> {
+/**
+ * Accepts no more connections, and gives those that are busy `graceMs` to finish. An idle one is kept for `idleGraceMs`:
+ * a load balancer may be sending on it just now, and that request is answered, with `Connection: close`.
+ */
+export async function drain(server: Server, graceMs: number, idleGraceMs = 0): Promise<void> {
   if (!server.listening) return
-  const sweep = setInterval(() => server.closeIdleConnections(), 25)
+  const idleFrom = performance.now() + idleGraceMs
+  const sweep = setInterval(() => performance.now() >= idleFrom && server.closeIdleConnections(), 25)
   const deadline = setTimeout(() => {
     for (const socket of openSockets.get(server) ?? []) socket.destroy()
   }, graceMs)
-  await new Promise((resolve) => server.close(resolve))
+  // The HTTP server's own `close` would drop idle connections at once.
+  await new Promise((resolve) => NetServer.prototype.close.call(server, resolve))
+  server.close(() => {})
   clearInterval(sweep)
   clearTimeout(deadline)
 }

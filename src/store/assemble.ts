@@ -40,6 +40,7 @@ export async function assembleStore(database: Database, node: string, log: Logge
     plugins: new Plugins(database, events),
     blobs,
     events,
+    peers: database.backend.peers?.(database, log),
     kv,
     tokens: new TokenRows(database),
     readSetting: (key) => readSetting(database, toKey(key)),

@@ -1,5 +1,7 @@
 import { type Dialect, type Expression, Kysely } from 'kysely'
 import { BulkheadError, messageOf } from '../contract/errors.js'
+import type { Logger } from '../contract/logger.js'
+import type { Peers } from './peers.js'
 import type { Queries } from './tables.js'
 
 export const MAX_WAITING = 2048
@@ -11,6 +13,12 @@ export interface Backend {
   columnTypes: { key: Expression<unknown>; bytes: Expression<unknown> }
   /** True when no other host can have this database open. */
   exclusive: boolean
+  /** Makes hosts that start together migrate one after the other. It holds until the transaction ends. */
+  lockSchema?(trx: Queries): Promise<unknown>
+  /** Adds to a new database what only this kind needs. */
+  prepare?(trx: Queries): Promise<void>
+  peers?(database: Database, log: Logger): Peers
+  afterClose?(): void
 }
 
 /** Thrown in a unit of work, rolls it back and gives the caller `cause` untouched. */
@@ -72,5 +80,6 @@ export class Database {
     this.#closed = true
     await Promise.allSettled(this.#running)
     await this.#db.destroy()
+    this.backend.afterClose?.()
   }
 }

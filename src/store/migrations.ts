@@ -1,4 +1,3 @@
-import { DEFAULT_MIGRATION_LOCK_TABLE, MIGRATION_LOCK_ID } from 'kysely'
 import { type Backend, type Database, Rollback } from './database.js'
 import type { Queries } from './tables.js'
 
@@ -10,15 +9,15 @@ const MIGRATIONS: Migration[] = [createTables]
 export const FORMAT_VERSION: number = MIGRATIONS.length
 
 export function migrate(database: Database, migrations: Migration[] = MIGRATIONS): Promise<void> {
-  const { dialect, columnTypes } = database.backend
+  const { columnTypes } = database.backend
   return database.transaction(async (trx) => {
-    const lock = { lockTable: DEFAULT_MIGRATION_LOCK_TABLE, lockRowId: MIGRATION_LOCK_ID }
-    await dialect.createAdapter().acquireMigrationLock(trx, lock)
+    await database.backend.lockSchema?.(trx)
     await trx.schema.createTable('store_format').ifNotExists().addColumn('version', 'integer').execute()
     const stored = (await trx.selectFrom('store_format').select('version').executeTakeFirst())?.version ?? 0
     if (stored === migrations.length) return
     if (stored > migrations.length) throw new Rollback(newerFormat(stored, migrations.length))
     for (const migration of migrations.slice(stored)) await migration(trx, columnTypes)
+    if (stored === 0) await database.backend.prepare?.(trx)
     await trx.deleteFrom('store_format').execute()
     await trx.insertInto('store_format').values({ version: migrations.length }).execute()
   })

@@ -4,9 +4,10 @@ import type { Page } from '../contract/schema.js'
 import { assembleStore } from './assemble.js'
 import type { BlobFile } from './blob-chunks.js'
 import { Database } from './database.js'
-import { openEmbedded } from './embedded/open.js'
 import type { EventQuery } from './events/rows.js'
 import type { KeyOperation, Listing, Outcome } from './kv/operations.js'
+import { openBackend } from './open.js'
+import type { Peers } from './peers.js'
 import type { ApplyChange, CatalogChanges } from './plugins.js'
 import type { BlobRef, PluginRecord, TokenRecord } from './records.js'
 
@@ -54,6 +55,8 @@ export interface Store {
     add(token: TokenRecord, max: number): Promise<boolean>
     remove(id: string): Promise<void>
   }
+  /** Undefined for the embedded database, which one host has to itself. */
+  peers: Peers | undefined
   readSetting(key: string): Promise<string | undefined>
   /** Stores `value` if the key is absent, and returns what is stored. */
   claimSetting(key: string, value: string): Promise<string>
@@ -62,6 +65,11 @@ export interface Store {
   close(): Promise<void>
 }
 
-export async function openStore(options: { dataDir: string; node: string; log: Logger }): Promise<Store> {
-  return assembleStore(new Database(await openEmbedded(options.dataDir)), options.node, options.log)
+export async function openStore(options: {
+  dataDir: string
+  databaseUrl?: string
+  node: string
+  log: Logger
+}): Promise<Store> {
+  return assembleStore(new Database(await openBackend(options.dataDir, options.databaseUrl)), options.node, options.log)
 }

@@ -24,8 +24,13 @@ export class LogBook {
   private totalBytes = 0
   private lastPosition = 0
 
+  /** Above that of every line so far, and no higher than that of any to come. */
+  nextPosition(): number {
+    return Math.max(this.lastPosition + 1, Date.now() * 1000)
+  }
+
   append(line: LogLine): void {
-    this.lastPosition = Math.max(this.lastPosition + 1, Date.now() * 1000)
+    this.lastPosition = this.nextPosition()
     const entry = { position: this.lastPosition, line }
     const shelf = this.shelves.get(line.plugin) ?? { entries: [], bytes: 0 }
     this.shelves.delete(line.plugin)

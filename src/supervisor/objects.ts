@@ -10,7 +10,7 @@ import { within } from './within.js'
 const MAX_OBJECTS_PER_PLUGIN = 1000
 const MAX_CALLS_IN_PROCESS = 1024
 const REMEMBERED_ENDS = 10_000
-const OBJECT_ID = /^([a-z0-9-]+)\.[0-9a-f]{32}$/
+const OBJECT_ID = /^([a-z0-9-]+)\.([0-9a-f]{8})[0-9a-f]{24}$/
 const LAST_EVENT_MS = 2000
 
 interface Held {
@@ -24,13 +24,25 @@ interface Held {
   calls: number
 }
 
+export function parseObjectId(id: string): { plugin: string; nodeId: string } {
+  const [, plugin, nodeId] = OBJECT_ID.exec(id) ?? []
+  if (plugin === undefined || nodeId === undefined)
+    throw new BulkheadError('NOT_FOUND', 'That is not the id of an object.')
+  return { plugin, nodeId }
+}
+
 /** The leased objects of this node. Each lives in one process, which it keeps alive. */
 export class Objects {
+  private readonly nodeId: string
   private readonly held = new Map<string, Held>()
   /** Objects and creations in progress, by plugin. */
   private readonly counts = new Map<string, number>()
   private readonly ended = new Map<string, BulkheadError>()
   private readonly watched = new WeakSet<Instance>()
+
+  constructor(nodeId: string) {
+    this.nodeId = nodeId
+  }
 
   async create(group: Group, className: string, args: unknown[], leaseMs: number): Promise<Lease> {
     const { plugin } = group.deployment
@@ -40,7 +52,7 @@ export class Objects {
         `"${plugin}" already holds ${MAX_OBJECTS_PER_PLUGIN} objects. Release some.`,
       )
     }
-    const id = `${plugin}.${randomBytes(16).toString('hex')}`
+    const id = `${plugin}.${this.nodeId}${randomBytes(12).toString('hex')}`
     const call = new Call({ op: 'create', object: id, name: className, args }, `/objects/${className}`)
     let lease: Lease | undefined
     call.onSuccess = (): void => {
@@ -56,12 +68,6 @@ export class Objects {
     }
     if (lease === undefined) throw new BulkheadError('PLUGIN_ERROR', 'The plugin did not create the object.')
     return lease
-  }
-
-  pluginOf(id: string): string {
-    const [, plugin] = OBJECT_ID.exec(id) ?? []
-    if (plugin === undefined) throw new BulkheadError('NOT_FOUND', 'That is not the id of an object.')
-    return plugin
   }
 
   /** The lease cannot run out during a call, and starts again after it. */

@@ -25,6 +25,7 @@ const SHUTDOWN_GRACE_MS = 5000
 
 export interface SupervisorOptions {
   node: string
+  nodeId: string
   sandbox: Sandbox
   ceilings: Ceilings
   poolSize: number
@@ -39,12 +40,12 @@ export class Supervisor {
   readonly logs = new LogBook()
   /** Only plugins that have been asked to do something since the host started. */
   readonly plugins = new Map<string, Supervised>()
-  readonly objects = new Objects()
+  readonly objects: Objects
   readonly evaluator: Evaluator
   readonly processCounts: () => ProcessCounts
   private readonly facilities: Facilities
 
-  constructor({ node, sandbox, log, services, record, ceilings, poolSize, maxProcesses }: SupervisorOptions) {
+  constructor({ node, nodeId, sandbox, log, services, record, ceilings, poolSize, maxProcesses }: SupervisorOptions) {
     const watchdog = new Watchdog()
     const launcher = new Launcher(sandbox, new Throttle(watchdog))
     const { limits, permissions } = resolveManifest({}, ceilings)
@@ -53,6 +54,7 @@ export class Supervisor {
     const starter = new Starter({ launcher, pool, capacity, watchdog, services: { ...services, log }, log })
     this.processCounts = (): ProcessCounts => ({ running: capacity.running.size, blank: pool.count, max: maxProcesses })
     this.facilities = { node, starter, watchdog, logs: this.logs, record }
+    this.objects = new Objects(nodeId)
     this.evaluator = new Evaluator(this.facilities.starter, record)
   }
 

@@ -1,4 +1,5 @@
 import { Type } from '@sinclair/typebox'
+import { followPeerLogs, logsOf } from '../../cluster/views.js'
 import { LogLineSchema } from '../../contract/events.js'
 import { MB } from '../../contract/names.js'
 import { PageOf } from '../../contract/schema.js'
@@ -23,7 +24,7 @@ const LogsQuery = Type.Object({
   cursor: Type.Optional(Type.String({ pattern: '^\\d{1,16}$' })),
 })
 
-export function logRoutes(app: Admin, { catalog, supervisor }: AdminParts, streams: EventStreams): void {
+export function logRoutes(app: Admin, { catalog, supervisor, fleet }: AdminParts, streams: EventStreams): void {
   app.get(
     '/plugins/:name/logs',
     {
@@ -40,7 +41,7 @@ export function logRoutes(app: Admin, { catalog, supervisor }: AdminParts, strea
     async ({ params: { name }, query: { follow, tail, limit, cursor }, headers }, reply) => {
       catalog.get(name)
       if (!follow) {
-        const entries = supervisor.logs.list(name, limit + 1, cursor ? Number(cursor) : undefined)
+        const entries = await logsOf(fleet, { name, limit: limit + 1, before: cursor ? Number(cursor) : undefined })
         const { items, next } = firstPage(entries, limit, ({ position }) => String(position))
         return { items: items.map(({ line }) => line), next }
       }
@@ -50,16 +51,15 @@ export function logRoutes(app: Admin, { catalog, supervisor }: AdminParts, strea
         if (stream.backlog > MAX_BACKLOG_BYTES) reply.raw.destroy()
         else stream.send(String(position), line)
       }
-      stream.begin()
       const seen = Number(headers['last-event-id'])
-      if (seen > 0)
-        supervisor.logs
-          .list(name, MAX_REPLAY)
-          .filter(({ position }) => position > seen)
-          .reverse()
-          .forEach(send)
-      else if (tail > 0) supervisor.logs.list(name, tail).reverse().forEach(send)
+      const from = supervisor.logs.nextPosition()
+      const replay = seen > 0 ? { limit: MAX_REPLAY, after: seen } : { limit: tail }
+      const earlier = replay.limit > 0 ? await logsOf(fleet, { name, before: from, ...replay }) : []
+      const meanwhile = supervisor.logs.list(name, MAX_REPLAY).filter(({ position }) => position >= from)
+      stream.begin()
+      for (const entry of [...meanwhile, ...earlier].reverse()) send(entry)
       supervisor.logs.follow(name, send, stream.signal)
+      void followPeerLogs(fleet, name, from - 1, send, stream.signal)
       return reply
     },
   )

@@ -8,16 +8,19 @@ import {
   ObjectRequestSchema,
   RenewRequestSchema,
 } from '../../contract/calls.js'
+import { parseObjectId } from '../../supervisor/objects.js'
 import { type Admin, type AdminParts, MemberName, NameAndRef, NoContent, splitRef } from '../parts.js'
 
 const Id = Type.String({ maxLength: 200 })
 const IdParams = Type.Object({ id: Id })
 const config = { scope: 'invoke' } as const
 
-export function objectRoutes(app: Admin, { catalog, supervisor: { objects } }: AdminParts): void {
-  const own = (caller: Caller, id: string): string => {
-    caller.require('invoke', objects.pluginOf(id))
-    return id
+export function objectRoutes(app: Admin, { catalog, fleet, supervisor: { objects } }: AdminParts): void {
+  /** Gives the node that has the object. */
+  const locate = (caller: Caller, id: string): string => {
+    const { plugin, nodeId } = parseObjectId(id)
+    caller.require('invoke', plugin)
+    return nodeId
   }
 
   app.post(
@@ -53,7 +56,8 @@ export function objectRoutes(app: Admin, { catalog, supervisor: { objects } }: A
         response: { 200: MethodResultSchema },
       },
     },
-    ({ params, body, caller }) => objects.use(own(caller, params.id), params.method, body.args ?? []),
+    ({ params, body, caller }) =>
+      fleet.on(locate(caller, params.id), 'useObject', { id: params.id, member: params.method, args: body.args ?? [] }),
   )
 
   app.post(
@@ -68,7 +72,7 @@ export function objectRoutes(app: Admin, { catalog, supervisor: { objects } }: A
         response: { 200: LeaseSchema },
       },
     },
-    ({ params, body, caller }) => objects.renew(own(caller, params.id), body.leaseMs),
+    ({ params, body, caller }) => fleet.on(locate(caller, params.id), 'renewObject', { ...params, ...body }),
   )
 
   app.delete(
@@ -83,7 +87,7 @@ export function objectRoutes(app: Admin, { catalog, supervisor: { objects } }: A
       },
     },
     async ({ params, caller }, reply) => {
-      await objects.release(own(caller, params.id))
+      await fleet.on(locate(caller, params.id), 'releaseObject', params)
       return reply.code(204).send(null)
     },
   )

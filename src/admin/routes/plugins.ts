@@ -1,13 +1,14 @@
 import { Type } from '@sinclair/typebox'
 import type { Entry } from '../../catalog/entry.js'
 import { describePlugins } from '../../catalog/overview.js'
+import { activityOf } from '../../cluster/views.js'
 import { PageOf } from '../../contract/schema.js'
 import { type PluginStatus, PluginStatusSchema } from '../../contract/status.js'
 import { firstPage } from '../paging.js'
 import { type Admin, type AdminParts, NameParams, NoContent, Paging } from '../parts.js'
 
 export function pluginRoutes(app: Admin, parts: AdminParts): void {
-  const { catalog, supervisor, store } = parts
+  const { catalog, fleet } = parts
   const oneStatus = { params: NameParams, response: { 200: PluginStatusSchema } }
 
   app.get(
@@ -25,7 +26,7 @@ export function pluginRoutes(app: Admin, parts: AdminParts): void {
       const names = catalog.names().filter((name) => name > cursor && caller.reaches(name))
       const { items, next } = firstPage(names, limit, (name) => name)
       const entries = items.map((name) => catalog.get(name))
-      return { items: await describePlugins(entries, supervisor, store.events), next }
+      return { items: await statusesOf(entries, parts), next }
     },
   )
 
@@ -50,7 +51,7 @@ export function pluginRoutes(app: Admin, parts: AdminParts): void {
       },
     },
     async ({ params }, reply) => {
-      await catalog.delete(params.name)
+      await catalog.delete(params.name, () => fleet.everywhere('forget', params))
       return reply.code(204).send(null)
     },
   )
@@ -68,7 +69,7 @@ export function pluginRoutes(app: Admin, parts: AdminParts): void {
     },
     async ({ params: { name } }) => {
       catalog.get(name)
-      return { killed: (await supervisor.plugins.get(name)?.kill()) ?? 0 }
+      return { killed: (await fleet.everywhere('kill', { name })).reduce((sum, killed) => sum + killed) }
     },
   )
 
@@ -82,7 +83,7 @@ export function pluginRoutes(app: Admin, parts: AdminParts): void {
       const entry = await catalog.change(params.name, (current) =>
         current.stopped ? undefined : { plugin: { ...current, stopped: true } },
       )
-      await entry.unloaded
+      await fleet.everywhere('unload', params)
       return statusOf(entry, parts)
     },
   )
@@ -97,13 +98,18 @@ export function pluginRoutes(app: Admin, parts: AdminParts): void {
       const entry = await catalog.change(name, (current) =>
         current.stopped ? { plugin: { ...current, stopped: false } } : undefined,
       )
-      for (const group of supervisor.plugins.get(name)?.groups.values() ?? []) group.gate.open()
+      await fleet.everywhere('liftQuarantine', { name })
       return statusOf(entry, parts)
     },
   )
 }
 
-export async function statusOf(entry: Entry, { supervisor, store }: AdminParts): Promise<PluginStatus> {
-  const [status] = await describePlugins([entry], supervisor, store.events)
+export async function statusOf(entry: Entry, parts: AdminParts): Promise<PluginStatus> {
+  const [status] = await statusesOf([entry], parts)
   return status as PluginStatus
+}
+
+async function statusesOf(entries: Entry[], { fleet, store }: AdminParts): Promise<PluginStatus[]> {
+  const names = entries.map(({ record }) => record.name)
+  return describePlugins(entries, await activityOf(fleet, names), store.events)
 }

@@ -1,0 +1,102 @@
+import { BulkheadError, type ErrorCode, type ErrorExtras } from '../contract/errors.js'
+import type { Logger } from '../contract/logger.js'
+import type { NodeInfo } from '../contract/status.js'
+import { toCallerError } from '../http/problem.js'
+import type { Peer, Peers } from '../store/peers.js'
+import type { Duties } from './duties.js'
+
+type Ask<K extends keyof Duties> = Parameters<Duties[K]>[0]
+type Result<K extends keyof Duties> = Awaited<ReturnType<Duties[K]>>
+type Answer = { value: unknown } | { code: ErrorCode; detail: string; extras: ErrorExtras }
+
+const READ_MS = 2000
+/** A peer that goes away is noticed long before this. */
+const ACT_MS = 600_000
+
+export interface Reading<T> {
+  nodeId: string
+  value: T
+}
+
+/** Every node that shares the store. With the embedded database, that is this one alone. */
+export class Fleet {
+  readonly self: Peer
+  private readonly duties: Duties
+  private readonly peers: Peers | undefined
+  private readonly log: Logger
+
+  constructor(self: Peer, duties: Duties, peers: Peers | undefined, log: Logger) {
+    this.self = self
+    this.duties = duties
+    this.peers = peers
+    this.log = log
+  }
+
+  get shared(): boolean {
+    return this.peers !== undefined
+  }
+
+  async nodes(): Promise<NodeInfo[]> {
+    const all = [this.self, ...(await this.others().catch(() => []))]
+    return all.map(({ id, name, version, startedAt }) => ({ name, version, startedAt, self: id === this.self.id }))
+  }
+
+  /** Leaves out a node that does not answer, so that a status can be had in any weather. */
+  async read<K extends keyof Duties>(
+    duty: K,
+    askFor: (nodeId: string) => Ask<K> | undefined,
+  ): Promise<Reading<Result<K>>[]> {
+    const nodes = [this.self, ...(await this.others().catch(() => []))]
+    const readings = nodes.map(async ({ id }) => {
+      const ask = askFor(id)
+      return ask ? [{ nodeId: id, value: await this.ask(id, duty, ask, READ_MS) }] : []
+    })
+    return (await Promise.allSettled(readings)).flatMap((reading) =>
+      reading.status === 'fulfilled' ? reading.value : [],
+    )
+  }
+
+  /** This node does its part even when the others cannot be reached, which is then an error. */
+  async everywhere<K extends keyof Duties>(duty: K, ask: Ask<K>): Promise<Result<K>[]> {
+    const elsewhere = this.others().then((peers) => Promise.all(peers.map(({ id }) => this.ask(id, duty, ask, ACT_MS))))
+    const [here, there] = await Promise.all([this.perform(duty, ask), elsewhere])
+    return [here, ...there]
+  }
+
+  /** A node that no longer exists has no objects, which this one can say as well. */
+  async on<K extends keyof Duties>(nodeId: string, duty: K, ask: Ask<K>): Promise<Result<K>> {
+    const exists = nodeId === this.self.id || (await this.others()).some(({ id }) => id === nodeId)
+    return this.ask(exists ? nodeId : this.self.id, duty, ask, ACT_MS)
+  }
+
+  /** Answers another node. */
+  async answer(question: unknown): Promise<Answer> {
+    try {
+      const { duty, ask } = question as { duty: keyof Duties; ask: never }
+      return { value: (await this.perform(duty, ask)) ?? null }
+    } catch (thrown) {
+      const { code, message, extras } = toCallerError(thrown, this.log)
+      return { code, detail: message, extras }
+    }
+  }
+
+  private async others(): Promise<Peer[]> {
+    return (await this.peers?.list()) ?? []
+  }
+
+  private perform<K extends keyof Duties>(duty: K, ask: Ask<K>): Promise<Result<K>> {
+    return this.duties[duty](ask as never) as Promise<Result<K>>
+  }
+
+  private async ask<K extends keyof Duties>(
+    nodeId: string,
+    duty: K,
+    ask: Ask<K>,
+    timeoutMs: number,
+  ): Promise<Result<K>> {
+    if (this.peers === undefined || nodeId === this.self.id) return this.perform(duty, ask)
+    const answer = (await this.peers.ask(nodeId, { duty, ask }, timeoutMs)) as Answer
+    if ('value' in answer) return answer.value as Result<K>
+    throw new BulkheadError(answer.code, answer.detail, answer.extras)
+  }
+}

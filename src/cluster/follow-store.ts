@@ -1,0 +1,49 @@
+import type { Catalog } from '../catalog/catalog.js'
+import type { Tokens } from '../catalog/tokens.js'
+import { messageOf } from '../contract/errors.js'
+import type { Logger } from '../contract/logger.js'
+import type { Topic } from '../store/peers.js'
+import type { Store } from '../store/store.js'
+
+/** Gives the listener that keeps this node's mirrors of the store up to date. */
+export function followStore(parts: {
+  catalog: Catalog
+  tokens: Tokens
+  store: Store
+  log: Logger
+}): (topic: Topic) => void {
+  const { catalog, tokens, store, log } = parts
+  let fetching = Promise.resolve()
+  const refresh: Record<Topic, () => void> = {
+    // Bundles are fetched ahead of need, so that the node can serve them while the database is down.
+    plugins: coalesced(async () => {
+      const entries = await catalog.sync()
+      fetching = fetching.then(async () => {
+        for (const entry of entries) await entry.fetchAhead()
+      })
+    }, log),
+    tokens: coalesced(() => tokens.sync(), log),
+    events: () => store.events.wake(),
+  }
+  return (topic) => refresh[topic]()
+}
+
+/** Calls that arrive during a run cause one more run, and not one each. */
+function coalesced(work: () => Promise<unknown>, log: Logger): () => void {
+  let running = false
+  let wanted = false
+  const run = async (): Promise<void> => {
+    running = true
+    while (wanted) {
+      wanted = false
+      await work().catch((error: unknown) =>
+        log.debug({ error: messageOf(error) }, 'could not read the latest changes'),
+      )
+    }
+    running = false
+  }
+  return () => {
+    wanted = true
+    if (!running) void run()
+  }
+}

@@ -1,0 +1,60 @@
+// Joins what each node reports into one answer.
+import { setTimeout } from 'node:timers/promises'
+import type { Counters } from '../contract/status.js'
+import type { LogEntry } from '../supervisor/log-book.js'
+import type { Activity } from '../supervisor/supervised.js'
+import type { Fleet } from './fleet.js'
+
+const LOG_POLL_MS = 250
+const MAX_POLLED_LINES = 1000
+
+export async function activityOf(fleet: Fleet, names: string[]): Promise<Map<string, Activity>> {
+  const joined = new Map<string, Activity>()
+  for (const { value } of await fleet.read('activity', () => ({ names }))) {
+    for (const [name, activity] of value) {
+      const other = joined.get(name)
+      joined.set(name, other ? join(other, activity) : activity)
+    }
+  }
+  return joined
+}
+
+/** Newest first, by each node's own clock. */
+export async function logsOf(
+  fleet: Fleet,
+  ask: { name: string; limit: number; before?: number; after?: number },
+): Promise<LogEntry[]> {
+  const entries = (await fleet.read('logs', () => ask)).flatMap(({ value }) => value)
+  return entries.sort((a, b) => b.position - a.position).slice(0, ask.limit)
+}
+
+/** Polls the other nodes for lines after the position `from`, until `signal` aborts. */
+export async function followPeerLogs(
+  fleet: Fleet,
+  name: string,
+  from: number,
+  send: (entry: LogEntry) => void,
+  signal: AbortSignal,
+): Promise<void> {
+  const seen = new Map<string, number>()
+  while (fleet.shared && !signal.aborted) {
+    const askFor = (id: string): { name: string; limit: number; after: number } | undefined =>
+      id === fleet.self.id ? undefined : { name, limit: MAX_POLLED_LINES, after: seen.get(id) ?? from }
+    for (const { nodeId, value } of await fleet.read('logs', askFor)) {
+      if (value[0]) seen.set(nodeId, value[0].position)
+      value.reverse().forEach(send)
+    }
+    await setTimeout(LOG_POLL_MS)
+  }
+}
+
+function join(a: Activity, b: Activity): Activity {
+  const counters = { ...a.counters }
+  for (const key of Object.keys(counters) as (keyof Counters)[]) counters[key] += b.counters[key] ?? 0
+  return {
+    instances: [...a.instances, ...b.instances],
+    counters,
+    launching: a.launching || b.launching,
+    quarantined: [...a.quarantined, ...b.quarantined],
+  }
+}

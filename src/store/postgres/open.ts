@@ -1,0 +1,47 @@
+import { PostgresDialect, sql } from 'kysely'
+import pg from 'pg'
+import { messageOf } from '../../contract/errors.js'
+import type { Backend } from '../database.js'
+import type { Queries } from '../tables.js'
+import { clientConfig, NEWS_CHANNEL } from './config.js'
+import { PostgresPeers } from './peers.js'
+
+const POOL_SIZE = 8
+
+export async function openPostgres(url: string): Promise<Backend> {
+  const pool = new pg.Pool({ ...clientConfig(url), max: POOL_SIZE })
+  // A lost connection also fails the query that is using it; unheard, these events would end the host.
+  pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}))
+  try {
+    await pool.query('select 1')
+  } catch (cause) {
+    await pool.end()
+    throw new Error(`Cannot connect to the database of --database-url: ${messageOf(cause)}`, { cause })
+  }
+  return {
+    dialect: new PostgresDialect({ pool }),
+    columnTypes: { key: sql`text collate "C"`, bytes: sql`bytea` },
+    exclusive: false,
+    lockSchema: (trx) => sql`select pg_advisory_xact_lock(hashtext('bulkhead schema'))`.execute(trx),
+    prepare,
+    peers: (database, log) => new PostgresPeers(url, database, log),
+  }
+}
+
+/** What only a shared database needs. None of it is stored data: a backup leaves it out. */
+async function prepare(trx: Queries): Promise<void> {
+  const statements = [
+    `create unlogged table nodes (
+       id text primary key, record text not null, backend_pid integer not null, seen_at timestamptz not null)`,
+    `create unlogged table messages (
+       recipient text not null, body text not null, sent_at timestamptz not null default now())`,
+    'create index messages_by_recipient on messages (recipient)',
+    `create or replace function bulkhead_announce() returns trigger language plpgsql as
+       $$ begin perform pg_notify('${NEWS_CHANNEL}', tg_table_name); return null; end $$`,
+    ...['plugins', 'tokens', 'events'].map(
+      (table) =>
+        `create trigger announce after insert or update or delete on ${table} execute function bulkhead_announce()`,
+    ),
+  ]
+  for (const statement of statements) await sql.raw(statement).execute(trx)
+}

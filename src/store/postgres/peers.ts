@@ -1,0 +1,130 @@
+import { sql } from 'kysely'
+import { BulkheadError, messageOf } from '../../contract/errors.js'
+import type { Logger } from '../../contract/logger.js'
+import type { Database } from '../database.js'
+import type { Peer, PeerListener, Peers, Topic } from '../peers.js'
+import { mailChannel, Presence } from './presence.js'
+
+const TOPICS: Topic[] = ['plugins', 'tokens', 'events']
+const RECONCILE_MS = 2000
+const MAX_WAITING = 4096
+
+type Message = { from: string; id: number; question: unknown } | { id: number; answer: unknown }
+
+interface Waiting {
+  peerId: string
+  resolve(answer: unknown): void
+  reject(error: BulkheadError): void
+}
+
+/** News travels by NOTIFY. Questions and answers are rows, since a notification holds only 8 KB. */
+export class PostgresPeers implements Peers {
+  readonly #url: string
+  readonly #database: Database
+  readonly #log: Logger
+  readonly #waiting = new Map<number, Waiting>()
+  #selfId = ''
+  #lastId = 0
+  #presence: Presence | undefined
+  #timer: NodeJS.Timeout | undefined
+
+  constructor(url: string, database: Database, log: Logger) {
+    this.#url = url
+    this.#database = database
+    this.#log = log
+  }
+
+  async join(self: Peer, listener: PeerListener): Promise<void> {
+    this.#selfId = self.id
+    const onMail = (): void => this.#quietly(this.#readMail(listener))
+    const reconcile = (): void => {
+      for (const topic of TOPICS) listener.onNews(topic)
+      onMail()
+    }
+    const onNews = (table: string): void => {
+      for (const topic of TOPICS) if (topic === table) listener.onNews(topic)
+    }
+    this.#presence = new Presence(this.#url, self, { onConnected: reconcile, onNews, onMail }, this.#log)
+    await this.#presence.start()
+    this.#timer = setInterval(() => {
+      reconcile()
+      this.#quietly(this.#tidy())
+    }, RECONCILE_MS)
+  }
+
+  async list(): Promise<Peer[]> {
+    // The heartbeat catches a node that is cut off or frozen; the connection, at once, one that has ended.
+    const query = sql<{ record: string }>`
+      select record from nodes
+      where id <> ${this.#selfId} and seen_at > now() - interval '10 seconds'
+        and backend_pid in (select pid from pg_stat_activity)
+      order by id`
+    const { rows } = await this.#database.run((db) => query.execute(db))
+    return rows.map(({ record }) => JSON.parse(record))
+  }
+
+  async ask(peerId: string, question: unknown, timeoutMs: number): Promise<unknown> {
+    if (this.#waiting.size >= MAX_WAITING) {
+      throw new BulkheadError('OVERLOADED', `${MAX_WAITING} requests are waiting for other nodes. Try again shortly.`)
+    }
+    const id = ++this.#lastId
+    const timer = setTimeout(() => this.#waiting.get(id)?.reject(noAnswer()), timeoutMs)
+    try {
+      return await new Promise((resolve, reject) => {
+        this.#waiting.set(id, { peerId, resolve, reject })
+        this.#send(peerId, { from: this.#selfId, id, question }).catch(reject)
+      })
+    } finally {
+      clearTimeout(timer)
+      this.#waiting.delete(id)
+    }
+  }
+
+  async leave(): Promise<void> {
+    clearInterval(this.#timer)
+    for (const { reject } of this.#waiting.values()) reject(noAnswer())
+    await this.#presence?.close()
+  }
+
+  async #send(recipient: string, message: Message): Promise<void> {
+    const query = sql`
+      with sent as (insert into messages (recipient, body) values (${recipient}, ${JSON.stringify(message)}))
+      select pg_notify(${mailChannel(recipient)}, '')`
+    await this.#database.run((db) => query.execute(db))
+  }
+
+  async #readMail(listener: PeerListener): Promise<void> {
+    const query = sql<{ body: string }>`delete from messages where recipient = ${this.#selfId} returning body`
+    for (const { body } of (await this.#database.run((db) => query.execute(db))).rows) {
+      const message: Message = JSON.parse(body)
+      const { id } = message
+      if ('from' in message) {
+        this.#quietly(listener.onQuestion(message.question).then((answer) => this.#send(message.from, { id, answer })))
+      } else {
+        this.#waiting.get(id)?.resolve(message.answer)
+      }
+    }
+  }
+
+  async #tidy(): Promise<void> {
+    const query = sql`
+      with gone as (delete from nodes where seen_at < now() - interval '1 minute')
+      delete from messages where sent_at < now() - interval '10 seconds'`
+    await this.#database.run((db) => query.execute(db))
+    const waiting = [...this.#waiting.values()]
+    const present = waiting.length > 0 ? await this.list() : []
+    for (const { peerId, reject } of waiting) if (!present.some(({ id }) => id === peerId)) reject(noAnswer())
+  }
+
+  /** While the database is down all of this fails, and the next reconcile makes up for it. */
+  #quietly(work: Promise<void>): void {
+    work.catch((error: unknown) => this.#log.debug({ error: messageOf(error) }, 'could not reach the other nodes'))
+  }
+}
+
+function noAnswer(): BulkheadError {
+  return new BulkheadError(
+    'STORE_UNAVAILABLE',
+    'Another node gave no answer. It may have done what was asked; check, and try again.',
+  )
+}
