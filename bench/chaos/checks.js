@@ -1,0 +1,65 @@
+import { setTimeout } from 'node:timers/promises'
+import { descendantsOf, descriptorCount } from './processes.js'
+
+/** A pid can come round again, though not this soon. */
+const SAME_PROCESS_MS = 30_000
+
+/** Gives the kill events. */
+export async function checkEvents(world, tally) {
+  const events = await all(world.host, '/v1/events')
+  const kills = events.filter(({ type }) => type === 'kill')
+  const ids = new Set(events.map(({ id }) => id))
+  const seenAt = new Map()
+  for (const id of tally.eventIds)
+    if (!ids.has(id)) world.violate('events', `${id} was given to a caller, and is not stored`)
+  for (const { pid, at } of kills) {
+    if (pid && Math.abs(seenAt.get(pid) - Date.parse(at)) < SAME_PROCESS_MS)
+      world.violate('events', `two for process ${pid}`)
+    seenAt.set(pid, Date.parse(at))
+  }
+  for (const pid of tally.victims) if (!seenAt.has(pid)) world.violate('events', `none for process ${pid}`)
+  return kills
+}
+
+export async function checkVersions(world, tally) {
+  const stored = (await all(world.host, '/v1/plugins/healthy/versions')).map(({ version }) => version)
+  for (const version of tally.versions) if (!stored.includes(version)) world.violate('lost upload', version)
+}
+
+/** Gives how many POSTs ran. */
+export async function checkPosts(world, names) {
+  let ran = 0
+  for (const name of names) {
+    await world.host.api('POST', `/v1/plugins/${name}/start`)
+    const { body } = await world.host.api('POST', `/v1/plugins/${name}/call/runs`)
+    if (body.result === undefined) throw new Error(`Cannot read the runs of ${name}: ${body.detail}`)
+    ran += body.result.posts
+    for (const id of body.result.repeated) world.violate('POST run twice', `${name}/${id}`)
+  }
+  return ran
+}
+
+/** With the load over and the plugins stopped, counts the descriptors of the host. */
+export async function descriptorsAtRest(world, names) {
+  const { host } = world
+  for (const name of names) await host.api('POST', `/v1/plugins/${name}/stop`)
+  // Time for the pool to fill, and for this script's own idle connections to close.
+  await setTimeout(5000)
+  const family = descendantsOf(host.child.pid)
+  for (const { pid } of family.filter(({ zombie }) => zombie)) world.violate('zombie', `process ${pid}`)
+  const { running } = (await host.api('GET', '/v1/host')).body.processes
+  if (running > 0) world.violate('orphan', `${running} processes run with every plugin stopped`)
+  const count = descriptorCount(host.child.pid)
+  for (const name of names) await host.api('POST', `/v1/plugins/${name}/start`)
+  return count
+}
+
+async function all(host, path) {
+  const items = []
+  for (let cursor = ''; cursor !== null; ) {
+    const { body } = await host.api('GET', `${path}?limit=1000${cursor && `&cursor=${encodeURIComponent(cursor)}`}`)
+    items.push(...body.items)
+    cursor = body.next
+  }
+  return items
+}

@@ -1,0 +1,31 @@
+import { readdirSync, readFileSync } from 'node:fs'
+
+/** Every process under `root`, as `{ pid, zombie }`. */
+export function descendantsOf(root) {
+  const all = readdirSync('/proc').filter(Number).map(statOf).filter(Boolean)
+  const found = [{ pid: root }]
+  for (const { pid } of found) found.push(...all.filter(({ parent }) => parent === pid))
+  return found.slice(1)
+}
+
+export function isRunning({ pid, startedAt }) {
+  const now = statOf(pid)
+  return now?.startedAt === startedAt && !now.zombie
+}
+
+export function descriptorCount(pid) {
+  return readdirSync(`/proc/${pid}/fd`).length
+}
+
+export function rssMb(pid) {
+  return Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024
+}
+
+function statOf(pid) {
+  try {
+    const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1).split(' ')
+    return { pid: Number(pid), parent: Number(fields[1]), zombie: fields[0] === 'Z', startedAt: fields[19] }
+  } catch {
+    return undefined
+  }
+}

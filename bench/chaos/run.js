@@ -1,0 +1,93 @@
+// Mixes healthy load with every kind of runaway, deploys and SIGKILLs, and checks what must hold throughout:
+// npm run chaos -- [--seconds 600] [--seed 1] [--min-kills 0]
+import { rmSync } from 'node:fs'
+import { setTimeout } from 'node:timers/promises'
+import { parseArgs } from 'node:util'
+import { tempDir } from '../../test/helpers/host.js'
+import { median } from '../compare/report.js'
+import { bystanders, healthyLoad, operator, runaway } from './actors.js'
+import { checkEvents, checkPosts, checkVersions, descriptorsAtRest } from './checks.js'
+import { healthy, RUNAWAY, RUNAWAY_MANIFEST } from './plugins.js'
+import { rssMb } from './processes.js'
+import { randomFrom, World } from './world.js'
+
+const RUNAWAYS = ['runaway-1', 'runaway-2', 'runaway-3', 'runaway-4']
+const EVERY_PLUGIN = ['healthy', ...RUNAWAYS]
+const MAX_GROWTH_MB = 24
+/** A builder process and open connections come and go; a leak of one for each kill would be hundreds. */
+const MAX_EXTRA_DESCRIPTORS = 12
+
+const option = (value) => ({ type: 'string', default: value })
+const { values } = parseArgs({ options: { seconds: option('600'), seed: option('1'), 'min-kills': option('0') } })
+const [seconds, seed, minKills] = [values.seconds, values.seed, values['min-kills']].map(Number)
+if (!(seconds >= 10 && seconds <= 1200)) throw new Error('--seconds must be from 10 to 1200')
+
+const tally = { healthy: 0, posts: 0, deploys: 0, editions: 0, versions: [], victims: [], eventIds: new Set() }
+const world = new World(tempDir())
+let phases = 0
+await world.start()
+try {
+  await world.host.deploy('healthy', healthy(0))
+  for (const name of RUNAWAYS) await world.host.deploy(name, RUNAWAY, RUNAWAY_MANIFEST, '?trust=full')
+
+  // The host is killed only in the first part, so that one life is long enough to show a leak.
+  await phase(seconds * 0.3, async (random) => {
+    while (!world.over) {
+      await setTimeout(Math.min(seconds * 100, 15_000) * (0.5 + random.next()))
+      await world.crash()
+    }
+  })
+  await phase(seconds * 0.15)
+  const descriptorsBefore = await descriptorsAtRest(world, EVERY_PLUGIN)
+  const rss = []
+  await phase(seconds * 0.55, async () => {
+    for (; !world.over; await setTimeout(500)) rss.push(rssMb(world.host.child.pid))
+  })
+  const descriptorsAfter = await descriptorsAtRest(world, EVERY_PLUGIN)
+
+  const quarter = Math.ceil(rss.length / 4)
+  const [earlyMb, lateMb] = [rss.slice(0, quarter), rss.slice(-quarter)].map((part) => Math.round(median(part)))
+  if (lateMb - earlyMb > MAX_GROWTH_MB) world.violate('host memory', `grew from ${earlyMb} to ${lateMb} MB`)
+  if (descriptorsAfter - descriptorsBefore > MAX_EXTRA_DESCRIPTORS)
+    world.violate('descriptors', `${descriptorsBefore}, then ${descriptorsAfter}`)
+  const postsRun = await checkPosts(world, RUNAWAYS)
+  const kills = await checkEvents(world, tally)
+  await checkVersions(world, tally)
+  if (kills.length < minKills) world.violate('too few kills', `${kills.length} of ${minKills}`)
+
+  const reasons = {}
+  for (const { reason } of kills) reasons[reason] = (reasons[reason] ?? 0) + 1
+  console.log(`${seconds} s, seed ${seed}, Node ${process.version}
+kills: ${kills.length} ${JSON.stringify(reasons)}
+SIGKILLs: ${world.hostKills} of the host, ${tally.victims.length} of a healthy plugin's process
+deploys and rollbacks: ${tally.deploys}
+healthy requests: ${tally.healthy}
+POSTs: ${tally.posts} sent, ${postsRun} run
+host memory: ${earlyMb} MB, then ${lateMb} MB
+descriptors at rest: ${descriptorsBefore}, then ${descriptorsAfter}`)
+} finally {
+  world.over = true
+  await world.end('SIGTERM')
+  rmSync(world.data, { recursive: true, force: true })
+}
+console.log(`violations: ${world.violations.length}`)
+process.exitCode = world.violations.length > 0 ? 1 : 0
+
+/** Runs every actor, and `extra`, for so long. */
+async function phase(length, extra) {
+  const random = (actor) => randomFrom(seed * 7919 + phases * 104_729 + actor * 1_299_709)
+  phases++
+  world.over = false
+  const actors = [
+    healthyLoad(world, tally),
+    healthyLoad(world, tally),
+    operator(world, tally, random(0)),
+    extra?.(random(1)),
+    ...RUNAWAYS.map((name, index) => runaway(world, tally, name, random(index + 2))),
+    // The others are left without, or they would never be idle enough for a `cpu` kill.
+    ...RUNAWAYS.slice(0, 2).map((name) => bystanders(world, tally, name)),
+  ]
+  await setTimeout(length * 1000)
+  world.over = true
+  await Promise.all(actors)
+}
