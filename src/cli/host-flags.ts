@@ -16,7 +16,7 @@ export function addHostFlags(command: Command): Command {
     flag('--trust-proxy <list>', 'peers whose X-Forwarded-* are believed, as loopback,10.0.0.0/8').argParser(proxies),
     flag('--admin-host <address>', 'address of the admin API').argParser(address).default(HOST_DEFAULTS.adminHost),
     flag('--admin-port <port>', 'port of the admin API').argParser(port).default(HOST_DEFAULTS.adminPort),
-    flag('--data <dir>', 'folder for stored data').argParser(nonEmpty).default(HOST_DEFAULTS.data),
+    dataFlag(),
     databaseFlag(),
     flag('--node-name <name>', 'what status, events and logs call this host').argParser(address),
     flag('--plugins <dir>', 'deploy each folder or archive in this folder').argParser(folder),
@@ -31,6 +31,10 @@ export function addHostFlags(command: Command): Command {
   ]
   for (const option of flags) command.addOption(option)
   return command
+}
+
+export function dataFlag(): Option {
+  return flag('--data <dir>', 'folder for stored data').argParser(nonEmpty).default(HOST_DEFAULTS.data)
 }
 
 export function databaseFlag(): Option {

@@ -8,6 +8,10 @@ const MIGRATIONS: Migration[] = [createTables]
 
 export const FORMAT_VERSION: number = MIGRATIONS.length
 
+export function migrationsUpTo(formatVersion: number): Migration[] {
+  return MIGRATIONS.slice(0, formatVersion)
+}
+
 export function migrate(database: Database, migrations: Migration[] = MIGRATIONS): Promise<void> {
   const { columnTypes } = database.backend
   return database.transaction(async (trx) => {

@@ -1,6 +1,7 @@
 export interface Paths {
   databaseFile: string
-  lockFile: string
+  /** Left out by a reader that works beside a running host. */
+  lockFile?: string
 }
 
 export type Request =

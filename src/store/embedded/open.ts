@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs'
 import { resolve } from 'node:path'
 import { SqliteAdapter, SqliteIntrospector, SqliteQueryCompiler, sql } from 'kysely'
 import { inDataFolder, LOCK_FILE } from '../data-folder.js'
@@ -5,12 +6,22 @@ import type { Backend } from '../database.js'
 import { WorkerConnection } from './connection.js'
 import { WorkerDriver } from './driver.js'
 
-export const DATABASE_FILE = 'bulkhead.db'
+const DATABASE_FILE = 'bulkhead.db'
 
 export async function openEmbedded(dataDir: string): Promise<Backend> {
   const paths = { databaseFile: resolve(dataDir, DATABASE_FILE), lockFile: resolve(dataDir, LOCK_FILE) }
   // SQLite gives its -wal and -shm files the mode of the database file.
-  const connection = await inDataFolder(dataDir, [DATABASE_FILE, LOCK_FILE], () => WorkerConnection.open(paths))
+  return toBackend(await inDataFolder(dataDir, [DATABASE_FILE, LOCK_FILE], () => WorkerConnection.open(paths)))
+}
+
+/** For reading a database that a host may be using. */
+export async function openEmbeddedBeside(dataDir: string): Promise<Backend> {
+  const databaseFile = resolve(dataDir, DATABASE_FILE)
+  if (!existsSync(databaseFile)) throw new Error(`There is no ${databaseFile}. Check --data or --database-url.`)
+  return toBackend(await WorkerConnection.open({ databaseFile }))
+}
+
+function toBackend(connection: WorkerConnection): Backend {
   return {
     dialect: {
       createDriver: () => new WorkerDriver(connection),

@@ -23,7 +23,7 @@ function answer(request: Request): Reply {
 
 function perform(request: Request): Result | undefined {
   if (request.kind === 'open') {
-    unlock = lockDataDir(request.paths.lockFile)
+    if (request.paths.lockFile) unlock = lockDataDir(request.paths.lockFile)
     file = new SqliteFile(request.paths.databaseFile)
   } else if (request.kind === 'close') {
     file?.close()

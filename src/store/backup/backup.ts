@@ -1,0 +1,83 @@
+import { createWriteStream, existsSync } from 'node:fs'
+import { rename, rm } from 'node:fs/promises'
+import { resolve } from 'node:path'
+import { pipeline } from 'node:stream/promises'
+import { createGzip } from 'node:zlib'
+import { sql } from 'kysely'
+import { messageOf } from '../../contract/errors.js'
+import { Database, Rollback } from '../database.js'
+import { openEmbeddedBeside } from '../embedded/open.js'
+import { FORMAT_VERSION } from '../migrations.js'
+import { openPostgres } from '../postgres/open.js'
+import type { Queries } from '../tables.js'
+import { encodeRow, type Header, type Row, SAVED_TABLES, type Summary, type Trailer, toBytes } from './layout.js'
+
+/** Writes one snapshot of the store to `file`, which must not exist. Hosts go on serving meanwhile. */
+export async function backUp(from: { dataDir: string; databaseUrl?: string }, file: string): Promise<Summary> {
+  if (existsSync(file)) throw new Error(`${resolve(file)} already exists. Choose another name.`)
+  const database = new Database(
+    await (from.databaseUrl ? openPostgres(from.databaseUrl) : openEmbeddedBeside(from.dataDir)),
+  )
+  const partial = `${file}.${process.pid}.partial`
+  const summary: Summary = { formatVersion: FORMAT_VERSION, rows: {} }
+  try {
+    await database.snapshot(async (trx) => {
+      await assertFormat(trx)
+      const out = createWriteStream(partial, { mode: 0o600, flush: true })
+      let writeFailure: unknown
+      out.once('error', (error) => {
+        if (error instanceof Error && 'syscall' in error) writeFailure = error
+      })
+      await pipeline(lines(trx, summary), createGzip({ level: 3 }), out).catch((error: unknown) => {
+        throw writeFailure ? new Rollback(new Error(`Cannot write ${resolve(file)}: ${messageOf(error)}`)) : error
+      })
+    })
+    await rename(partial, file)
+    return summary
+  } finally {
+    await rm(partial, { force: true })
+    await database.close()
+  }
+}
+
+async function assertFormat(trx: Queries): Promise<void> {
+  const row = await trx
+    .selectFrom('store_format')
+    .select('version')
+    .executeTakeFirst()
+    .catch(() => undefined)
+  if (row?.version === FORMAT_VERSION) return
+  const cause = row
+    ? `The data has format version ${row.version}, and this Bulkhead backs up version ${FORMAT_VERSION}. Use the release that serves it.`
+    : 'There is no Bulkhead data here. Check --data or --database-url.'
+  throw new Rollback(new Error(cause))
+}
+
+async function* lines(trx: Queries, summary: Summary): AsyncGenerator<string> {
+  const header: Header = { bulkheadBackup: 1, formatVersion: FORMAT_VERSION, createdAt: new Date().toISOString() }
+  const trailer: Trailer = { rows: 0 }
+  yield `${JSON.stringify(header)}\n`
+  for (const [table, { key, page }] of Object.entries(SAVED_TABLES)) {
+    summary.rows[table] = 0
+    for (
+      let rows = await pageAfter(trx, table, key, page);
+      rows.length > 0;
+      rows = await pageAfter(trx, table, key, page, rows.at(-1))
+    ) {
+      summary.rows[table] += rows.length
+      trailer.rows += rows.length
+      yield rows.map((row) => `${JSON.stringify([table, encodeRow(row)])}\n`).join('')
+    }
+  }
+  yield `${JSON.stringify(trailer)}\n`
+}
+
+async function pageAfter(trx: Queries, table: string, key: string[], page: number, last?: Row): Promise<Row[]> {
+  const columns = sql.join(key.map((column) => sql.ref(column)))
+  const after = last
+    ? sql`where (${columns}) > (${sql.join(key.map((column) => toBytes(last[column]) ?? last[column]))})`
+    : sql``
+  return (
+    await sql<Row>`select * from ${sql.table(table)} ${after} order by ${columns} limit ${sql.lit(page)}`.execute(trx)
+  ).rows
+}
