@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from 'commander'
+import { addBackupCommands } from './cli/backup.js'
 import { addCall } from './cli/call.js'
 import { addDeploy } from './cli/deploy.js'
 import { addDev } from './cli/dev.js'
@@ -19,7 +20,7 @@ const program = new Command('bulkhead')
   .version(VERSION)
   .exitOverride()
 const groups = {
-  'Run a host:': [addServe, addDoctor],
+  'Run a host:': [addServe, addDoctor, addBackupCommands],
   'Write a plugin:': [addInit, addDev, addDeploy, addCall],
   'Inspect:': [addInspection, addJournal],
   'Operate:': [addControls, addSecret, addToken],

@@ -15,6 +15,8 @@ const RULES: Record<keyof HostOptions, Rule> = {
   adminHost: TEXT,
   adminPort: whole(0, 65_535),
   data: TEXT,
+  databaseUrl: ['a postgres:// URL', (value) => isText(value) && /^postgres(ql)?:\/\//.test(value)],
+  nodeName: TEXT,
   plugins: [
     'the path of a folder that exists',
     (value) => isText(value) && statSync(value, { throwIfNoEntry: false })?.isDirectory() === true,
