@@ -16,7 +16,7 @@ import type { Watchdog, Watched } from './watchdog.js'
 
 /** After a failed start, how long until one is tried that no waiting request depends on. */
 const RESTART_PAUSE_MS = 500
-const IDLE_CHECK_MS = 100
+const IDLE_CHECK_MS = 250
 const REPEAT_OFFENCE_MS = 30_000
 
 export interface Surroundings {

@@ -12,9 +12,9 @@ import type { Verdict } from './verdict.js'
 const CPU_WINDOW_MS = 10_000
 /** A process is watched on every tick while it is busy, and then ever less often, between these two intervals. */
 const FIRST_QUIET_MS = 100
-const LAST_QUIET_MS = 1000
+const LAST_QUIET_MS = 2000
 /** A process that uses no CPU at all can be blocked only by waiting, which harms nobody until a request comes. */
-const ASLEEP_PING_MS = 10_000
+const ASLEEP_PING_MS = 20_000
 const COLLECT_ABOVE = 0.75
 const RESAMPLE_MS = 4
 
