@@ -8,12 +8,19 @@ export function createLogger(level: string): Logger {
   const options = { level, timestamp: pino.stdTimeFunctions.isoTime }
   if (!process.stdout.isTTY || level === 'silent') return pino(options)
   const { build }: typeof import('pino-pretty') = createRequire(import.meta.url)('pino-pretty')
-  return pino(options, build({ ignore: 'pid,hostname', singleLine: true, sync: true }))
+  return pino(
+    { ...options, hooks: { streamWrite: forTerminal } },
+    build({ ignore: 'pid,hostname', singleLine: true, sync: true }),
+  )
 }
 
 /** The plugin's text stays in a field, where JSON escaping keeps its control characters from the terminal. */
 export function logEvent(log: Logger, event: BulkheadEvent): void {
   const { id, type, plugin, version, reason, file, line } = event
-  const detail = event.message.replace(/[\x7f-\x9f]/g, '\ufffd')
-  log.warn({ eventId: id, plugin, version, reason, file, line, detail }, type)
+  log.warn({ eventId: id, plugin, version, reason, file, line, detail: event.message }, type)
+}
+
+/** JSON leaves these as they are: the second set of control characters, and those that reorder text. */
+function forTerminal(line: string): string {
+  return line.replace(/[\x7f-\x9f\u202a-\u202e\u2066-\u2069]/g, '\ufffd')
 }

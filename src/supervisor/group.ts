@@ -25,6 +25,8 @@ export interface Surroundings {
   journal: Journal
   counters: Counters
   onAnswered(latencyMs: number): void
+  /** Called in the step that unlists a process, so that a plugin's total CPU time never dips. */
+  onEnded(cpuMs: number): void
 }
 
 /** The processes of one version of a plugin, and the requests that wait for them. */
@@ -139,6 +141,7 @@ export class Group implements InstanceOwner, Watched {
     const now = performance.now()
     const { verdict, report } = outcome
     this.instances = this.instances.filter((other) => other !== instance)
+    this.around.onEnded(instance.status().cpuMs)
     for (const exchange of outcome.moving) this.waiting.add(exchange, now)
     // Where the plugin is not at fault, the requests wait for another process.
     const blameless = verdict?.reason === 'operator' || (verdict?.reason === 'start' && verdict.fromOutside)

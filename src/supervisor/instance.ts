@@ -16,11 +16,9 @@ import { Reporter } from './reporter.js'
 import { ServiceDesk, type Services } from './services.js'
 import { Traffic, type TrafficListener, withoutQuery } from './traffic.js'
 import type { Verdict } from './verdict.js'
-import { Vitals } from './vitals.js'
+import { STALLED_MS, Vitals } from './vitals.js'
 import type { Watched } from './watchdog.js'
 
-/** A process that has not answered for this long gets no new requests. */
-export const STALLED_MS = 100
 /** From here on, a stack and the marker say where a process is stuck, and not just where it happened to be. */
 const STUCK_MS = 15
 const SLOW_RESPONSE_MS = 8

@@ -2,9 +2,7 @@ import { BulkheadError } from '../contract/errors.js'
 import type { EventDraft, KillReason, LogLevel } from '../contract/events.js'
 import type { Counters, InstanceStatus } from '../contract/status.js'
 import type { Deployment } from './deployment.js'
-import type { Outcome } from './ending.js'
 import { Group } from './group.js'
-import type { Instance } from './instance.js'
 import type { Journal, Recorded } from './journal.js'
 import { LatencyHistogram } from './latency-histogram.js'
 import type { LogBook } from './log-book.js'
@@ -67,10 +65,10 @@ export class Supervised implements Journal {
       counters.latencyMs += latencyMs
       latencies.add(latencyMs)
     }
-    const group = new MeteredGroup(deployment, { starter, watchdog, journal: this, counters, onAnswered })
-    group.onCpuSpent = (cpuMs): void => {
+    const onEnded = (cpuMs: number): void => {
       this.endedCpuMs += cpuMs
     }
+    const group = new Group(deployment, { starter, watchdog, journal: this, counters, onAnswered, onEnded })
     this.groups.set(deployment.version, group)
     return group
   }
@@ -134,15 +132,5 @@ export class Supervised implements Journal {
 
   private allGroups(): Group[] {
     return [...this.groups.values(), ...this.leaving]
-  }
-}
-
-/** Hands over a process's CPU time in the same step that unlists it, so that the plugin's total never dips. */
-class MeteredGroup extends Group {
-  onCpuSpent: ((cpuMs: number) => void) | undefined
-
-  override onEnded(instance: Instance, outcome: Outcome): void {
-    this.onCpuSpent?.(instance.status().cpuMs)
-    super.onEnded(instance, outcome)
   }
 }

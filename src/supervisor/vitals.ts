@@ -9,6 +9,8 @@ import { Footprint } from './footprint.js'
 import type { Link } from './link.js'
 import type { Verdict } from './verdict.js'
 
+/** A process that has not answered for this long gets no new requests. */
+export const STALLED_MS = 100
 const CPU_WINDOW_MS = 10_000
 /** A process is watched on every tick while it is busy, and then ever less often, between these two intervals. */
 const FIRST_QUIET_MS = 100
