@@ -1,0 +1,66 @@
+import { spawnSync } from 'node:child_process'
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { Command } from 'commander'
+import { expect, test } from 'vitest'
+import { addHostFlags } from '../dist/cli/host-flags.js'
+import { ROOT } from './walkthrough.js'
+
+const read = (path) => readFileSync(join(ROOT, path), 'utf8')
+const withoutComments = (path) => read(path).replace(/^\s*#.*\n/gm, '')
+const all = (text, pattern) => Array.from(text.matchAll(pattern), ([, found]) => found)
+
+const compose = withoutComments('docker-compose.yml')
+const nginx = withoutComments('deploy/nginx.conf')
+const kubernetes = withoutComments('deploy/kubernetes.yaml')
+const unit = withoutComments('deploy/bulkhead.service')
+const { options } = addHostFlags(new Command())
+const SECRETS = ['BULKHEAD_ADMIN_TOKEN', 'BULKHEAD_SECRET_KEY']
+
+test('the deploy files use only variables and flags that serve reads', () => {
+  const known = [...SECRETS, ...options.map(({ envVar }) => envVar)]
+  const used = all(compose + kubernetes, /(BULKHEAD_\w+)/g)
+  expect(used).toContain('BULKHEAD_DATABASE_URL')
+  expect(used.filter((name) => !known.includes(name))).toEqual([])
+
+  const command = /^ExecStart=.* serve (.*)$/m.exec(unit)[1].split(' ')
+  const parsed = addHostFlags(new Command().exitOverride()).parse(command, { from: 'user' })
+  expect(parsed.opts()).toMatchObject({ data: `/var/lib/${all(unit, /^StateDirectory=(.*)/gm)}`, sandbox: 'kernel' })
+})
+
+test('the API page lists every flag of serve', () => {
+  const table = /## `bulkhead serve`\n\n(.*?)\n\n/s.exec(read('docs/api.md'))[1]
+  expect(all(table, /`(--[\w-]+)/g).sort()).toEqual(options.map(({ long }) => long).sort())
+})
+
+test('a Compose node has no default secrets, and does not start without its own', () => {
+  expect(new Set(all(compose, /(?:TOKEN|KEY|PASSWORD): \$\{\w+(.*)\}$/gm))).toEqual(new Set([':-']))
+  const guard = /^ +(: ".*)$/m.exec(compose)[1].replaceAll('$$', '$')
+  const start = (env) => spawnSync('/bin/sh', ['-c', guard], { env, encoding: 'utf8' })
+  const given = Object.fromEntries(SECRETS.map((name) => [name, 'set']))
+  expect(start(given).status).toBe(0)
+  for (const name of SECRETS) {
+    const { status, stderr } = start({ ...given, [name]: '' })
+    expect(status).toBeGreaterThan(0)
+    expect(stderr).toContain(name)
+  }
+})
+
+test('nginx reaches every Compose node, is the one trusted proxy, and has its admin port on loopback', () => {
+  const nodes = all(compose, /^ {2}(node-\d+):$/gm)
+  expect(all(nginx, /server ([\w-]+):8080/g)).toEqual(nodes)
+  expect(all(nginx, /server ([\w-]+):8081/g)).toEqual(nodes)
+  expect(all(compose, /BULKHEAD_TRUST_PROXY: (.*)/g)).toEqual(all(compose, /^ {2}nginx:.*?ipv4_address: (\S+)/gms))
+  expect(all(compose, /host_ip: ([\d.]+),.*target: 8081/g)).toEqual(['127.0.0.1'])
+  expect(all(nginx, /proxy_next_upstream (.*);/g)).toEqual(['error timeout'])
+})
+
+test('a database outage neither restarts a pod nor takes it out of service', () => {
+  const probed = (kind) => all(kubernetes, new RegExp(`${kind}Probe:\\s+httpGet: { path: (\\S+),`, 'g'))
+  expect(['startup', 'readiness', 'liveness'].flatMap(probed)).toEqual(['/readyz', '/healthz', '/healthz'])
+})
+
+test('the unit lets the host stop its own plugins, and leaves the JIT and /proc working', () => {
+  expect(all(unit, /^KillMode=(.*)/gm)).toEqual(['mixed'])
+  expect(unit).not.toMatch(/^(MemoryDenyWriteExecute|ProcSubset)=/m)
+})
