@@ -82,6 +82,8 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
   onClose(() => store.close())
   const adminTokenFile = options.adminToken ? undefined : join(data, 'admin-token')
   const adminToken = options.adminToken || readOrCreateSecret(join(data, 'admin-token'))
+  if (databaseUrl && adminTokenFile)
+    log.warn({ adminTokenFile }, 'this node has an admin token of its own; set BULKHEAD_ADMIN_TOKEN on every node')
   const vault = await openVault(store, join(data, 'secret-key'), options.secretKey)
   const tokens = new Tokens(store.tokens, adminToken)
   await tokens.sync()

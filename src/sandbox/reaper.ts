@@ -1,12 +1,13 @@
 import type { Writable } from 'node:stream'
 import { execa } from 'execa'
 
-/** Each line lists the groups that exist. When its input ends, the host is gone. */
-const SCRIPT = 'while read -r line; do alive=$line; done; for id in $alive; do kill -s KILL -- "-$id"; done'
+/** Each line lists the processes that exist; a launcher leads no group yet. When its input ends, the host is gone. */
+const SCRIPT = 'while read -r line; do alive=$line; done; for id in $alive; do kill -s KILL -- "-$id" "$id"; done'
 
 /**
- * Kills process groups if the host dies without doing so. The parent-death signal covers only a direct child, and
- * only in kernel mode. On Windows, children end with their parent's job object.
+ * Kills every plugin process and its group if the host dies without doing so. The parent-death signal covers only a
+ * direct child in kernel mode, and not before the launcher has set it: one that is paused then would stay for ever.
+ * On Windows, children end with their parent's job object.
  */
 export class Reaper {
   private readonly groups = new Set<number>()

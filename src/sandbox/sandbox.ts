@@ -36,7 +36,7 @@ export class Sandbox {
       const script = [RUNTIME_FILE]
       const command = inKernel ? kernelCommand(profile, home, script, process.pid) : basicCommand(profile, home, script)
       const child = await Child.spawn(command, home)
-      if (!inKernel || profile.subprocess) this.reaper.guard(child.pid, child.exited)
+      this.reaper.guard(child.pid, child.exited)
       return child
     } catch (error) {
       await home.remove()
