@@ -5,6 +5,7 @@ import type { Backend } from '../database.js'
 import type { Queries } from '../tables.js'
 import { clientConfig, NEWS_CHANNEL } from './config.js'
 import { PostgresPeers } from './peers.js'
+import { discardingBroken } from './pool.js'
 
 const POOL_SIZE = 8
 
@@ -19,7 +20,7 @@ export async function openPostgres(url: string): Promise<Backend> {
     throw new Error(`Cannot connect to the database of --database-url: ${messageOf(cause)}`, { cause })
   }
   return {
-    dialect: new PostgresDialect({ pool }),
+    dialect: new PostgresDialect({ pool: discardingBroken(pool) }),
     columnTypes: { key: sql`text collate "C"`, bytes: sql`bytea` },
     exclusive: false,
     lockSchema: (trx) => sql`select pg_advisory_xact_lock(hashtext('bulkhead schema'))`.execute(trx),
