@@ -58,14 +58,15 @@ export class Fleet {
 
   /** This node does its part even when the others cannot be reached, which is then an error. */
   async everywhere<K extends keyof Duties>(duty: K, ask: Ask<K>): Promise<Result<K>[]> {
-    const elsewhere = this.others().then((peers) => Promise.all(peers.map(({ id }) => this.ask(id, duty, ask, ACT_MS))))
+    const elsewhere = this.muster().then((peers) => Promise.all(peers.map(({ id }) => this.ask(id, duty, ask, ACT_MS))))
     const [here, there] = await Promise.all([this.perform(duty, ask), elsewhere])
     return [here, ...there]
   }
 
   /** A node that no longer exists has no objects, which this one can say as well. */
   async on<K extends keyof Duties>(nodeId: string, duty: K, ask: Ask<K>): Promise<Result<K>> {
-    const exists = nodeId === this.self.id || (await this.others()).some(({ id }) => id === nodeId)
+    const among = (peers: Peer[]): boolean => peers.some(({ id }) => id === nodeId)
+    const exists = nodeId === this.self.id || among(await this.others()) || among(await this.muster())
     return this.ask(exists ? nodeId : this.self.id, duty, ask, ACT_MS)
   }
 
@@ -82,6 +83,10 @@ export class Fleet {
 
   private async others(): Promise<Peer[]> {
     return (await this.peers?.list()) ?? []
+  }
+
+  private async muster(): Promise<Peer[]> {
+    return (await this.peers?.muster()) ?? []
   }
 
   private perform<K extends keyof Duties>(duty: K, ask: Ask<K>): Promise<Result<K>> {

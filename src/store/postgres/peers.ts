@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import { sql } from 'kysely'
 import { BulkheadError, messageOf } from '../../contract/errors.js'
 import type { Logger } from '../../contract/logger.js'
@@ -8,8 +9,20 @@ import { mailChannel, Presence } from './presence.js'
 const TOPICS: Topic[] = ['plugins', 'tokens', 'events']
 const RECONCILE_MS = 2000
 const MAX_WAITING = 4096
+/** Several of a node's attempts to reconnect fit in this. */
+const RETURN_MS = 1500
+const RETURN_POLL_MS = 100
+const ANSWER_TRIES = 20
+const ANSWER_RETRY_MS = 250
 
 type Message = { from: string; id: number; question: unknown } | { id: number; answer: unknown }
+
+interface NodeRow {
+  id: string
+  record: string
+  backend_pid: number
+  connected: boolean
+}
 
 interface Waiting {
   peerId: string
@@ -44,7 +57,8 @@ export class PostgresPeers implements Peers {
     const onNews = (table: string): void => {
       for (const topic of TOPICS) if (topic === table) listener.onNews(topic)
     }
-    this.#presence = new Presence(this.#url, self, { onConnected: reconcile, onNews, onMail }, this.#log)
+    const onLost = (): void => this.#giveUp()
+    this.#presence = new Presence(this.#url, self, { onConnected: reconcile, onLost, onNews, onMail }, this.#log)
     await this.#presence.start()
     this.#timer = setInterval(() => {
       reconcile()
@@ -53,14 +67,22 @@ export class PostgresPeers implements Peers {
   }
 
   async list(): Promise<Peer[]> {
-    // The heartbeat catches a node that is cut off or frozen; the connection, at once, one that has ended.
-    const query = sql<{ record: string }>`
-      select record from nodes
-      where id <> ${this.#selfId} and seen_at > now() - interval '10 seconds'
-        and backend_pid in (select pid from pg_stat_activity)
-      order by id`
-    const { rows } = await this.#database.run((db) => query.execute(db))
-    return rows.map(({ record }) => JSON.parse(record))
+    return (await this.#roll()).flatMap(({ record, connected }) => (connected ? [JSON.parse(record)] : []))
+  }
+
+  async muster(): Promise<Peer[]> {
+    const deadline = performance.now() + RETURN_MS
+    for (;;) {
+      // What cut this node off may have cut off the others, and a crash of the database also empties the table.
+      const settled = (this.#presence?.msSinceOutage() ?? 0) >= RETURN_MS
+      const rows = await this.#roll()
+      const away = rows.filter(({ connected }) => !connected)
+      if ((settled && away.length === 0) || performance.now() >= deadline) {
+        await Promise.all(away.map((row) => this.#strike(row)))
+        return rows.flatMap(({ record, connected }) => (connected ? [JSON.parse(record)] : []))
+      }
+      await sleep(RETURN_POLL_MS)
+    }
   }
 
   async ask(peerId: string, question: unknown, timeoutMs: number): Promise<unknown> {
@@ -82,8 +104,41 @@ export class PostgresPeers implements Peers {
 
   async leave(): Promise<void> {
     clearInterval(this.#timer)
-    for (const { reject } of this.#waiting.values()) reject(noAnswer())
+    this.#giveUp()
     await this.#presence?.close()
+  }
+
+  /** The heartbeat catches a node that is cut off or frozen; the connection, at once, one that has ended. */
+  async #roll(): Promise<NodeRow[]> {
+    const query = sql<NodeRow>`
+      select id, record, backend_pid, backend_pid in (select pid from pg_stat_activity) as connected from nodes
+      where id <> ${this.#selfId} and seen_at > now() - interval '10 seconds'
+      order by id`
+    return (await this.#database.run((db) => query.execute(db))).rows
+  }
+
+  /** So that nobody waits for it again. If the node is alive after all, it writes its row anew. */
+  async #strike({ id, backend_pid }: NodeRow): Promise<void> {
+    await this.#database.run((db) =>
+      sql`delete from nodes where id = ${id} and backend_pid = ${backend_pid}`.execute(db),
+    )
+  }
+
+  /** A question or its answer may have been lost with the database. */
+  #giveUp(): void {
+    for (const { reject } of this.#waiting.values()) reject(noAnswer())
+  }
+
+  /** Unlike a question, an answer can be sent twice without harm. */
+  async #answer(recipient: string, message: Message): Promise<void> {
+    for (let tries = 1; tries < ANSWER_TRIES; tries++) {
+      try {
+        return await this.#send(recipient, message)
+      } catch {
+        await sleep(ANSWER_RETRY_MS, undefined, { ref: false })
+      }
+    }
+    await this.#send(recipient, message)
   }
 
   async #send(recipient: string, message: Message): Promise<void> {
@@ -99,7 +154,9 @@ export class PostgresPeers implements Peers {
       const message: Message = JSON.parse(body)
       const { id } = message
       if ('from' in message) {
-        this.#quietly(listener.onQuestion(message.question).then((answer) => this.#send(message.from, { id, answer })))
+        this.#quietly(
+          listener.onQuestion(message.question).then((answer) => this.#answer(message.from, { id, answer })),
+        )
       } else {
         this.#waiting.get(id)?.resolve(message.answer)
       }
@@ -112,7 +169,7 @@ export class PostgresPeers implements Peers {
       delete from messages where sent_at < now() - interval '10 seconds'`
     await this.#database.run((db) => query.execute(db))
     const waiting = [...this.#waiting.values()]
-    const present = waiting.length > 0 ? await this.list() : []
+    const present = waiting.length > 0 ? await this.muster() : []
     for (const { peerId, reject } of waiting) if (!present.some(({ id }) => id === peerId)) reject(noAnswer())
   }
 

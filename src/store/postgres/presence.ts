@@ -9,6 +9,7 @@ const RECONNECT_MS = 250
 
 export interface PresenceListener {
   onConnected(): void
+  onLost(): void
   onNews(table: string): void
   onMail(): void
 }
@@ -27,6 +28,7 @@ export class Presence {
   #timer: NodeJS.Timeout | undefined
   #beating: Promise<void> = Promise.resolve()
   #lost = false
+  #backAt = Number.NEGATIVE_INFINITY
   #closed = false
 
   constructor(url: string, self: Peer, listener: PresenceListener, log: Logger) {
@@ -41,10 +43,16 @@ export class Presence {
     return this.#beating
   }
 
+  msSinceOutage(): number {
+    return this.#lost ? 0 : performance.now() - this.#backAt
+  }
+
   async close(): Promise<void> {
     this.#closed = true
     clearTimeout(this.#timer)
     await this.#beating
+    // Left behind, the row only makes another node wait for this one once.
+    await this.#client?.query('delete from nodes where id = $1', [this.#self.id]).catch(() => {})
     await this.#client?.end()
   }
 
@@ -80,13 +88,19 @@ export class Presence {
 
   #adopt(client: pg.Client): void {
     this.#client = client
-    if (this.#lost) this.#log.info({}, 'the database is back')
+    if (this.#lost) {
+      this.#log.info({}, 'the database is back')
+      this.#backAt = performance.now()
+    }
     this.#lost = false
     this.#listener.onConnected()
   }
 
   #drop(client: pg.Client, error: unknown): void {
-    if (!this.#lost) this.#log.warn({ error: messageOf(error) }, 'lost the database; serving what this node has')
+    if (!this.#lost) {
+      this.#log.warn({ error: messageOf(error) }, 'lost the database; serving what this node has')
+      this.#listener.onLost()
+    }
     this.#lost = true
     if (this.#client === client) this.#client = undefined
     void client.end().catch(() => {})
