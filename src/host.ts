@@ -17,6 +17,7 @@ import { PluginsFolder } from './catalog/watch/plugins-folder.js'
 import { localDuties } from './cluster/duties.js'
 import { Fleet } from './cluster/fleet.js'
 import { followStore } from './cluster/follow-store.js'
+import { Prefetcher } from './cluster/prefetcher.js'
 import type { EventDraft } from './contract/events.js'
 import { API_VERSION, DEFAULT_CEILINGS } from './contract/manifest.js'
 import type { HostInfo } from './contract/status.js'
@@ -124,11 +125,15 @@ async function assemble(given: HostOptions, onClose: (closer: () => unknown) => 
   await catalog.sync()
   const self = { id: nodeId, name: node, version: VERSION, startedAt: startedAt.toISOString() }
   const fleet = new Fleet(self, localDuties(catalog, supervisor), store.peers, log)
-  onClose(() => store.peers?.leave())
-  await store.peers?.join(self, {
-    onNews: followStore({ catalog, tokens, store, log }),
-    onQuestion: (asked) => fleet.answer(asked),
-  })
+  const { peers } = store
+  if (peers) {
+    const prefetcher = new Prefetcher(catalog)
+    onClose(() => Promise.all([peers.leave(), prefetcher.close()]))
+    await peers.join(self, {
+      onNews: followStore({ catalog, prefetcher, tokens, store, log }),
+      onQuestion: (asked) => fleet.answer(asked),
+    })
+  }
   const { blobs } = store
   const deployer = new Deployer(join(data, 'uploads'), { supervisor, cache, vault, catalog, builder, blobs })
   if (options.plugins) {

@@ -21,6 +21,8 @@ export interface Change {
 
 /** Every plugin, mirrored in memory so that no request waits for the database. */
 export class Catalog {
+  /** Hears of each plugin that is new or changed, by this node or another. */
+  onChanged: ((name: string) => void) | undefined
   private readonly entries = new Map<string, Entry>()
   private readonly plugins: Store['plugins']
   private readonly parts: Parts
@@ -52,15 +54,14 @@ export class Catalog {
     return [...this.entries.keys()].sort()
   }
 
-  /** Takes in what has changed in the store, and gives the entries that that touched. */
-  sync(): Promise<Entry[]> {
+  /** Takes in what has changed in the store. */
+  sync(): Promise<void> {
     return this.turns.take(async () => {
       const { revision, changed, names } = await this.plugins.changesSince(this.revision)
       this.revision = revision
       for (const record of changed) this.adopt(record)
       const existing = names && new Set(names)
       if (existing) for (const name of this.entries.keys()) if (!existing.has(name)) void this.drop(name)
-      return changed.flatMap(({ name }) => this.entries.get(name) ?? [])
     })
   }
 
@@ -101,6 +102,7 @@ export class Catalog {
     const entry = this.entries.get(record.name)
     if (entry === undefined) this.entries.set(record.name, new Entry(record, this.parts))
     else if (entry.record.revision !== record.revision) entry.update(record)
+    this.onChanged?.(record.name)
   }
 
   private async drop(name: string): Promise<void> {

@@ -74,11 +74,12 @@ export class Entry {
     return lease
   }
 
-  /** Unpacks the versions that aliases name. A failure only means that the first request has to do it. */
-  async fetchAhead(): Promise<void> {
+  /** Unpacks the versions that aliases name. False when that is worth trying again, which a damaged bundle is not. */
+  async fetchAhead(): Promise<boolean> {
     const named = this.record.stopped ? new Set() : namedVersions(this.record)
     const versions = this.record.versions.filter(({ version }) => named.has(version))
-    await Promise.allSettled(versions.map((version) => this.pin(version)))
+    const outcomes = await Promise.allSettled(versions.map((version) => this.pin(version)))
+    return !outcomes.some((outcome) => outcome.status === 'rejected' && outcome.reason.code === 'STORE_UNAVAILABLE')
   }
 
   update(record: PluginRecord): void {

@@ -4,24 +4,19 @@ import { messageOf } from '../contract/errors.js'
 import type { Logger } from '../contract/logger.js'
 import type { Topic } from '../store/peers.js'
 import type { Store } from '../store/store.js'
+import type { Prefetcher } from './prefetcher.js'
 
 /** Gives the listener that keeps this node's mirrors of the store up to date. */
 export function followStore(parts: {
   catalog: Catalog
+  prefetcher: Prefetcher
   tokens: Tokens
   store: Store
   log: Logger
 }): (topic: Topic) => void {
-  const { catalog, tokens, store, log } = parts
-  let fetching = Promise.resolve()
+  const { catalog, prefetcher, tokens, store, log } = parts
   const refresh: Record<Topic, () => void> = {
-    // Bundles are fetched ahead of need, so that the node can serve them while the database is down.
-    plugins: coalesced(async () => {
-      const entries = await catalog.sync()
-      fetching = fetching.then(async () => {
-        for (const entry of entries) await entry.fetchAhead()
-      })
-    }, log),
+    plugins: coalesced(() => catalog.sync().then(() => prefetcher.resume()), log),
     tokens: coalesced(() => tokens.sync(), log),
     events: () => store.events.wake(),
   }
