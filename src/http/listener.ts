@@ -1,9 +1,11 @@
 import type { Server } from 'node:http'
 import { type AddressInfo, Server as NetServer, type Socket } from 'node:net'
+import { setImmediate } from 'node:timers/promises'
 import type { FastifyInstance } from 'fastify'
 import { codeOf, messageOf } from '../contract/errors.js'
 
 const MAX_CONNECTIONS = 20_000
+const BACKLOG = 4096
 
 /** Node's own list leaves out the connections that have been upgraded. */
 const openSockets = new WeakMap<Server, Set<Socket>>()
@@ -17,7 +19,7 @@ export async function listen(app: FastifyInstance, host: string, port: number, f
   server.on('connection', (socket) => sockets.add(socket.once('close', () => sockets.delete(socket))))
   server.maxConnections = MAX_CONNECTIONS
   await new Promise<void>((resolve, reject) => {
-    server.once('error', reject).listen({ host, port, backlog: 4096 }, resolve)
+    server.once('error', reject).listen({ host, port, backlog: BACKLOG }, resolve)
   }).catch((error: unknown) => {
     const cause = codeOf(error) === 'EADDRINUSE' ? 'the port is in use' : messageOf(error)
     throw new Error(`Cannot listen on ${host}:${port}: ${cause}. Choose another with ${flag}.`)
@@ -33,6 +35,7 @@ export async function listen(app: FastifyInstance, host: string, port: number, f
  */
 export async function drain(server: Server, graceMs: number, idleGraceMs = 0): Promise<void> {
   if (!server.listening) return
+  await acceptQueued(server)
   const idleFrom = performance.now() + idleGraceMs
   const sweep = setInterval(() => performance.now() >= idleFrom && server.closeIdleConnections(), 25)
   const deadline = setTimeout(() => {
@@ -43,4 +46,20 @@ export async function drain(server: Server, graceMs: number, idleGraceMs = 0): P
   server.close(() => {})
   clearInterval(sweep)
   clearTimeout(deadline)
+}
+
+/** Closing a listener resets the connections in the kernel's queue, and a load balancer cannot repeat a POST on one. */
+async function acceptQueued(server: Server): Promise<void> {
+  let accepted = true
+  const notice = (): void => {
+    accepted = true
+  }
+  server.on('connection', notice)
+  // From here on, each wait spans a whole poll of the event loop, which may accept as few as one.
+  await setImmediate()
+  for (let turns = 0; accepted && turns < BACKLOG; turns++) {
+    accepted = false
+    await setImmediate()
+  }
+  server.off('connection', notice)
 }
