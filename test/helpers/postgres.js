@@ -32,8 +32,9 @@ export async function startPostgres() {
     })
   }
 
-  async function stop() {
-    server.child.kill('SIGINT')
+  /** SIGQUIT is a crash: the next start recovers from the write-ahead log. */
+  async function stop(signal = 'SIGINT') {
+    server.child.kill(signal)
     await server.exited
   }
 
@@ -64,7 +65,7 @@ function unprivilegedUser() {
   return { uid: Number(uid), gid: Number(gid) }
 }
 
-async function freePort() {
+export async function freePort() {
   const probe = createServer().listen(0, '127.0.0.1')
   await once(probe, 'listening')
   const { port } = probe.address()
