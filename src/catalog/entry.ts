@@ -28,12 +28,19 @@ export class Entry {
   /** Keeps the folder of each version that an alias names on disk, once it has been needed. */
   private pins: Map<string, BundleLease> | undefined
   private ranges: Ranges | undefined
+  private anyStatic: boolean | undefined
   private split: Split | undefined
 
   constructor(record: PluginRecord, parts: Parts) {
     this.record = record
     this.parts = parts
     this.warmUp()
+  }
+
+  /** Whether any of its versions has a `static` folder. */
+  get hasStatic(): boolean {
+    this.anyStatic ??= this.record.versions.some(({ manifest }) => manifest.static !== null)
+    return this.anyStatic
   }
 
   /** The processes that serve `ref`: an alias, a version or a range. Each call counts towards a canary's share. */
@@ -87,7 +94,7 @@ export class Entry {
     const namedBefore = namedVersions(before)
     const named = namedVersions(record)
     this.record = record
-    this.ranges = undefined
+    this.ranges = this.anyStatic = undefined
     if (!Object.values(record.aliases).some(({ canary }) => canary)) this.split = undefined
     const supervised = this.parts.supervisor.plugins.get(record.name)
     const gone: Group[] = []

@@ -73,10 +73,9 @@ export class Forwarder {
   handleWhole(request: Inbound, body: Buffer[], response: Outbound): boolean {
     try {
       const call = this.locate(request, response, body)
-      if (call === undefined) return false
-      const group = this.admit(call, call.address.ref)
-      if (group.deployment.manifest.static !== null) return false
-      this.forward(call, group)
+      // Before a version is chosen, or the request would count twice towards a canary's share.
+      if (call === undefined || this.parts.catalog.get(call.address.name).hasStatic) return false
+      this.forward(call, this.admit(call, call.address.ref))
     } catch (error) {
       sendProblem(response, toCallerError(error, this.parts.log), this.nextRequestId())
     }

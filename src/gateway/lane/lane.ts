@@ -7,6 +7,7 @@ import { PlainResponse, type ResponseOwner } from './plain-response.js'
 /** A body that takes longer than this, or more reads, is streamed by Node's server instead. */
 const BODY_WAIT_MS = 250
 const MAX_BODY_READS = 16
+const MAX_PIPELINED_BYTES = 16 * 1024
 
 export interface LaneHost {
   /** False, with nothing done, for a request that Node's server must have. */
@@ -65,7 +66,7 @@ export class Lane implements ResponseOwner {
     this.unreadBytes += chunk.length
     if (this.answering) {
       // A pipelined request waits. Reading on for a while is how a caller is seen to hang up.
-      if (this.unread.length > MAX_BODY_READS) this.socket.pause()
+      if (this.unread.length > MAX_BODY_READS || this.unreadBytes > MAX_PIPELINED_BYTES) this.socket.pause()
     } else if (this.socket.writableNeedDrain || !this.advance(chunk)) {
       this.handOver()
     }
