@@ -13,18 +13,24 @@ export function migrationsUpTo(formatVersion: number): Migration[] {
 }
 
 export function migrate(database: Database, migrations: Migration[] = MIGRATIONS): Promise<void> {
-  const { columnTypes } = database.backend
-  return database.transaction(async (trx) => {
-    await database.backend.lockSchema?.(trx)
-    await trx.schema.createTable('store_format').ifNotExists().addColumn('version', 'integer').execute()
-    const stored = (await trx.selectFrom('store_format').select('version').executeTakeFirst())?.version ?? 0
-    if (stored === migrations.length) return
-    if (stored > migrations.length) throw new Rollback(newerFormat(stored, migrations.length))
-    for (const migration of migrations.slice(stored)) await migration(trx, columnTypes)
-    if (stored === 0) await database.backend.prepare?.(trx)
-    await trx.deleteFrom('store_format').execute()
-    await trx.insertInto('store_format').values({ version: migrations.length }).execute()
-  })
+  const { backend } = database
+  return database.transaction(async (trx) => upgrade(trx, backend, await lockFormat(trx, backend), migrations))
+}
+
+/** Gives the stored format, 0 for a new database. Nobody else changes it until the transaction ends. */
+export async function lockFormat(trx: Queries, backend: Backend): Promise<number> {
+  await backend.lockSchema?.(trx)
+  await trx.schema.createTable('store_format').ifNotExists().addColumn('version', 'integer').execute()
+  return (await trx.selectFrom('store_format').select('version').executeTakeFirst())?.version ?? 0
+}
+
+export async function upgrade(trx: Queries, backend: Backend, stored: number, migrations: Migration[]): Promise<void> {
+  if (stored === migrations.length) return
+  if (stored > migrations.length) throw new Rollback(newerFormat(stored, migrations.length))
+  for (const migration of migrations.slice(stored)) await migration(trx, backend.columnTypes)
+  if (stored === 0) await backend.prepare?.(trx)
+  await trx.deleteFrom('store_format').execute()
+  await trx.insertInto('store_format').values({ version: migrations.length }).execute()
 }
 
 function newerFormat(stored: number, known: number): Error {

@@ -1,6 +1,6 @@
 import { createWriteStream, existsSync } from 'node:fs'
-import { rename, rm } from 'node:fs/promises'
-import { resolve } from 'node:path'
+import { open, rename, rm } from 'node:fs/promises'
+import { dirname, resolve } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import { createGzip } from 'node:zlib'
 import { sql } from 'kysely'
@@ -10,11 +10,21 @@ import { openEmbeddedBeside } from '../embedded/open.js'
 import { FORMAT_VERSION } from '../migrations.js'
 import { openPostgres } from '../postgres/open.js'
 import type { Queries } from '../tables.js'
-import { encodeRow, type Header, type Row, SAVED_TABLES, type Summary, type Trailer, toBytes } from './layout.js'
+import {
+  encodeRow,
+  type Header,
+  type Location,
+  type Row,
+  SAVED_TABLES,
+  type SavedTable,
+  type Summary,
+  type Trailer,
+  toBytes,
+} from './layout.js'
 
 /** Writes one snapshot of the store to `file`, which must not exist. Hosts go on serving meanwhile. */
-export async function backUp(from: { dataDir: string; databaseUrl?: string }, file: string): Promise<Summary> {
-  if (existsSync(file)) throw new Error(`${resolve(file)} already exists. Choose another name.`)
+export async function backUp(from: Location, file: string): Promise<Summary> {
+  assertAbsent(file)
   const database = new Database(
     await (from.databaseUrl ? openPostgres(from.databaseUrl) : openEmbeddedBeside(from.dataDir)),
   )
@@ -32,12 +42,25 @@ export async function backUp(from: { dataDir: string; databaseUrl?: string }, fi
         throw writeFailure ? new Rollback(new Error(`Cannot write ${resolve(file)}: ${messageOf(error)}`)) : error
       })
     })
+    assertAbsent(file)
     await rename(partial, file)
+    await syncFolder(dirname(file))
     return summary
   } finally {
     await rm(partial, { force: true })
     await database.close()
   }
+}
+
+function assertAbsent(file: string): void {
+  if (existsSync(file)) throw new Error(`${resolve(file)} already exists. Choose another name.`)
+}
+
+/** Makes the new name outlast a power cut, where the folder allows it. */
+async function syncFolder(path: string): Promise<void> {
+  const folder = await open(path).catch(() => undefined)
+  await folder?.sync().catch(() => {})
+  await folder?.close()
 }
 
 async function assertFormat(trx: Queries): Promise<void> {
@@ -57,13 +80,9 @@ async function* lines(trx: Queries, summary: Summary): AsyncGenerator<string> {
   const header: Header = { bulkheadBackup: 1, formatVersion: FORMAT_VERSION, createdAt: new Date().toISOString() }
   const trailer: Trailer = { rows: 0 }
   yield `${JSON.stringify(header)}\n`
-  for (const [table, { key, page }] of Object.entries(SAVED_TABLES)) {
+  for (const [table, saved] of Object.entries(SAVED_TABLES)) {
     summary.rows[table] = 0
-    for (
-      let rows = await pageAfter(trx, table, key, page);
-      rows.length > 0;
-      rows = await pageAfter(trx, table, key, page, rows.at(-1))
-    ) {
+    for await (const rows of pages(trx, table, saved)) {
       summary.rows[table] += rows.length
       trailer.rows += rows.length
       yield rows.map((row) => `${JSON.stringify([table, encodeRow(row)])}\n`).join('')
@@ -72,12 +91,15 @@ async function* lines(trx: Queries, summary: Summary): AsyncGenerator<string> {
   yield `${JSON.stringify(trailer)}\n`
 }
 
-async function pageAfter(trx: Queries, table: string, key: string[], page: number, last?: Row): Promise<Row[]> {
+async function* pages(trx: Queries, table: string, { key, page, only = 'true' }: SavedTable): AsyncGenerator<Row[]> {
   const columns = sql.join(key.map((column) => sql.ref(column)))
-  const after = last
-    ? sql`where (${columns}) > (${sql.join(key.map((column) => toBytes(last[column]) ?? last[column]))})`
-    : sql``
-  return (
-    await sql<Row>`select * from ${sql.table(table)} ${after} order by ${columns} limit ${sql.lit(page)}`.execute(trx)
-  ).rows
+  let after = sql`true`
+  for (;;) {
+    const { rows } = await sql<Row>`select * from ${sql.table(table)} where (${sql.raw(only)}) and ${after}
+      order by ${columns} limit ${sql.lit(page)}`.execute(trx)
+    const last = rows.at(-1)
+    if (!last) return
+    yield rows
+    after = sql`(${columns}) > (${sql.join(key.map((column) => toBytes(last[column]) ?? last[column]))})`
+  }
 }

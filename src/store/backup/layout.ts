@@ -16,6 +16,11 @@ export interface Trailer {
 
 export type Row = Record<string, unknown>
 
+export interface Location {
+  dataDir: string
+  databaseUrl?: string
+}
+
 export interface Summary {
   formatVersion: number
   /** By table. */
@@ -25,17 +30,32 @@ export interface Summary {
 /** Holds belong to uploads in progress, and the format is in the header. */
 type Saved = Exclude<keyof Tables, 'blob_holds' | 'store_format'>
 
-/** `page` keeps what is read at once to a few megabytes. */
-export const SAVED_TABLES: Record<Saved, { key: string[]; page: number }> = {
+export interface SavedTable {
+  key: string[]
+  /** Keeps what is read at once to a few megabytes. */
+  page: number
+  /** An SQL condition on the rows to save. */
+  only?: string
+}
+
+/** The other chunks are of uploads in progress. Restored without their holds, they would never be collected. */
+const NAMED_BY_A_VERSION = `exists (select 1 from versions where archive_digest = digest)
+  or exists (select 1 from versions where source_digest = digest)`
+
+export const SAVED_TABLES: Record<Saved, SavedTable> = {
   counters: { key: ['name'], page: 100 },
   settings: { key: ['key'], page: 100 },
   plugins: { key: ['name'], page: 50 },
   versions: { key: ['plugin', 'version'], page: 50 },
   tokens: { key: ['id'], page: 200 },
-  blob_chunks: { key: ['digest', 'seq'], page: 4 },
+  blob_chunks: { key: ['digest', 'seq'], page: 4, only: NAMED_BY_A_VERSION },
   kv: { key: ['plugin', 'key'], page: 64 },
   kv_usage: { key: ['plugin'], page: 1000 },
   events: { key: ['seq'], page: 200 },
+}
+
+export function noRows(): Summary['rows'] {
+  return Object.fromEntries(Object.keys(SAVED_TABLES).map((table) => [table, 0]))
 }
 
 export function encodeRow(row: Row): Row {

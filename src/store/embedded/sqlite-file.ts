@@ -17,6 +17,7 @@ export class SqliteFile {
   readonly #db: Sqlite.Database
   readonly #statements = new Map<string, Prepared>()
   #vacuumTimer: NodeJS.Timeout | undefined
+  #readOnly = false
 
   constructor(path: string) {
     this.#db = new Sqlite(path, { timeout: 2000 })
@@ -45,12 +46,14 @@ export class SqliteFile {
   }
 
   begin(readOnly: boolean): void {
+    this.#readOnly = readOnly
     this.#db.exec(readOnly ? 'BEGIN' : 'BEGIN IMMEDIATE')
   }
 
   commit(): void {
     this.#db.exec('COMMIT')
-    this.#scheduleVacuum()
+    // A backup reads beside the host, and must not take the write lock from it.
+    if (!this.#readOnly) this.#scheduleVacuum()
   }
 
   rollback(): void {
