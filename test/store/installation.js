@@ -1,0 +1,72 @@
+// A small installation with something of every kind, and all that a user can see of it.
+import { execFile } from 'node:child_process'
+import { createHash } from 'node:crypto'
+import { BIN, TOKEN } from '../helpers/host.js'
+
+export const SECRET_KEY = 'a-key-for-tests-only-0123456789abcdef'
+
+const source = (release) => `export default { async fetch(request, env) {
+  const { pathname } = new URL(request.url)
+  if (pathname === '/crash') process.exit(3)
+  if (pathname === '/count') return Response.json(await bulkhead.kv.increment('count'))
+  if (pathname === '/fill') {
+    await bulkhead.kv.put('\\0é', { text: 'a\\0😀' })
+    await bulkhead.kv.put('expiring', [1], { ttlMs: 86_400_000 })
+  }
+  return Response.json({ release: ${release}, color: env.COLOR, password: env.PASSWORD, kv: (await bulkhead.kv.list()).items })
+} }`
+
+/** Gives an API token. */
+export async function populate(host) {
+  await host.deploy('notes', source(1), { version: '1.0.0' }, '?trust=internet')
+  await host.deploy('notes', { 'index.mjs': source(2) }, { version: '2.0.0' })
+  await host.deploy('paused', 'export default () => new Response("paused")')
+  await change(host, 'POST', 'plugins/paused/stop')
+  await change(host, 'PUT', 'plugins/notes/aliases/old', { version: '1.0.0' })
+  await change(host, 'PATCH', 'plugins/notes', { env: { COLOR: 'green' } })
+  await change(host, 'PUT', 'plugins/notes/secrets/PASSWORD', { value: 'swordfish' })
+  for (const path of ['fill', 'count']) await host.invoke(`notes/${path}`)
+  await host.invoke('notes/crash', { method: 'POST' })
+  return (await change(host, 'POST', 'tokens', { scopes: ['read'], plugins: ['notes'] })).token
+}
+
+export async function survey(host, token) {
+  const list = async (path, as) => (await host.api('GET', `/v1/${path}`, undefined, as)).body.items
+  const plugins = []
+  for (const { name, trust, aliases, state } of await list('plugins')) {
+    const versions = await list(`plugins/${name}/versions`)
+    const bundles = await Promise.all(versions.map(({ version }) => hashBundle(host, name, version)))
+    plugins.push({ name, trust, aliases, stopped: state === 'stopped', versions, bundles })
+  }
+  return {
+    plugins,
+    answers: await Promise.all(['notes', 'notes@old'].map(async (ref) => (await host.invoke(ref)).body)),
+    tokens: await list('tokens'),
+    seenByToken: (await list('plugins', token)).map(({ name }) => name),
+    events: await host.events(),
+  }
+}
+
+/** Gives `{ code, stdout, stderr }`. */
+export function bulkhead(...args) {
+  return new Promise((resolve) => {
+    execFile(process.execPath, [BIN, ...args], (error, stdout, stderr) =>
+      resolve({ code: error ? error.code : 0, stdout, stderr }),
+    )
+  })
+}
+
+async function change(host, method, path, body) {
+  const answer = await host.api(method, `/v1/${path}`, body)
+  if (answer.status >= 300) throw new Error(`${method} ${path}: ${JSON.stringify(answer.body)}`)
+  return answer.body
+}
+
+async function hashBundle(host, name, version) {
+  const headers = { authorization: `Bearer ${TOKEN}` }
+  const response = await fetch(`${host.adminUrl}/v1/plugins/${name}/versions/${version}/bundle`, { headers })
+  if (!response.ok) throw new Error(`The bundle of ${name}@${version} gave ${response.status}`)
+  return createHash('sha256')
+    .update(Buffer.from(await response.arrayBuffer()))
+    .digest('hex')
+}
