@@ -99,5 +99,8 @@ async function verifyFile({ path, digest, size }: BlobFile): Promise<void> {
 }
 
 function blobFault(digest: string, fault: string): BulkheadError {
-  return new BulkheadError('INTERNAL_ERROR', `The blob ${digest} ${fault}. Upload the bundle again.`)
+  return new BulkheadError(
+    'INTERNAL_ERROR',
+    `The blob ${digest} ${fault}. Delete any version that uses it, and upload the bundle again.`,
+  )
 }
