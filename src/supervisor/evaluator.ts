@@ -44,13 +44,13 @@ export class Evaluator {
     const call = new Call({ op: 'eval', source, name: snippet.export, args }, '/eval')
     const release = await this.slots.take(signal)
     try {
-      return await this.run(call, toDeployment(snippet))
+      return await this.run(call, toDeployment(snippet), signal)
     } finally {
       release()
     }
   }
 
-  private async run(call: Call, deployment: Deployment): Promise<Evaluated> {
+  private async run(call: Call, deployment: Deployment, signal: AbortSignal): Promise<Evaluated> {
     const owner = new Throwaway((draft) => this.record(withoutPluginText(draft)))
     const { instance, failure } = await owner.load(deployment, this.starter)
     if (failure) {
@@ -60,17 +60,31 @@ export class Evaluator {
       })
     }
     const startedAt = performance.now()
-    instance.sendPinned(call)
+    const giveUp = (): void => call.fail(signal.reason)
+    if (signal.aborted) giveUp()
+    else instance.sendPinned(call)
+    signal.addEventListener('abort', giveUp)
     const [outcome] = await Promise.allSettled([call.result])
+    signal.removeEventListener('abort', giveUp)
     const durationMs = Math.round((performance.now() - startedAt) * 10) / 10
     instance.abandon()
     // Only now has all of its output been read.
     await instance.gone
     const { logs } = owner
     if (outcome.status === 'fulfilled') return { result: outcome.value, logs, durationMs }
-    const { code, message, extras } = outcome.reason as BulkheadError
-    throw new BulkheadError(code, message, { ...extras, logs })
+    throw toFailure(outcome.reason, logs)
   }
+}
+
+function toFailure({ code, message, extras }: BulkheadError, logs: CapturedLine[]): BulkheadError {
+  const { error } = extras
+  // Only an error from compiling has its place in front of its stack; one from `JSON.parse`, say, does not.
+  const [, file, line] = /^(eval\.[jt]s):(\d{1,7})\n/.exec(error?.stack ?? '') ?? []
+  if (code !== 'PLUGIN_ERROR' || error?.name !== 'SyntaxError' || file === undefined) {
+    return new BulkheadError(code, message, { ...extras, logs })
+  }
+  const detail = `The source has a syntax error at ${file}:${line}: ${error.message}`
+  return new BulkheadError('LOAD_FAILED', detail, { error, file, line: Number(line), logs })
 }
 
 function toDeployment({ manifest, sourceMap }: Snippet): Deployment {

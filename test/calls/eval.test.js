@@ -4,7 +4,7 @@ import { createServer } from 'node:http'
 import { join } from 'node:path'
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { Slots } from '../../dist/supervisor/slots.js'
-import { spawnHost, tempDir } from '../helpers/host.js'
+import { spawnHost, TOKEN, tempDir } from '../helpers/host.js'
 import { filesHolding } from './traces.js'
 
 const MARK = 'only_in_the_source'
@@ -45,11 +45,31 @@ test('errors name the line that the caller wrote', async () => {
   const source = `interface A {\n  a: number\n}\n\nexport default (n: number): A => {\n  throw new RangeError('${MARK}' + n)\n}`
   const { error } = await run(source, { language: 'ts', args: [1] })
   expect(error).toMatchObject({ name: 'RangeError', message: `${MARK}1`, stack: expect.stringContaining('eval.ts:6:') })
-  expect(await run('\nconst a: = 1', { language: 'ts' })).toMatchObject({ status: 422, line: 2 })
-  expect((await run('\nconst a = = 1')).error).toMatchObject({
-    name: 'SyntaxError',
-    stack: expect.stringContaining('eval.js:2'),
+})
+
+test.each(['js', 'ts'])(
+  'a syntax error in %s is refused with its line, unlike one that is thrown',
+  async (language) => {
+    const error = { name: 'SyntaxError' }
+    const place = { file: `eval.${language}`, line: 2 }
+    expect(await run('\nconst a = = 1', { language })).toMatchObject({ code: 'LOAD_FAILED', ...place, error })
+    expect(await run('export default JSON.parse("{")', { language })).toMatchObject({ code: 'PLUGIN_ERROR', error })
+  },
+)
+
+test('a run ends when its caller hangs up', async () => {
+  const running = async () => (await host.api('GET', '/v1/host')).body.processes.running
+  const caller = new AbortController()
+  const answer = fetch(`${host.adminUrl}/v1/eval`, {
+    method: 'POST',
+    headers: { authorization: `Bearer ${TOKEN}` },
+    body: JSON.stringify({ source: 'export default () => new Promise(() => {})', limits: { timeoutMs: 120_000 } }),
+    signal: caller.signal,
   })
+  await expect.poll(running, { timeout: 20_000 }).toBe(1)
+  caller.abort()
+  await expect(answer).rejects.toThrow('aborted')
+  await expect.poll(running, { timeout: 20_000 }).toBe(0)
 })
 
 test.each([
