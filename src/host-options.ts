@@ -46,9 +46,9 @@ export const HOST_DEFAULTS = {
   logLevel: 'info',
 } as const satisfies HostOptions
 
-export function withDefaults(
-  options: HostOptions,
-): HostOptions & Required<Pick<HostOptions, keyof typeof HOST_DEFAULTS>> {
+export type Settings = HostOptions & Required<Pick<HostOptions, keyof typeof HOST_DEFAULTS>>
+
+export function withDefaults(options: HostOptions): Settings {
   const given = Object.entries(options).filter(([, value]) => value !== undefined)
   return { ...HOST_DEFAULTS, ...Object.fromEntries(given) }
 }

@@ -1,5 +1,5 @@
 import { createWriteStream, mkdirSync, realpathSync, rmSync } from 'node:fs'
-import { rm } from 'node:fs/promises'
+import { rm, statfs } from 'node:fs/promises'
 import { join } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import type { Builder } from '../bundles/builder.js'
@@ -51,6 +51,12 @@ export class BundleCache {
       if (--slot.users === 0) slot.removal = setTimeout(() => void this.remove(archive.digest, slot), LINGER_MS).unref()
     }
     return { folder: slot.folder, release }
+  }
+
+  /** 0 when that cannot be told. */
+  async freeBytes(): Promise<number> {
+    const disk = await statfs(this.dir).catch(() => undefined)
+    return disk ? disk.bavail * disk.bsize : 0
   }
 
   async close(): Promise<void> {

@@ -26,6 +26,7 @@ export class Catalog {
   private readonly entries = new Map<string, Entry>()
   private readonly plugins: Store['plugins']
   private readonly parts: Parts
+  private sortedNames: string[] | undefined
   private revision = 0
   /** Reads and writes take turns, so that an older record never overwrites a newer one. */
   private readonly turns = new Turns()
@@ -50,8 +51,9 @@ export class Catalog {
   }
 
   /** In alphabetical order. */
-  names(): string[] {
-    return [...this.entries.keys()].sort()
+  names(): readonly string[] {
+    this.sortedNames ??= [...this.entries.keys()].sort()
+    return this.sortedNames
   }
 
   /** Takes in what has changed in the store. */
@@ -100,14 +102,19 @@ export class Catalog {
     // Another node may have deleted the plugin and made a new one of that name, which inherits nothing.
     if (this.find(record.name)?.record.createdAt !== record.createdAt) void this.drop(record.name)
     const entry = this.entries.get(record.name)
-    if (entry === undefined) this.entries.set(record.name, new Entry(record, this.parts))
-    else if (entry.record.revision !== record.revision) entry.update(record)
+    if (entry === undefined) {
+      this.entries.set(record.name, new Entry(record, this.parts))
+      this.sortedNames = undefined
+    } else if (entry.record.revision !== record.revision) {
+      entry.update(record)
+    }
     this.onChanged?.(record.name)
   }
 
   private async drop(name: string): Promise<void> {
     const entry = this.entries.get(name)
     this.entries.delete(name)
+    this.sortedNames = undefined
     await entry?.remove()
   }
 }

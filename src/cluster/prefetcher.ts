@@ -1,19 +1,26 @@
+import type { BundleCache } from '../catalog/bundle-cache.js'
 import type { Catalog } from '../catalog/catalog.js'
+import { MB } from '../contract/names.js'
+
+/** Left for what cannot wait: uploads, scratch folders and the bundles that requests ask for. */
+const RESERVE_BYTES = 1024 * MB
 
 /** Fetches bundles ahead of need, one at a time, so that the node can serve them while the database is down. */
 export class Prefetcher {
   private readonly catalog: Catalog
+  private readonly cache: BundleCache
   private readonly wanted: Set<string>
   private running: Promise<void> | undefined
   private closed = false
 
-  constructor(catalog: Catalog) {
+  constructor(catalog: Catalog, cache: BundleCache) {
     this.catalog = catalog
+    this.cache = cache
     this.wanted = new Set(catalog.names())
     catalog.onChanged = (name) => this.wanted.add(name)
   }
 
-  /** Takes up every plugin that has changed, or that the store could not give before. */
+  /** Takes up every plugin that has changed, or that the store could not give or the disk not take before. */
   resume(): void {
     this.running ??= this.fetchWanted().finally(() => {
       this.running = undefined
@@ -28,7 +35,7 @@ export class Prefetcher {
   private async fetchWanted(): Promise<void> {
     // Also visits the names that are added meanwhile.
     for (const name of this.wanted) {
-      if (this.closed) return
+      if (this.closed || (await this.cache.freeBytes()) < RESERVE_BYTES) return
       this.wanted.delete(name)
       if ((await this.catalog.find(name)?.fetchAhead()) !== false) continue
       this.wanted.add(name)

@@ -1,0 +1,162 @@
+import { randomBytes } from 'node:crypto'
+import { hostname } from 'node:os'
+import { join, resolve } from 'node:path'
+import { Builder } from './bundles/builder.js'
+import { createKvService } from './capabilities/kv/service.js'
+import { readExtraCa } from './capabilities/net/extra-ca.js'
+import { Network } from './capabilities/net/network.js'
+import { BundleCache } from './catalog/bundle-cache.js'
+import { Canaries } from './catalog/canaries.js'
+import { Catalog } from './catalog/catalog.js'
+import { Deployer } from './catalog/deployer.js'
+import { createEvaluate, type Evaluate } from './catalog/snippets.js'
+import { Tokens } from './catalog/tokens.js'
+import { openVault } from './catalog/vault.js'
+import { PluginsFolder } from './catalog/watch/plugins-folder.js'
+import { localDuties } from './cluster/duties.js'
+import { Fleet } from './cluster/fleet.js'
+import { followStore } from './cluster/follow-store.js'
+import { Prefetcher } from './cluster/prefetcher.js'
+import type { EventDraft } from './contract/events.js'
+import type { Logger } from './contract/logger.js'
+import { type Ceilings, DEFAULT_CEILINGS } from './contract/manifest.js'
+import type { Settings } from './host-options.js'
+import { createLogger, logEvent } from './log.js'
+import { Sandbox } from './sandbox/sandbox.js'
+import { readOrCreateSecret } from './secret-file.js'
+import { openStore, type Store } from './store/store.js'
+import type { Recorded } from './supervisor/journal.js'
+import { Supervisor } from './supervisor/supervisor.js'
+import { VERSION } from './version.js'
+
+export type OnClose = (closer: () => unknown) => void
+
+/** What every part is built from. */
+interface Base {
+  settings: Settings
+  /** The data folder, as an absolute path. */
+  data: string
+  self: { id: string; name: string; version: string; startedAt: string }
+  ceilings: Ceilings
+  log: Logger
+  store: Store
+  onClose: OnClose
+}
+
+interface Access {
+  tokens: Tokens
+  adminToken: string
+  adminTokenFile: string | undefined
+}
+
+interface Processes {
+  sandbox: Sandbox
+  network: Network
+  supervisor: Supervisor
+}
+
+export interface HostParts extends Base, Access, Processes {
+  catalog: Catalog
+  fleet: Fleet
+  deployer: Deployer
+  evaluate: Evaluate
+}
+
+/** Opens all of a host but its listeners. Each part is given to `onClose` after those that it needs. */
+export async function openParts(settings: Settings, onClose: OnClose): Promise<HostParts> {
+  // First, because the store locks the data folder, which the parts below clear of leftovers.
+  const base = await openBase(settings, onClose)
+  const { data, ceilings, log, store } = base
+  const access = await openAccess(base)
+  const vault = await openVault(store, join(data, 'secret-key'), settings.secretKey)
+  let canaries: Canaries | undefined
+  onClose(() => canaries?.settled())
+  const builder = new Builder({ ceilings, registry: settings.registry })
+  onClose(() => builder.close())
+  const cache = new BundleCache(join(data, 'cache'), store.blobs, builder)
+  onClose(() => cache.close())
+  const processes = await openProcesses(base, (recorded) => canaries?.notice(recorded))
+  const { supervisor } = processes
+  const catalog = new Catalog(store.plugins, { supervisor, cache, vault })
+  canaries = new Canaries(catalog, store.events, log)
+  await catalog.sync()
+  const fleet = await joinFleet(base, { catalog, cache, supervisor, tokens: access.tokens })
+  const { blobs, events } = store
+  const deployer = new Deployer(join(data, 'uploads'), { supervisor, cache, vault, catalog, builder, blobs })
+  if (settings.plugins) {
+    const folder = new PluginsFolder(resolve(settings.plugins), { deployer, events, log })
+    onClose(() => folder.close())
+    await folder.start()
+  }
+  const evaluate = createEvaluate(supervisor.evaluator, builder, ceilings)
+  return { ...base, ...access, ...processes, catalog, fleet, deployer, evaluate }
+}
+
+async function openBase(settings: Settings, onClose: OnClose): Promise<Base> {
+  const { databaseUrl } = settings
+  const data = resolve(settings.data)
+  const id = randomBytes(4).toString('hex')
+  const name = settings.nodeName ?? (databaseUrl ? `${hostname()}-${id.slice(0, 4)}` : hostname())
+  const self = { id, name, version: VERSION, startedAt: new Date().toISOString() }
+  const log = createLogger(settings.logLevel)
+  const store = await openStore({ dataDir: data, databaseUrl, node: name, log })
+  onClose(() => store.close())
+  return { settings, data, self, ceilings: { ...DEFAULT_CEILINGS, ...settings.ceilings }, log, store, onClose }
+}
+
+async function openAccess({ settings, data, log, store }: Base): Promise<Access> {
+  const file = join(data, 'admin-token')
+  const adminTokenFile = settings.adminToken ? undefined : file
+  const adminToken = settings.adminToken || readOrCreateSecret(file)
+  if (settings.databaseUrl && adminTokenFile) {
+    log.warn({ adminTokenFile }, 'this node has an admin token of its own; set BULKHEAD_ADMIN_TOKEN on every node')
+  }
+  const tokens = new Tokens(store.tokens, adminToken)
+  await tokens.sync()
+  return { tokens, adminToken, adminTokenFile }
+}
+
+async function openProcesses(base: Base, onEvent: (recorded: Recorded) => void): Promise<Processes> {
+  const { settings, data, self, ceilings, log, store, onClose } = base
+  const sandbox = await Sandbox.open(join(data, 'run'), settings.sandbox, [settings.host, settings.adminHost])
+  onClose(() => sandbox.close())
+  if (sandbox.info.mode === 'basic') log.warn({ sandbox: 'basic' }, sandbox.info.note)
+  const network = new Network()
+  const byName = { connect: network.connect, kv: createKvService(store.kv, log) }
+  const record = (draft: EventDraft): Recorded => {
+    const recorded = store.events.record(draft)
+    logEvent(log, recorded.event)
+    onEvent(recorded)
+    return recorded
+  }
+  const supervisor = new Supervisor({
+    node: self.name,
+    nodeId: self.id,
+    sandbox,
+    log,
+    services: { byName, extraCa: readExtraCa(process.env.NODE_EXTRA_CA_CERTS, log) },
+    record,
+    ceilings,
+    poolSize: settings.pool,
+    maxProcesses: settings.maxProcesses,
+  })
+  onClose(() => supervisor.close())
+  return { sandbox, network, supervisor }
+}
+
+async function joinFleet(
+  { self, log, store, onClose }: Base,
+  parts: { catalog: Catalog; cache: BundleCache; supervisor: Supervisor; tokens: Tokens },
+): Promise<Fleet> {
+  const { catalog, cache, supervisor, tokens } = parts
+  const { peers } = store
+  const fleet = new Fleet(self, localDuties(catalog, supervisor), peers, log)
+  if (peers === undefined) return fleet
+  const prefetcher = new Prefetcher(catalog, cache)
+  onClose(() => Promise.all([peers.leave(), prefetcher.close()]))
+  await peers.join(self, {
+    onNews: followStore({ catalog, prefetcher, tokens, store, log }),
+    onQuestion: (asked) => fleet.answer(asked),
+  })
+  return fleet
+}
