@@ -8,8 +8,9 @@ import { MB } from '../contract/names.js'
 import { abandonBody, toCallerError } from '../http/problem.js'
 import { Frame } from '../protocol/frames.js'
 import type { Group } from '../supervisor/group.js'
-import { RequestBody } from '../supervisor/request-body.js'
+import { StreamedBody } from '../supervisor/streamed-body.js'
 import type { Supervisor } from '../supervisor/supervisor.js'
+import { WholeBody } from '../supervisor/whole-body.js'
 import { type Address, parseAddress } from './address.js'
 import { Connection } from './connection.js'
 import type { Domain } from './domain.js'
@@ -157,9 +158,11 @@ export class Forwarder {
       response,
       { version, prefix },
     )
-    if (hasBody) {
-      exchange.body = new RequestBody(body, bodyMb * MB, () => {
-        if (exchange.settled && !Array.isArray(body)) abandonBody(body)
+    if (hasBody && Array.isArray(body)) {
+      exchange.body = WholeBody.copyOf(body, declaredBytes)
+    } else if (hasBody && !Array.isArray(body)) {
+      exchange.body = new StreamedBody(body, bodyMb * MB, () => {
+        if (exchange.settled) abandonBody(body)
         else exchange.fail(tooLarge(bodyMb))
       })
     }

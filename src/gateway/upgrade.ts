@@ -2,7 +2,7 @@ import { IncomingMessage, ServerResponse } from 'node:http'
 import type { Socket } from 'node:net'
 import type { BulkheadError } from '../contract/errors.js'
 import { BadResponse } from '../supervisor/exchange.js'
-import { RequestBody } from '../supervisor/request-body.js'
+import { StreamedBody } from '../supervisor/streamed-body.js'
 import { HttpExchange } from './http-exchange.js'
 import { parseResponseHead } from './response-head.js'
 
@@ -56,7 +56,7 @@ export class UpgradeExchange extends HttpExchange {
     // A peer that vanishes without a word would otherwise keep the process alive for ever.
     socket.setKeepAlive(true, 60_000)
     this.socket = socket
-    this.body = new RequestBody(socket, Number.POSITIVE_INFINITY, () => {})
+    this.body = new StreamedBody(socket, Number.POSITIVE_INFINITY, () => {})
     return 101
   }
 

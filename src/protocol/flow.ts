@@ -6,6 +6,7 @@ import type { FrameWriter } from './writer.js'
 export const WINDOW_BYTES = 128 * 1024
 /** Each frame costs at least this much of the window, which bounds the number of frames as well as their bytes. */
 const MIN_FRAME_COST = 1024
+/** The pieces of a chunk that does not fit the window, so that one can travel while another is used. */
 const MAX_DATA_BYTES = 64 * 1024
 
 /** The sending end of one stream. */
@@ -45,7 +46,7 @@ export class Outflow {
   private send(): boolean {
     for (let chunk = this.waiting[0]; chunk !== undefined; chunk = this.waiting[0]) {
       if (this.credit < MIN_FRAME_COST) return false
-      const size = Math.min(chunk.length, this.credit, MAX_DATA_BYTES)
+      const size = chunk.length <= this.credit ? chunk.length : Math.min(this.credit, MAX_DATA_BYTES)
       this.writer.bytes(Frame.Data, this.id, size === chunk.length ? chunk : chunk.subarray(0, size))
       this.credit -= costOf(size)
       if (size === chunk.length) this.waiting.shift()

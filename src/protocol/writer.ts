@@ -13,6 +13,7 @@ export class FrameWriter {
   private sealed = 0
   private filled = 0
   private parts: Uint8Array[] = []
+  private onSent: (() => void)[] | undefined
   private scheduled = false
 
   constructor(socket: Writable) {
@@ -52,19 +53,24 @@ export class FrameWriter {
     else this.append(body)
   }
 
+  /** Call straight after a frame. `callback` runs once the socket is done with its payload, or never if that is closed. */
+  afterSent(callback: () => void): void {
+    this.onSent ??= []
+    this.onSent.push(callback)
+  }
+
   flush(): void {
     this.seal()
-    const { parts, socket } = this
-    if (parts.length === 0) return
+    const { parts, socket, onSent } = this
+    const last = parts.pop()
+    if (last === undefined) return
     this.parts = []
+    this.onSent = undefined
     if (!socket.writable) return
-    if (parts.length === 1) {
-      socket.write(parts[0])
-    } else {
-      socket.cork()
-      for (const part of parts) socket.write(part)
-      socket.uncork()
-    }
+    if (parts.length > 0) socket.cork()
+    for (const part of parts) socket.write(part)
+    socket.write(last, onSent && ((): void => callEach(onSent)))
+    if (parts.length > 0) socket.uncork()
     // The kernel has taken every byte, so nothing refers to the slab any more.
     if (socket.writableLength === 0 && this.slab.length === SLAB_BYTES) this.sealed = this.filled = 0
   }
@@ -109,4 +115,8 @@ export class FrameWriter {
 
 function copiedBytes(payload: Uint8Array): number {
   return payload.length < BY_REFERENCE_BYTES ? payload.length : 0
+}
+
+function callEach(callbacks: (() => void)[]): void {
+  for (const callback of callbacks) callback()
 }

@@ -27,6 +27,8 @@ export async function loadPlugin(order: LoadOrder): Promise<Plugin> {
   process.chdir(order.appDir)
   limitGarbage(order.memoryMb)
   if (order.net) tunnelTls(order.net.extraCa)
+  // The host's setting for this process alone, which took effect at its start.
+  delete process.env.GLIBC_TUNABLES
   Object.assign(process.env, order.env)
   const api = { apiVersion: order.apiVersion, plugin: Object.freeze({ name: order.plugin, version: order.version }) }
   Object.defineProperty(globalThis, 'bulkhead', {

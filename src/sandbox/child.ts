@@ -5,7 +5,6 @@ import type { Readable } from 'node:stream'
 import { execa, type Options } from 'execa'
 import treeKill from 'tree-kill'
 import type { Home } from './home.js'
-import { readShared } from './shared-read.js'
 import { CAN_MEASURE, readStat } from './usage.js'
 
 export interface Exit {
@@ -26,8 +25,6 @@ export class Child {
   readonly pid: number
   readonly home: Home
   readonly channel: Socket
-  /** Takes the place of the channel's `data` event. The chunk is valid only during the call. */
-  onChannelData: ((chunk: Buffer) => void) | undefined
   readonly stdout: Readable
   readonly stderr: Readable
   /** Settles when the process itself has ended, whether or not a descendant still holds its pipes. */
@@ -63,7 +60,7 @@ export class Child {
     this.home = home
     this.stdout = pipes[1]
     this.stderr = pipes[2]
-    this.channel = readShared(pipes[3], (chunk) => this.onChannelData?.(chunk))
+    this.channel = pipes[3]
     for (const pipe of [this.stdout, this.stderr, this.channel]) pipe.on('error', () => {})
     ignoreWriteErrors(this.channel)
     this.mayHaveChildren = command.mayHaveChildren

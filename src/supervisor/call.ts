@@ -3,8 +3,8 @@ import { Frame } from '../protocol/frames.js'
 import { type CallOrder, MAX_RESULT_BYTES } from '../protocol/messages.js'
 import { BadResponse, Exchange } from './exchange.js'
 import { createMask } from './mask.js'
-import { RequestBody } from './request-body.js'
 import { describeError } from './verdict.js'
+import { WholeBody } from './whole-body.js'
 
 const REFUSALS: Record<number, ErrorCode> = {
   400: 'INVALID_REQUEST',
@@ -30,7 +30,7 @@ export class Call extends Exchange {
   /** `path` is how events name the call. */
   constructor(order: CallOrder, path: string) {
     super(Frame.Call, '', { id: `call-${++calls}`, method: 'POST', path }, false)
-    this.body = new RequestBody([encodeOrder(order)], Number.POSITIVE_INFINITY, () => {})
+    this.body = new WholeBody(encodeOrder(order))
     this.result = new Promise((resolve, reject) => {
       this.resolve = resolve
       this.reject = reject

@@ -3,12 +3,24 @@ import type { RequestSummary } from '../contract/events.js'
 import type { Counters } from '../contract/status.js'
 import type { Inflow } from '../protocol/flow.js'
 import type { FrameType } from '../protocol/frames.js'
+import type { FrameWriter } from '../protocol/writer.js'
 import type { Instance } from './instance.js'
-import type { RequestBody } from './request-body.js'
 
 /** Where an exchange is now: a queue or a process. */
 export interface Holder {
   withdraw(exchange: Exchange): void
+}
+
+/** A request's body, on its way to a process. */
+export interface Body {
+  /** All that has been sent of it is still at hand. */
+  readonly repeatable: boolean
+  attach(writer: FrameWriter, id: number): void
+  /** The process is gone; wait for another. */
+  detach(): void
+  /** Nobody will read the rest. */
+  discard(): void
+  grant(bytes: number): void
 }
 
 /** Thrown by an exchange for a response that must not be passed on. The message is the host's own text. */
@@ -23,7 +35,7 @@ export abstract class Exchange {
   readonly summary: RequestSummary
   /** It may run twice. */
   readonly safe: boolean
-  body: RequestBody | undefined
+  body: Body | undefined
 
   // The supervisor's own notes.
   holder: Holder | undefined

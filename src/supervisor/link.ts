@@ -2,6 +2,7 @@ import { once } from 'node:events'
 import { FrameDecoder, type FrameListener, ProtocolError } from '../protocol/decoder.js'
 import { Frame, PROTOCOL_VERSION } from '../protocol/frames.js'
 import { MARKER_BYTES } from '../protocol/messages.js'
+import { readShared } from '../protocol/shared-read.js'
 import { FrameWriter } from '../protocol/writer.js'
 import type { Child, Exit } from '../sandbox/child.js'
 import { readStat, readUsage } from '../sandbox/usage.js'
@@ -103,17 +104,19 @@ export class Link {
 
   private read(onFrame: FrameListener): void {
     const decoder = new FrameDecoder(onFrame)
-    this.child.onChannelData = (chunk): void => {
+    let broken = false
+    readShared(this.child.channel, (chunk) => {
+      if (broken) return
       this.readAt = performance.now()
       try {
         decoder.push(chunk)
         this.listener?.onBatchEnd()
       } catch (error) {
         // Whatever a frame makes go wrong costs that process its life, and not the host its own.
-        this.child.onChannelData = undefined
+        broken = true
         const cause = error instanceof ProtocolError ? error : new ProtocolError('a frame that could not be handled')
         this.listener?.onGarbage(cause)
       }
-    }
+    })
   }
 }

@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net'
+import { readShared } from '../../protocol/shared-read.js'
 import type { Inbound } from '../forwarder.js'
 import type { Outbound } from '../outbound.js'
 import { type HeaderBlock, type PlainHead, parsePlainHead } from './plain-request.js'
@@ -10,7 +11,7 @@ const MAX_BODY_READS = 16
 const MAX_PIPELINED_BYTES = 16 * 1024
 
 export interface LaneHost {
-  /** False, with nothing done, for a request that Node's server must have. */
+  /** False, with nothing done, for a request that Node's server must have. `body` is valid only during the call. */
   forward(request: Inbound, body: Buffer[], response: Outbound): boolean
   /** Gives the socket to Node's server, for good. */
   handOver(socket: Socket): void
@@ -24,6 +25,7 @@ export class Lane implements ResponseOwner {
   idleSweeps = 0
   private readonly socket: Socket
   private readonly host: LaneHost
+  private readonly stopReading: () => void
   /** Read, and not yet forwarded. */
   private unread: Buffer[] = []
   private unreadBytes = 0
@@ -36,7 +38,8 @@ export class Lane implements ResponseOwner {
   constructor(socket: Socket, host: LaneHost) {
     this.socket = socket
     this.host = host
-    socket.on('data', this.onData).on('end', this.onEnd).on('error', ignore)
+    this.stopReading = readShared(socket, this.onData)
+    socket.on('end', this.onEnd).on('error', ignore)
   }
 
   get idle(): boolean {
@@ -57,11 +60,12 @@ export class Lane implements ResponseOwner {
   onResponseEnded(): void {
     this.answering = false
     this.idleSweeps = 0
-    if (this.closing) this.socket.off('data', this.onData).destroySoon()
+    if (this.closing) this.socket.destroySoon()
     else if (this.unreadBytes > 0) this.handOver()
   }
 
   private readonly onData = (chunk: Buffer): void => {
+    if (this.closing) return
     this.unread.push(chunk)
     this.unreadBytes += chunk.length
     if (this.answering) {
@@ -70,6 +74,8 @@ export class Lane implements ResponseOwner {
     } else if (this.socket.writableNeedDrain || !this.advance(chunk)) {
       this.handOver()
     }
+    // The next read goes into the same buffer.
+    if (this.unread.pop()) this.unread.push(Buffer.from(chunk))
   }
 
   private readonly onEnd = (): void => {
@@ -107,7 +113,8 @@ export class Lane implements ResponseOwner {
     const { socket } = this
     clearTimeout(this.bodyTimer)
     if (socket.destroyed) return
-    socket.off('data', this.onData).off('end', this.onEnd).pause()
+    this.stopReading()
+    socket.off('end', this.onEnd).pause()
     socket.unshift(Buffer.concat(this.unread))
     this.unread = []
     this.host.handOver(socket)

@@ -10,6 +10,7 @@ import type { Access, Grant, LaunchOrder } from './order.js'
 /** Thread stacks, the young generation and the allocator's slack are mapped, and mostly never touched. */
 const DATA_SLACK_MB = 112
 const DATA_FACTOR = 1.5
+const MAX_KEPT_FREE_MB = 32
 
 /** What Node and ordinary libraries read. None of it says anything about another process or user. */
 const FOR_EVERYONE = [
@@ -47,7 +48,17 @@ export function kernelCommand(profile: Profile, home: Home, script: string[], pa
     args: [...nodeFlags(profile), '--openssl-config=/dev/null', ...script],
   }
   const args = [childFile('launcher.cjs'), JSON.stringify(order)]
-  return { args, env: processEnv(profile, home), pinsGroup: true, mayHaveChildren: subprocess }
+  const env = { ...processEnv(profile, home), GLIBC_TUNABLES: mallocTunables(profile) }
+  return { args, env, pinsGroup: true, mayHaveChildren: subprocess }
+}
+
+/**
+ * Buffers are freed in bursts, at a garbage collection. By default glibc then gives the pages back, and the next bodies
+ * fault them in again. Setting one threshold stops the other from adapting, so it gets glibc's own ratio.
+ */
+function mallocTunables({ memoryMb }: Profile): string {
+  const keptBytes = Math.min(MAX_KEPT_FREE_MB * MB, (memoryMb * MB) / 8)
+  return `glibc.malloc.trim_threshold=${keptBytes}:glibc.malloc.mmap_threshold=${keptBytes / 2}`
 }
 
 function grant(access: Access, paths: string[]): Grant[] {

@@ -1,13 +1,14 @@
 import type { Readable } from 'node:stream'
 import { Outflow } from '../protocol/flow.js'
 import type { FrameWriter } from '../protocol/writer.js'
+import type { Body } from './exchange.js'
 
 /**
  * Feeds a request's body to a process. What has been sent is kept until the plugin is seen to read it, at most one
  * window, so that a request that never started can still be given whole to another process.
  */
-export class RequestBody {
-  private readonly source: Readable | Buffer[]
+export class StreamedBody implements Body {
+  private readonly source: Readable
   private readonly maxBytes: number
   private readonly onTooLarge: () => void
   private kept: Buffer[] | undefined = []
@@ -16,24 +17,18 @@ export class RequestBody {
   private reading = false
   private ended = false
 
-  constructor(source: Readable | Buffer[], maxBytes: number, onTooLarge: () => void) {
+  constructor(source: Readable, maxBytes: number, onTooLarge: () => void) {
     this.source = source
     this.maxBytes = maxBytes
     this.onTooLarge = onTooLarge
   }
 
   get repeatable(): boolean {
-    return this.kept !== undefined || Array.isArray(this.source)
+    return this.kept !== undefined
   }
 
   attach(writer: FrameWriter, id: number): void {
     const { source } = this
-    if (Array.isArray(source)) {
-      this.outflow = new Outflow(writer, id, () => {})
-      for (const chunk of source) this.outflow.write(chunk)
-      this.outflow.end()
-      return
-    }
     const outflow = new Outflow(writer, id, () => source.resume())
     this.outflow = outflow
     let hasRoom = true
@@ -44,16 +39,15 @@ export class RequestBody {
     this.reading = true
   }
 
-  /** The process is gone; wait for another. */
   detach(): void {
     this.outflow = undefined
-    if (!Array.isArray(this.source)) this.source.pause()
+    this.source.pause()
   }
 
-  /** Nobody will read the rest. It is drained, within the limit, so that the connection stays usable. */
+  /** The rest is drained, within the limit, so that the connection stays usable. */
   discard(): void {
     this.outflow = this.kept = undefined
-    if (this.ended || Array.isArray(this.source)) return
+    if (this.ended) return
     if (!this.reading) this.source.on('data', this.onData)
     this.reading = true
     this.source.resume()
@@ -65,7 +59,7 @@ export class RequestBody {
   }
 
   private readonly onData = (chunk: Buffer): void => {
-    const source = this.source as Readable
+    const { source } = this
     this.bytes += chunk.length
     if (this.bytes > this.maxBytes) {
       source.off('data', this.onData).off('end', this.onEnd)
