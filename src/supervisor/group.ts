@@ -60,6 +60,10 @@ export class Group implements InstanceOwner, Watched {
     return this.waiting.size === 0 && this.count('ready') > (this.warm ? this.deployment.manifest.instances.min : 0)
   }
 
+  mayPause(now: number): boolean {
+    return now - (this.burnedAt.at(-1) ?? Number.NEGATIVE_INFINITY) < REPEAT_OFFENCE_MS
+  }
+
   submit(exchange: Exchange): void {
     const now = performance.now()
     exchange.submittedAt = now

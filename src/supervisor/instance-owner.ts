@@ -8,6 +8,8 @@ export interface InstanceOwner {
   readonly startsYielding: boolean
   /** Whether it could do without one of its idle processes. */
   readonly hasSpare: boolean
+  /** Only after a recent kill for burning CPU: a pause counts towards `blockMs`, and could get honest work killed. */
+  mayPause(now: number): boolean
   onReady(instance: Instance): void
   /** The instance may have room again, or has just stopped taking requests. */
   onChange(instance: Instance): void

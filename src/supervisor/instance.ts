@@ -61,7 +61,7 @@ export class Instance implements LinkListener, ReportListener, TrafficListener, 
     this.owner = owner
     this.limits = deployment.manifest.limits
     this.traffic = new Traffic(link.writer, this)
-    this.vitals = new Vitals(link, this.limits, link.yielding)
+    this.vitals = new Vitals(link, this.limits)
     this.reporter = new Reporter(deployment, link, journal)
     this.ending = new Ending(link, this.traffic, this.reporter)
     this.inbox = new Inbox(this.traffic, new ServiceDesk(services, deployment, link, this.reporter), this)
@@ -146,7 +146,8 @@ export class Instance implements LinkListener, ReportListener, TrafficListener, 
     if (busy) this.usedAt = now
     else if (this.state === 'ready' && !vitals.due(now)) return
     this.judge(vitals.watch(now, busy || this.state === 'starting'))
-    if (!vitals.keepFair(now, this.exports === undefined)) this.drain(Number.POSITIVE_INFINITY, true)
+    const fair = vitals.keepFair(now, this.exports === undefined, this.owner.mayPause(now))
+    if (!fair) this.drain(Number.POSITIVE_INFINITY, true)
     const waitedMs = Math.round(now - this.stateSince)
     const stalledMs = Math.round(vitals.stalledMs(now))
     if (this.exports === undefined) {

@@ -37,9 +37,9 @@ export class Launcher {
         // It takes only the CPU that is left over, so nobody should queue behind it.
         release()
       }
-      const link = await Link.open(child)
+      const link = await Link.open(child, { yielding, throttle })
       throttle(false)
-      return Object.assign(link, { yielding, throttle })
+      return link
     } finally {
       release()
     }

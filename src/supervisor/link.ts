@@ -27,9 +27,18 @@ export interface Marker {
   running: number
 }
 
+/** How a process shares the CPU with others. */
+export interface Pace {
+  /** It was launched at a low priority. */
+  yielding: boolean
+  /** Makes it take turns with other processes that burn CPU, or lets it run freely again. */
+  throttle(on: boolean): void
+}
+
 /** A running process that speaks the protocol. It is blank until an instance takes it. */
 export class Link {
   readonly child: Child
+  readonly pace: Pace
   readonly writer: FrameWriter
   readonly output: Output
   /** The process has exited, and what it wrote before that has been read. */
@@ -38,24 +47,21 @@ export class Link {
   baselineBytes = 0
   /** When the bytes now being handed over were read. */
   readAt = 0
-  /** It was launched at a low priority. */
-  yielding = false
-  /** Makes it take turns with other processes that burn CPU, or lets it run freely again. */
-  throttle: (on: boolean) => void = () => {}
   listener: LinkListener | undefined
   private readonly greeted: Promise<boolean>
   private readonly marker = new Uint32Array(MARKER_BYTES / 4)
 
   /** Takes over `child`, and disposes of it when it fails to say hello. */
-  static async open(child: Child): Promise<Link> {
-    const link = new Link(child)
+  static async open(child: Child, pace: Pace): Promise<Link> {
+    const link = new Link(child, pace)
     if (await within(HELLO_MS, link.greeted)) return link
     const exit = await link.destroy()
     throw new Error(`${describeExit(exit)} before it was ready: ${link.output.stderrTail.trim().slice(-1000)}`)
   }
 
-  private constructor(child: Child) {
+  private constructor(child: Child, pace: Pace) {
     this.child = child
+    this.pace = pace
     this.writer = new FrameWriter(child.channel)
     this.output = new Output(child.stdout, child.stderr)
     const pipes = [child.channel, child.stdout, child.stderr].map((pipe) => once(pipe, 'close').catch(() => {}))
@@ -82,7 +88,7 @@ export class Link {
   /** Makes Node print the stack that it is running, after which it ends by itself. */
   async interrupt(): Promise<void> {
     this.output.expectStack = true
-    this.throttle(false)
+    this.pace.throttle(false)
     const { pid, exited } = this.child
     const cpuMs = readStat(pid)?.cpuMs ?? 0
     this.child.signal('SIGINT')

@@ -39,6 +39,10 @@ export class Throwaway implements InstanceOwner, Journal {
     return { instance, failure: await settled }
   }
 
+  mayPause(): boolean {
+    return false
+  }
+
   onReady(): void {
     this.settle(undefined)
   }

@@ -41,8 +41,8 @@ export class Vitals {
   private readonly backgroundCpu: { at: number; ms: number }[] = []
   private backgroundCpuMs = 0
 
-  constructor(link: Link, limits: Limits, yielding: boolean) {
-    this.fairness = new Fairness(yielding, performance.now())
+  constructor(link: Link, limits: Limits) {
+    this.fairness = new Fairness(link.pace.yielding, performance.now())
     // What the blank process spent on booting is not the plugin's doing.
     this.cpuMs = readStat(link.child.pid)?.cpuMs ?? 0
     this.link = link
@@ -89,9 +89,9 @@ export class Vitals {
   }
 
   /** False when the process deserves its priority back and cannot have it, so that only a new one will do. */
-  keepFair(now: number, loading: boolean): boolean {
+  keepFair(now: number, loading: boolean, mayPause: boolean): boolean {
     const { fairness } = this
-    this.link.throttle(fairness.yielding && this.stalledMs(now) > 0)
+    this.link.pace.throttle(mayPause && fairness.yielding && this.stalledMs(now) > 0)
     if (this.sampledAt !== now && !fairness.yielding) return true
     if (!fairness.judge(now, loading)) return true
     return (

@@ -1,4 +1,6 @@
+import { readFileSync } from 'node:fs'
 import { getPriority } from 'node:os'
+import { setImmediate } from 'node:timers/promises'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { Fairness } from '../../dist/supervisor/fairness.js'
 import { startHost } from '../helpers/host.js'
@@ -92,4 +94,30 @@ describe('in a host', () => {
     }
     await expect.poll(spin, { timeout: 30_000 }).toBe(Math.min(19, getPriority() + 10))
   })
+
+  test('on a busy host, only a version that was just killed for spinning is paused', async () => {
+    await host.deploy('twice', SOURCE, { limits: { blockMs: 2000 }, instances: { max: 1 } })
+    const spinUntilKilled = async () => {
+      const { body: pid } = await host.invoke('twice')
+      let answer
+      void host.invoke('twice?ms=20000').then(({ body }) => {
+        answer = body
+      })
+      let pauses = 0
+      // Looking without a break is what keeps the host, which shares this thread, busy.
+      for (; answer === undefined; await setImmediate()) if (isPaused(pid)) pauses++
+      expect(answer.code).toBe('PLUGIN_BLOCKED')
+      return pauses
+    }
+    expect(await spinUntilKilled()).toBe(0)
+    expect(await spinUntilKilled()).toBeGreaterThan(0)
+  })
 })
+
+function isPaused(pid) {
+  try {
+    return /\) T /.test(readFileSync(`/proc/${pid}/stat`, 'latin1'))
+  } catch {
+    return false
+  }
+}

@@ -12,7 +12,7 @@ test('the last frames of a process are read even when a write to it fails first'
   const profile = { memoryMb: 64, scratchMb: 1, subprocess: false, addons: false }
   const sandbox = await Sandbox.open(folder, 'kernel', [])
   onTestFinished(() => sandbox.close())
-  const link = await Link.open(await sandbox.launch(profile))
+  const link = await Link.open(await sandbox.launch(profile), { yielding: false, throttle() {} })
   const frames = []
   link.listener = { onFrame: (type) => frames.push(type), onBatchEnd() {}, onGarbage: (error) => frames.push(error) }
   link.writer.empty(Frame.Ping, 0)
