@@ -71,7 +71,7 @@ test.each([
 
 test('runaway/burn answers, and is then killed for its CPU use', async () => {
   expect((await host.invoke('runaway/burn')).status).toBe(202)
-  await expect.poll(() => host.events({ plugin: 'runaway', reason: 'cpu' }), { timeout: 25_000 }).toHaveLength(1)
+  await expect.poll(() => host.events({ plugin: 'runaway', reason: 'cpu' })).toHaveLength(1)
 })
 
 test('the first plugin in the guide works as described', async () => {

@@ -8,7 +8,6 @@ const TALKER = `export default {
     return Response.json(process.pid)
   },
 }`
-const WAIT = { timeout: 5000 }
 
 let host
 const say = async (name, ...lines) => (await host.invoke(name, { method: 'POST', body: JSON.stringify(lines) })).body
@@ -72,7 +71,7 @@ describe('events', () => {
     const feed = await following('/v1/events?follow=true&plugin=two')
     await kill('one')
     const pid = await kill('two')
-    await expect.poll(() => feed.messages, WAIT).toMatchObject([{ data: { plugin: 'two', pid } }])
+    await expect.poll(() => feed.messages).toMatchObject([{ data: { plugin: 'two', pid } }])
     expect(feed.messages[0].id).toBe(feed.messages[0].data.id)
   })
 
@@ -80,7 +79,7 @@ describe('events', () => {
     const ids = async () => (await host.events()).map(({ id }) => id).reverse()
     const feed = await following('/v1/events?follow=true', { 'last-event-id': (await ids())[1] })
     await kill('one')
-    await expect.poll(() => feed.messages.map(({ id }) => id), WAIT).toEqual((await ids()).slice(2))
+    await expect.poll(() => feed.messages.map(({ id }) => id)).toEqual((await ids()).slice(2))
   })
 })
 
@@ -88,7 +87,7 @@ describe('logs', () => {
   test('carry their level, plugin, version and pid', async () => {
     const levels = { debug: 'debug', log: 'info', info: 'info', warn: 'warn', error: 'error' }
     const pid = await say('one', ...Object.keys(levels).map((method) => [method, method]))
-    await expect.poll(() => host.logLines('one'), WAIT).toHaveLength(5)
+    await expect.poll(() => host.logLines('one')).toHaveLength(5)
     const lines = await host.logLines('one')
     expect(Object.fromEntries(lines.map(({ message, level }) => [message, level]))).toEqual(levels)
     for (const line of lines) expect(line).toMatchObject({ plugin: 'one', version: '0.0.1', pid })
@@ -101,17 +100,17 @@ describe('logs', () => {
     await say('one', ['log', 'elsewhere'])
     await say('two', ['log', 'héllo'], ['log', 'data: {"message":"forged"}'])
     const messages = () => feed.messages.map(({ data }) => data.message)
-    await expect.poll(messages, WAIT).toEqual(['héllo', 'data: {"message":"forged"}'])
+    await expect.poll(messages).toEqual(['héllo', 'data: {"message":"forged"}'])
   })
 
   test('resume after Last-Event-ID', async () => {
     const first = await following('/v1/plugins/two/logs?follow=true')
     await say('two', ['log', 'seen'])
-    await expect.poll(() => first.messages.at(-1)?.data.message, WAIT).toBe('seen')
+    await expect.poll(() => first.messages.at(-1)?.data.message).toBe('seen')
     const { id } = first.messages.at(-1)
     await say('two', ['log', 'missed'])
-    await expect.poll(() => first.messages.at(-1).data.message, WAIT).toBe('missed')
+    await expect.poll(() => first.messages.at(-1).data.message).toBe('missed')
     const second = await following('/v1/plugins/two/logs?follow=true', { 'last-event-id': id })
-    await expect.poll(() => second.messages.map(({ data }) => data.message), WAIT).toEqual(['missed'])
+    await expect.poll(() => second.messages.map(({ data }) => data.message)).toEqual(['missed'])
   })
 })

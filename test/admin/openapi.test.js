@@ -123,7 +123,7 @@ test('every operation has a case that succeeds', () => {
   expect(operations.map(({ route }) => route).filter((route) => !covered.has(route))).toEqual([])
 })
 
-test('real responses match the document', { timeout: 60_000 }, async () => {
+test('real responses match the document', async () => {
   const known = { name: 'math', version: '1.0.0', alias: 'beta', key: 'KEY', export: 'add', method: 'next' }
   for (const [route, status, { body, query = '', params, keep } = {}] of CASES) {
     const { method, path, responses, requestBody } = operations.find((operation) => operation.route === route)

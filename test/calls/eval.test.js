@@ -66,10 +66,10 @@ test('a run ends when its caller hangs up', async () => {
     body: JSON.stringify({ source: 'export default () => new Promise(() => {})', limits: { timeoutMs: 120_000 } }),
     signal: caller.signal,
   })
-  await expect.poll(running, { timeout: 20_000 }).toBe(1)
+  await expect.poll(running).toBe(1)
   caller.abort()
   await expect(answer).rejects.toThrow('aborted')
-  await expect.poll(running, { timeout: 20_000 }).toBe(0)
+  await expect.poll(running).toBe(0)
 })
 
 test.each([

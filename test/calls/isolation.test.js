@@ -26,7 +26,7 @@ test('more requests than instances.max are all served, each by a process of its 
   expect(new Set(answers.map(({ pid }) => pid)).size).toBe(5)
   const atOnce = answers.map((one) => answers.filter(({ from, to }) => from <= one.from && one.from < to).length)
   expect(Math.max(...atOnce)).toBeLessThanOrEqual(2)
-  await expect.poll(async () => (await host.status('fresh')).instances, { timeout: 10_000 }).toEqual([])
+  await expect.poll(async () => (await host.status('fresh')).instances).toEqual([])
   expect(await host.events({ plugin: 'fresh', type: 'kill' })).toEqual([])
 })
 
@@ -37,5 +37,5 @@ test('an object has a process to itself until it is released', async () => {
   expect((await host.invoke('fresh')).body.visits).toBe(1)
   expect(await visit()).toMatchObject({ pid, visits: 2 })
   await host.api('DELETE', `/v1/objects/${id}`)
-  await expect.poll(async () => (await host.status('fresh')).instances, { timeout: 10_000 }).toEqual([])
+  await expect.poll(async () => (await host.status('fresh')).instances).toEqual([])
 })

@@ -7,7 +7,6 @@ import { startHost, TOKEN } from '../helpers/host.js'
 const SOURCE = `import value from 'dep'
 export default { fetch: (request) => request.url.endsWith('/exit') ? process.exit(1) : new Response(value) }`
 const VERSIONS = ['1.0.0', '1.2.0', '2.0.0']
-const PATIENT = { timeout: 15_000 }
 const bundles = {}
 
 let host
@@ -76,7 +75,7 @@ test('a canary takes its share evenly, and is withdrawn at its third kill', asyn
   expect(await served('1.2.0')).toBe('1.2.0')
   expect((await api('DELETE', 'versions/1.2.0')).status).toBe(409)
   await crash('1.2.0')
-  await expect.poll(async () => (await host.status('app')).aliases.beta, PATIENT).toEqual({ version: '1.0.0' })
+  await expect.poll(async () => (await host.status('app')).aliases.beta).toEqual({ version: '1.0.0' })
   expect(await host.events({ plugin: 'app', type: 'rollback' })).toMatchObject([
     { alias: 'beta', version: '1.0.0', previous: '1.2.0' },
   ])
@@ -131,12 +130,12 @@ test('100 deploys and rollbacks under load fail no request and leave nothing beh
   await Promise.all(callers)
   expect([...answers].sort()).toEqual(['dep 1.0.0', 'dep 2.0.0'])
   const others = async () => (await host.status('app')).instances.filter(({ version }) => version !== '1.0.0')
-  await expect.poll(others, PATIENT).toEqual([])
+  await expect.poll(others).toEqual([])
   await api('POST', 'stop')
   expect((await host.api('GET', '/v1/host')).body.processes.running).toBe(0)
   expect(count('uploads')).toBe(0)
   // Only the bundle of `live` may stay unpacked.
-  await expect.poll(() => count('cache'), PATIENT).toBeLessThanOrEqual(1)
-  await expect.poll(() => count('run'), PATIENT).toBeLessThanOrEqual(before.homes)
-  await expect.poll(descriptors, PATIENT).toBeLessThanOrEqual(before.descriptors)
+  await expect.poll(() => count('cache')).toBeLessThanOrEqual(1)
+  await expect.poll(() => count('run')).toBeLessThanOrEqual(before.homes)
+  await expect.poll(descriptors).toBeLessThanOrEqual(before.descriptors)
 }, 180_000)

@@ -64,12 +64,12 @@ test('live is replaced under load with no failed request', async () => {
   const callers = Array.from({ length: 4 }, async () => {
     while (running) answers.add((await host.invoke('busy', { method: 'POST', body: 'x' })).body)
   })
-  await expect.poll(() => answers.size, { timeout: 10_000 }).toBe(1)
+  await expect.poll(() => answers.size).toBe(1)
   await host.deploy('busy', saying('b'))
   answers.add((await host.invoke('busy')).body)
   expect(answers).toContain('b')
   const versions = async () => new Set((await host.status('busy')).instances.map(({ version }) => version))
-  await expect.poll(versions, { timeout: 10_000 }).toEqual(new Set(['0.0.2']))
+  await expect.poll(versions).toEqual(new Set(['0.0.2']))
   running = false
   await Promise.all(callers)
   expect([...answers]).toEqual(['a', 'b'])

@@ -4,7 +4,7 @@ import { afterAll, beforeAll, expect, test } from 'vitest'
 import { startHost, tempDir } from '../helpers/host.js'
 
 const saying = (text) => `export default { fetch: () => new Response('${text}') }`
-const PATIENT = { timeout: 20_000, interval: 200 }
+const PATIENT = { interval: 200 }
 const [data, plugins] = [tempDir(), tempDir()]
 const write = (path, text) => writeFileSync(join(plugins, path), text)
 const live = async (name) => (await host.status(name)).aliases?.live.version

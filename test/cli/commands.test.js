@@ -11,7 +11,6 @@ import { startRegistry } from '../helpers/registry.js'
 
 const NASTY = 'a\x1b[2J\x07\r\x7f\x9b\u202e\u2066z'
 const CONTROL = /(?!\n)[\p{Cc}\p{Bidi_Control}]/u
-const SOON = { timeout: 20_000 }
 const TOOLS = `import { readdirSync } from 'node:fs'
 export const echo = (...args) => args
 export const files = () => readdirSync(import.meta.dirname)
@@ -145,9 +144,9 @@ test("a plugin's control characters are spelled out, and JSON keeps their value"
 test('a kill is followed as NDJSON, and shown in full with its line', async () => {
   const { child, seen, done } = start('events -f --json --plugin tools --reason blocked'.split(' '))
   try {
-    await expect.poll(() => seen.stderr, SOON).toContain('Following')
+    await expect.poll(() => seen.stderr).toContain('Following')
     const failed = await run('call tools spin')
-    await expect.poll(() => seen.stdout, SOON).toMatch(/\n$/)
+    await expect.poll(() => seen.stdout).toMatch(/\n$/)
     const { id } = JSON.parse(seen.stdout)
     expect(failed).toMatchObject({ code: 1, stderr: expect.stringContaining(`bulkhead events ${id}`) })
     const detail = await ok(`events ${id}`)
@@ -163,7 +162,7 @@ test('logs -f ends quietly when its reader leaves', async () => {
   const say = (text) => host.api('POST', '/v1/plugins/tools/call/say', { args: [text] })
   await say('first')
   const { child, seen, done } = start(['logs', 'tools', '-f'])
-  await expect.poll(() => seen.stdout, SOON).toMatch(/info +first/)
+  await expect.poll(() => seen.stdout).toMatch(/info +first/)
   child.stdout.destroy()
   await say('second')
   expect(await done).toMatchObject({ code: 0, stderr: 'Following; Ctrl-C ends it.\n' })

@@ -26,7 +26,7 @@ test('dev redeploys on save, outlives a broken one, and shows logs and kills', a
   })
   let output = ''
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (text) => (output += text))
-  const shows = (text) => expect.poll(() => output, { timeout: 20_000 }).toMatch(text)
+  const shows = (text) => expect.poll(() => output).toMatch(text)
 
   await shows('Serving draft@1.0.0')
   const [, url] = /Plugin +(\S+)/.exec(output)

@@ -8,7 +8,6 @@ import { BIN, spawnHost, TOKEN, tempDir } from '../helpers/host.js'
 
 const saying = (text) => `export default { fetch: () => new Response('${text}') }`
 const AUTHORIZED = { authorization: `Bearer ${TOKEN}` }
-const WAIT = { timeout: 10_000 }
 
 let folder
 let data
@@ -76,7 +75,7 @@ test('SIGTERM lets a request finish, ends followers and leaves no process', asyn
   await follow(host.adminUrl, '/v1/events?follow=true', AUTHORIZED)
   const { outgoing, response } = open(host.gatewayUrl, '/p/slow', { method: 'POST' })
   outgoing.write('before ')
-  await expect.poll(() => host.logLines('slow'), WAIT).toHaveLength(1)
+  await expect.poll(() => host.logLines('slow')).toHaveLength(1)
 
   host.child.kill('SIGTERM')
   const accepting = () =>
@@ -84,7 +83,7 @@ test('SIGTERM lets a request finish, ends followers and leaves no process', asyn
       ({ ok }) => ok,
       () => false,
     )
-  await expect.poll(accepting, WAIT).toBe(false)
+  await expect.poll(accepting).toBe(false)
   outgoing.end('after')
   const [text, pid] = JSON.parse((await (await response).toArray()).join(''))
   expect(text).toBe('before after')
@@ -102,7 +101,7 @@ test('after SIGKILL an acknowledged upload is there, and an interrupted one has 
   const first = await serve()
   const path = '/v1/plugins/partial/versions?filename=a.js'
   open(first.adminUrl, path, { method: 'POST', headers: AUTHORIZED }).outgoing.write(partial)
-  await expect.poll(traces, WAIT).toHaveLength(1)
+  await expect.poll(traces).toHaveLength(1)
   await first.deploy('kept', saying('kept'))
   await first.close('SIGKILL')
 

@@ -71,7 +71,7 @@ test('release refuses what is not a leased object', async () => {
 test('an idle object outlives a longer lease that nobody renews', async () => {
   const tally = await client.objects('math', { leaseMs: 1500 }).Tally(1)
   await host.api('POST', '/v1/plugins/math/objects', { class: 'Tally', args: [400], leaseMs: 2000 })
-  await expect.poll(client.plugin('math').disposals, { timeout: 10_000, interval: 200 }).toContain(400)
+  await expect.poll(client.plugin('math').disposals, { interval: 200 }).toContain(400)
   expect(await tally.total()).toBe(1)
   await client.release(tally)
 })

@@ -95,7 +95,7 @@ test('a small body that comes late reaches the plugin whole', async () => {
   const { socket, replies } = await open()
   const before = (await host.status('echo')).counters.requests
   socket.write('POST /p/echo/slow HTTP/1.1\r\nHost: h\r\nContent-Length: 4\r\n\r\nbo')
-  await expect.poll(async () => (await host.status('echo')).counters.requests, { timeout: 10_000 }).toBe(before + 1)
+  await expect.poll(async () => (await host.status('echo')).counters.requests).toBe(before + 1)
   socket.write('dy')
   await expect.poll(replies).toEqual(['[POST /slow body]'])
   socket.destroy()

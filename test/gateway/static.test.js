@@ -152,5 +152,5 @@ test('a download outlives its plugin, and one that is broken off lets the folder
   expect((await host.api('DELETE', '/v1/plugins/big')).status).toBe(204)
   dropped.outgoing.destroy()
   expect(Buffer.concat(await incoming.toArray()).equals(big)).toBe(true)
-  await expect.poll(cached, { timeout: 10_000 }).not.toContain(folder)
+  await expect.poll(cached).not.toContain(folder)
 })

@@ -81,7 +81,7 @@ test('a reader that stalls stops its producer and no one else, and leaving cance
     stalledAt = (await state()).produced
     return stalledAt === before
   }
-  await expect.poll(hasStalled, { interval: 150, timeout: 10_000 }).toBe(true)
+  await expect.poll(hasStalled, { interval: 150 }).toBe(true)
   expect(stalledAt).toBeLessThan(50 * MB)
 
   let received = 0
@@ -92,14 +92,14 @@ test('a reader that stalls stops its producer and no one else, and leaving cance
     })
   })
   outgoing.destroy()
-  await expect.poll(state, { timeout: 5000 }).toMatchObject({ cancelled: true })
+  await expect.poll(state).toMatchObject({ cancelled: true })
 })
 
 test('a caller that hangs up aborts request.signal, and nothing is killed', async () => {
   const { outgoing } = get('/wait')
-  await expect.poll(state, { timeout: 5000 }).toMatchObject({ waiting: true, aborted: false })
+  await expect.poll(state).toMatchObject({ waiting: true, aborted: false })
   outgoing.destroy()
-  await expect.poll(state, { timeout: 5000 }).toMatchObject({ aborted: true })
+  await expect.poll(state).toMatchObject({ aborted: true })
   expect(await host.events({ plugin: 'streams', type: 'kill' })).toEqual([])
 })
 

@@ -20,7 +20,7 @@ test('listener describes the request', async () => {
 test('clock keeps sending the time', async () => {
   await host.deploy('clock', read('plugins/clock.js'))
   const { messages, close } = await follow(host.gatewayUrl, '/p/clock')
-  await expect.poll(() => messages.length, { timeout: 15_000 }).toBeGreaterThan(1)
+  await expect.poll(() => messages.length).toBeGreaterThan(1)
   expect(Date.parse(messages[1].data)).toBeGreaterThan(Date.parse(messages[0].data))
   close()
 })

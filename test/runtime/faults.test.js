@@ -4,7 +4,6 @@ import { startHost } from '../helpers/host.js'
 import { packageFiles } from '../helpers/packages.js'
 import { fixtures } from './apps.js'
 
-const PATIENT = { timeout: 15_000 }
 const LARGE = { method: 'POST', body: Buffer.alloc(3_000_000) }
 const LIMITS = { blockMs: 500, timeoutMs: 2000, bodyMb: 4 }
 const SHAPES = {
@@ -47,7 +46,7 @@ describe.each(Object.entries(SHAPES))('%s', (name, { source, packages = [] }) =>
   ])('%s is blamed by request and line, and a bystander GET is retried', async (path, init) => {
     const before = await pid()
     const bystander = call(`/wait${path}?in=${before}`)
-    await expect.poll(lines, PATIENT).toContain(`GET /wait${path}`)
+    await expect.poll(lines).toContain(`GET /wait${path}`)
     await pid()
     const response = await call(path, init)
     expect(response).toMatchObject({ status: 504, body: { code: 'PLUGIN_BLOCKED' } })
@@ -72,7 +71,7 @@ describe.each(Object.entries(SHAPES))('%s', (name, { source, packages = [] }) =>
     outgoing.end()
     await response
     outgoing.destroy()
-    await expect.poll(lines, PATIENT).toContain('closed /open false')
+    await expect.poll(lines).toContain('closed /open false')
   })
 
   test.each(['/length?is=3', '/length?is=9', '/destroy'])('%s fails alone', async (path) => {
@@ -91,7 +90,7 @@ describe.each(Object.entries(SHAPES))('%s', (name, { source, packages = [] }) =>
     const options = { method: 'POST', headers: { 'transfer-encoding': 'chunked', connection: 'keep-alive' } }
     const response = await send(host.gatewayUrl, `/p/${name}/read`, { ...options, body: Buffer.alloc(4_300_000) })
     expect(response.json().code).toBe('TOO_LARGE')
-    await expect.poll(lines, PATIENT).toContain('closed /read false')
+    await expect.poll(lines).toContain('closed /read false')
     expect((await call('/read', LARGE)).status).toBe(200)
   })
 

@@ -77,5 +77,5 @@ test('a caller that hangs up aborts the signal, and those of copies', async () =
   outgoing.end()
   ;(await response).destroy()
   const logged = async () => (await host.logLines('signals')).map(({ message }) => message)
-  await expect.poll(logged, { timeout: 10_000 }).toEqual(['AbortError,AbortError,AbortError'])
+  await expect.poll(logged).toEqual(['AbortError,AbortError,AbortError'])
 })

@@ -6,7 +6,6 @@ import { startHost, TOKEN } from '../helpers/host.js'
 import { packageFiles } from '../helpers/packages.js'
 import { fixtures } from './apps.js'
 
-const PATIENT = { timeout: 15_000 }
 const FILES = { ...fixtures('streams.cjs'), ...packageFiles('ws') }
 /** Of 64 KB each. Half of them is far more than the sockets between the two ends can hold. */
 const BLOCKS = 1024
@@ -107,7 +106,7 @@ test('a WebSocket waits for a plugin that does not read', async () => {
   next()
   expect(await settled(() => state().then(() => sent))).toBeLessThan(BLOCKS / 2)
   await host.invoke('app/resume')
-  await expect.poll(state, PATIENT).toMatchObject({ received: BLOCKS })
+  await expect.poll(state).toMatchObject({ received: BLOCKS })
   socket.close()
 })
 
@@ -130,13 +129,13 @@ test('an open stream is no timeout, and holds off the idle stop', async () => {
   const events = await follow(host.gatewayUrl, '/p/events/events')
   const running = async (name) => (await host.status(name)).instances.length
   await host.invoke('clock')
-  await expect.poll(() => running('clock'), PATIENT).toBe(0)
+  await expect.poll(() => running('clock')).toBe(0)
   expect(await ask(socket, 'still')).toBe('still')
   await publish('events', 1)
   await expect.poll(() => events.messages).toHaveLength(1)
   socket.close()
   events.close()
-  await expect.poll(async () => (await running('socket')) + (await running('events')), PATIENT).toBe(0)
+  await expect.poll(async () => (await running('socket')) + (await running('events'))).toBe(0)
   for (const plugin of ['socket', 'events']) expect(await host.events({ plugin, type: 'kill' })).toEqual([])
 })
 
@@ -150,9 +149,7 @@ test('after a redeploy a stream stays on the old version, until the drain time c
   await once(old, 'close')
   await cut
   expect(await ask(fresh, 'version')).toBe('2.0.0')
-  await expect
-    .poll(async () => (await host.status('redeployed')).instances, PATIENT)
-    .toMatchObject([{ version: '2.0.0' }])
+  await expect.poll(async () => (await host.status('redeployed')).instances).toMatchObject([{ version: '2.0.0' }])
   expect(await host.events({ plugin: 'redeployed', type: 'kill' })).toEqual([])
   fresh.close()
 })
@@ -192,6 +189,6 @@ async function ask(socket, text) {
 /** The count, once it has been the same five times in a row. */
 async function settled(count) {
   const seen = []
-  await expect.poll(async () => seen.push(await count()) > 5 && seen.at(-1) === seen.at(-5), PATIENT).toBe(true)
+  await expect.poll(async () => seen.push(await count()) > 5 && seen.at(-1) === seen.at(-5)).toBe(true)
   return seen.at(-1)
 }

@@ -49,7 +49,7 @@ test('a hot loop is cut short, leaves room for the real error, and tracing resum
     .toContainEqual(expect.objectContaining({ id: body.eventId, firstChance: false }))
   expect((await eventsAt('/hot')).length).toBeLessThanOrEqual(21)
   await expect
-    .poll(() => host.invoke('t/caught').then(async () => (await eventsAt('/caught')).length), { timeout: 5000 })
+    .poll(() => host.invoke('t/caught').then(async () => (await eventsAt('/caught')).length))
     .toBeGreaterThan(1)
 })
 

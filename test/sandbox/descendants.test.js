@@ -36,7 +36,7 @@ describe.each(['kernel', 'basic'])('in %s mode', (mode) => {
     expect(pids.map(isRunning)).toEqual([true, true, true])
     const { status, body } = await host.invoke('parent/spin', { signal: AbortSignal.timeout(15_000) })
     expect([status, body.code]).toEqual([504, 'PLUGIN_BLOCKED'])
-    await expect.poll(() => pids.filter(isRunning), { timeout: 5000 }).toEqual([])
+    await expect.poll(() => pids.filter(isRunning)).toEqual([])
     expect((await host.invoke('parent')).status).toBe(200)
   })
 
@@ -50,7 +50,7 @@ describe.each(['kernel', 'basic'])('in %s mode', (mode) => {
     }
     for (const name of ['spinning', 'spinning-parent']) {
       host.invoke(`${name}/spin`).catch(() => {})
-      await expect.poll(() => host.logLines(name), { timeout: 15_000 }).toMatchObject([{ message: 'spinning' }])
+      await expect.poll(() => host.logLines(name)).toMatchObject([{ message: 'spinning' }])
     }
     expect(pids.filter(isRunning)).toHaveLength(8)
     await host.close('SIGKILL')

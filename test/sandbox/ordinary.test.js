@@ -119,7 +119,7 @@ describe.each(['kernel', 'basic'])('in %s mode', (sandbox) => {
     const scratch = await run('plain', SCRATCH)
     expect(existsSync(`${scratch}/kept`)).toBe(true)
     await host.api('POST', '/v1/plugins/plain/kill')
-    await expect.poll(() => existsSync(scratch), { timeout: 15_000 }).toBe(false)
+    await expect.poll(() => existsSync(scratch)).toBe(false)
     expect(await run('plain', SCRATCH)).not.toBe(scratch)
   })
 

@@ -22,5 +22,5 @@ test('a launcher that is paused before it has confined itself does not outlive a
   onTestFinished(() => alive() && process.kill(pid, 'SIGKILL'))
   expect(alive()).toBe(true)
   host.kill('SIGKILL')
-  await expect.poll(alive, { timeout: 10_000 }).toBe(false)
+  await expect.poll(alive).toBe(false)
 })

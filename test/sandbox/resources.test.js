@@ -3,7 +3,6 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vit
 import { spawnHost, startHost, tempDir } from '../helpers/host.js'
 import { isRunning } from './processes.js'
 
-const PATIENT = { timeout: 15_000 }
 const HANG = 'await new Promise(() => {})'
 const DEEP_TREE = `process.chdir(tmp)
   for (let depth = 0; depth < 300; depth++) { fs.mkdirSync('d'.repeat(50)); process.chdir('d'.repeat(50)) }`
@@ -54,7 +53,7 @@ describe('disk', () => {
     const { name, response, scratch } = await provoke(`${code}; ${HANG}`, { scratchMb: 2 })
     expect([response.status, response.body.code]).toEqual([502, 'PLUGIN_KILLED'])
     expect(await kills(name)).toMatchObject([{ reason: 'disk', limit: 2 }])
-    await expect.poll(() => existsSync(scratch), PATIENT).toBe(false)
+    await expect.poll(() => existsSync(scratch)).toBe(false)
     expect((await host.invoke(name)).status).toBe(200)
   })
 
@@ -79,7 +78,7 @@ describe('disk', () => {
     await first.invoke('deep/bad')
     await first.close('SIGKILL')
     const second = await startHost({ data, sandbox: 'kernel' })
-    await expect.poll(() => existsSync(`${scratch}/${'d'.repeat(50)}`), PATIENT).toBe(false)
+    await expect.poll(() => existsSync(`${scratch}/${'d'.repeat(50)}`)).toBe(false)
     await second.close()
     rmSync(data, { recursive: true })
   })
@@ -97,7 +96,7 @@ describe('processes', () => {
     expect(event.observed).toBeGreaterThan(4)
     const pids = (await host.logLines(name)).map(({ message }) => Number(message)).filter(Boolean)
     expect(pids.length).toBeGreaterThanOrEqual(3)
-    await expect.poll(() => pids.filter(isRunning), PATIENT).toEqual([])
+    await expect.poll(() => pids.filter(isRunning)).toEqual([])
   })
 
   test('as many as the limit are left alone', async () => {

@@ -99,7 +99,7 @@ test('the log stays small, and the file shrinks after a delete', async () => {
   expect(size('bulkhead.db')).toBeGreaterThan(16 * MB)
   expect(size('bulkhead.db-wal')).toBeLessThanOrEqual(8 * MB)
   await store.plugins.change('a', () => ({ plugin: null }))
-  await expect.poll(() => size('bulkhead.db'), { timeout: 20_000 }).toBeLessThan(2 * MB)
+  await expect.poll(() => size('bulkhead.db')).toBeLessThan(2 * MB)
 })
 
 test('a parameter that libsql cannot bind is an error, not an abort', async () => {

@@ -156,5 +156,5 @@ test('the hourly sweep removes events older than 30 days', async () => {
   const recent = await recordAll(store, many(1))
   vi.setSystemTime(Date.now() + 29 * DAY_MS)
   vi.advanceTimersByTime(3_600_000)
-  await expect.poll(() => store.events.list({ limit: 2 }), { timeout: 10_000 }).toEqual({ items: recent, next: null })
+  await expect.poll(() => store.events.list({ limit: 2 })).toEqual({ items: recent, next: null })
 })

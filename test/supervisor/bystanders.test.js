@@ -1,7 +1,6 @@
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { startHost } from '../helpers/host.js'
 
-const PATIENT = { timeout: 15_000 }
 // A request under /wait is held for as long as it is in the process that its query names.
 const SOURCE = `export default { async fetch(request) {
   const { pathname, searchParams } = new URL(request.url)
@@ -24,7 +23,7 @@ test('beside a spinning request, 50 GETs succeed, none of 50 POSTs runs twice, a
   const pid = await start('crowd', { limits: { blockMs: 400 }, instances: { max: 1 } })
   const gets = times(50, (n) => host.invoke(`crowd/wait/${n}?in=${pid}`))
   const posts = times(50, (n) => host.invoke(`crowd/wait/${n}?in=${pid}`, { method: 'POST', body: `${n}` }))
-  await expect.poll(async () => (await runs('crowd', /wait/)).length, PATIENT).toBe(100)
+  await expect.poll(async () => (await runs('crowd', /wait/)).length).toBe(100)
 
   let over = false
   const all = Promise.all([host.invoke('crowd/spin'), gets, posts]).finally(() => {
@@ -46,7 +45,7 @@ test.each([1, 4])('requests sent behind a spinning one run exactly once, with %i
   const name = `behind-${max}`
   const pid = await start(name, { limits: { blockMs: 600 }, instances: { max } })
   const spin = host.invoke(`${name}/spin`)
-  await expect.poll(() => runs(name, /spin/), { ...PATIENT, interval: 5 }).toHaveLength(1)
+  await expect.poll(() => runs(name, /spin/), { interval: 5 }).toHaveLength(1)
   const bodyOf = (n) => `${n},`.repeat(n % 10 === 0 ? 100_000 : 1)
   const [got, posted] = await Promise.all([
     times(50, (n) => host.invoke(`${name}/wait/${n}`)),
@@ -54,14 +53,14 @@ test.each([1, 4])('requests sent behind a spinning one run exactly once, with %i
   ])
   expect(outcomes([...got, ...posted, await spin])).toEqual({ 200: 100, '504 PLUGIN_BLOCKED': 1 })
   expect(posted.filter(({ body }, n) => body.body !== bodyOf(n) || body.pid === pid)).toHaveLength(0)
-  await expect.poll(async () => (await runs(name, /wait/)).length, PATIENT).toBe(100)
+  await expect.poll(async () => (await runs(name, /wait/)).length).toBe(100)
 })
 
 test('HEAD and OPTIONS are retried; PUT, PATCH and DELETE are not', async () => {
   const pid = await start('methods', { limits: { blockMs: 300 } })
   const methods = ['HEAD', 'OPTIONS', 'PUT', 'PATCH', 'DELETE']
   const calls = Promise.all(methods.map((method) => host.invoke(`methods/wait?in=${pid}`, { method })))
-  await expect.poll(() => runs('methods', /wait/), PATIENT).toHaveLength(5)
+  await expect.poll(() => runs('methods', /wait/)).toHaveLength(5)
   await host.invoke('methods/spin')
   expect((await calls).map(({ status }) => status)).toEqual([200, 200, 502, 502, 502])
 })
@@ -80,7 +79,7 @@ test('new requests go round a process that is blocked', async () => {
   const spin = host.invoke('detour/spin')
   const cpuMs = async () => (await host.status('detour')).instances[0].cpuMs
   const before = await cpuMs()
-  await expect.poll(cpuMs, PATIENT).toBeGreaterThan(before + 300)
+  await expect.poll(cpuMs).toBeGreaterThan(before + 300)
   const { status, body } = await host.invoke('detour', { method: 'POST' })
   expect(status).toBe(200)
   expect(body.pid).not.toBe(pid)
@@ -103,11 +102,11 @@ test('an unknown culprit runs twice at most, and does not take the same bystande
   } }`
   const pid = await start('unknown', { limits: { blockMs: 300 } }, source)
   const gets = times(10, (n) => host.invoke(`unknown/wait/${n}?in=${pid}`))
-  await expect.poll(() => runs('unknown', /wait/), PATIENT).toHaveLength(10)
+  await expect.poll(() => runs('unknown', /wait/)).toHaveLength(10)
   expect(outcomes([await host.invoke('unknown/arm')])).toEqual({ '504 PLUGIN_BLOCKED': 1 })
   expect(outcomes(await gets)).toEqual({ 200: 10 })
   expect(await runs('unknown', /arm/)).toHaveLength(2)
-  await expect.poll(() => runs('unknown', /wait/), PATIENT).toHaveLength(20)
+  await expect.poll(() => runs('unknown', /wait/)).toHaveLength(20)
   expect(await host.events({ plugin: 'unknown', type: 'kill' })).toMatchObject([{}, { pid, request: null }])
 })
 

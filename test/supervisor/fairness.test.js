@@ -92,7 +92,7 @@ describe('in a host', () => {
       expect((await host.invoke('spinner?ms=1000')).body).toBe(pid)
       return getPriority(pid)
     }
-    await expect.poll(spin, { timeout: 30_000 }).toBe(Math.min(19, getPriority() + 10))
+    await expect.poll(spin).toBe(Math.min(19, getPriority() + 10))
   })
 
   test('on a busy host, only a version that was just killed for spinning is paused', async () => {

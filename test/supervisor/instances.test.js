@@ -2,7 +2,6 @@ import { get } from 'node:http'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { startHost } from '../helpers/host.js'
 
-const PATIENT = { timeout: 15_000 }
 // The test opens a process's gate by sending it SIGUSR2.
 const SOURCE = `let started = false
 const gate = new Promise((resolve) => process.once('SIGUSR2', resolve))
@@ -38,7 +37,7 @@ describe('scaling', () => {
     expect(await host.status('idle')).toMatchObject({ state: 'idle', instances: [] })
     const { pid } = (await host.invoke('idle')).body
     expect(await host.status('idle')).toMatchObject({ state: 'running', instances: [{ pid, state: 'ready' }] })
-    await expect.poll(() => host.status('idle'), PATIENT).toMatchObject({ state: 'idle', instances: [] })
+    await expect.poll(() => host.status('idle')).toMatchObject({ state: 'idle', instances: [] })
     expect(() => process.kill(pid, 0)).toThrow('ESRCH')
     expect(await messages('idle')).toContain('stopped')
     expect(await kills('idle')).toEqual([])
@@ -48,16 +47,16 @@ describe('scaling', () => {
   test('with idleMs 0 every request is still served', async () => {
     await host.deploy('eager', SOURCE, { instances: { idleMs: 0 } })
     for (let call = 0; call < 3; call++) expect((await host.invoke('eager')).status).toBe(200)
-    await expect.poll(() => instances('eager'), PATIENT).toEqual([])
+    await expect.poll(() => instances('eager')).toEqual([])
   })
 
   test('instances.min processes run with no request, and a lost one is replaced', async () => {
     await host.deploy('warm', SOURCE, { instances: { min: 2, idleMs: 1 } })
     const ready = async () => (await instances('warm')).filter((i) => i.state === 'ready').map((i) => i.pid)
-    await expect.poll(ready, PATIENT).toHaveLength(2)
+    await expect.poll(ready).toHaveLength(2)
     const [lost, kept] = await ready()
     process.kill(lost, 'SIGKILL')
-    await expect.poll(async () => (await ready()).filter((pid) => pid !== lost), PATIENT).toHaveLength(2)
+    await expect.poll(async () => (await ready()).filter((pid) => pid !== lost)).toHaveLength(2)
     expect(await ready()).toContain(kept)
     expect((await host.status('warm')).counters).toMatchObject({ starts: 3, kills: 1 })
   })
@@ -65,19 +64,19 @@ describe('scaling', () => {
   test('load fills instances.max processes to their concurrency, and the rest waits', async () => {
     await host.deploy('busy', SOURCE, { instances: { min: 1, max: 2, concurrency: 3, idleMs: 300 } })
     const calls = Promise.all(times(10, () => host.invoke('busy/gate')))
-    await expect.poll(() => messages('busy'), PATIENT).toEqual(times(6, () => 'held'))
+    await expect.poll(() => messages('busy')).toEqual(times(6, () => 'held'))
     const running = await instances('busy')
     expect(running.map(({ inFlight }) => inFlight)).toEqual([3, 3])
     for (const { pid } of running) process.kill(pid, 'SIGUSR2')
     expect((await calls).map(({ status }) => status)).toEqual(times(10, () => 200))
-    await expect.poll(() => instances('busy'), PATIENT).toHaveLength(1)
+    await expect.poll(() => instances('busy')).toHaveLength(1)
     expect((await host.status('busy')).counters.starts).toBe(2)
   })
 
   test('1,024 requests wait, and the next get 503 OVERLOADED', async () => {
     await host.deploy('queue', SOURCE, { instances: { max: 1, concurrency: 1 }, limits: { timeoutMs: 50_000 } })
     const first = host.invoke('queue/gate')
-    await expect.poll(() => messages('queue'), PATIENT).toEqual(['held'])
+    await expect.poll(() => messages('queue')).toEqual(['held'])
     const answers = []
     const calls = times(1030, async () => {
       const response = await new Promise((resolve, reject) => {
@@ -85,7 +84,7 @@ describe('scaling', () => {
       })
       answers.push(`${response.resume().statusCode} ${response.headers['bulkhead-error'] ?? 'ok'}`)
     })
-    await expect.poll(() => answers.length, PATIENT).toBe(6)
+    await expect.poll(() => answers.length).toBe(6)
     process.kill((await instances('queue'))[0].pid, 'SIGUSR2')
     await Promise.all([first, ...calls])
     expect(answers).toEqual([...times(6, () => '503 OVERLOADED'), ...times(1024, () => '200 ok')])
@@ -113,9 +112,9 @@ describe('lifecycle', () => {
     const { pid } = (await host.invoke(name)).body
     const call = host.invoke(`${name}/${name}`, { method: 'POST' })
     if (name === 'later') await call
-    else await expect.poll(() => messages(name), PATIENT).toContain('held')
+    else await expect.poll(() => messages(name)).toContain('held')
     const stopping = host.api('POST', `/v1/plugins/${name}/stop`)
-    await expect.poll(async () => (await host.status(name)).state, PATIENT).toBe('stopped')
+    await expect.poll(async () => (await host.status(name)).state).toBe('stopped')
     expect(await host.invoke(name)).toMatchObject({ status: 503, body: { code: 'PLUGIN_STOPPED' } })
     process.kill(pid, 'SIGUSR2')
     expect((await call).status).toBe(200)
@@ -131,7 +130,7 @@ describe('lifecycle', () => {
     await host.deploy('reject', SOURCE)
     const { pid } = (await host.invoke('reject/reject')).body
     await expect
-      .poll(() => host.events({ plugin: 'reject', type: 'exception' }), PATIENT)
+      .poll(() => host.events({ plugin: 'reject', type: 'exception' }))
       .toMatchObject([{ message: 'Error: lost', request: { path: '/reject' } }])
     expect((await host.invoke('reject')).body.pid).toBe(pid)
   })
@@ -160,18 +159,18 @@ describe('lifecycle', () => {
       }
     })
     try {
-      await expect.poll(() => [...served], PATIENT).toContain('1.0.0')
+      await expect.poll(() => [...served]).toContain('1.0.0')
       for (const version of ['2.0.0', '3.0.0', '4.0.0']) {
         await upload(version)
         expect((await host.invoke(name)).headers.get('bulkhead-version')).toBe(version)
-        await expect.poll(() => [...served], PATIENT).toContain(version)
+        await expect.poll(() => [...served]).toContain(version)
       }
     } finally {
       running = false
       await Promise.all(callers)
     }
     expect(failures).toEqual([])
-    await expect.poll(async () => (await instances(name)).filter((i) => i.version !== '4.0.0'), PATIENT).toEqual([])
+    await expect.poll(async () => (await instances(name)).filter((i) => i.version !== '4.0.0')).toEqual([])
     expect(await kills(name)).toEqual([])
   })
 })

@@ -1,8 +1,6 @@
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { startHost } from '../helpers/host.js'
 
-const PATIENT = { timeout: 15_000 }
-
 let host
 beforeAll(async () => {
   host = await startHost()
@@ -24,18 +22,18 @@ test('lines printed during load and later carry their level, version and pid', a
   const lines = [['info', 'loading'], ...levels.map((level) => [level, `${level} ü`])].map(([level, message]) =>
     expect.objectContaining({ level, message, plugin: 'levels', version: '0.0.1', pid }),
   )
-  await expect.poll(() => host.logLines('levels'), PATIENT).toEqual(expect.arrayContaining(lines))
+  await expect.poll(() => host.logLines('levels')).toEqual(expect.arrayContaining(lines))
 })
 
 test('a 1 MB line is cut, and the next is whole', async () => {
   expect((await run('long', '', "console.log('x'.repeat(2 ** 20)); console.log('next')")).status).toBe(200)
-  await expect.poll(() => messages('long'), PATIENT).toEqual([`${'x'.repeat(8192)}… [cut from 1048576 bytes]`, 'next'])
+  await expect.poll(() => messages('long')).toEqual([`${'x'.repeat(8192)}… [cut from 1048576 bytes]`, 'next'])
 })
 
 test('a plugin that prints without end keeps serving; the excess is dropped and counted', async () => {
   const flood = "setInterval(() => console.log('line\\n'.repeat(500)), 5)"
   const { body: pid } = await run('flood', '', flood, { limits: { backgroundCpuMs: 10_000 } })
-  await expect.poll(() => messages('flood'), PATIENT).toContainEqual(expect.stringMatching(/^\[\d+ lines dropped/))
+  await expect.poll(() => messages('flood')).toContainEqual(expect.stringMatching(/^\[\d+ lines dropped/))
   expect((await host.invoke('flood')).body).toBe(pid)
   expect((await host.api('GET', '/v1/plugins/flood/logs?limit=1000')).body.items).toHaveLength(1000)
   expect((await host.status('flood')).counters.droppedLogLines).toBeGreaterThan(0)

@@ -52,12 +52,12 @@ function runtimes() {
 
 /** Waits for the pool to hold `blank` processes, and gives their pids. */
 async function blanks(blank = 2) {
-  await expect.poll(counts, { timeout: 20_000 }).toMatchObject({ blank })
+  await expect.poll(counts).toMatchObject({ blank })
   const { items } = (await host.api('GET', '/v1/plugins')).body
   const statuses = await Promise.all(items.map(({ name }) => host.status(name)))
   const used = statuses.flatMap(({ instances }) => instances.map(({ pid }) => pid))
   const unused = () => runtimes().filter((pid) => !used.includes(pid))
-  await expect.poll(unused, { timeout: 20_000 }).toHaveLength(blank)
+  await expect.poll(unused).toHaveLength(blank)
   return unused()
 }
 
@@ -104,7 +104,7 @@ test('blank processes that have died of an outside kill cost no request, and are
   await host.deploy('survivor', PROBE)
   const before = await blanks()
   for (const pid of before) process.kill(pid, 'SIGKILL')
-  await expect.poll(() => before.filter(isRunning), { interval: 1, timeout: 10_000 }).toEqual([])
+  await expect.poll(() => before.filter(isRunning), { interval: 1 }).toEqual([])
   expect((await probe('survivor')).can).toEqual(CONFINED)
   expect((await blanks()).filter((pid) => before.includes(pid))).toEqual([])
   expect(await host.events({ type: 'kill' })).toEqual([])

@@ -1,7 +1,6 @@
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { startHost } from '../helpers/host.js'
 
-const PATIENT = { timeout: 30_000 }
 const SOURCE = `export default { async fetch(request) {
   const { pathname } = new URL(request.url)
   if (pathname === '/exit') process.exit(1)
@@ -33,13 +32,13 @@ test('five faults quarantine; a failed trial doubles the wait; a success lifts i
   await quarantine('trial')
   const { status, headers, body } = await host.invoke('trial')
   expect([status, body.code, headers.get('retry-after')]).toEqual([503, 'PLUGIN_QUARANTINED', '1'])
-  await expect.poll(() => host.events({ plugin: 'trial', type: 'quarantine' }), PATIENT).toHaveLength(1)
+  await expect.poll(() => host.events({ plugin: 'trial', type: 'quarantine' })).toHaveLength(1)
 
-  await expect.poll(() => codeOf('trial/exit'), PATIENT).toBe('PLUGIN_CRASHED')
+  await expect.poll(() => codeOf('trial/exit')).toBe('PLUGIN_CRASHED')
   expect((await host.invoke('trial')).headers.get('retry-after')).toBe('2')
   expect((await host.status('trial')).counters).toMatchObject({ starts: 6, kills: 6 })
 
-  await expect.poll(() => codeOf('trial'), PATIENT).toBe('ok')
+  await expect.poll(() => codeOf('trial')).toBe('ok')
   expect((await host.status('trial')).state).toBe('running')
   await crash('trial', 1)
   expect(await codeOf('trial')).toBe('ok')
@@ -47,9 +46,9 @@ test('five faults quarantine; a failed trial doubles the wait; a success lifts i
 
 test('only one trial is let through at a time', async () => {
   await quarantine('single')
-  const trial = expect.poll(() => codeOf('single/gate'), PATIENT).toBe('ok')
+  const trial = expect.poll(() => codeOf('single/gate')).toBe('ok')
   async function callBesideTrial() {
-    await expect.poll(() => host.logLines('single'), PATIENT).toHaveLength(1)
+    await expect.poll(() => host.logLines('single')).toHaveLength(1)
     expect(await codeOf('single')).toBe('PLUGIN_QUARANTINED')
     process.kill((await host.logLines('single'))[0].pid, 'SIGUSR2')
   }
@@ -89,7 +88,7 @@ test('timeouts and operator kills do not count', async () => {
 
 test('a plugin with instances.min that exits after every start is quarantined', async () => {
   await host.deploy('flaky', `setTimeout(() => process.exit(1), 400)\n${SOURCE}`, { instances: { min: 1 } })
-  await expect.poll(async () => (await host.status('flaky')).state, PATIENT).toBe('quarantined')
+  await expect.poll(async () => (await host.status('flaky')).state).toBe('quarantined')
   expect(await host.status('flaky')).toMatchObject({ instances: [], counters: { starts: 5, kills: 5 } })
   expect(await codeOf('flaky')).toBe('PLUGIN_QUARANTINED')
 })

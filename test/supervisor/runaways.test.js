@@ -1,7 +1,6 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { startHost } from '../helpers/host.js'
 
-const PATIENT = { timeout: 15_000 }
 const BLOCK = { blockMs: 300 }
 
 let host
@@ -37,7 +36,7 @@ describe('blocked', () => {
     const name = await deploy('setTimeout(() => { for (;;); }, 50)', BLOCK)
     expect((await host.invoke(`${name}/bad`)).status).toBe(200)
     const expected = { reason: 'blocked', file: 'index.js', line: 3, request: { path: '/bad' } }
-    await expect.poll(() => kills(name), PATIENT).toMatchObject([expected])
+    await expect.poll(() => kills(name)).toMatchObject([expected])
     expect((await host.invoke(name)).status).toBe(200)
   })
 
@@ -64,7 +63,7 @@ describe('blocked', () => {
 test('an endless setImmediate chain after the response is a cpu kill', async () => {
   const name = await deploy('(function again() { setImmediate(again) })()', { backgroundCpuMs: 200 })
   expect((await host.invoke(`${name}/bad`)).status).toBe(200)
-  await expect.poll(() => kills(name), PATIENT).toMatchObject([{ reason: 'cpu', limit: 200 }])
+  await expect.poll(() => kills(name)).toMatchObject([{ reason: 'cpu', limit: 200 }])
   expect((await kills(name))[0].observed).toBeGreaterThan(200)
 })
 
@@ -117,7 +116,7 @@ describe('crash', () => {
       process.kill(body.pid, 'SIGKILL')
     }
     const crash = { reason: 'crash', signal: 'SIGKILL', request: null }
-    await expect.poll(() => kills(name), PATIENT).toMatchObject([crash, crash, crash])
+    await expect.poll(() => kills(name)).toMatchObject([crash, crash, crash])
   })
 })
 
@@ -149,8 +148,8 @@ describe('start', () => {
         async start() { if (Date.now() > ${badFrom}) { ${code} } } }`
       return (await host.upload(name, source, { limits: { startMs: 1000 } })).status
     }
-    await expect.poll(upload, PATIENT).toBe(201)
-    await expect.poll(Date.now, PATIENT).toBeGreaterThan(badFrom)
+    await expect.poll(upload).toBe(201)
+    await expect.poll(Date.now).toBeGreaterThan(badFrom)
     const { status, body } = await host.invoke(name)
     expect([status, body.code]).toEqual([503, 'PLUGIN_START_FAILED'])
     expect(body.detail).not.toContain('no database')
@@ -162,7 +161,7 @@ test('the kill route ends a running request, which is not run again', async () =
   const name = await deploy('for (;;);', { blockMs: 30_000 })
   const { pid } = (await host.invoke(name)).body
   const stuck = host.invoke(`${name}/bad`)
-  await expect.poll(() => runs(name), PATIENT).toBe(1)
+  await expect.poll(() => runs(name)).toBe(1)
   expect((await host.api('POST', `/v1/plugins/${name}/kill`)).body).toEqual({ killed: 1 })
   expect(() => process.kill(pid, 0)).toThrow('ESRCH')
   expect(await stuck).toMatchObject({ status: 502, body: { code: 'PLUGIN_KILLED' } })
@@ -182,7 +181,7 @@ test.each([
   expect([status, body.code]).toEqual([500, 'PLUGIN_ERROR'])
   expect(JSON.stringify(body)).not.toMatch(/private|call stack|index\.js/)
   await expect
-    .poll(() => host.events({ plugin: name, type: 'exception' }), PATIENT)
+    .poll(() => host.events({ plugin: name, type: 'exception' }))
     .toMatchObject([{ id: body.eventId, message, pid, file: 'index.js', line: 3, request: { path: '/bad' } }])
   expect((await host.invoke(name)).body).toEqual({ pid })
   expect((await host.status(name)).counters).toMatchObject({ requests: 3, errors: 1, kills: 0, starts: 1 })

@@ -1,7 +1,6 @@
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { startHost } from '../helpers/host.js'
 
-const PATIENT = { timeout: 15_000 }
 const SOURCE = `export default { async fetch(request) {
   const { pathname, searchParams } = new URL(request.url)
   console.log('running', pathname)
@@ -46,7 +45,7 @@ test('a promise that never settles fails alone; its process finishes the others,
   expect(await neighbour).toMatchObject({ status: 200, body: { pid } })
   expect((await later).status).toBe(200)
   expect((await later).body.pid).not.toBe(pid)
-  await expect.poll(async () => (await host.status('never')).instances.map((i) => i.pid), PATIENT).not.toContain(pid)
+  await expect.poll(async () => (await host.status('never')).instances.map((i) => i.pid)).not.toContain(pid)
   expect(await kills('never')).toHaveLength(1)
 })
 
@@ -68,10 +67,10 @@ test('a caller that hangs up aborts request.signal, and causes no kill', async (
   const { pid } = (await host.invoke('hangup')).body
   const caller = new AbortController()
   const call = host.invoke('hangup/never', { signal: caller.signal })
-  await expect.poll(() => messages('hangup'), PATIENT).toContain('running /never')
+  await expect.poll(() => messages('hangup')).toContain('running /never')
   caller.abort()
   await expect(call).rejects.toThrow('aborted')
-  await expect.poll(() => messages('hangup'), PATIENT).toContain('aborted /never')
+  await expect.poll(() => messages('hangup')).toContain('aborted /never')
   // Together these outlast the deadline of the request that was given up.
   for (const ms of [400, 400, 400]) expect((await host.invoke(`hangup/?ms=${ms}`)).body).toEqual({ pid })
   expect(await kills('hangup')).toEqual([])

@@ -32,7 +32,7 @@ const nodes = []
 const ports = []
 let postgres
 
-const eventually = (read) => expect.poll(read, { timeout: 20_000, interval: 25 })
+const eventually = (read) => expect.poll(read, { interval: 25 })
 const onAll = (act) => Promise.all(nodes.map(act))
 const answers = (path, init) =>
   onAll(async (node) => {

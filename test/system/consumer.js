@@ -14,7 +14,7 @@ export async function expectCommandLine(bin, host, cwd) {
   expect(await bulkhead('deploy', 'first')).toBe(`Deployed first@0.0.1\n${host.gatewayUrl}/p/first\n`)
   expect(await bulkhead('call', 'first', 'add', '1', '2')).toBe('3\n')
   expect(await (await fetch(`${host.gatewayUrl}/p/first/seen`)).json()).toEqual({ hello: 'world' })
-  await expect.poll(() => bulkhead('logs', 'first'), { timeout: 30_000 }).toContain('GET /seen')
+  await expect.poll(() => bulkhead('logs', 'first')).toContain('GET /seen')
 }
 
 export async function expectDashboard({ adminUrl }) {
