@@ -113,6 +113,7 @@ test('100 deploys and rollbacks under load fail no request and leave nothing beh
   const descriptors = () =>
     readdirSync('/dev/fd').length - process.report.getReport().libuv.filter(({ type }) => type === 'tcp').length
   await api('POST', 'stop')
+  await expect.poll(async () => (await host.api('GET', '/v1/host')).body.processes).toMatchObject({ blank: 2 })
   const before = { descriptors: descriptors(), homes: count('run') }
   await api('POST', 'start')
   const answers = new Set()
