@@ -9,7 +9,7 @@ import { kernelCommand } from './kernel/command.js'
 import { RUNTIME_FILE } from './node-command.js'
 import type { Profile } from './profile.js'
 import { Reaper } from './reaper.js'
-import { removeTree } from './scratch.js'
+import { removeTree } from './remove-tree.js'
 
 /** Launches confined plugin processes, each with a folder of its own under `runDir`. */
 export class Sandbox {

@@ -1,6 +1,4 @@
 import { type Dir, lstatSync, opendirSync, readdirSync, statSync } from 'node:fs'
-import { readdir, rename, rm } from 'node:fs/promises'
-import { codeOf } from '../contract/errors.js'
 import { CAN_MEASURE } from './usage.js'
 
 /** Every entry costs a block, so the limit on bytes is a limit on files too. */
@@ -29,19 +27,6 @@ export function* measureScratch(scratchDir: string, pids: number[]): Generator<n
   }
 }
 
-/** Removes a tree, even one nested deeper than a path can name. */
-export async function removeTree(root: string): Promise<void> {
-  for (let round = 0; ; round++) {
-    try {
-      return await rm(root, { recursive: true, force: true, maxRetries: 2 })
-    } catch (error) {
-      const moved = { round, count: 0 }
-      if (codeOf(error) === 'ENAMETOOLONG') await hoistDeepFolders(root, Buffer.from(root), moved)
-      if (moved.count === 0) throw error
-    }
-  }
-}
-
 function* walk(folder: Buffer, depth: number, total: { bytes: number }): Generator<number, void> {
   // Latin-1 keeps every byte of a name, which need not be valid UTF-8.
   const dir: Dir | undefined = attempt(() => opendirSync(folder, { encoding: 'latin1' }))
@@ -58,15 +43,6 @@ function* walk(folder: Buffer, depth: number, total: { bytes: number }): Generat
     }
   } finally {
     dir.closeSync()
-  }
-}
-
-async function hoistDeepFolders(root: string, folder: Buffer, moved: { round: number; count: number }): Promise<void> {
-  for (const entry of await readdir(folder, { withFileTypes: true, encoding: 'latin1' })) {
-    if (!entry.isDirectory()) continue
-    const path = Buffer.concat([folder, SLASH, Buffer.from(entry.name, 'latin1')])
-    if (path.length < root.length + 1024) await hoistDeepFolders(root, path, moved)
-    else await rename(path, `${root}/deep-${moved.round}-${moved.count++}`)
   }
 }
 
