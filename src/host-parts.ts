@@ -71,11 +71,14 @@ export async function openParts(settings: Settings, onClose: OnClose): Promise<H
   const vault = await openVault(store, join(data, 'secret-key'), settings.secretKey)
   let canaries: Canaries | undefined
   onClose(() => canaries?.settled())
-  const builder = new Builder({ ceilings, registry: settings.registry })
+  const sandbox = await Sandbox.open(join(data, 'run'), settings.sandbox, [settings.host, settings.adminHost])
+  onClose(() => sandbox.close())
+  if (sandbox.info.mode === 'basic') log.warn({ sandbox: 'basic' }, sandbox.info.note)
+  const builder = new Builder({ ceilings, registry: settings.registry, guard: sandbox.guard })
   onClose(() => builder.close())
   const cache = new BundleCache(join(data, 'cache'), store.blobs, builder)
   onClose(() => cache.close())
-  const processes = await openProcesses(base, (recorded) => canaries?.notice(recorded))
+  const processes = openProcesses(base, sandbox, (recorded) => canaries?.notice(recorded))
   const { supervisor } = processes
   const catalog = new Catalog(store.plugins, { supervisor, cache, vault })
   canaries = new Canaries(catalog, store.events, log)
@@ -116,11 +119,8 @@ async function openAccess({ settings, data, log, store }: Base): Promise<Access>
   return { tokens, adminToken, adminTokenFile }
 }
 
-async function openProcesses(base: Base, onEvent: (recorded: Recorded) => void): Promise<Processes> {
-  const { settings, data, self, ceilings, log, store, onClose } = base
-  const sandbox = await Sandbox.open(join(data, 'run'), settings.sandbox, [settings.host, settings.adminHost])
-  onClose(() => sandbox.close())
-  if (sandbox.info.mode === 'basic') log.warn({ sandbox: 'basic' }, sandbox.info.note)
+function openProcesses(base: Base, sandbox: Sandbox, onEvent: (recorded: Recorded) => void): Processes {
+  const { settings, self, ceilings, log, store, onClose } = base
   const network = new Network()
   const byName = { connect: network.connect, kv: createKvService(store.kv, log) }
   const record = (draft: EventDraft): Recorded => {

@@ -5,7 +5,7 @@ import { readNpmSettings } from './npm/settings.js'
 import type { CompiledSnippet } from './snippet.js'
 import type { BuiltBundle, BundleSource } from './types.js'
 import { extractStored, storedTarBytes } from './unpack/stored.js'
-import { WorkerPool } from './workers/pool.js'
+import { type Guard, WorkerPool } from './workers/pool.js'
 
 export type { BlobFile, BuiltBundle, BundleSource } from './types.js'
 
@@ -18,13 +18,15 @@ const IN_PROCESS_CHUNK_BYTES = 16 * 1024
 export class Builder {
   readonly #ceilings: Ceilings
   readonly #registry: string | undefined
-  readonly #builds = new WorkerPool({ ...TIMES, maxWorkers: 2, maxQueued: 64, niceness: 10 })
-  // A request is waiting for each extraction, so these neither queue behind builds nor yield the CPU.
-  readonly #extractions = new WorkerPool({ ...TIMES, maxWorkers: 1, maxQueued: 256, niceness: 0 })
+  readonly #builds: WorkerPool
+  readonly #extractions: WorkerPool
 
-  constructor(options: { ceilings: Ceilings; registry?: string }) {
-    this.#ceilings = options.ceilings
-    this.#registry = options.registry
+  constructor({ ceilings, registry, guard }: { ceilings: Ceilings; registry?: string; guard?: Guard }) {
+    this.#ceilings = ceilings
+    this.#registry = registry
+    this.#builds = new WorkerPool({ ...TIMES, guard, maxWorkers: 2, maxQueued: 64, niceness: 10 })
+    // A request is waiting for each extraction, so these neither queue behind builds nor yield the CPU.
+    this.#extractions = new WorkerPool({ ...TIMES, guard, maxWorkers: 1, maxQueued: 256, niceness: 0 })
   }
 
   /** `workDir` exists and is empty, and the caller removes it. An abort rejects with the signal's reason. */

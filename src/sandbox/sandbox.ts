@@ -44,6 +44,9 @@ export class Sandbox {
     }
   }
 
+  /** Keeps a helper of the host's own from outliving it. `ended` settles when that is gone. */
+  readonly guard = (pid: number, ended: Promise<unknown>): void => this.reaper.guard(pid, ended)
+
   close(): Promise<void> {
     return this.reaper.close()
   }

@@ -1,4 +1,4 @@
-import { rmSync } from 'node:fs'
+import { readFileSync, rmSync } from 'node:fs'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { spawnHost, tempDir } from '../helpers/host.js'
 import { isRunning } from './processes.js'
@@ -56,6 +56,19 @@ describe.each(['kernel', 'basic'])('in %s mode', (mode) => {
     await host.close('SIGKILL')
     await expect.poll(() => pids.filter(isRunning), { timeout: 1000 }).toEqual([])
   })
+})
+
+test('a SIGKILL of the host leaves no builder, even one that cannot notice', async () => {
+  const host = await start('kernel')
+  await host.deploy('idle', PLUGIN)
+  const children = readFileSync(`/proc/${host.child.pid}/task/${host.child.pid}/children`, 'latin1').trim().split(' ')
+  const builder = Number(
+    children.find((pid) => readFileSync(`/proc/${pid}/cmdline`, 'latin1').includes('workers/main.js')),
+  )
+  process.kill(builder, 'SIGSTOP')
+  onTestFinished(() => isRunning(builder) && process.kill(builder, 'SIGKILL'))
+  await host.close('SIGKILL')
+  await expect.poll(() => isRunning(builder)).toBe(false)
 })
 
 async function start(mode, env) {

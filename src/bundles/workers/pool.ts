@@ -2,7 +2,11 @@ import { BulkheadError } from '../../contract/errors.js'
 import type { Results, Task } from './messages.js'
 import { Worker } from './worker.js'
 
+/** Has a process killed if the host dies. A worker that is busy or still starting would not notice that by itself. */
+export type Guard = (pid: number, ended: Promise<unknown>) => void
+
 export interface PoolOptions {
+  guard?: Guard
   maxWorkers: number
   maxQueued: number
   niceness: number
@@ -88,6 +92,7 @@ export class WorkerPool {
   async #start(): Promise<Worker> {
     const worker = new Worker(this.#options.niceness)
     this.#workers.add(worker)
+    if (worker.pid !== undefined) this.#options.guard?.(worker.pid, worker.exited)
     void worker.exited.then(() => {
       this.#wake(worker)
       this.#workers.delete(worker)

@@ -25,7 +25,7 @@ export class Worker {
       extendEnv: false,
       env: { NODE_EXTRA_CA_CERTS: process.env.NODE_EXTRA_CA_CERTS },
       reject: false,
-      // The worker exits on disconnect, which also covers a host that is killed.
+      // The worker exits on disconnect.
       cleanup: false,
     })
     this.#child = child
@@ -45,6 +45,10 @@ export class Worker {
     // An idle worker must not keep the host alive; during a task, the deadline's timer does.
     child.unref()
     child.channel?.unref()
+  }
+
+  get pid(): number | undefined {
+    return this.#child.pid
   }
 
   get usable(): boolean {
