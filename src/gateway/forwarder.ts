@@ -158,9 +158,9 @@ export class Forwarder {
       response,
       { version, prefix },
     )
-    if (hasBody && Array.isArray(body)) {
-      exchange.body = WholeBody.copyOf(body, declaredBytes)
-    } else if (hasBody && !Array.isArray(body)) {
+    if (Array.isArray(body)) {
+      if (hasBody) exchange.body = WholeBody.copyOf(body, declaredBytes)
+    } else if (hasBody) {
       exchange.body = new StreamedBody(body, bodyMb * MB, () => {
         if (exchange.settled) abandonBody(body)
         else exchange.fail(tooLarge(bodyMb))

@@ -5,9 +5,9 @@ import { execa } from 'execa'
 const SCRIPT = 'while read -r line; do alive=$line; done; for id in $alive; do kill -s KILL -- "-$id" "$id"; done'
 
 /**
- * Kills every plugin process with its group, and the host's helpers, if the host dies without doing so. The parent-death signal covers only a
- * direct child in kernel mode, and not before the launcher has set it: one that is paused then would stay for ever.
- * On Windows, children end with their parent's job object.
+ * Kills every plugin process with its group, and the host's helpers, if the host dies without doing so. The
+ * parent-death signal covers only a direct child in kernel mode, and not before the launcher has set it: one that is
+ * paused then would stay for ever. On Windows, children end with their parent's job object.
  */
 export class Reaper {
   private readonly groups = new Set<number>()
