@@ -1,7 +1,6 @@
-import { execFileSync } from 'node:child_process'
-import { chromium } from 'playwright-core'
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest'
 import { tgzOf } from '../helpers/archives.js'
+import { launchBrowser } from '../helpers/browser.js'
 import { startHost, TOKEN } from '../helpers/host.js'
 
 const MARKUP = '<img src=x onerror="document.title=1"><b id="injected">bold</b>'
@@ -22,10 +21,7 @@ const faults = []
 
 beforeAll(async () => {
   host = await startHost()
-  browser = await chromium.launch({
-    executablePath: execFileSync('sh', ['-c', 'command -v chromium'], { encoding: 'utf8' }).trim(),
-    args: ['--no-sandbox', '--disable-background-networking'],
-  })
+  browser = await launchBrowser()
   page = await browser.newPage()
   page.setDefaultTimeout(20_000)
   page.on('dialog', (dialog) => dialog.accept())
