@@ -7,3 +7,10 @@ export function launchBrowser() {
     args: ['--no-sandbox', '--disable-background-networking'],
   })
 }
+
+export const card = (page, name) => page.getByRole('region', { name, exact: true })
+
+export async function signIn(page, token) {
+  await page.getByLabel('Token').fill(token)
+  await page.keyboard.press('Enter')
+}

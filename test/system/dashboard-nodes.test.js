@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { afterAll, beforeAll, expect, test } from 'vitest'
-import { launchBrowser } from '../helpers/browser.js'
+import { card, launchBrowser, signIn } from '../helpers/browser.js'
 import { spawnHost, TOKEN, tempDir } from '../helpers/host.js'
 import { startPostgres } from '../helpers/postgres.js'
 
@@ -35,24 +35,22 @@ test("one node's dashboard shows the processes, logs and kills of another, and n
   for (const node of nodes) await expect.poll(async () => (await node.invoke('app')).body).toBe('ok')
 
   const page = await browser.newPage()
-  const card = (name) => page.getByRole('region', { name, exact: true })
   const texts = (locator) => expect.poll(async () => (await locator.allTextContents()).sort())
   await page.goto(east.adminUrl)
-  await page.getByLabel('Token').fill(TOKEN)
-  await page.keyboard.press('Enter')
+  await signIn(page, TOKEN)
   await page.getByText('Nodes: east (this), west').waitFor()
 
-  await card('Plugins').getByRole('link', { name: 'app' }).click()
-  await texts(card('Processes').locator('td:nth-child(2)')).toEqual(['east', 'west'])
+  await card(page, 'Plugins').getByRole('link', { name: 'app' }).click()
+  await texts(card(page, 'Processes').locator('td:nth-child(2)')).toEqual(['east', 'west'])
   for (const name of ['east', 'west'])
-    await card('Logs')
+    await card(page, 'Logs')
       .getByText(new RegExp(`${name}served$`))
       .waitFor()
 
   expect((await west.invoke('app/spin')).body.code).toBe('PLUGIN_BLOCKED')
-  await card('Timeline')
+  await card(page, 'Timeline')
     .getByRole('link', { name: /Blocked the event loop.*west/ })
     .click()
-  await card('Details').getByText('west', { exact: true }).waitFor()
-  await texts(card('Source').locator('[aria-current] code')).toEqual([SOURCE.split('\n')[1]])
+  await card(page, 'Details').getByText('west', { exact: true }).waitFor()
+  await texts(card(page, 'Source').locator('[aria-current] code')).toEqual([SOURCE.split('\n')[1]])
 })

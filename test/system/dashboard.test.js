@@ -1,6 +1,6 @@
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest'
 import { tgzOf } from '../helpers/archives.js'
-import { launchBrowser } from '../helpers/browser.js'
+import { card, launchBrowser, signIn } from '../helpers/browser.js'
 import { startHost, TOKEN } from '../helpers/host.js'
 
 const MARKUP = '<img src=x onerror="document.title=1"><b id="injected">bold</b>'
@@ -41,13 +41,7 @@ afterAll(async () => {
 
 const press = (name) => page.getByRole('button', { name, exact: true }).click()
 const open = (name) => page.getByRole('link', { name, exact: true }).click()
-const card = (name) => page.getByRole('region', { name, exact: true })
 const shows = (locator, text) => locator.getByText(text).first().waitFor()
-
-async function signIn(token) {
-  await page.getByLabel('Token').fill(token)
-  await page.keyboard.press('Enter')
-}
 
 async function send(path) {
   await page.getByLabel('Path').fill(path)
@@ -55,9 +49,9 @@ async function send(path) {
 }
 
 test('refuses a wrong token, and keeps the right one for this tab only', async () => {
-  await signIn('wrong')
+  await signIn(page, 'wrong')
   await shows(page.getByRole('alert'), 'The token is not valid')
-  await signIn(TOKEN)
+  await signIn(page, TOKEN)
   await shows(page, 'No plugins yet')
   expect(await page.evaluate(() => [Object.values(sessionStorage), localStorage.length])).toEqual([[TOKEN], 0])
   expect(await page.context().cookies()).toEqual([])
@@ -68,22 +62,22 @@ test('uploads a runaway, calls it, sees the kill appear and finds the line', asy
   const buffer = tgzOf({ 'index.js': RUNAWAY, 'bulkhead.json': JSON.stringify(MANIFEST) })
   await page.locator('[type=file]').setInputFiles({ name: 'Runaway.tgz', mimeType: 'application/gzip', buffer })
   await press('Deploy')
-  await shows(card('Timeline'), 'None so far')
+  await shows(card(page, 'Timeline'), 'None so far')
   await send('/spin')
-  await shows(card('Try a request'), '504 PLUGIN_BLOCKED')
-  await card('Timeline')
+  await shows(card(page, 'Try a request'), '504 PLUGIN_BLOCKED')
+  await card(page, 'Timeline')
     .getByRole('link', { name: /Blocked the event loop/ })
     .click()
 
-  const guilty = card('Source').locator('[aria-current]')
+  const guilty = card(page, 'Source').locator('[aria-current]')
   await guilty.waitFor()
   expect(await guilty.locator('span, code').allTextContents()).toEqual(['5', RUNAWAY.split('\n')[4]])
   const [kill] = await host.events({ plugin: 'runaway', type: 'kill' })
-  expect(await card('Limit against observed').locator('b').allTextContents()).toEqual([
+  expect(await card(page, 'Limit against observed').locator('b').allTextContents()).toEqual([
     '500 ms',
     `${kill.observed.toLocaleString('en')} ms`,
   ])
-  await shows(card('Details'), 'GET /spin')
+  await shows(card(page, 'Details'), 'GET /spin')
 })
 
 test('shows markup in descriptions, logs, responses and errors as text', async () => {
@@ -92,15 +86,15 @@ test('shows markup in descriptions, logs, responses and errors as text', async (
     expect(await page.locator('#injected, main img').count()).toBe(0)
   }
   await open('Plugins')
-  await expectText(card('Plugins'))
-  await card('Plugins').getByRole('link', { name: 'runaway' }).click()
+  await expectText(card(page, 'Plugins'))
+  await card(page, 'Plugins').getByRole('link', { name: 'runaway' }).click()
   await send('/')
-  for (const place of [page.locator('.title'), card('Try a request'), card('Logs')]) await expectText(place)
+  for (const place of [page.locator('.title'), card(page, 'Try a request'), card(page, 'Logs')]) await expectText(place)
   await send('/throw')
   await open('See what happened')
   await expectText(page.locator('.message'))
   await open('Events')
-  await expectText(card('Every plugin'))
+  await expectText(card(page, 'Every plugin'))
 })
 
 test('takes a dropped file, and says why it does not load', async () => {
@@ -117,7 +111,7 @@ test('takes a dropped file, and says why it does not load', async () => {
   await drop(`throw new Error('<i>broken</i>')`)
   await shows(page.getByRole('alert'), '<i>broken</i>')
   await drop(`export default () => new Response('second')`)
-  await shows(card('Versions'), '0.0.2')
+  await shows(card(page, 'Versions'), '0.0.2')
 })
 
 test('rolls back, stops, starts and kills', async () => {
@@ -130,7 +124,7 @@ test('rolls back, stops, starts and kills', async () => {
   await shows(page, 'Started.')
   expect((await host.invoke('runaway')).body).toBe(MARKUP)
   await press('Kill')
-  await shows(card('Timeline'), 'operator')
+  await shows(card(page, 'Timeline'), 'operator')
   expect((await host.status('runaway')).instances).toEqual([])
 })
 
@@ -139,8 +133,8 @@ test('pages through many plugins and filters them', async () => {
   for (let index = 10; index < 31; index++) await host.deploy(`site-${index}`, site)
   await open('Plugins')
   await shows(page, '22 plugins')
-  const names = () => card('Plugins').locator('.name a').allTextContents()
-  await card('Plugins').getByRole('button', { name: 'Next' }).click()
+  const names = () => card(page, 'Plugins').locator('.name a').allTextContents()
+  await card(page, 'Plugins').getByRole('button', { name: 'Next' }).click()
   await expect.poll(names).toEqual(['site-29', 'site-30'])
   await page.getByLabel('Filter the plugins').fill('RUNA')
   await expect.poll(names).toEqual(['runaway'])
@@ -160,7 +154,7 @@ test('fits a phone, and follows the system theme until it is toggled', async () 
 test('signs out when its token is revoked', async () => {
   const { body } = await host.api('POST', '/v1/tokens', { scopes: ['read'] })
   await press('Sign out')
-  await signIn(body.token)
+  await signIn(page, body.token)
   await shows(page, '22 plugins')
   await host.api('DELETE', `/v1/tokens/${body.id}`)
   await shows(page.getByRole('alert'), 'no longer valid')
