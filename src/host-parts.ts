@@ -23,6 +23,7 @@ import { type Ceilings, DEFAULT_CEILINGS } from './contract/manifest.js'
 import type { Settings } from './host-options.js'
 import { createLogger, logEvent } from './log.js'
 import { Sandbox } from './sandbox/sandbox.js'
+import { openTempFolder } from './sandbox/temp-folder.js'
 import { readOrCreateSecret } from './secret-file.js'
 import { openStore, type Store } from './store/store.js'
 import type { Recorded } from './supervisor/journal.js'
@@ -71,12 +72,13 @@ export async function openParts(settings: Settings, onClose: OnClose): Promise<H
   const vault = await openVault(store, join(data, 'secret-key'), settings.secretKey)
   let canaries: Canaries | undefined
   onClose(() => canaries?.settled())
-  const sandbox = await Sandbox.open(join(data, 'run'), settings.sandbox, [settings.host, settings.adminHost])
+  const tempFolder = (name: string): Promise<string> => openTempFolder(join(data, 'bulkhead-tmp', name))
+  const sandbox = await Sandbox.open(await tempFolder('run'), settings.sandbox, [settings.host, settings.adminHost])
   onClose(() => sandbox.close())
   if (sandbox.info.mode === 'basic') log.warn({ sandbox: 'basic' }, sandbox.info.note)
   const builder = new Builder({ ceilings, registry: settings.registry, guard: sandbox.guard })
   onClose(() => builder.close())
-  const cache = new BundleCache(join(data, 'cache'), store.blobs, builder)
+  const cache = new BundleCache(await tempFolder('cache'), store.blobs, builder)
   onClose(() => cache.close())
   const processes = openProcesses(base, sandbox, (recorded) => canaries?.notice(recorded))
   const { supervisor } = processes
@@ -85,7 +87,7 @@ export async function openParts(settings: Settings, onClose: OnClose): Promise<H
   await catalog.sync()
   const fleet = await joinFleet(base, { catalog, cache, supervisor, tokens: access.tokens })
   const { blobs, events } = store
-  const deployer = new Deployer(join(data, 'uploads'), { supervisor, cache, vault, catalog, builder, blobs })
+  const deployer = new Deployer(await tempFolder('uploads'), { supervisor, cache, vault, catalog, builder, blobs })
   if (settings.plugins) {
     const folder = new PluginsFolder(resolve(settings.plugins), { deployer, events, log })
     onClose(() => folder.close())

@@ -1,9 +1,9 @@
-import { createWriteStream, mkdirSync, realpathSync, rmSync } from 'node:fs'
+import { createWriteStream } from 'node:fs'
 import { rm, statfs } from 'node:fs/promises'
-import { join } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import type { Builder } from '../bundles/builder.js'
 import { BulkheadError, messageOf } from '../contract/errors.js'
+import { newTempPath } from '../sandbox/temp-folder.js'
 import type { BlobRef } from '../store/records.js'
 import type { Store } from '../store/store.js'
 import type { BundleLease } from '../supervisor/deployment.js'
@@ -24,13 +24,10 @@ export class BundleCache {
   private readonly blobs: Store['blobs']
   private readonly builder: Builder
   private readonly slots = new Map<string, Slot>()
-  private made = 0
 
   /** Starts empty: what an earlier run left was never synced to disk, so it may not be whole. */
   constructor(dir: string, blobs: Store['blobs'], builder: Builder) {
-    rmSync(dir, { recursive: true, force: true })
-    mkdirSync(dir, { recursive: true, mode: 0o700 })
-    this.dir = realpathSync(dir)
+    this.dir = dir
     this.blobs = blobs
     this.builder = builder
   }
@@ -65,7 +62,7 @@ export class BundleCache {
   }
 
   private addSlot(digest: string, fill: (folder: string) => Promise<void>): Slot {
-    const folder = join(this.dir, `${digest.slice(-16)}-${++this.made}`)
+    const folder = newTempPath(this.dir)
     const ready = fill(folder).catch(async (error: unknown) => {
       await this.remove(digest, slot)
       if (error instanceof BulkheadError) throw error
@@ -83,7 +80,7 @@ export class BundleCache {
   }
 
   private async unpack(archive: BlobRef, folder: string): Promise<void> {
-    const path = `${folder}.tgz`
+    const path = newTempPath(this.dir)
     try {
       await pipeline(this.blobs.read(archive), createWriteStream(path, { mode: 0o600 }))
       await this.builder.extract(path, folder)

@@ -1,5 +1,4 @@
-import { mkdirSync, realpathSync, rmSync } from 'node:fs'
-import { mkdir, mkdtemp, rename, rm } from 'node:fs/promises'
+import { mkdir, rename, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { Builder, BuiltBundle, BundleSource } from '../bundles/builder.js'
 import { isDiskFull, toBulkheadError } from '../bundles/errors.js'
@@ -8,6 +7,7 @@ import type { EventDraft } from '../contract/events.js'
 import { LIVE } from '../contract/names.js'
 import type { ExportInfo } from '../contract/status.js'
 import { assertPermitted, type Trust } from '../contract/trust.js'
+import { newTempPath } from '../sandbox/temp-folder.js'
 import type { PluginRecord, VersionRecord } from '../store/records.js'
 import type { Store } from '../store/store.js'
 import type { Catalog, Change, RecordDraft } from './catalog.js'
@@ -49,9 +49,7 @@ export class Deployer {
   private uploads = 0
 
   constructor(dir: string, parts: Deployer['parts']) {
-    rmSync(dir, { recursive: true, force: true })
-    mkdirSync(dir, { recursive: true, mode: 0o700 })
-    this.dir = realpathSync(dir)
+    this.dir = dir
     this.parts = parts
   }
 
@@ -61,9 +59,9 @@ export class Deployer {
       throw new BulkheadError('OVERLOADED', detail, { retryAfterSeconds: 1 })
     }
     this.uploads++
-    let folder: string | undefined
+    const folder = newTempPath(this.dir)
     try {
-      folder = await mkdtemp(join(this.dir, 'upload-'))
+      await mkdir(folder, { mode: 0o700 })
       const received = await upload.receive(folder)
       const workDir = join(folder, 'build')
       await mkdir(workDir)
@@ -73,7 +71,7 @@ export class Deployer {
     } catch (error) {
       throw isDiskFull(error) ? toBulkheadError(error) : error
     } finally {
-      if (folder) await rm(folder, { recursive: true, force: true })
+      await rm(folder, { recursive: true, force: true })
       this.uploads--
     }
   }

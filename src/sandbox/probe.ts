@@ -1,5 +1,5 @@
 import { writeFileSync } from 'node:fs'
-import { mkdtemp, realpath, rm } from 'node:fs/promises'
+import { mkdir, realpath, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { execa, type Options } from 'execa'
 import { MB } from '../contract/names.js'
@@ -8,6 +8,7 @@ import { basicCommand } from './basic-command.js'
 import { Home } from './home.js'
 import { kernelCommand } from './kernel/command.js'
 import { childFile } from './node-command.js'
+import { newTempPath } from './temp-folder.js'
 
 const PROFILE = { memoryMb: 32, scratchMb: 1, subprocess: false, addons: false }
 const OVER_THE_CAP_BYTES = 512 * MB
@@ -35,7 +36,8 @@ export async function probe(mode: SandboxMode, dir: string): Promise<Probe> {
   if (mode === 'kernel' && !(process.platform === 'linux' && ['x64', 'arm64'].includes(process.arch))) {
     return { layers: [], fault: `it needs Linux on x64 or arm64, and this is ${process.platform} on ${process.arch}` }
   }
-  const folder = await realpath(await mkdtemp(join(dir, 'probe-')))
+  const folder = newTempPath(await realpath(dir))
+  await mkdir(folder, { mode: 0o700 })
   const home = new Home(join(folder, 'home'))
   try {
     const canary = join(folder, 'canary')

@@ -1,5 +1,3 @@
-import { mkdir, realpath } from 'node:fs/promises'
-import { join } from 'node:path'
 import type { SandboxMode } from '../contract/status.js'
 import { basicCommand } from './basic-command.js'
 import { Child } from './child.js'
@@ -9,19 +7,16 @@ import { kernelCommand } from './kernel/command.js'
 import { RUNTIME_FILE } from './node-command.js'
 import type { Profile } from './profile.js'
 import { Reaper } from './reaper.js'
-import { removeTree } from './remove-tree.js'
+import { newTempPath } from './temp-folder.js'
 
 /** Launches confined plugin processes, each with a folder of its own under `runDir`. */
 export class Sandbox {
   readonly info: SandboxInfo
   private readonly runDir: string
   private readonly reaper = new Reaper()
-  private launched = 0
 
   static async open(runDir: string, wanted: SandboxMode | 'auto', listenOn: string[]): Promise<Sandbox> {
-    await removeTree(runDir)
-    await mkdir(runDir, { recursive: true, mode: 0o700 })
-    return new Sandbox(await realpath(runDir), await chooseMode(wanted, listenOn, runDir))
+    return new Sandbox(runDir, await chooseMode(wanted, listenOn, runDir))
   }
 
   private constructor(runDir: string, info: SandboxInfo) {
@@ -30,7 +25,7 @@ export class Sandbox {
   }
 
   async launch(profile: Profile, bundleDir?: string): Promise<Child> {
-    const home = new Home(join(this.runDir, String(++this.launched)), bundleDir)
+    const home = new Home(newTempPath(this.runDir), bundleDir)
     const inKernel = this.info.mode === 'kernel'
     try {
       const script = [RUNTIME_FILE]

@@ -145,7 +145,7 @@ test("the operator's npmrc gives registry and token, and a stored version needs 
     expect((await own.upload('kept', bundle)).status).toBe(201)
     expect((await own.upload('kept', bundle)).status).toBe(200)
     await Promise.all([secured.close(), own.close()])
-    rmSync(join(data, 'cache'), { recursive: true, force: true })
+    rmSync(join(data, 'bulkhead-tmp', 'cache'), { recursive: true, force: true })
     own = await startHost({ data })
     expect((await own.invoke('kept')).body).toBe('lib@2.0.0')
     const { body } = await own.upload('lost', bundle)

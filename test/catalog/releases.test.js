@@ -108,7 +108,7 @@ test('an unsupported apiVersion is refused with both numbers', async () => {
 })
 
 test('100 deploys and rollbacks under load fail no request and leave nothing behind', async () => {
-  const count = (folder) => readdirSync(join(host.data, folder)).length
+  const count = (folder) => readdirSync(join(host.data, 'bulkhead-tmp', folder)).length
   // Less the connections that this test's own client keeps alive.
   const descriptors = () =>
     readdirSync('/dev/fd').length - process.report.getReport().libuv.filter(({ type }) => type === 'tcp').length

@@ -141,7 +141,7 @@ test('pipelined requests are answered in order', async () => {
 
 test('a download outlives its plugin, and one that is broken off lets the folder go', async () => {
   const big = Buffer.alloc(30_000_000, 'bulkhead')
-  const cached = () => readdirSync(join(host.data, 'cache'))
+  const cached = () => readdirSync(join(host.data, 'bulkhead-tmp', 'cache'))
   const before = cached()
   await host.deploy('big', { 'www/big.bin': big }, STATIC)
   const [kept, dropped] = [0, 1].map(() => open(host.gatewayUrl, '/p/big/big.bin'))

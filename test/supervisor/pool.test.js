@@ -126,11 +126,11 @@ test('other limits get a blank process of their own', async () => {
 test('closing leaves no process and no folder of one', async () => {
   await blanks(3)
   const pids = runtimes()
-  const homes = readdirSync(join(data, 'run'))
+  const homes = readdirSync(join(data, 'bulkhead-tmp', 'run'))
   expect(homes.length).toBeGreaterThanOrEqual(pids.length)
   await host.close()
   expect(pids.filter(isRunning)).toEqual([])
-  expect(readdirSync(data, { recursive: true }).filter((path) => path.startsWith('run/'))).toEqual([])
+  expect(readdirSync(join(data, 'bulkhead-tmp', 'run'))).toEqual([])
 })
 
 test('--pool 0 starts a process only for a request, confined in the same way', async () => {

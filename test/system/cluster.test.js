@@ -359,7 +359,7 @@ describe('faults', () => {
 })
 
 function isCached(name, file) {
-  const cache = join(root, name, 'cache')
+  const cache = join(root, name, 'bulkhead-tmp', 'cache')
   return readdirSync(cache).some((folder) => existsSync(join(cache, folder, file)))
 }
 
