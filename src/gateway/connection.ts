@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net'
 
 const connections = new WeakMap<Socket, Connection>()
+let lastId = 0
 
 export interface InFlight {
   readonly settled: boolean
@@ -9,6 +10,7 @@ export interface InFlight {
 
 /** One caller's socket. A single listener on it cancels whatever it has in flight, pipelined requests included. */
 export class Connection {
+  readonly id = ++lastId
   readonly address: string
   /** Whether the peer is a trusted proxy, once that has been asked. */
   trusted: boolean | undefined

@@ -148,7 +148,7 @@ export class Forwarder {
 
     const { prefix, target } = address
     const id = this.nextRequestId()
-    const forwarded = `${prefix}\n${origin.client}\n${origin.host}\n${origin.proto}`
+    const forwarded = `${prefix}\n${origin.client}\n${origin.host}\n${origin.proto}\n${connection.id}`
     const head = `${method}\n${target}\n${id}\n${forwarded}\n${rawHeaders.join('\n')}`
     const type = hasBody ? Frame.RequestWithBody : request.upgrade ? Frame.Upgrade : Frame.Request
     const exchange = new (type === Frame.Upgrade ? UpgradeExchange : HttpExchange)(

@@ -61,7 +61,9 @@ export const RequestField = {
   For: 4,
   Host: 5,
   Proto: 6,
-  Headers: 7,
+  /** Tells the caller's connection from every other that the gateway has had. */
+  Connection: 7,
+  Headers: 8,
 } as const
 
 /** The marker file holds the id of the last request started, then the id of the one whose code is running, or 0. */

@@ -1,5 +1,7 @@
+import type { AsyncResource } from 'node:async_hooks'
 import { Inflow, Outflow, type StreamPeer, WINDOW_BYTES } from '../protocol/flow.js'
 import { Frame, type FrameType } from '../protocol/frames.js'
+import { newContext } from './async-context.js'
 import { streams, writer } from './channel.js'
 import { noteStreamed } from './garbage.js'
 import { runAs } from './owner.js'
@@ -26,6 +28,8 @@ export class Exchange implements StreamPeer {
   /** Called when a `write` that gave false has gone out, and when the exchange closes. */
   onDrain: (() => void) | undefined
   private readonly handler: Handler
+  /** The handler and its listeners share this context, and no other request does. */
+  private context: AsyncResource | undefined
   private chunks: Buffer[] | undefined
   private bodyEnded: boolean
   private inflow: Inflow | undefined
@@ -44,7 +48,8 @@ export class Exchange implements StreamPeer {
 
   run(): void {
     try {
-      this.handler(this)
+      this.context = newContext()
+      this.context.runInAsyncScope(this.handler, undefined, this)
     } catch (error) {
       this.fail(error)
     }
@@ -123,12 +128,12 @@ export class Exchange implements StreamPeer {
     this.chunks ??= []
     this.chunks.push(this.inflow.accept(data, start, end))
     noteStreamed(end - start)
-    if (this.onReadable) runAs(this.id, this.onReadable)
+    this.notify(this.onReadable)
   }
 
   onEnd(): void {
     this.bodyEnded = true
-    if (this.onReadable) runAs(this.id, this.onReadable)
+    this.notify(this.onReadable)
   }
 
   onCredit(bytes: number): void {
@@ -138,7 +143,11 @@ export class Exchange implements StreamPeer {
   onCancel(): void {
     this.cancelled = true
     this.close()
-    if (this.onAbort) runAs(this.id, this.onAbort)
+    this.notify(this.onAbort)
+  }
+
+  private notify(listener: (() => void) | undefined): void {
+    if (listener) runAs(this.id, () => this.context?.runInAsyncScope(listener))
   }
 
   private close(): void {

@@ -4,6 +4,7 @@ import { Frame, type FrameType, PROTOCOL_VERSION } from '../protocol/frames.js'
 import type { LoadOrder, SelfUsage } from '../protocol/messages.js'
 import type { Answer } from '../protocol/service.js'
 import { onAnswer } from './ask.js'
+import { runInOwnContext } from './async-context.js'
 import { backgroundSettled, reportThrown } from './background.js'
 import { disposeAllObjects } from './calls/objects.js'
 import { readChannel, socket, streams, writer } from './channel.js'
@@ -48,6 +49,13 @@ function onFrame(type: FrameType, id: number, data: Buffer, start: number, end: 
     case Frame.Call:
       schedule(new Exchange(type, id, '', serveCall))
       break
+    default:
+      runInOwnContext(() => onOtherFrame(type, id, data, start, end))
+  }
+}
+
+function onOtherFrame(type: FrameType, id: number, data: Buffer, start: number, end: number): void {
+  switch (type) {
     case Frame.Data:
       streams.get(id)?.onData(data, start, end)
       break

@@ -33,6 +33,10 @@ export class RequestHead {
     return this.field(RequestField.For)
   }
 
+  get connection(): string {
+    return this.field(RequestField.Connection)
+  }
+
   get prefix(): string {
     return this.field(RequestField.Prefix)
   }

@@ -9,7 +9,7 @@ const EMPTY_MODULE = 'data:text/javascript,'
 export async function warmUp(): Promise<void> {
   await Promise.all([import(EMPTY_MODULE), readFile('package.json')]).catch(() => {})
   const handler = fetchHandler((request) => Response.json([request.url, request.headers.get('host')]), {})
-  const rehearsal = new Exchange(Frame.Request, 0, 'GET\n/\n\n\n\nlocalhost\nhttp\nHost\nlocalhost', handler)
+  const rehearsal = new Exchange(Frame.Request, 0, 'GET\n/\n\n\n\nlocalhost\nhttp\n0\nHost\nlocalhost', handler)
   // Cancelled first, so that its answer goes nowhere.
   rehearsal.onCancel()
   rehearsal.run()

@@ -1,33 +1,30 @@
+import { executionAsyncResource } from 'node:async_hooks'
 import type { IncomingMessage, RequestListener, Server } from 'node:http'
 import { reportThrown } from '../background.js'
 import type { Handler } from '../exchange.js'
 import { RequestHead } from '../request-head.js'
+import { SocketTable } from './socket-table.js'
 import { Wire } from './wire.js'
-
-const MAX_IDLE_WIRES = 256
 
 export function listenerHandler(listener: RequestListener): Handler {
   return serverHandler(process.getBuiltinModule('node:http').createServer(listener))
 }
 
 export function serverHandler(server: Server): Handler {
-  const idle: Wire[] = []
+  const sockets = new SocketTable()
   // An HTTPS server expects its connections after the handshake.
   const event = server.listenerCount('secureConnection') > 0 ? 'secureConnection' : 'connection'
   containErrors(server)
   process.getBuiltinModule('node:diagnostics_channel').subscribe('http.server.response.finish', (message) => {
     const { socket } = message as { socket: unknown }
-    if (!(socket instanceof Wire) || !socket.release()) return
-    if (idle.length < MAX_IDLE_WIRES) idle.push(socket)
-    else setImmediate(() => socket.destroy())
+    if (socket instanceof Wire) socket.release()
   })
   return (exchange) => {
-    let wire = idle.pop()
-    while (wire && !wire.writable) wire = idle.pop()
     const head = new RequestHead(exchange.head)
+    let wire = sockets.find(head)
     if (wire === undefined) {
-      wire = new Wire()
-      wire.remoteAddress = head.client
+      wire = new Wire(head.client)
+      sockets.add(head, wire)
       server.emit(event, wire)
     }
     wire.carry(exchange, head)
@@ -40,6 +37,7 @@ function containErrors(server: Server): void {
   server.emit = (event: string, ...args: unknown[]): boolean => {
     const wire: unknown = event === 'request' || event === 'upgrade' ? (args[0] as IncomingMessage).socket : undefined
     if (!(wire instanceof Wire)) return emit(event, ...args)
+    wire.parserResource ??= executionAsyncResource()
     const { exchange } = wire
     const fail = (error: unknown): void => {
       if (wire.exchange === exchange && !exchange?.closed) wire.fail(error)

@@ -1,5 +1,6 @@
 import { Duplex } from 'node:stream'
 import { WINDOW_BYTES } from '../../protocol/flow.js'
+import { clearStores } from '../async-context.js'
 import type { Exchange } from '../exchange.js'
 import { runAs } from '../owner.js'
 import type { RequestHead } from '../request-head.js'
@@ -11,11 +12,13 @@ export const PRETEND_ADDRESS = { address: '127.0.0.1', family: 'IPv4', port: 80 
 
 /**
  * What an app's HTTP server takes for a client's socket. Requests go in as real HTTP, so Node's own parser,
- * IncomingMessage and ServerResponse do all the work. It carries one request at a time, and is then used again.
+ * IncomingMessage and ServerResponse do all the work. It carries the requests of one connection, one at a time.
  */
 export class Wire extends Duplex {
   exchange: Exchange | undefined
-  remoteAddress = ''
+  /** Node's parser calls the app on one async resource for as long as the connection lasts. */
+  parserResource: object | undefined
+  readonly remoteAddress: string
   readonly remotePort = 0
   readonly localAddress = PRETEND_ADDRESS.address
   readonly localPort = PRETEND_ADDRESS.port
@@ -23,11 +26,18 @@ export class Wire extends Duplex {
   /** How the request's body is passed on; undefined once all of it has been. */
   private feeding: 'raw' | 'chunked' | 'upgrade' | undefined
   private wantsMore = true
+  private reusable = true
   private timeoutMs = 0
   private timer: NodeJS.Timeout | undefined
 
-  constructor() {
+  constructor(remoteAddress: string) {
     super({ decodeStrings: false, highWaterMark: 64 * 1024 })
+    this.remoteAddress = remoteAddress
+  }
+
+  /** It can carry another request now. */
+  get idle(): boolean {
+    return this.exchange === undefined && this.reusable && this.writable
   }
 
   get remoteFamily(): string {
@@ -49,7 +59,7 @@ export class Wire extends Duplex {
     if (this.feeding === 'upgrade') text += 'Connection: Upgrade\r\nUpgrade: websocket\r\n'
     this.exchange = exchange
     this.reader = new ResponseReader(exchange, head.method === 'HEAD')
-    this.remoteAddress = head.client
+    if (this.parserResource) clearStores(this.parserResource)
     exchange.onAbort = (): void => void this.destroy()
     if (this.feeding) exchange.onReadable = (): void => this.feed()
     this.armTimer()
@@ -57,8 +67,8 @@ export class Wire extends Duplex {
     this.feed()
   }
 
-  /** The server has finished its response. True when the wire can carry another request. */
-  release(): boolean {
+  /** The server has finished its response. */
+  release(): void {
     this.reader?.finish()
     this.feed()
     const clean = this.feeding === undefined && this.readableLength === 0
@@ -66,8 +76,13 @@ export class Wire extends Duplex {
     if (this.exchange) this.exchange.onAbort = this.exchange.onReadable = undefined
     this.exchange = this.reader = undefined
     this.armTimer()
-    if (!clean) setImmediate(() => this.destroy())
-    return clean
+    if (!clean || !this.reusable) this.retire()
+  }
+
+  /** Closes the socket once it has no request. */
+  retire(): void {
+    this.reusable = false
+    if (this.exchange === undefined) setImmediate(() => this.destroy())
   }
 
   fail(error: unknown): void {

@@ -1,0 +1,31 @@
+import type { RequestHead } from '../request-head.js'
+import type { Wire } from './wire.js'
+
+/** The host does not say when a caller's connection ends, so the oldest socket makes room. */
+const MAX_SOCKETS = 256
+
+/**
+ * The socket of each caller's connection. A new one for every request would be slow, and one that passed from caller
+ * to caller would carry along whatever the app had put on it.
+ */
+export class SocketTable {
+  private readonly byConnection = new Map<string, Wire>()
+
+  /** Undefined when the connection has no socket yet, or none that is free. */
+  find(head: RequestHead): Wire | undefined {
+    const socket = this.byConnection.get(head.connection)
+    // A trusted proxy sends the requests of many clients over one connection.
+    return socket?.idle && socket.remoteAddress === head.client ? socket : undefined
+  }
+
+  add(head: RequestHead, socket: Wire): void {
+    this.remove(head.connection)
+    this.byConnection.set(head.connection, socket)
+    if (this.byConnection.size > MAX_SOCKETS) this.remove(this.byConnection.keys().next().value as string)
+  }
+
+  private remove(connection: string): void {
+    this.byConnection.get(connection)?.retire()
+    this.byConnection.delete(connection)
+  }
+}
