@@ -12,6 +12,7 @@ const RULES: Record<keyof HostOptions, Rule> = {
   port: whole(0, 65_535),
   domain: TEXT,
   trustProxy: ['an array of addresses or ranges', (value) => Array.isArray(value) && value.every(isText)],
+  fastLane: oneOf([true, false]),
   adminHost: TEXT,
   adminPort: whole(0, 65_535),
   data: TEXT,

@@ -12,6 +12,8 @@ export interface HostOptions {
   domain?: string
   /** Addresses, CIDR ranges or `loopback`: the peers whose `X-Forwarded-*` headers are believed. */
   trustProxy?: string[]
+  /** `false` sends every request through Node's own HTTP parser, which is slower. */
+  fastLane?: boolean
   adminHost?: string
   adminPort?: number
   data?: string
@@ -37,6 +39,7 @@ export interface HostOptions {
 export const HOST_DEFAULTS = {
   host: '127.0.0.1',
   port: 8080,
+  fastLane: true,
   adminHost: '127.0.0.1',
   adminPort: 8081,
   data: './data',

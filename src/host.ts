@@ -47,7 +47,7 @@ async function start(settings: Settings, onClose: OnClose): Promise<Omit<Host, '
   const parts = await openParts(settings, onClose)
   const closing = new AbortController()
   const hostInfo = (): Promise<HostInfo> => describeHost(parts, gatewayUrl, domain)
-  const gateway = buildGateway({ ...parts, domain, proxies })
+  const gateway = buildGateway({ ...parts, domain, proxies }, settings)
   const admin = buildAdmin({ ...parts, closing: closing.signal, hostInfo })
   onClose(() => {
     closing.abort()

@@ -14,6 +14,7 @@ export function addHostFlags(command: Command): Command {
     flag('--port <port>', 'port of the gateway').argParser(port).default(HOST_DEFAULTS.port),
     flag('--domain <name>', 'serve each plugin at NAME.<name> too').argParser(domain),
     flag('--trust-proxy <list>', 'peers whose X-Forwarded-* are believed, as loopback,10.0.0.0/8').argParser(proxies),
+    flag('--no-fast-lane', "send every request through Node's own HTTP parser, which is slower"),
     flag('--admin-host <address>', 'address of the admin API').argParser(address).default(HOST_DEFAULTS.adminHost),
     flag('--admin-port <port>', 'port of the admin API').argParser(port).default(HOST_DEFAULTS.adminPort),
     dataFlag(),

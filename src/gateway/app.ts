@@ -13,7 +13,7 @@ import { GatewayRequest, responseOn } from './upgrade.js'
 /** Longer than the idle time of common load balancers, so that they close first. */
 const KEEP_ALIVE_MS = 72_000
 
-export function buildGateway(parts: GatewayParts): FastifyInstance {
+export function buildGateway(parts: GatewayParts, { fastLane }: { fastLane: boolean }): FastifyInstance {
   const forwarder = new Forwarder(parts)
   const refuse = (error: unknown, reply: FastifyReply): void => {
     reply.hijack()
@@ -32,7 +32,7 @@ export function buildGateway(parts: GatewayParts): FastifyInstance {
         const response = responseOn(request, socket as Socket, early)
         if (response) serve(request, response)
       })
-      addLanes(server as Server, (request, body, response) => forwarder.handleWhole(request, body, response))
+      if (fastLane) addLanes(server as Server, forwarder.handleWhole.bind(forwarder))
       return server as Server
     },
   })
