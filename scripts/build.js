@@ -17,9 +17,9 @@ execFileSync(process.execPath, [tsc, '--project', root], { stdio: 'inherit' })
 await build({
   entryPoints: {
     runtime: join(root, 'src/runtime/main.ts'),
-    preload: join(root, 'src/runtime/preload.ts'),
+    preload: join(root, 'src/runtime/preload/main.ts'),
     launcher: join(root, 'src/sandbox/kernel/launcher.ts'),
-    probe: join(root, 'src/sandbox/probe-script.ts'),
+    probe: join(root, 'src/sandbox/self-test/probe-script.ts'),
   },
   outdir: join(dist, 'child'),
   outExtension: { '.js': '.cjs' },

@@ -1,7 +1,7 @@
 // `bulkhead-host`: the host, for use inside another program.
-import { checkOptions } from './check-options.js'
-import { createHost as startHost } from './host.js'
-import type { HostOptions } from './host-options.js'
+import { checkOptions } from './host/check-options.js'
+import { createHost as startHost } from './host/create-host.js'
+import type { HostOptions } from './host/options.js'
 
 export type { HostOptions }
 

@@ -1,7 +1,7 @@
 import type { FastifyRequest } from 'fastify'
-import type { Caller } from '../catalog/caller.js'
+import type { Caller } from '../auth/caller.js'
 import type { Scope } from '../contract/tokens.js'
-import { type Admin, type AdminParts, splitRef } from './parts.js'
+import { type Admin, type AdminParts, splitRef } from './deps.js'
 
 declare module 'fastify' {
   interface FastifyContextConfig {

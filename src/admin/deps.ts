@@ -7,14 +7,14 @@ import type {
   RawRequestDefaultExpression,
   RawServerDefault,
 } from 'fastify'
+import type { Tokens } from '../auth/tokens.js'
 import type { Catalog } from '../catalog/catalog.js'
-import type { Deployer } from '../catalog/deployer.js'
-import type { Evaluate } from '../catalog/snippets.js'
-import type { Tokens } from '../catalog/tokens.js'
-import type { Fleet } from '../cluster/fleet.js'
+import type { Fleet } from '../cluster/cluster.js'
 import type { Logger } from '../contract/logger.js'
 import { PLUGIN_NAME } from '../contract/names.js'
 import type { HostInfo } from '../contract/status.js'
+import type { Deployer } from '../deploy/deployer.js'
+import type { Evaluate } from '../invoke/eval.js'
 import type { Store } from '../store/store.js'
 import type { Supervisor } from '../supervisor/supervisor.js'
 

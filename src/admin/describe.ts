@@ -1,9 +1,9 @@
+import type { Entry } from '../catalog/catalog-plugin.js'
 import { LIVE } from '../contract/names.js'
 import type { PluginStatus, VersionInfo } from '../contract/status.js'
 import type { PluginRecord, VersionRecord } from '../store/records.js'
 import type { Store } from '../store/store.js'
-import { type Activity, emptyCounters } from '../supervisor/supervised.js'
-import type { Entry } from './entry.js'
+import { type Activity, emptyCounters } from '../supervisor/plugins/plugin-state.js'
 
 /** Joins what is stored about plugins with what is running. */
 export async function describePlugins(

@@ -1,7 +1,7 @@
 import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv'
 import type { FastifySchemaCompiler } from 'fastify'
 import { BulkheadError, messageOf } from '../contract/errors.js'
-import type { Admin } from './parts.js'
+import type { Admin } from './deps.js'
 
 const PART_NAMES: Record<string, string> = { querystring: 'query', params: 'path' }
 

@@ -4,8 +4,8 @@ import type { TokenRequest } from '../contract/requests.js'
 import type { NewToken, TokenInfo } from '../contract/tokens.js'
 import type { TokenRecord } from '../store/records.js'
 import type { Store } from '../store/store.js'
+import { Turns } from '../util/mutex.js'
 import { Caller } from './caller.js'
-import { Turns } from './turns.js'
 
 export const MAX_TOKENS = 1000
 

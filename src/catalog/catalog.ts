@@ -2,9 +2,9 @@ import { BulkheadError } from '../contract/errors.js'
 import type { EventDraft } from '../contract/events.js'
 import type { PluginRecord } from '../store/records.js'
 import type { Store } from '../store/store.js'
-import { Entry, type Parts } from './entry.js'
+import { Turns } from '../util/mutex.js'
+import { Entry, type Parts } from './catalog-plugin.js'
 import { patchSettings, type SettingsPatch } from './settings.js'
-import { Turns } from './turns.js'
 
 /** The store keeps the fields added here along with the rest, and never reads them. */
 export interface RecordDraft extends Omit<PluginRecord, 'revision'> {

@@ -1,8 +1,8 @@
 import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto'
 import { existsSync } from 'node:fs'
-import { readOrCreateSecret } from '../secret-file.js'
 import type { PluginRecord } from '../store/records.js'
 import type { Store } from '../store/store.js'
+import { readOrCreateSecret } from '../util/secret-file.js'
 
 const CIPHER = 'aes-256-gcm'
 const NONCE_BYTES = 12

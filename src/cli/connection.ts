@@ -3,7 +3,7 @@ import { isIPv4 } from 'node:net'
 import { join } from 'node:path'
 import type { ClientOptions } from '../client/transport.js'
 import { codeOf } from '../contract/errors.js'
-import { CliError } from './failure.js'
+import { CliError } from './output/failure.js'
 
 export interface ConnectionFlags {
   url: string

@@ -6,7 +6,7 @@ import { type Ceilings, FLOORS } from '../contract/manifest.js'
 import { SANDBOX_MODES } from '../contract/status.js'
 import { Domain } from '../gateway/domain.js'
 import { TrustedProxies } from '../gateway/proxies.js'
-import { HOST_DEFAULTS, HOST_LOG_LEVELS } from '../host-options.js'
+import { HOST_DEFAULTS, HOST_LOG_LEVELS } from '../host/options.js'
 
 export function addHostFlags(command: Command): Command {
   const flags = [

@@ -5,7 +5,7 @@ import { basename, isAbsolute, join, relative, resolve, sep } from 'node:path'
 import { Option } from 'commander'
 import { toPluginName } from '../contract/names.js'
 import { TRUST_LEVELS } from '../contract/trust.js'
-import { CliError } from './failure.js'
+import { CliError } from './output/failure.js'
 import { pluginName } from './remote.js'
 
 export function nameFlag(): Option {

@@ -3,10 +3,10 @@ import { Client } from '../client/client.js'
 import { codeOf, messageOf } from '../contract/errors.js'
 import { PLUGIN_NAME } from '../contract/names.js'
 import type { Page } from '../contract/schema.js'
-import { HOST_DEFAULTS } from '../host-options.js'
+import { HOST_DEFAULTS } from '../host/options.js'
 import { type ConnectionFlags, resolveConnection } from './connection.js'
-import { CliError, exitOnClosedPipe, reportFailure } from './failure.js'
 import { flag } from './host-flags.js'
+import { CliError, exitOnClosedPipe, reportFailure } from './output/failure.js'
 
 const DEFAULT_URL = `http://${HOST_DEFAULTS.adminHost}:${HOST_DEFAULTS.adminPort}`
 

@@ -1,7 +1,7 @@
 import type { FSWatcher } from 'node:fs'
 import { dirname } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { survey, watchFolder } from '../catalog/watch/survey.js'
+import { survey, watchFolder } from '../deploy/watch/snapshot.js'
 
 /** A save counts as complete once nothing has changed for this long. */
 const SETTLE_MS = 100

@@ -3,7 +3,7 @@ import type { Logger } from '../contract/logger.js'
 import type { NodeInfo } from '../contract/status.js'
 import { toCallerError } from '../http/problem.js'
 import type { Peer, Peers } from '../store/peers.js'
-import type { Duties } from './duties.js'
+import type { Duties } from './node-rpc.js'
 
 type Ask<K extends keyof Duties> = Parameters<Duties[K]>[0]
 type Result<K extends keyof Duties> = Awaited<ReturnType<Duties[K]>>

@@ -1,5 +1,5 @@
+import type { Tokens } from '../auth/tokens.js'
 import type { Catalog } from '../catalog/catalog.js'
-import type { Tokens } from '../catalog/tokens.js'
 import { messageOf } from '../contract/errors.js'
 import type { Logger } from '../contract/logger.js'
 import type { Topic } from '../store/peers.js'

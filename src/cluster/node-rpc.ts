@@ -1,7 +1,7 @@
 import type { Catalog } from '../catalog/catalog.js'
 import type { Lease, MethodResult } from '../contract/calls.js'
-import type { LogEntry } from '../supervisor/log-book.js'
-import type { Activity } from '../supervisor/supervised.js'
+import type { Activity } from '../supervisor/plugins/plugin-state.js'
+import type { LogEntry } from '../supervisor/report/log-buffer.js'
 import type { Supervisor } from '../supervisor/supervisor.js'
 
 /** What a node does for the admin API of any node, its own included. Arguments and results travel as JSON. */

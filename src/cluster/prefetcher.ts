@@ -1,6 +1,6 @@
-import type { BundleCache } from '../catalog/bundle-cache.js'
 import type { Catalog } from '../catalog/catalog.js'
 import { MB } from '../contract/names.js'
+import type { BundleCache } from '../deploy/bundle-cache.js'
 
 /** Left for what cannot wait: uploads, scratch folders and the bundles that requests ask for. */
 const RESERVE_BYTES = 1024 * MB

@@ -1,9 +1,9 @@
 // Joins what each node reports into one answer.
 import { setTimeout } from 'node:timers/promises'
 import type { Counters } from '../contract/status.js'
-import type { LogEntry } from '../supervisor/log-book.js'
-import type { Activity } from '../supervisor/supervised.js'
-import type { Fleet } from './fleet.js'
+import type { Activity } from '../supervisor/plugins/plugin-state.js'
+import type { LogEntry } from '../supervisor/report/log-buffer.js'
+import type { Fleet } from './cluster.js'
 
 const LOG_POLL_MS = 250
 const MAX_POLLED_LINES = 1000

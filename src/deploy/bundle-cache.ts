@@ -3,10 +3,10 @@ import { rm, statfs } from 'node:fs/promises'
 import { pipeline } from 'node:stream/promises'
 import type { Builder } from '../bundles/builder.js'
 import { BulkheadError, messageOf } from '../contract/errors.js'
-import { newTempPath } from '../sandbox/temp-folder.js'
 import type { BlobRef } from '../store/records.js'
 import type { Store } from '../store/store.js'
 import type { BundleLease } from '../supervisor/deployment.js'
+import { newTempPath } from '../util/temp-folder.js'
 
 /** A folder that nothing uses is kept this long, in case the next request wants it again. */
 const LINGER_MS = 1000

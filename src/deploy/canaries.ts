@@ -1,11 +1,11 @@
+import type { Catalog, Change, RecordDraft } from '../catalog/catalog.js'
+import { findAlias, withAlias } from '../catalog/releases.js'
 import { messageOf } from '../contract/errors.js'
 import type { BulkheadEvent } from '../contract/events.js'
 import type { Logger } from '../contract/logger.js'
 import type { Store } from '../store/store.js'
-import type { Recorded } from '../supervisor/journal.js'
-import type { Catalog, Change, RecordDraft } from './catalog.js'
-import { findAlias, withAlias } from './releases.js'
-import { Turns } from './turns.js'
+import type { Recorded } from '../supervisor/report/event-sink.js'
+import { Turns } from '../util/mutex.js'
 
 const KILLS_TO_WITHDRAW = 3
 const KILLS_PER_PAGE = 100

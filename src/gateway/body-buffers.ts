@@ -1,5 +1,5 @@
 import { WINDOW_BYTES } from '../protocol/flow.js'
-import type { Outbound } from './outbound.js'
+import type { Outbound } from './response-sink.js'
 
 /** A string is joined to the head, which up to this size is cheaper than writing a second buffer. */
 const SMALL_BODY_BYTES = 4096

@@ -2,10 +2,10 @@ import type { BulkheadError } from '../contract/errors.js'
 import type { RequestSummary } from '../contract/events.js'
 import { abandonBody, problemHeaders } from '../http/problem.js'
 import type { FrameType } from '../protocol/frames.js'
-import { BadResponse, Exchange } from '../supervisor/exchange.js'
+import { BadResponse, Exchange } from '../supervisor/requests/exchange.js'
 import { endWithCopy } from './body-buffers.js'
-import type { Outbound } from './outbound.js'
 import { parseResponseHead, type ResponseHead } from './response-head.js'
+import type { Outbound } from './response-sink.js'
 
 export interface Destination {
   version: string

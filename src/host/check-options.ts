@@ -1,7 +1,7 @@
 import { statSync } from 'node:fs'
-import { FLOORS } from './contract/manifest.js'
-import { SANDBOX_MODES } from './contract/status.js'
-import { HOST_LOG_LEVELS, type HostOptions } from './host-options.js'
+import { FLOORS } from '../contract/manifest.js'
+import { SANDBOX_MODES } from '../contract/status.js'
+import { HOST_LOG_LEVELS, type HostOptions } from './options.js'
 
 type Rule = [expected: string, accepts: (value: unknown) => boolean]
 

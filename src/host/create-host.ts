@@ -1,12 +1,12 @@
-import { buildAdmin } from './admin/app.js'
-import { API_VERSION } from './contract/manifest.js'
-import type { HostInfo } from './contract/status.js'
-import { buildGateway } from './gateway/app.js'
-import { Domain } from './gateway/domain.js'
-import { TrustedProxies } from './gateway/proxies.js'
-import { type HostOptions, type Settings, withDefaults } from './host-options.js'
-import { type HostParts, type OnClose, openParts } from './host-parts.js'
-import { drain, listen } from './http/listener.js'
+import { buildAdmin } from '../admin/app.js'
+import { API_VERSION } from '../contract/manifest.js'
+import type { HostInfo } from '../contract/status.js'
+import { buildGateway } from '../gateway/app.js'
+import { Domain } from '../gateway/domain.js'
+import { TrustedProxies } from '../gateway/proxies.js'
+import { drain, listen } from '../http/listener.js'
+import { type HostOptions, type Settings, withDefaults } from './options.js'
+import { type HostParts, type OnClose, openParts } from './wiring.js'
 
 export type { HostOptions }
 

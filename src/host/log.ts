@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module'
 import { pino } from 'pino'
-import type { BulkheadEvent } from './contract/events.js'
-import type { Logger } from './contract/logger.js'
+import type { BulkheadEvent } from '../contract/events.js'
+import type { Logger } from '../contract/logger.js'
 
 /** JSON lines, or pretty ones on a terminal. */
 export function createLogger(level: string): Logger {

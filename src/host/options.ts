@@ -1,5 +1,5 @@
-import type { Ceilings } from './contract/manifest.js'
-import type { SandboxMode } from './contract/status.js'
+import type { Ceilings } from '../contract/manifest.js'
+import type { SandboxMode } from '../contract/status.js'
 
 export const HOST_LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const
 

@@ -3,7 +3,7 @@ import { type EvalRequest, type EvalResult, MAX_SOURCE_BYTES } from '../contract
 import { BulkheadError, messageOf } from '../contract/errors.js'
 import type { Ceilings, Manifest } from '../contract/manifest.js'
 import { resolveManifest } from '../contract/resolve-manifest.js'
-import type { Evaluator } from '../supervisor/evaluator.js'
+import type { Evaluator } from '../supervisor/calls/evaluator.js'
 
 export type Evaluate = (request: EvalRequest, signal: AbortSignal) => Promise<EvalResult>
 

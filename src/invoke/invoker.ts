@@ -1,8 +1,8 @@
 import semver from 'semver'
+import type { Entry } from '../catalog/catalog-plugin.js'
 import type { CallResult, VersionOutcome } from '../contract/calls.js'
 import { BulkheadError } from '../contract/errors.js'
-import { Call } from '../supervisor/call.js'
-import type { Entry } from './entry.js'
+import { Call } from '../supervisor/calls/call-exchange.js'
 
 const MAX_VERSIONS = 32
 

@@ -1,6 +1,6 @@
-import type { Command } from './child.js'
-import type { Home } from './home.js'
 import { nodeFlags, PRELOAD_FILE, processEnv } from './node-command.js'
+import type { Command } from './process/child.js'
+import type { Home } from './process/home.js'
 import type { Profile } from './profile.js'
 
 /** Node's own permission model, which by its docs stops accidents and not hostile code. */

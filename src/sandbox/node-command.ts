@@ -1,5 +1,5 @@
 import { fileURLToPath } from 'node:url'
-import type { Home } from './home.js'
+import type { Home } from './process/home.js'
 import type { Profile } from './profile.js'
 
 export const RUNTIME_FILE = childFile('runtime.cjs')

@@ -1,13 +1,13 @@
 import type { SandboxMode } from '../contract/status.js'
+import { newTempPath } from '../util/temp-folder.js'
 import { basicCommand } from './basic-command.js'
-import { Child } from './child.js'
-import { chooseMode, type SandboxInfo } from './choose-mode.js'
-import { Home } from './home.js'
 import { kernelCommand } from './kernel/command.js'
 import { RUNTIME_FILE } from './node-command.js'
+import { Child } from './process/child.js'
+import { Home } from './process/home.js'
+import { Reaper } from './process/reaper.js'
 import type { Profile } from './profile.js'
-import { Reaper } from './reaper.js'
-import { newTempPath } from './temp-folder.js'
+import { chooseMode, type SandboxInfo } from './self-test/choose-mode.js'
 
 /** Launches confined plugin processes, each with a folder of its own under `runDir`. */
 export class Sandbox {

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { Labeller, MAX_LABELLED_PLUGINS } from '../../dist/admin/metrics/readings.js'
-import { LatencyHistogram } from '../../dist/supervisor/latency-histogram.js'
-import { Supervised } from '../../dist/supervisor/supervised.js'
+import { LatencyHistogram } from '../../dist/supervisor/plugins/latency-histogram.js'
+import { Supervised } from '../../dist/supervisor/plugins/plugin-state.js'
 import { startHost } from '../helpers/host.js'
 
 const SOURCE = `export default (request) => new Response('hi', { status: request.url.endsWith('/bad') ? 500 : 200 })`

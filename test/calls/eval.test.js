@@ -3,7 +3,7 @@ import { rmSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { join } from 'node:path'
 import { afterAll, beforeAll, expect, test } from 'vitest'
-import { Slots } from '../../dist/supervisor/slots.js'
+import { Slots } from '../../dist/util/semaphore.js'
 import { spawnHost, TOKEN, tempDir } from '../helpers/host.js'
 import { filesHolding } from './traces.js'
 

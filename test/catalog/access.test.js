@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs'
 import { expect, onTestFinished, test } from 'vitest'
-import { MAX_TOKENS, Tokens } from '../../dist/catalog/tokens.js'
-import { createLogger } from '../../dist/log.js'
+import { MAX_TOKENS, Tokens } from '../../dist/auth/tokens.js'
+import { createLogger } from '../../dist/host/log.js'
 import { openStore } from '../../dist/store/store.js'
 import { startHost, tempDir } from '../helpers/host.js'
 

@@ -5,7 +5,7 @@ import { createServer } from 'node:http'
 import { dirname, join } from 'node:path'
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { resolveConnection } from '../../dist/cli/connection.js'
-import { paint } from '../../dist/cli/output.js'
+import { paint } from '../../dist/cli/output/terminal.js'
 import { BIN, startHost, TOKEN, tempDir } from '../helpers/host.js'
 import { startRegistry } from '../helpers/registry.js'
 

@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { createInterface } from 'node:readline'
 import { fileURLToPath } from 'node:url'
-import { createHost } from '../../dist/host.js'
+import { createHost } from '../../dist/host/create-host.js'
 import { tgzOf } from './archives.js'
 
 export const BIN = fileURLToPath(new URL('../../dist/bin.js', import.meta.url))

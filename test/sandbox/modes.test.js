@@ -2,9 +2,9 @@ import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node
 import { join } from 'node:path'
 import { execa } from 'execa'
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest'
-import { chooseMode } from '../../dist/sandbox/choose-mode.js'
-import { Home } from '../../dist/sandbox/home.js'
 import { kernelCommand } from '../../dist/sandbox/kernel/command.js'
+import { Home } from '../../dist/sandbox/process/home.js'
+import { chooseMode } from '../../dist/sandbox/self-test/choose-mode.js'
 import { spawnHost, startHost, tempDir } from '../helpers/host.js'
 
 const root = tempDir()

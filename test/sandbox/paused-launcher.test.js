@@ -2,7 +2,7 @@ import { once } from 'node:events'
 import { rmSync } from 'node:fs'
 import { execa } from 'execa'
 import { expect, onTestFinished, test } from 'vitest'
-import { readStat } from '../../dist/sandbox/usage.js'
+import { readStat } from '../../dist/sandbox/measure/usage.js'
 import { tempDir } from '../helpers/host.js'
 
 const SANDBOX = new URL('../../dist/sandbox/sandbox.js', import.meta.url)

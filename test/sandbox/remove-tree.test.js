@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process'
 import { existsSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { removeTree } from '../../dist/sandbox/remove-tree.js'
+import { removeTree } from '../../dist/util/remove-tree.js'
 import { tempDir } from '../helpers/host.js'
 
 /** One branch fails at once, while the removal of the longer and wider ones is still under way. */

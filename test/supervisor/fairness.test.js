@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs'
 import { getPriority } from 'node:os'
 import { setImmediate } from 'node:timers/promises'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
-import { Fairness } from '../../dist/supervisor/fairness.js'
+import { Fairness } from '../../dist/supervisor/monitor/cpu-priority.js'
 import { startHost } from '../helpers/host.js'
 
 /** Ticks of 20 ms from `from` to `to`. Gives the times at which the judgement changed. */

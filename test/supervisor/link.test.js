@@ -1,9 +1,9 @@
 import { rmSync } from 'node:fs'
 import { expect, onTestFinished, test } from 'vitest'
 import { Frame } from '../../dist/protocol/frames.js'
+import { readStat } from '../../dist/sandbox/measure/usage.js'
 import { Sandbox } from '../../dist/sandbox/sandbox.js'
-import { readStat } from '../../dist/sandbox/usage.js'
-import { Link } from '../../dist/supervisor/link.js'
+import { Link } from '../../dist/supervisor/process/process-channel.js'
 import { tempDir } from '../helpers/host.js'
 
 test('the last frames of a process are read even when a write to it fails first', async () => {

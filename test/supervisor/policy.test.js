@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
-import { fateOf } from '../../dist/supervisor/bystanders.js'
-import { afterKill, CLEAN_RECORD, isQuarantined } from '../../dist/supervisor/quarantine.js'
+import { afterKill, CLEAN_RECORD, isQuarantined } from '../../dist/supervisor/plugins/quarantine-policy.js'
+import { fateOf } from '../../dist/supervisor/terminate/retry-decision.js'
 
 describe('quarantine', () => {
   const afterFaults = (times, reason = 'crash') => times.reduce((r, now) => afterKill(r, reason, now), CLEAN_RECORD)

@@ -1,7 +1,7 @@
 import { Writable } from 'node:stream'
 import { expect, test } from 'vitest'
 import { FrameWriter } from '../../src/protocol/writer.js'
-import { WholeBody } from '../../src/supervisor/whole-body.js'
+import { WholeBody } from '../../src/supervisor/requests/whole-body.js'
 
 const SIZE = 40_000
 

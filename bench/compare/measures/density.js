@@ -1,5 +1,5 @@
 import { setTimeout } from 'node:timers/promises'
-import { readStat } from '../../../dist/sandbox/usage.js'
+import { readStat } from '../../../dist/sandbox/measure/usage.js'
 import { openStore } from '../../../dist/store/store.js'
 import { HELLO, interleave, load } from '../load.js'
 import { figure, target } from '../report.js'

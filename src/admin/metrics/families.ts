@@ -1,6 +1,6 @@
 import { KILL_REASONS } from '../../contract/events.js'
 import type { ProcessCounts } from '../../contract/status.js'
-import { LATENCY_BOUNDS_MS } from '../../supervisor/latency-histogram.js'
+import { LATENCY_BOUNDS_MS } from '../../supervisor/plugins/latency-histogram.js'
 import type { Reading } from './readings.js'
 
 const DURATION = 'bulkhead_plugin_request_duration_seconds'

@@ -1,5 +1,5 @@
 import { KILL_REASONS } from '../../contract/events.js'
-import type { Supervised } from '../../supervisor/supervised.js'
+import type { Supervised } from '../../supervisor/plugins/plugin-state.js'
 
 export const MAX_LABELLED_PLUGINS = 200
 /** No plugin can have this name. */

@@ -6,7 +6,7 @@ import { EventSchema, LogLineSchema } from '../../contract/events.js'
 import { ManifestSchema } from '../../contract/manifest.js'
 import { HostInfoSchema, InstanceStatusSchema, PluginStatusSchema, VersionSchema } from '../../contract/status.js'
 import { NewTokenSchema, TokenSchema } from '../../contract/tokens.js'
-import { VERSION } from '../../version.js'
+import { VERSION } from '../../util/version.js'
 import { EVENT_STREAM } from './media.js'
 import type { Answer, ApiDocument, Content, Operation, Parameter, Schema } from './types.js'
 

@@ -1,5 +1,5 @@
 import { Type } from '@sinclair/typebox'
-import type { Admin } from '../parts.js'
+import type { Admin } from '../deps.js'
 import { buildDocument, type Route } from './document.js'
 import { renderPage } from './page.js'
 import { POLICY } from './style.js'

@@ -2,7 +2,7 @@ import { Type } from '@sinclair/typebox'
 import { deleteAlias, putAlias, rollBack } from '../../catalog/releases.js'
 import { AliasRequestSchema } from '../../contract/requests.js'
 import { PluginStatusSchema } from '../../contract/status.js'
-import { type Admin, type AdminParts, NameParams, NoContent, PluginName } from '../parts.js'
+import { type Admin, type AdminParts, NameParams, NoContent, PluginName } from '../deps.js'
 import { statusOf } from './plugins.js'
 
 const AliasParams = Type.Object({ name: PluginName, alias: Type.String() })

@@ -1,5 +1,4 @@
 import { Type } from '@sinclair/typebox'
-import { callExport, callVersions } from '../../catalog/calls.js'
 import {
   CallRequestSchema,
   CallResultSchema,
@@ -8,8 +7,9 @@ import {
   VersionOutcomesSchema,
 } from '../../contract/calls.js'
 import { BulkheadError } from '../../contract/errors.js'
+import { callExport, callVersions } from '../../invoke/invoker.js'
+import { type Admin, type AdminParts, MemberName, NameAndRef, splitRef } from '../deps.js'
 import { hangUpSignal } from '../hang-up.js'
-import { type Admin, type AdminParts, MemberName, NameAndRef, splitRef } from '../parts.js'
 
 export function callRoutes(app: Admin, { catalog, evaluate }: AdminParts): void {
   app.post(

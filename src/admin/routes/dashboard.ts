@@ -1,5 +1,5 @@
 import { readFile } from 'node:fs/promises'
-import type { Admin } from '../parts.js'
+import type { Admin } from '../deps.js'
 
 const FOLDER = new URL('../../dashboard/', import.meta.url)
 const FILES = [

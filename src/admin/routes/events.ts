@@ -3,9 +3,9 @@ import { BulkheadError } from '../../contract/errors.js'
 import { EVENT_TYPES, EventSchema, KILL_REASONS } from '../../contract/events.js'
 import { EVAL_PLUGIN, PLUGIN_NAME } from '../../contract/names.js'
 import { OneOf, PageOf } from '../../contract/schema.js'
+import { type Admin, type AdminParts, Paging } from '../deps.js'
 import type { EventStreams } from '../event-stream.js'
 import { eventStreamOf } from '../openapi/media.js'
-import { type Admin, type AdminParts, Paging } from '../parts.js'
 
 const EventsQuery = Type.Object({
   plugin: Type.Optional(Type.String({ pattern: `${PLUGIN_NAME.source}|^${EVAL_PLUGIN}$` })),

@@ -1,7 +1,7 @@
 import { Type } from '@sinclair/typebox'
 import { BulkheadError } from '../../contract/errors.js'
 import { HostInfoSchema } from '../../contract/status.js'
-import type { Admin, AdminParts } from '../parts.js'
+import type { Admin, AdminParts } from '../deps.js'
 
 const response = { 200: Type.Object({ status: Type.String() }) }
 

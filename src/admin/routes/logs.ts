@@ -3,11 +3,11 @@ import { followPeerLogs, logsOf } from '../../cluster/views.js'
 import { LogLineSchema } from '../../contract/events.js'
 import { MB } from '../../contract/names.js'
 import { PageOf } from '../../contract/schema.js'
-import type { LogEntry } from '../../supervisor/log-book.js'
+import type { LogEntry } from '../../supervisor/report/log-buffer.js'
+import { type Admin, type AdminParts, NameParams, Paging } from '../deps.js'
 import type { EventStreams } from '../event-stream.js'
 import { eventStreamOf } from '../openapi/media.js'
 import { firstPage } from '../paging.js'
-import { type Admin, type AdminParts, NameParams, Paging } from '../parts.js'
 
 const MAX_BACKLOG_BYTES = 2 * MB
 const MAX_REPLAY = 1000

@@ -1,7 +1,7 @@
 import { Type } from '@sinclair/typebox'
+import type { Admin, AdminParts } from '../deps.js'
 import { hostFamilies, pluginFamilies } from '../metrics/families.js'
 import { Labeller } from '../metrics/readings.js'
-import type { Admin, AdminParts } from '../parts.js'
 
 export function metricsRoutes(app: Admin, { supervisor }: AdminParts): void {
   const labeller = new Labeller()

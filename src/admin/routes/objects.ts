@@ -1,5 +1,5 @@
 import { Type } from '@sinclair/typebox'
-import type { Caller } from '../../catalog/caller.js'
+import type { Caller } from '../../auth/caller.js'
 import {
   DEFAULT_LEASE_MS,
   LeaseSchema,
@@ -8,8 +8,8 @@ import {
   ObjectRequestSchema,
   RenewRequestSchema,
 } from '../../contract/calls.js'
-import { parseObjectId } from '../../supervisor/objects.js'
-import { type Admin, type AdminParts, MemberName, NameAndRef, NoContent, splitRef } from '../parts.js'
+import { parseObjectId } from '../../supervisor/calls/objects.js'
+import { type Admin, type AdminParts, MemberName, NameAndRef, NoContent, splitRef } from '../deps.js'
 
 const Id = Type.String({ maxLength: 200 })
 const IdParams = Type.Object({ id: Id })

@@ -1,11 +1,11 @@
 import { Type } from '@sinclair/typebox'
-import type { Entry } from '../../catalog/entry.js'
-import { describePlugins } from '../../catalog/overview.js'
+import type { Entry } from '../../catalog/catalog-plugin.js'
 import { activityOf } from '../../cluster/views.js'
 import { PageOf } from '../../contract/schema.js'
 import { type PluginStatus, PluginStatusSchema } from '../../contract/status.js'
+import { type Admin, type AdminParts, NameParams, NoContent, Paging } from '../deps.js'
+import { describePlugins } from '../describe.js'
 import { firstPage } from '../paging.js'
-import { type Admin, type AdminParts, NameParams, NoContent, Paging } from '../parts.js'
 
 export function pluginRoutes(app: Admin, parts: AdminParts): void {
   const { catalog, fleet } = parts

@@ -2,7 +2,7 @@ import { Type } from '@sinclair/typebox'
 import { ENV_KEY } from '../../contract/names.js'
 import { PluginPatchSchema, SecretRequestSchema } from '../../contract/requests.js'
 import { PluginStatusSchema } from '../../contract/status.js'
-import { type Admin, type AdminParts, NameParams, NoContent, PluginName } from '../parts.js'
+import { type Admin, type AdminParts, NameParams, NoContent, PluginName } from '../deps.js'
 import { statusOf } from './plugins.js'
 
 const SecretParams = Type.Object({ name: PluginName, key: Type.String({ pattern: ENV_KEY.source }) })

@@ -2,8 +2,8 @@ import { Type } from '@sinclair/typebox'
 import { TokenRequestSchema } from '../../contract/requests.js'
 import { PageOf } from '../../contract/schema.js'
 import { NewTokenSchema, TokenSchema } from '../../contract/tokens.js'
+import { type Admin, type AdminParts, NoContent, Paging } from '../deps.js'
 import { firstPage } from '../paging.js'
-import { type Admin, type AdminParts, NoContent, Paging } from '../parts.js'
 
 export function tokenRoutes(app: Admin, { tokens, log }: AdminParts): void {
   app.post(

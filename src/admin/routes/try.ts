@@ -2,8 +2,8 @@ import { type IncomingMessage, request, validateHeaderName, validateHeaderValue 
 import { Type } from '@sinclair/typebox'
 import { BulkheadError, messageOf } from '../../contract/errors.js'
 import { TryRequestSchema, type TryResult, TryResultSchema } from '../../contract/try.js'
+import { type Admin, type AdminParts, NameAndRef, splitRef } from '../deps.js'
 import { hangUpSignal } from '../hang-up.js'
-import { type Admin, type AdminParts, NameAndRef, splitRef } from '../parts.js'
 
 const MAX_BODY_BYTES = 256 * 1024
 const DEFAULT_TIMEOUT_MS = 30_000

@@ -1,12 +1,12 @@
 import multipart from '@fastify/multipart'
 import { Type } from '@sinclair/typebox'
-import { describeVersion } from '../../catalog/overview.js'
 import { OneOf } from '../../contract/schema.js'
 import { VersionSchema } from '../../contract/status.js'
 import { TRUST_LEVELS } from '../../contract/trust.js'
+import { type Admin, type AdminParts, NameParams } from '../deps.js'
+import { describeVersion } from '../describe.js'
 import { hangUpSignal } from '../hang-up.js'
 import { UPLOAD_BODIES } from '../openapi/media.js'
-import { type Admin, type AdminParts, NameParams } from '../parts.js'
 import { receiveBundle } from '../receive.js'
 
 const UploadQuery = Type.Object({

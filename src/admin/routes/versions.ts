@@ -1,13 +1,13 @@
 import { Readable } from 'node:stream'
 import { Type } from '@sinclair/typebox'
-import { describeVersion } from '../../catalog/overview.js'
 import { deleteVersion } from '../../catalog/releases.js'
 import { PageOf } from '../../contract/schema.js'
 import { VersionSchema } from '../../contract/status.js'
 import type { VersionRecord } from '../../store/records.js'
+import { type Admin, type AdminParts, NameParams, NoContent, Paging, PluginName } from '../deps.js'
+import { describeVersion } from '../describe.js'
 import { BundleBytes } from '../openapi/media.js'
 import { firstPage } from '../paging.js'
-import { type Admin, type AdminParts, NameParams, NoContent, Paging, PluginName } from '../parts.js'
 
 const VersionParams = Type.Object({ name: PluginName, version: Type.String() })
 

@@ -1,5 +1,5 @@
 import { MB } from '../../contract/names.js'
-import { type Ask, ServiceError } from '../../protocol/service.js'
+import { type Ask, ServiceError } from '../../protocol/host-call.js'
 import { type KeyOperation, type Listing, MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../../store/kv/operations.js'
 
 const DEFAULT_LIMIT = 100

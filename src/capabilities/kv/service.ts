@@ -1,7 +1,7 @@
 import { BulkheadError } from '../../contract/errors.js'
 import type { Logger } from '../../contract/logger.js'
 import { EVAL_PLUGIN } from '../../contract/names.js'
-import { type AskContext, type Service, ServiceError } from '../../protocol/service.js'
+import { type AskContext, type Service, ServiceError } from '../../protocol/host-call.js'
 import type { Refusal } from '../../store/kv/operations.js'
 import type { Store } from '../../store/store.js'
 import { MAX_OVERLAY_MB, Overlay, type RunOperation } from './overlay.js'

@@ -1,6 +1,6 @@
 import type { Command } from 'commander'
-import type { Summary } from '../store/backup/layout.js'
-import { databaseFlag, dataFlag } from './host-flags.js'
+import type { Summary } from '../../store/backup/layout.js'
+import { databaseFlag, dataFlag } from '../host-flags.js'
 
 interface Options {
   data: string
@@ -17,7 +17,7 @@ export function addBackupCommands(program: Command): void {
     .description('write a consistent copy of the store to a new file, while hosts go on serving')
     .addHelpText('after', '\nExample:\n  bulkhead backup monday.bulkhead --data ./data')
     .action(async (file: string, options: Options) => {
-      const { backUp } = await import('../store/backup/backup.js')
+      const { backUp } = await import('../../store/backup/backup.js')
       report('Backed up', await backUp({ ...options, dataDir: options.data }, file), options)
     })
 
@@ -28,7 +28,7 @@ export function addBackupCommands(program: Command): void {
       '\nExample:\n  bulkhead restore monday.bulkhead --database-url postgres://bulkhead@db/bulkhead',
     )
     .action(async (file: string, options: Options) => {
-      const { restore } = await import('../store/backup/restore.js')
+      const { restore } = await import('../../store/backup/restore.js')
       report('Restored', await restore({ ...options, dataDir: options.data }, file), options)
     })
 }

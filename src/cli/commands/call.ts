@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
-import { CliError, EXIT } from './failure.js'
-import { safeJson, show, table } from './output.js'
-import { type Flags, remote } from './remote.js'
+import { CliError, EXIT } from '../output/failure.js'
+import { safeJson, show, table } from '../output/terminal.js'
+import { type Flags, remote } from '../remote.js'
 
 export function addCall(program: Command): void {
   remote(

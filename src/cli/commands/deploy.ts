@@ -1,13 +1,13 @@
 import { createReadStream, existsSync, statSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import type { Command } from 'commander'
-import type { Client } from '../client/client.js'
-import { ApiError, path as route } from '../client/transport.js'
-import type { HostInfo, VersionInfo } from '../contract/status.js'
-import type { Trust } from '../contract/trust.js'
-import { bytes, safe, show } from './output.js'
-import { assertBundle, assertDataOutside, nameFlag, nameFrom, nameOf, trustFlag, withBundle } from './project.js'
-import { type Flags, remote } from './remote.js'
+import type { Client } from '../../client/client.js'
+import { ApiError, path as route } from '../../client/transport.js'
+import type { HostInfo, VersionInfo } from '../../contract/status.js'
+import type { Trust } from '../../contract/trust.js'
+import { bytes, safe, show } from '../output/terminal.js'
+import { assertBundle, assertDataOutside, nameFlag, nameFrom, nameOf, trustFlag, withBundle } from '../project.js'
+import { type Flags, remote } from '../remote.js'
 
 interface DeployFlags extends Flags {
   name?: string

@@ -1,8 +1,8 @@
 import { Command } from 'commander'
-import type { DevFlags } from './dev-session.js'
-import { addHostFlags } from './host-flags.js'
-import { nameFlag, trustFlag } from './project.js'
-import { examples } from './remote.js'
+import type { DevFlags } from '../dev-session.js'
+import { addHostFlags } from '../host-flags.js'
+import { nameFlag, trustFlag } from '../project.js'
+import { examples } from '../remote.js'
 import { stopRequested } from './serve.js'
 
 const HOST_FLAGS = ['host', 'port', 'admin-port', 'registry', 'sandbox', 'ceilings']
@@ -16,7 +16,7 @@ export function addDev(program: Command): void {
     .option('--data <dir>', 'keep versions, secrets and kv here (default: a temporary folder)')
     .action(async (dir: string, flags: DevFlags) => {
       const stopped = stopRequested()
-      const { runDev } = await import('./dev-session.js')
+      const { runDev } = await import('../dev-session.js')
       await runDev(dir, flags, stopped)
     })
   for (const option of addHostFlags(new Command()).options)

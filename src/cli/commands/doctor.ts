@@ -1,7 +1,7 @@
 import { tmpdir } from 'node:os'
 import type { Command } from 'commander'
-import type { SandboxMode } from '../contract/status.js'
-import { sandboxFlag } from './host-flags.js'
+import type { SandboxMode } from '../../contract/status.js'
+import { sandboxFlag } from '../host-flags.js'
 
 export function addDoctor(program: Command): void {
   program
@@ -13,7 +13,7 @@ export function addDoctor(program: Command): void {
     .option('--json', 'print JSON')
     .addHelpText('after', '\nExamples:\n  bulkhead doctor\n  bulkhead doctor --sandbox basic --json')
     .action(async (options: { sandbox: SandboxMode | 'auto'; json?: boolean }) => {
-      const { chooseMode } = await import('../sandbox/choose-mode.js')
+      const { chooseMode } = await import('../../sandbox/self-test/choose-mode.js')
       const info = await chooseMode(options.sandbox, [], tmpdir())
       const lines = [
         `Node ${process.version} on ${process.platform} ${process.arch}; sandbox mode: ${info.mode}`,

@@ -1,11 +1,11 @@
 import { lstatSync, mkdirSync, writeFileSync } from 'node:fs'
 import { basename, join, resolve } from 'node:path'
 import type { Command } from 'commander'
-import { API_VERSION } from '../contract/manifest.js'
-import { toPluginName } from '../contract/names.js'
-import { CliError, exitOnClosedPipe, reportFailure } from './failure.js'
-import { safe, show } from './output.js'
-import { examples } from './remote.js'
+import { API_VERSION } from '../../contract/manifest.js'
+import { toPluginName } from '../../contract/names.js'
+import { CliError, exitOnClosedPipe, reportFailure } from '../output/failure.js'
+import { safe, show } from '../output/terminal.js'
+import { examples } from '../remote.js'
 
 export function addInit(program: Command): void {
   examples(program.command('init'), ['bulkhead init hello', 'bulkhead init --typescript'])

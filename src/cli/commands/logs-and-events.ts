@@ -1,10 +1,10 @@
 import { once } from 'node:events'
 import { type Command, InvalidArgumentError, Option } from 'commander'
-import { EVENT_TYPES, type EventFilter, KILL_REASONS } from '../contract/events.js'
-import { CliError } from './failure.js'
-import { note, show } from './output.js'
-import { collect, type Flags, pluginName, remote } from './remote.js'
-import { eventDetail, eventLine, eventTable, logLine } from './views.js'
+import { EVENT_TYPES, type EventFilter, KILL_REASONS } from '../../contract/events.js'
+import { CliError } from '../output/failure.js'
+import { note, show } from '../output/terminal.js'
+import { eventDetail, eventLine, eventTable, logLine } from '../output/views.js'
+import { collect, type Flags, pluginName, remote } from '../remote.js'
 
 const MAX_LIMIT = 1000
 

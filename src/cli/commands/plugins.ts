@@ -1,8 +1,8 @@
 import type { Command } from 'commander'
-import type { Client } from '../client/client.js'
-import { bytes, safe, show, table } from './output.js'
-import { collect, pluginName, remote } from './remote.js'
-import { hostDetail, pluginDetail, pluginTable } from './views.js'
+import type { Client } from '../../client/client.js'
+import { bytes, safe, show, table } from '../output/terminal.js'
+import { hostDetail, pluginDetail, pluginTable } from '../output/views.js'
+import { collect, pluginName, remote } from '../remote.js'
 
 export function addInspection(program: Command): void {
   remote(

@@ -1,9 +1,9 @@
 import { createInterface } from 'node:readline'
 import { text } from 'node:stream/consumers'
 import type { Command } from 'commander'
-import { CliError } from './failure.js'
-import { note, safe, show } from './output.js'
-import { examples, pluginName, remote } from './remote.js'
+import { CliError } from '../output/failure.js'
+import { note, safe, show } from '../output/terminal.js'
+import { examples, pluginName, remote } from '../remote.js'
 
 export function addSecret(program: Command): void {
   const secret = program.command('secret').description("set, remove and list a plugin's secrets")

@@ -1,7 +1,7 @@
 import { relative } from 'node:path'
 import type { Command } from 'commander'
-import type { Host, HostOptions } from '../host.js'
-import { addHostFlags } from './host-flags.js'
+import type { Host, HostOptions } from '../../host/create-host.js'
+import { addHostFlags } from '../host-flags.js'
 
 export function addServe(program: Command): void {
   addHostFlags(program.command('serve'))
@@ -12,7 +12,7 @@ export function addServe(program: Command): void {
     )
     .action(async (options: HostOptions) => {
       const stopped = stopRequested()
-      const { createHost } = await import('../host.js')
+      const { createHost } = await import('../../host/create-host.js')
       const host = await createHost({
         ...options,
         adminToken: process.env.BULKHEAD_ADMIN_TOKEN?.trim(),

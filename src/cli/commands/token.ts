@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError } from 'commander'
-import { SCOPES, type Scope } from '../contract/tokens.js'
-import { note, safe, show, table } from './output.js'
-import { collect, examples, type Flags, pluginName, remote } from './remote.js'
+import { SCOPES, type Scope } from '../../contract/tokens.js'
+import { note, safe, show, table } from '../output/terminal.js'
+import { collect, examples, type Flags, pluginName, remote } from '../remote.js'
 
 interface CreateFlags extends Flags {
   scope: Scope[]

@@ -1,6 +1,6 @@
-import { ApiError } from '../client/transport.js'
-import { codeOf, messageOf, type PluginError, type Problem } from '../contract/errors.js'
-import { note, paint, safe, safeJson, safeLines } from './output.js'
+import { ApiError } from '../../client/transport.js'
+import { codeOf, messageOf, type PluginError, type Problem } from '../../contract/errors.js'
+import { note, paint, safe, safeJson, safeLines } from './terminal.js'
 
 export const EXIT = { FAILED: 1, USAGE: 2, UNREACHABLE: 3, UNAUTHORIZED: 4 } as const
 

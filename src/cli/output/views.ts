@@ -1,6 +1,6 @@
-import type { BulkheadEvent, LogLine } from '../contract/events.js'
-import type { HostInfo, PluginStatus } from '../contract/status.js'
-import { bytes, type Cell, fields, paint, type Style, safe, safeLines, table } from './output.js'
+import type { BulkheadEvent, LogLine } from '../../contract/events.js'
+import type { HostInfo, PluginStatus } from '../../contract/status.js'
+import { bytes, type Cell, fields, paint, type Style, safe, safeLines, table } from './terminal.js'
 
 const STYLES: Record<string, Style> = {
   running: 'green',

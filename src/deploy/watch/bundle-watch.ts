@@ -4,9 +4,9 @@ import type { BundleSource } from '../../bundles/builder.js'
 import { BulkheadError, messageOf } from '../../contract/errors.js'
 import type { Logger } from '../../contract/logger.js'
 import type { Store } from '../../store/store.js'
+import type { Turns } from '../../util/mutex.js'
 import type { Deployer } from '../deployer.js'
-import type { Turns } from '../turns.js'
-import { type Survey, survey, watchFolder } from './survey.js'
+import { type Survey, survey, watchFolder } from './snapshot.js'
 
 export const POLL_MS = 10_000
 /** A bundle counts as fully written once it has not changed for this long. */

@@ -2,9 +2,9 @@ import type { Dirent, FSWatcher } from 'node:fs'
 import { readdir, stat } from 'node:fs/promises'
 import { join } from 'node:path'
 import { toPluginName } from '../../contract/names.js'
-import { Turns } from '../turns.js'
+import { Turns } from '../../util/mutex.js'
 import { BundleWatch, POLL_MS, type WatchParts } from './bundle-watch.js'
-import { watchFolder } from './survey.js'
+import { watchFolder } from './snapshot.js'
 
 const BUNDLE_FILE = /\.(tar\.gz|tgz|tar|zip|[cm]?[jt]s)$/i
 const IGNORED = /^([._]|node_modules$)/

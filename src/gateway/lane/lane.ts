@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net'
 import { readShared } from '../../protocol/shared-read.js'
 import type { Inbound } from '../forwarder.js'
-import type { Outbound } from '../outbound.js'
+import type { Outbound } from '../response-sink.js'
 import { type HeaderBlock, type PlainHead, parsePlainHead } from './plain-request.js'
 import { PlainResponse, type ResponseOwner } from './plain-response.js'
 

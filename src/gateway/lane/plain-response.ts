@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http'
 import type { Socket } from 'node:net'
-import type { Outbound } from '../outbound.js'
+import type { Outbound } from '../response-sink.js'
 
 export interface ResponseOwner {
   /** The header lines that say what becomes of the connection. */

@@ -1,5 +1,5 @@
 import type { ExportInfo } from '../../contract/status.js'
-import { isClass, type Namespace } from '../shapes.js'
+import { isClass, type Namespace } from '../load/shapes.js'
 
 /** The routes take no longer name. */
 const MAX_NAME_LENGTH = 200

@@ -1,6 +1,6 @@
 import type { CallOrder } from '../../protocol/messages.js'
-import type { Exchange, Handler } from '../exchange.js'
-import { runAs } from '../owner.js'
+import type { Exchange, Handler } from '../requests/exchange.js'
+import { runAs } from '../requests/marker.js'
 import type { Export } from './exports.js'
 import { disposeObject, holdObject, useObject } from './objects.js'
 import { encodeResult, Refusal } from './result.js'

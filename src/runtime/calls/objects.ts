@@ -1,4 +1,4 @@
-import { reportThrown } from '../background.js'
+import { reportThrown } from '../requests/wait-until.js'
 import { Refusal } from './result.js'
 
 type Held = Record<string | symbol, unknown>

@@ -2,8 +2,8 @@ import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import type { Module } from 'node:vm'
 import { SNIPPET_FILE } from '../../protocol/messages.js'
-import type { Namespace } from '../shapes.js'
-import { rethrowLocated } from '../thrown.js'
+import { rethrowLocated } from '../errors/thrown.js'
+import type { Namespace } from '../load/shapes.js'
 
 /** Runs source text as CommonJS or, failing that, as an ES module. It never becomes a file. */
 export async function loadSnippet(source: string): Promise<Namespace> {

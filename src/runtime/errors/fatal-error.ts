@@ -1,7 +1,7 @@
 // Tells the host why this process is about to end, and at which line.
-import { Frame } from '../protocol/frames.js'
-import { writer } from './channel.js'
-import { currentOwner, ownerOf } from './owner.js'
+import { Frame } from '../../protocol/frames.js'
+import { writer } from '../channel.js'
+import { currentOwner, ownerOf } from '../requests/marker.js'
 import { describeThrown } from './thrown.js'
 
 const exit = process.exit.bind(process)

@@ -1,4 +1,4 @@
-import type { ThrownError } from '../protocol/messages.js'
+import type { ThrownError } from '../../protocol/messages.js'
 
 const MAX_CAUSES = 4
 const FAILED_ALLOCATION = /allocation failed|failed to allocate|out of memory|could not allocate memory/i

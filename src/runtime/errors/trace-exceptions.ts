@@ -1,9 +1,9 @@
 // Reports every throw, caught or not, by having V8's debugger pause on it.
 import type { Debugger, Runtime, Session } from 'node:inspector'
-import { Frame } from '../protocol/frames.js'
-import type { ThrownError } from '../protocol/messages.js'
-import { writer } from './channel.js'
-import { currentOwner } from './owner.js'
+import { Frame } from '../../protocol/frames.js'
+import type { ThrownError } from '../../protocol/messages.js'
+import { writer } from '../channel.js'
+import { currentOwner } from '../requests/marker.js'
 
 const WINDOW_MS = 1000
 const MAX_REPORTS = 20

@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream'
-import type { Exchange } from '../exchange.js'
+import type { Exchange } from '../requests/exchange.js'
 
 export type Reader = Pick<ReadableStreamDefaultReader<unknown>, 'read' | 'cancel'>
 

@@ -1,5 +1,5 @@
-import type { Exchange } from '../exchange.js'
-import type { RequestHead } from '../request-head.js'
+import type { Exchange } from '../requests/exchange.js'
+import type { RequestHead } from '../requests/request-head.js'
 import { bodyStream, isDisturbed, isUntouched, owning } from './body-stream.js'
 import { copyHeaders, inherit, NativeRequest, spend } from './stand-in.js'
 

@@ -1,5 +1,5 @@
 import { WINDOW_BYTES } from '../../protocol/flow.js'
-import type { Exchange } from '../exchange.js'
+import type { Exchange } from '../requests/exchange.js'
 import { type Reader, readerOf } from './body-stream.js'
 
 export async function sendResponse(exchange: Exchange, response: Response, method: string): Promise<void> {

@@ -1,6 +1,6 @@
-import { FIRST_PLUGIN_ID, Frame, MAX_PAYLOAD_BYTES } from '../protocol/frames.js'
-import { type Answer, type Ask, MAX_PENDING_ASKS } from '../protocol/service.js'
-import { streams, writer } from './channel.js'
+import { FIRST_PLUGIN_ID, Frame, MAX_PAYLOAD_BYTES } from '../../protocol/frames.js'
+import { type Answer, type Ask, MAX_PENDING_ASKS } from '../../protocol/host-call.js'
+import { streams, writer } from '../channel.js'
 
 const pending = new Map<number, (answer: Answer) => void>()
 const heldBack = new Map<number, Buffer>()

@@ -1,6 +1,6 @@
 // The host checks every argument. This only turns values into JSON text and back.
-import type { Kv, KvList, KvListOptions } from '../contract/plugin-api.js'
-import { ask, codedError } from './ask.js'
+import type { Kv, KvList, KvListOptions } from '../../contract/plugin-api.js'
+import { ask, codedError } from './call-host.js'
 
 export const kv: Kv = Object.freeze<Kv>({
   async get<T>(key: string) {

@@ -1,9 +1,9 @@
 import type { RequestListener } from 'node:http'
-import type { LoadOrder } from '../protocol/messages.js'
-import type { Handler } from './exchange.js'
-import { type FetchFunction, fetchHandler } from './fetch/handler.js'
-import { listenerHandler, serverHandler } from './node/handler.js'
-import { isHttpServer, listeningServer } from './node/listen.js'
+import type { LoadOrder } from '../../protocol/messages.js'
+import { type FetchFunction, fetchHandler } from '../fetch/handler.js'
+import { listenerHandler, serverHandler } from '../node/handler.js'
+import { isHttpServer, listeningServer } from '../node/listen.js'
+import type { Handler } from '../requests/exchange.js'
 
 export type Namespace = Record<string, unknown>
 

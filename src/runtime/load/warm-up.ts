@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises'
-import { Frame } from '../protocol/frames.js'
-import { Exchange } from './exchange.js'
-import { fetchHandler } from './fetch/handler.js'
+import { Frame } from '../../protocol/frames.js'
+import { fetchHandler } from '../fetch/handler.js'
+import { Exchange } from '../requests/exchange.js'
 
 const EMPTY_MODULE = 'data:text/javascript,'
 

@@ -1,10 +1,10 @@
 // The process cannot open a socket. A net.Socket that connects gets no handle, and the host carries its bytes.
 import { isIP, Socket } from 'node:net'
 import { ChannelStream } from '../../protocol/channel-stream.js'
-import type { Connected } from '../../protocol/service.js'
-import { ask, codedError, nextAskId, withdraw } from '../ask.js'
+import type { Connected } from '../../protocol/host-call.js'
 import { streams, writer } from '../channel.js'
-import { noteStreamed } from '../garbage.js'
+import { noteStreamed } from '../garbage-collection.js'
+import { ask, codedError, nextAskId, withdraw } from '../host-calls/call-host.js'
 
 export interface Target {
   host?: string

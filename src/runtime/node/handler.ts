@@ -1,10 +1,10 @@
 import { executionAsyncResource } from 'node:async_hooks'
 import type { IncomingMessage, RequestListener, Server } from 'node:http'
-import { reportThrown } from '../background.js'
-import type { Handler } from '../exchange.js'
-import { RequestHead } from '../request-head.js'
+import type { Handler } from '../requests/exchange.js'
+import { RequestHead } from '../requests/request-head.js'
+import { reportThrown } from '../requests/wait-until.js'
 import { SocketTable } from './socket-table.js'
-import { Wire } from './wire.js'
+import { Wire } from './virtual-socket.js'
 
 export function listenerHandler(listener: RequestListener): Handler {
   return serverHandler(process.getBuiltinModule('node:http').createServer(listener))

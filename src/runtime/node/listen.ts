@@ -1,7 +1,7 @@
 import type { Server as HttpServer } from 'node:http'
 import Module from 'node:module'
 import { Server } from 'node:net'
-import { PRETEND_ADDRESS } from './wire.js'
+import { PRETEND_ADDRESS } from './virtual-socket.js'
 
 const captured = new Set<HttpServer>()
 

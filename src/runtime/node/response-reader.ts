@@ -1,5 +1,5 @@
 import { WINDOW_BYTES } from '../../protocol/flow.js'
-import type { Exchange } from '../exchange.js'
+import type { Exchange } from '../requests/exchange.js'
 
 const MAX_HEAD_BYTES = 64 * 1024
 const STATUS_LINE = /^HTTP\/1\.[01] (\d+) ?/

@@ -1,5 +1,5 @@
-import type { RequestHead } from '../request-head.js'
-import type { Wire } from './wire.js'
+import type { RequestHead } from '../requests/request-head.js'
+import type { Wire } from './virtual-socket.js'
 
 /** The host does not say when a caller's connection ends, so the oldest socket makes room. */
 const MAX_SOCKETS = 256

@@ -1,9 +1,9 @@
 import { Duplex } from 'node:stream'
 import { WINDOW_BYTES } from '../../protocol/flow.js'
-import { clearStores } from '../async-context.js'
-import type { Exchange } from '../exchange.js'
-import { runAs } from '../owner.js'
-import type { RequestHead } from '../request-head.js'
+import { clearStores } from '../requests/async-context.js'
+import type { Exchange } from '../requests/exchange.js'
+import { runAs } from '../requests/marker.js'
+import type { RequestHead } from '../requests/request-head.js'
 import { ResponseReader } from './response-reader.js'
 
 type Done = (error?: Error | null) => void

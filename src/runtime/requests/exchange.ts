@@ -1,11 +1,11 @@
 import type { AsyncResource } from 'node:async_hooks'
-import { Inflow, Outflow, type StreamPeer, WINDOW_BYTES } from '../protocol/flow.js'
-import { Frame, type FrameType } from '../protocol/frames.js'
+import { Inflow, Outflow, type StreamPeer, WINDOW_BYTES } from '../../protocol/flow.js'
+import { Frame, type FrameType } from '../../protocol/frames.js'
+import { streams, writer } from '../channel.js'
+import { describeThrown } from '../errors/thrown.js'
+import { noteStreamed } from '../garbage-collection.js'
 import { newContext } from './async-context.js'
-import { streams, writer } from './channel.js'
-import { noteStreamed } from './garbage.js'
-import { runAs } from './owner.js'
-import { describeThrown } from './thrown.js'
+import { runAs } from './marker.js'
 
 export type Handler = (exchange: Exchange) => void
 

@@ -2,8 +2,8 @@
 // and which one was to blame.
 import { createHook, executionAsyncResource } from 'node:async_hooks'
 import { writeSync } from 'node:fs'
-import { MARKER_FD } from '../protocol/frames.js'
-import { MARKER_BYTES } from '../protocol/messages.js'
+import { MARKER_FD } from '../../protocol/frames.js'
+import { MARKER_BYTES } from '../../protocol/messages.js'
 
 /** Following requests across callbacks slows every promise, so it is given up above this rate. */
 const MAX_FOLLOWED_PER_SECOND = 1000

@@ -1,4 +1,4 @@
-import { HOP_BY_HOP, RequestField } from '../protocol/messages.js'
+import { HOP_BY_HOP, RequestField } from '../../protocol/messages.js'
 
 const SET_BY_HOST = /^x-(forwarded-(for|host|proto|prefix)|request-id)$/
 const PLAIN_CONNECTION = /^(keep-alive|close)$/i

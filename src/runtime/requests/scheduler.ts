@@ -1,7 +1,7 @@
-import { Frame } from '../protocol/frames.js'
-import { writer } from './channel.js'
+import { Frame } from '../../protocol/frames.js'
+import { writer } from '../channel.js'
 import type { Exchange } from './exchange.js'
-import { markStarted, setOwner } from './owner.js'
+import { markStarted, setOwner } from './marker.js'
 
 /** A long run of short handlers is no blocked loop: this often, it stops to send its answers and a sign of life. */
 const BREATH_MS = 10

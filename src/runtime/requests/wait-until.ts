@@ -1,6 +1,6 @@
-import { Frame } from '../protocol/frames.js'
-import { writer } from './channel.js'
-import { describeThrown } from './thrown.js'
+import { Frame } from '../../protocol/frames.js'
+import { writer } from '../channel.js'
+import { describeThrown } from '../errors/thrown.js'
 
 const pending = new Set<Promise<unknown>>()
 

@@ -1,9 +1,9 @@
 import { realpathSync } from 'node:fs'
 import { dirname, sep } from 'node:path'
 import { MB } from '../../contract/names.js'
-import type { Command } from '../child.js'
-import type { Home } from '../home.js'
 import { childFile, nodeFlags, PRELOAD_FILE, processEnv } from '../node-command.js'
+import type { Command } from '../process/child.js'
+import type { Home } from '../process/home.js'
 import type { Profile } from '../profile.js'
 import type { Access, Grant, LaunchOrder } from './order.js'
 

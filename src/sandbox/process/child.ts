@@ -4,8 +4,8 @@ import { delimiter, join } from 'node:path'
 import type { Readable } from 'node:stream'
 import { execa, type Options } from 'execa'
 import treeKill from 'tree-kill'
+import { CAN_MEASURE, readStat } from '../measure/usage.js'
 import type { Home } from './home.js'
-import { CAN_MEASURE, readStat } from './usage.js'
 
 export interface Exit {
   exitCode: number | null

@@ -1,6 +1,6 @@
 import { closeSync, mkdirSync, openSync, readSync, unlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { removeTree } from './remove-tree.js'
+import { removeTree } from '../../util/remove-tree.js'
 
 /** The files of one process: where its bundle is, its scratch folder, and its marker file. */
 export class Home {

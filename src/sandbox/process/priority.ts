@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs'
 import { getPriority, setPriority } from 'node:os'
-import { CAN_MEASURE } from './usage.js'
+import { CAN_MEASURE } from '../measure/usage.js'
 
 /**
  * About a tenth of a core where a process of the host's priority wants it too. Any lower, and on a busy machine the

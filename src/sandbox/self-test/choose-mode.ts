@@ -1,5 +1,5 @@
 import { isIP } from 'node:net'
-import type { HostInfo, SandboxMode } from '../contract/status.js'
+import type { HostInfo, SandboxMode } from '../../contract/status.js'
 import { type Probe, probe } from './probe.js'
 
 export type SandboxInfo = HostInfo['sandbox']

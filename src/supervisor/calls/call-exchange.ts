@@ -1,10 +1,10 @@
-import { BulkheadError, type ErrorCode } from '../contract/errors.js'
-import { Frame } from '../protocol/frames.js'
-import { type CallOrder, MAX_RESULT_BYTES } from '../protocol/messages.js'
-import { BadResponse, Exchange } from './exchange.js'
-import { createMask } from './mask.js'
-import { describeError } from './verdict.js'
-import { WholeBody } from './whole-body.js'
+import { BulkheadError, type ErrorCode } from '../../contract/errors.js'
+import { Frame } from '../../protocol/frames.js'
+import { type CallOrder, MAX_RESULT_BYTES } from '../../protocol/messages.js'
+import { createMask } from '../report/mask.js'
+import { BadResponse, Exchange } from '../requests/exchange.js'
+import { WholeBody } from '../requests/whole-body.js'
+import { describeError } from '../terminate/kill-cause.js'
 
 const REFUSALS: Record<number, ErrorCode> = {
   400: 'INVALID_REQUEST',

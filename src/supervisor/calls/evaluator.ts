@@ -1,13 +1,13 @@
-import { BulkheadError } from '../contract/errors.js'
-import type { EventDraft } from '../contract/events.js'
-import type { Manifest } from '../contract/manifest.js'
-import { EVAL_PLUGIN } from '../contract/names.js'
-import { Call } from './call.js'
-import type { Deployment } from './deployment.js'
-import type { Recorded } from './journal.js'
-import { Slots } from './slots.js'
-import type { Starter } from './starter.js'
-import { type CapturedLine, Throwaway } from './throwaway.js'
+import { BulkheadError } from '../../contract/errors.js'
+import type { EventDraft } from '../../contract/events.js'
+import type { Manifest } from '../../contract/manifest.js'
+import { EVAL_PLUGIN } from '../../contract/names.js'
+import { Slots } from '../../util/semaphore.js'
+import type { Deployment } from '../deployment.js'
+import type { Recorded } from '../report/event-sink.js'
+import type { Starter } from '../spawn/instance-starter.js'
+import { Call } from './call-exchange.js'
+import { type CapturedLine, Throwaway } from './single-use-process.js'
 
 const MAX_RUNNING = 4
 const MAX_WAITING = 256

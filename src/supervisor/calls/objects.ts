@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto'
-import type { Lease, MethodResult } from '../contract/calls.js'
-import { BulkheadError } from '../contract/errors.js'
-import type { Counters } from '../contract/status.js'
-import { Call } from './call.js'
-import type { Group } from './group.js'
-import type { Instance } from './instance.js'
-import { within } from './within.js'
+import type { Lease, MethodResult } from '../../contract/calls.js'
+import { BulkheadError } from '../../contract/errors.js'
+import type { Counters } from '../../contract/status.js'
+import { within } from '../../util/with-timeout.js'
+import type { Group } from '../plugins/version-pool.js'
+import type { Instance } from '../process/instance.js'
+import { Call } from './call-exchange.js'
 
 const MAX_OBJECTS_PER_PLUGIN = 1000
 const MAX_CALLS_IN_PROCESS = 1024

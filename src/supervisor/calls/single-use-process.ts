@@ -1,11 +1,11 @@
-import { BulkheadError, messageOf } from '../contract/errors.js'
-import type { EventDraft, LogLevel } from '../contract/events.js'
-import type { Deployment } from './deployment.js'
-import type { Outcome } from './ending.js'
-import type { Instance } from './instance.js'
-import type { InstanceOwner } from './instance-owner.js'
-import type { Journal, Recorded } from './journal.js'
-import type { Starter } from './starter.js'
+import { BulkheadError, messageOf } from '../../contract/errors.js'
+import type { EventDraft, LogLevel } from '../../contract/events.js'
+import type { Deployment } from '../deployment.js'
+import type { Instance } from '../process/instance.js'
+import type { InstanceOwner } from '../process/instance-owner.js'
+import type { Journal, Recorded } from '../report/event-sink.js'
+import type { Starter } from '../spawn/instance-starter.js'
+import type { Outcome } from '../terminate/termination.js'
 
 const MAX_LOG_LINES = 200
 

@@ -1,13 +1,13 @@
-import type { Limits } from '../contract/manifest.js'
-import { MB } from '../contract/names.js'
-import { Frame } from '../protocol/frames.js'
-import type { SelfUsage } from '../protocol/messages.js'
-import { setYielding } from '../sandbox/priority.js'
-import { CAN_MEASURE, readStat, readUsage, type Usage } from '../sandbox/usage.js'
-import { Fairness } from './fairness.js'
-import { Footprint } from './footprint.js'
-import type { Link } from './link.js'
-import type { Verdict } from './verdict.js'
+import type { Limits } from '../../contract/manifest.js'
+import { MB } from '../../contract/names.js'
+import { Frame } from '../../protocol/frames.js'
+import type { SelfUsage } from '../../protocol/messages.js'
+import { CAN_MEASURE, readStat, readUsage, type Usage } from '../../sandbox/measure/usage.js'
+import { setYielding } from '../../sandbox/process/priority.js'
+import type { Link } from '../process/process-channel.js'
+import type { Verdict } from '../terminate/kill-cause.js'
+import { Fairness } from './cpu-priority.js'
+import { Footprint } from './scratch-and-children.js'
 
 /** A process that has not answered for this long gets no new requests. */
 export const STALLED_MS = 100

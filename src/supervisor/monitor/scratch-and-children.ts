@@ -1,11 +1,11 @@
 import { statSync } from 'node:fs'
-import type { Limits } from '../contract/manifest.js'
-import { MB } from '../contract/names.js'
-import type { Child } from '../sandbox/child.js'
-import { type Descendants, readDescendants } from '../sandbox/descendants.js'
-import { measureScratch } from '../sandbox/scratch.js'
-import { CAN_MEASURE } from '../sandbox/usage.js'
-import type { Verdict } from './verdict.js'
+import type { Limits } from '../../contract/manifest.js'
+import { MB } from '../../contract/names.js'
+import { type Descendants, readDescendants } from '../../sandbox/measure/descendants.js'
+import { measureScratch } from '../../sandbox/measure/scratch.js'
+import { CAN_MEASURE } from '../../sandbox/measure/usage.js'
+import type { Child } from '../../sandbox/process/child.js'
+import type { Verdict } from '../terminate/kill-cause.js'
 
 const SURVEY_MS = 200
 /** Files looked at in one go; a bigger folder is measured over several ticks. */

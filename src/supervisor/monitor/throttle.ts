@@ -1,5 +1,5 @@
 import { availableParallelism } from 'node:os'
-import type { Child } from '../sandbox/child.js'
+import type { Child } from '../../sandbox/process/child.js'
 import type { Watchdog, Watched } from './watchdog.js'
 
 /** The host counts as busy above this share of its time. */

@@ -1,7 +1,7 @@
-import type { Instances } from '../contract/manifest.js'
-import type { Exchange } from './exchange.js'
-import type { Instance } from './instance.js'
-import { STALLED_MS } from './vitals.js'
+import type { Instances } from '../../contract/manifest.js'
+import { STALLED_MS } from '../monitor/resource-monitor.js'
+import type { Instance } from '../process/instance.js'
+import type { Exchange } from '../requests/exchange.js'
 
 /**
  * The least busy of the `instances.min` oldest processes. Later ones get only what those cannot take, or would keep

@@ -1,4 +1,4 @@
-import type { KillReason } from '../contract/events.js'
+import type { KillReason } from '../../contract/events.js'
 
 export const FAULTS_TO_QUARANTINE = 5
 const FIRST_DELAY_MS = 1000

@@ -1,8 +1,8 @@
-import { BulkheadError } from '../contract/errors.js'
-import type { KillReason } from '../contract/events.js'
-import type { Exchange } from './exchange.js'
-import { afterKill, CLEAN_RECORD, type FaultRecord, isQuarantined } from './quarantine.js'
-import { remedy } from './verdict.js'
+import { BulkheadError } from '../../contract/errors.js'
+import type { KillReason } from '../../contract/events.js'
+import type { Exchange } from '../requests/exchange.js'
+import { remedy } from '../terminate/kill-cause.js'
+import { afterKill, CLEAN_RECORD, type FaultRecord, isQuarantined } from './quarantine-policy.js'
 
 /** Applies the quarantine rules to the requests for one version. */
 export class Gate {

@@ -1,5 +1,5 @@
-import { BulkheadError } from '../contract/errors.js'
-import type { Exchange, Holder } from './exchange.js'
+import { BulkheadError } from '../../contract/errors.js'
+import type { Exchange, Holder } from '../requests/exchange.js'
 
 const MAX_WAITING = 1024
 

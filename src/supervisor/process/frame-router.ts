@@ -1,12 +1,12 @@
-import type { ExportInfo } from '../contract/status.js'
-import { ProtocolError, parseJson } from '../protocol/decoder.js'
-import { FIRST_PLUGIN_ID, Frame, type FrameType } from '../protocol/frames.js'
-import type { SelfUsage, ThrownError } from '../protocol/messages.js'
-import { parseThrown } from './evidence.js'
-import { RateLimit } from './rate-limit.js'
-import { parseExports, parseSelfUsage } from './reports.js'
-import type { ServiceDesk } from './services.js'
-import type { Traffic } from './traffic.js'
+import type { ExportInfo } from '../../contract/status.js'
+import { ProtocolError, parseJson } from '../../protocol/decoder.js'
+import { FIRST_PLUGIN_ID, Frame, type FrameType } from '../../protocol/frames.js'
+import type { SelfUsage, ThrownError } from '../../protocol/messages.js'
+import { RateLimit } from '../../util/rate-limit.js'
+import { parseThrown } from '../report/stack-mapper.js'
+import type { Traffic } from '../requests/in-flight-requests.js'
+import type { ServiceDesk } from './host-call-dispatcher.js'
+import { parseExports, parseSelfUsage } from './parse-payloads.js'
 
 const FOR_EXCHANGES: ReadonlySet<FrameType> = new Set([
   Frame.Response,

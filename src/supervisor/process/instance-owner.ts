@@ -1,5 +1,5 @@
-import type { Outcome } from './ending.js'
-import type { Exchange } from './exchange.js'
+import type { Exchange } from '../requests/exchange.js'
+import type { Outcome } from '../terminate/termination.js'
 import type { Instance } from './instance.js'
 
 /** Whoever started an instance: a group, or the owner of a throwaway process. */

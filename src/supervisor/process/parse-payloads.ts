@@ -1,7 +1,7 @@
 // Checks the JSON that a process sends.
-import type { ExportInfo } from '../contract/status.js'
-import { ProtocolError } from '../protocol/decoder.js'
-import { MAX_EXPORTS, type SelfUsage } from '../protocol/messages.js'
+import type { ExportInfo } from '../../contract/status.js'
+import { ProtocolError } from '../../protocol/decoder.js'
+import { MAX_EXPORTS, type SelfUsage } from '../../protocol/messages.js'
 
 export function parseExports(report: unknown): ExportInfo[] {
   const { exports } = (report ?? {}) as { exports?: unknown }

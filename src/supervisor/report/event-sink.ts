@@ -1,4 +1,4 @@
-import type { BulkheadEvent, EventDraft, LogLevel } from '../contract/events.js'
+import type { BulkheadEvent, EventDraft, LogLevel } from '../../contract/events.js'
 
 export interface Recorded {
   event: BulkheadEvent

@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events'
-import type { LogLine } from '../contract/events.js'
+import type { LogLine } from '../../contract/events.js'
 
 const MAX_LINES = 1000
 const MAX_PLUGIN_BYTES = 1024 * 1024

@@ -1,8 +1,8 @@
 import type { Readable } from 'node:stream'
-import type { LogLevel } from '../contract/events.js'
-import { LEVEL_PREFIX } from '../protocol/messages.js'
+import type { LogLevel } from '../../contract/events.js'
+import { LEVEL_PREFIX } from '../../protocol/messages.js'
+import { RateLimit } from '../../util/rate-limit.js'
 import type { Mask } from './mask.js'
-import { RateLimit } from './rate-limit.js'
 
 const MAX_LINE_CHARS = 8192
 /** More of a line is kept than is shown, so that a secret across the cut is still recognised. */

@@ -1,7 +1,7 @@
 // Maps places in compiled code back to their sources. Maps come from the bundle and names from its stacks: both hostile.
 import { SourceMap } from 'node:module'
 import { posix } from 'node:path'
-import { MB } from '../contract/names.js'
+import { MB } from '../../contract/names.js'
 
 export const MAX_MAP_BYTES = 4 * MB
 /** Decoding blocks the event loop, and takes about twenty times this in memory. */

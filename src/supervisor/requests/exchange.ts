@@ -1,10 +1,10 @@
-import type { BulkheadError } from '../contract/errors.js'
-import type { RequestSummary } from '../contract/events.js'
-import type { Counters } from '../contract/status.js'
-import type { Inflow } from '../protocol/flow.js'
-import type { FrameType } from '../protocol/frames.js'
-import type { FrameWriter } from '../protocol/writer.js'
-import type { Instance } from './instance.js'
+import type { BulkheadError } from '../../contract/errors.js'
+import type { RequestSummary } from '../../contract/events.js'
+import type { Counters } from '../../contract/status.js'
+import type { Inflow } from '../../protocol/flow.js'
+import type { FrameType } from '../../protocol/frames.js'
+import type { FrameWriter } from '../../protocol/writer.js'
+import type { Instance } from '../process/instance.js'
 
 /** Where an exchange is now: a queue or a process. */
 export interface Holder {

@@ -1,13 +1,13 @@
-import type { RequestSummary } from '../contract/events.js'
-import { ProtocolError, parseJson, parseNumber } from '../protocol/decoder.js'
-import { Inflow } from '../protocol/flow.js'
-import { Frame, type FrameType } from '../protocol/frames.js'
-import { IdTable } from '../protocol/id-table.js'
-import type { ThrownError } from '../protocol/messages.js'
-import type { FrameWriter } from '../protocol/writer.js'
-import { parseThrown } from './evidence.js'
+import type { RequestSummary } from '../../contract/events.js'
+import { ProtocolError, parseJson, parseNumber } from '../../protocol/decoder.js'
+import { Inflow } from '../../protocol/flow.js'
+import { Frame, type FrameType } from '../../protocol/frames.js'
+import { IdTable } from '../../protocol/id-table.js'
+import type { ThrownError } from '../../protocol/messages.js'
+import type { FrameWriter } from '../../protocol/writer.js'
+import { parseThrown } from '../report/stack-mapper.js'
+import { errorForBystander } from '../terminate/kill-cause.js'
 import { BadResponse, type Exchange, type Holder } from './exchange.js'
-import { errorForBystander } from './verdict.js'
 
 /** A power of two. A request's code can still be running this many requests after its response. */
 const REMEMBERED = 256

@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream'
-import { Outflow } from '../protocol/flow.js'
-import type { FrameWriter } from '../protocol/writer.js'
+import { Outflow } from '../../protocol/flow.js'
+import type { FrameWriter } from '../../protocol/writer.js'
 import type { Body } from './exchange.js'
 
 /**

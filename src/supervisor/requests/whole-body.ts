@@ -1,5 +1,5 @@
-import { Outflow, WINDOW_BYTES } from '../protocol/flow.js'
-import type { FrameWriter } from '../protocol/writer.js'
+import { Outflow, WINDOW_BYTES } from '../../protocol/flow.js'
+import type { FrameWriter } from '../../protocol/writer.js'
 import type { Body } from './exchange.js'
 
 /** Below this, allocating is cheap. */

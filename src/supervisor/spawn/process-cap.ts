@@ -1,7 +1,7 @@
-import { BulkheadError } from '../contract/errors.js'
-import type { Instance } from './instance.js'
-import { Slots } from './slots.js'
-import type { Watchdog, Watched } from './watchdog.js'
+import { BulkheadError } from '../../contract/errors.js'
+import { Slots } from '../../util/semaphore.js'
+import type { Watchdog, Watched } from '../monitor/watchdog.js'
+import type { Instance } from '../process/instance.js'
 
 const MAX_WAITING = 4096
 const MAX_WAIT_MS = 10_000

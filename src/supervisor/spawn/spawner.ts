@@ -1,11 +1,11 @@
 import { availableParallelism } from 'node:os'
 import { setImmediate } from 'node:timers/promises'
-import { setYielding } from '../sandbox/priority.js'
-import type { Profile } from '../sandbox/profile.js'
-import type { Sandbox } from '../sandbox/sandbox.js'
-import { Link } from './link.js'
-import { Slots } from './slots.js'
-import type { Throttle } from './throttle.js'
+import { setYielding } from '../../sandbox/process/priority.js'
+import type { Profile } from '../../sandbox/profile.js'
+import type { Sandbox } from '../../sandbox/sandbox.js'
+import { Slots } from '../../util/semaphore.js'
+import type { Throttle } from '../monitor/throttle.js'
+import { Link } from '../process/process-channel.js'
 
 const MAX_WAITING = 4096
 

@@ -1,8 +1,8 @@
-import { messageOf } from '../contract/errors.js'
-import type { Logger } from '../contract/logger.js'
-import type { Profile } from '../sandbox/profile.js'
-import type { Launcher } from './launcher.js'
-import type { Link } from './link.js'
+import { messageOf } from '../../contract/errors.js'
+import type { Logger } from '../../contract/logger.js'
+import type { Profile } from '../../sandbox/profile.js'
+import type { Link } from '../process/process-channel.js'
+import type { Launcher } from './spawner.js'
 
 /** Besides the default profile. */
 const MAX_PROFILES = 4

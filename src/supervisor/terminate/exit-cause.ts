@@ -1,11 +1,11 @@
 // Works out, once a process is gone, why it ended and which request was to blame.
-import type { Limits } from '../contract/manifest.js'
-import type { ThrownError } from '../protocol/messages.js'
-import type { Exit } from '../sandbox/child.js'
-import type { Blame } from './bystanders.js'
-import type { Exchange } from './exchange.js'
-import type { Marker } from './link.js'
-import { describeExit, type Verdict } from './verdict.js'
+import type { Limits } from '../../contract/manifest.js'
+import type { ThrownError } from '../../protocol/messages.js'
+import type { Exit } from '../../sandbox/process/child.js'
+import type { Marker } from '../process/process-channel.js'
+import type { Exchange } from '../requests/exchange.js'
+import { describeExit, type Verdict } from './kill-cause.js'
+import type { Blame } from './retry-decision.js'
 
 const FATAL_ALLOCATION = /FATAL ERROR: .*(out of memory|Allocation failed)|Fatal .*(out of memory|OOM)|std::bad_alloc/
 const FAULT_SIGNALS = ['SIGABRT', 'SIGSEGV', 'SIGBUS', 'SIGILL', 'SIGTRAP', 'SIGFPE']

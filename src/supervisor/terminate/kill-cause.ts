@@ -1,6 +1,6 @@
-import { BulkheadError, type ErrorCode, type PluginError } from '../contract/errors.js'
-import type { KillReason } from '../contract/events.js'
-import type { Exit } from '../sandbox/child.js'
+import { BulkheadError, type ErrorCode, type PluginError } from '../../contract/errors.js'
+import type { KillReason } from '../../contract/events.js'
+import type { Exit } from '../../sandbox/process/child.js'
 
 /** Why a process was ended. Times are in ms and sizes in MB, as in the limit that was broken. */
 export type Verdict =

@@ -1,13 +1,13 @@
-import type { BulkheadError } from '../contract/errors.js'
-import type { Limits } from '../contract/manifest.js'
-import type { Exit } from '../sandbox/child.js'
-import { fateOf } from './bystanders.js'
-import type { Exchange } from './exchange.js'
-import { blameOf, culpritOf, type Finding, findCause, type LastWords } from './inquest.js'
-import type { Link } from './link.js'
-import type { KillReport, Reporter } from './reporter.js'
-import type { Traffic } from './traffic.js'
-import { errorForBystander, errorForCulprit, type Verdict } from './verdict.js'
+import type { BulkheadError } from '../../contract/errors.js'
+import type { Limits } from '../../contract/manifest.js'
+import type { Exit } from '../../sandbox/process/child.js'
+import type { Link } from '../process/process-channel.js'
+import type { KillReport, Reporter } from '../report/reporter.js'
+import type { Exchange } from '../requests/exchange.js'
+import type { Traffic } from '../requests/in-flight-requests.js'
+import { blameOf, culpritOf, type Finding, findCause, type LastWords } from './exit-cause.js'
+import { errorForBystander, errorForCulprit, type Verdict } from './kill-cause.js'
+import { fateOf } from './retry-decision.js'
 
 /** Last words older than this were about a signal that the process survived. */
 const LAST_WORDS_MS = 1000
