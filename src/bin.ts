@@ -6,7 +6,7 @@ import { addDeploy } from './cli/commands/deploy.js'
 import { addDev } from './cli/commands/dev.js'
 import { addDoctor } from './cli/commands/doctor.js'
 import { addInit } from './cli/commands/init.js'
-import { addJournal } from './cli/commands/logs-and-events.js'
+import { addLogsAndEvents } from './cli/commands/logs-and-events.js'
 import { addControls, addInspection } from './cli/commands/plugins.js'
 import { addSecret } from './cli/commands/secret.js'
 import { addServe } from './cli/commands/serve.js'
@@ -22,7 +22,7 @@ const program = new Command('bulkhead')
 const groups = {
   'Run a host:': [addServe, addDoctor, addBackupCommands],
   'Write a plugin:': [addInit, addDev, addDeploy, addCall],
-  'Inspect:': [addInspection, addJournal],
+  'Inspect:': [addInspection, addLogsAndEvents],
   'Operate:': [addControls, addSecret, addToken],
 }
 for (const [heading, adders] of Object.entries(groups)) {

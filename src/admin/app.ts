@@ -7,7 +7,7 @@ import { MB } from '../contract/names.js'
 import { refuseUnparsed } from '../http/client-error.js'
 import { abandonBody, problemHeaders, toCallerError } from '../http/problem.js'
 import { requireToken } from './auth.js'
-import type { Admin, AdminParts } from './deps.js'
+import type { Admin, AdminDeps } from './deps.js'
 import { EventStreams } from './event-stream.js'
 import { openApiRoutes } from './openapi/routes.js'
 import { aliasRoutes } from './routes/aliases.js'
@@ -29,9 +29,9 @@ import { useValidation } from './validation.js'
 const MAX_JSON_BYTES = 4 * MB
 const REQUEST_MS = 600_000
 
-export function buildAdmin(parts: AdminParts): Admin {
+export function buildAdmin(deps: AdminDeps): Admin {
   const refuse = (thrown: unknown, reply: FastifyReply): void => {
-    const error = toCallerError(thrown, parts.log)
+    const error = toCallerError(thrown, deps.log)
     // Fastify would close the connection at once after a body that it refused.
     reply.removeHeader('connection')
     reply.code(error.status).headers(problemHeaders(error))
@@ -58,30 +58,30 @@ export function buildAdmin(parts: AdminParts): Admin {
   })
 
   openApiRoutes(app)
-  healthRoutes(app, parts)
+  healthRoutes(app, deps)
   dashboardRoutes(app)
-  const streams = new EventStreams(parts.closing)
+  const streams = new EventStreams(deps.closing)
   app.register(
     async (v1: Admin) => {
-      requireToken(v1, parts)
-      hostRoutes(v1, parts)
-      pluginRoutes(v1, parts)
-      versionRoutes(v1, parts)
-      aliasRoutes(v1, parts)
-      settingsRoutes(v1, parts)
-      callRoutes(v1, parts)
-      tryRoutes(v1, parts)
-      objectRoutes(v1, parts)
-      tokenRoutes(v1, parts)
-      logRoutes(v1, parts, streams)
-      eventRoutes(v1, parts, streams)
-      await v1.register((scope: Admin) => uploadRoutes(scope, parts))
+      requireToken(v1, deps)
+      hostRoutes(v1, deps)
+      pluginRoutes(v1, deps)
+      versionRoutes(v1, deps)
+      aliasRoutes(v1, deps)
+      settingsRoutes(v1, deps)
+      callRoutes(v1, deps)
+      tryRoutes(v1, deps)
+      objectRoutes(v1, deps)
+      tokenRoutes(v1, deps)
+      logRoutes(v1, deps, streams)
+      eventRoutes(v1, deps, streams)
+      await v1.register((scope: Admin) => uploadRoutes(scope, deps))
     },
     { prefix: '/v1' },
   )
   app.register(async (guarded: Admin) => {
-    requireToken(guarded, parts)
-    metricsRoutes(guarded, parts)
+    requireToken(guarded, deps)
+    metricsRoutes(guarded, deps)
   })
   return app
 }

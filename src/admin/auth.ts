@@ -1,7 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import type { Caller } from '../auth/caller.js'
 import type { Scope } from '../contract/tokens.js'
-import { type Admin, type AdminParts, splitRef } from './deps.js'
+import { type Admin, type AdminDeps, splitRef } from './deps.js'
 
 declare module 'fastify' {
   interface FastifyContextConfig {
@@ -16,7 +16,7 @@ declare module 'fastify' {
  * Every route of `app` needs a token with the scope in its `config` and, where the path has `:name`, for that plugin.
  * A route that finds plugins in any other way must ask `request.caller` itself.
  */
-export function requireToken(app: Admin, { tokens }: Pick<AdminParts, 'tokens'>): void {
+export function requireToken(app: Admin, { tokens }: Pick<AdminDeps, 'tokens'>): void {
   app.decorateRequest('caller')
   app.addHook('onRoute', ({ method, url, config }) => {
     if (config?.scope === undefined) throw new Error(`The route ${method} ${url} declares no config.scope.`)

@@ -9,7 +9,7 @@ import type {
 } from 'fastify'
 import type { Tokens } from '../auth/tokens.js'
 import type { Catalog } from '../catalog/catalog.js'
-import type { Fleet } from '../cluster/cluster.js'
+import type { Cluster } from '../cluster/cluster.js'
 import type { Logger } from '../contract/logger.js'
 import { PLUGIN_NAME } from '../contract/names.js'
 import type { HostInfo } from '../contract/status.js'
@@ -26,13 +26,13 @@ export type Admin = FastifyInstance<
   TypeBoxTypeProvider
 >
 
-export interface AdminParts {
+export interface AdminDeps {
   tokens: Tokens
   catalog: Catalog
   deployer: Deployer
   evaluate: Evaluate
   supervisor: Supervisor
-  fleet: Fleet
+  cluster: Cluster
   store: Pick<Store, 'events' | 'blobs' | 'ping'>
   log: Logger
   /** Aborts when the host begins to shut down. */

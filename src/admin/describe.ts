@@ -1,4 +1,4 @@
-import type { Entry } from '../catalog/catalog-plugin.js'
+import type { CatalogPlugin } from '../catalog/catalog-plugin.js'
 import { LIVE } from '../contract/names.js'
 import type { PluginStatus, VersionInfo } from '../contract/status.js'
 import type { PluginRecord, VersionRecord } from '../store/records.js'
@@ -7,7 +7,7 @@ import { type Activity, emptyCounters } from '../supervisor/plugins/plugin-state
 
 /** Joins what is stored about plugins with what is running. */
 export async function describePlugins(
-  entries: Entry[],
+  entries: CatalogPlugin[],
   activities: Map<string, Activity>,
   events: Store['events'],
 ): Promise<PluginStatus[]> {

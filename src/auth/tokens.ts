@@ -4,7 +4,7 @@ import type { TokenRequest } from '../contract/requests.js'
 import type { NewToken, TokenInfo } from '../contract/tokens.js'
 import type { TokenRecord } from '../store/records.js'
 import type { Store } from '../store/store.js'
-import { Turns } from '../util/mutex.js'
+import { Mutex } from '../util/mutex.js'
 import { Caller } from './caller.js'
 
 export const MAX_TOKENS = 1000
@@ -24,7 +24,7 @@ export class Tokens {
   private readonly admin: Credential
   private readonly known = new Map<string, Credential & { info: TokenInfo }>()
   /** Or a slow `sync` could bring back a token that was revoked meanwhile. */
-  private readonly turns = new Turns()
+  private readonly mutex = new Mutex()
 
   constructor(rows: Store['tokens'], adminToken: string) {
     this.rows = rows
@@ -33,7 +33,7 @@ export class Tokens {
 
   /** Takes in what has changed in the store. */
   sync(): Promise<void> {
-    return this.turns.take(async () => {
+    return this.mutex.run(async () => {
       const stored = new Map((await this.rows.list()).map((record) => [record.id, record]))
       for (const id of this.known.keys()) if (!stored.has(id)) this.drop(id)
       for (const [id, record] of stored) if (!this.known.has(id)) this.adopt(record)
@@ -57,7 +57,7 @@ export class Tokens {
   }
 
   create(request: TokenRequest, by: Caller): Promise<NewToken> {
-    return this.turns.take(async () => {
+    return this.mutex.run(async () => {
       by.revoked.throwIfAborted()
       const plugins = request.plugins ? [...new Set(request.plugins)] : null
       if (!by.covers(plugins)) {
@@ -80,7 +80,7 @@ export class Tokens {
   }
 
   revoke(id: string, by: Caller): Promise<void> {
-    return this.turns.take(async () => {
+    return this.mutex.run(async () => {
       const info = this.known.get(id)?.info
       if (info === undefined || !by.covers(info.plugins)) {
         throw new BulkheadError('NOT_FOUND', 'There is no token with this id. GET /v1/tokens lists them.')

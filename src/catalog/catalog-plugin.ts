@@ -4,7 +4,7 @@ import type { BundleCache } from '../deploy/bundle-cache.js'
 import { sameSettings, toDeployment } from '../deploy/to-deployment.js'
 import type { PluginRecord, VersionRecord } from '../store/records.js'
 import type { BundleLease, Deployment } from '../supervisor/deployment.js'
-import type { Group } from '../supervisor/plugins/version-pool.js'
+import type { VersionPool } from '../supervisor/plugins/version-pool.js'
 import { STREAM_GRACE_MS } from '../supervisor/process/instance.js'
 import type { Supervisor } from '../supervisor/supervisor.js'
 import { Ranges, Split } from './refs.js'
@@ -13,27 +13,27 @@ import type { Config, Vault } from './vault.js'
 
 const UNLOAD_EXTRA_MS = 5000
 
-export interface Parts {
+export interface CatalogPluginDeps {
   supervisor: Supervisor
   cache: BundleCache
   vault: Vault
 }
 
 /** One plugin in memory: its stored record, and the running processes brought into line with it. */
-export class Entry {
+export class CatalogPlugin {
   record: PluginRecord
   /** Settles when the processes that the latest change ended for good are gone. */
   unloaded: Promise<unknown> = Promise.resolve()
-  private readonly parts: Parts
+  private readonly deps: CatalogPluginDeps
   /** Keeps the folder of each version that an alias names on disk, once it has been needed. */
   private pins: Map<string, BundleLease> | undefined
   private ranges: Ranges | undefined
   private anyStatic: boolean | undefined
   private split: Split | undefined
 
-  constructor(record: PluginRecord, parts: Parts) {
+  constructor(record: PluginRecord, deps: CatalogPluginDeps) {
     this.record = record
-    this.parts = parts
+    this.deps = deps
     this.warmUp()
   }
 
@@ -44,7 +44,7 @@ export class Entry {
   }
 
   /** The processes that serve `ref`: an alias, a version or a range. Each call counts towards a canary's share. */
-  resolve(ref: string = LIVE): Group {
+  resolve(ref: string = LIVE): VersionPool {
     const { name, stopped } = this.record
     if (stopped) {
       throw new BulkheadError(
@@ -58,12 +58,12 @@ export class Entry {
       this.split ??= new Split()
       version = this.split.next(ref, alias)
     }
-    const groups = this.parts.supervisor.plugins.get(name)?.groups
-    const group = groups?.get(version)
+    const pools = this.deps.supervisor.plugins.get(name)?.pools
+    const group = pools?.get(version)
     if (group) return group
     this.ranges ??= new Ranges(this.record.versions)
     version = this.ranges.highest(version) ?? version
-    return groups?.get(version) ?? this.addGroup(this.version(version))
+    return pools?.get(version) ?? this.addPool(this.version(version))
   }
 
   version(version: string): VersionRecord {
@@ -72,11 +72,11 @@ export class Entry {
 
   /** Decrypted on each call. Undefined when it is damaged. */
   config(): Config | undefined {
-    return this.parts.vault.open(this.record)
+    return this.deps.vault.open(this.record)
   }
 
   async openBundle(version: VersionRecord): Promise<BundleLease> {
-    const lease = await this.parts.cache.open(version.archive)
+    const lease = await this.deps.cache.open(version.archive)
     await this.pin(version)
     return lease
   }
@@ -96,9 +96,9 @@ export class Entry {
     this.record = record
     this.ranges = this.anyStatic = undefined
     if (!Object.values(record.aliases).some(({ canary }) => canary)) this.split = undefined
-    const supervised = this.parts.supervisor.plugins.get(record.name)
-    const gone: Group[] = []
-    for (const [number, group] of supervised?.groups ?? []) {
+    const supervised = this.deps.supervisor.plugins.get(record.name)
+    const gone: VersionPool[] = []
+    for (const [number, group] of supervised?.pools ?? []) {
       const version = record.versions.find((candidate) => candidate.version === number)
       const old = before.versions.find((candidate) => candidate.version === number)
       if (record.stopped || version === undefined || version.createdAt !== old?.createdAt) {
@@ -121,12 +121,12 @@ export class Entry {
   async remove(): Promise<void> {
     this.record = { ...this.record, aliases: {}, stopped: true }
     this.unpin(new Set())
-    await this.parts.supervisor.forget(this.record.name)
+    await this.deps.supervisor.forget(this.record.name)
   }
 
   private async pin(version: VersionRecord): Promise<void> {
     if (this.pins?.has(version.version)) return
-    const lease = await this.parts.cache.open(version.archive)
+    const lease = await this.deps.cache.open(version.archive)
     this.pins ??= new Map()
     if (this.pins.has(version.version) || !namedVersions(this.record).has(version.version)) lease.release()
     else this.pins.set(version.version, lease)
@@ -148,8 +148,8 @@ export class Entry {
     }
   }
 
-  private addGroup(version: VersionRecord): Group {
-    return this.parts.supervisor.plugin(this.record.name).addGroup(this.deployment(version))
+  private addPool(version: VersionRecord): VersionPool {
+    return this.deps.supervisor.plugin(this.record.name).addPool(this.deployment(version))
   }
 
   private deployment(version: VersionRecord): Deployment {

@@ -2,8 +2,8 @@ import { BulkheadError } from '../contract/errors.js'
 import type { EventDraft } from '../contract/events.js'
 import type { PluginRecord } from '../store/records.js'
 import type { Store } from '../store/store.js'
-import { Turns } from '../util/mutex.js'
-import { Entry, type Parts } from './catalog-plugin.js'
+import { Mutex } from '../util/mutex.js'
+import { CatalogPlugin, type CatalogPluginDeps } from './catalog-plugin.js'
 import { patchSettings, type SettingsPatch } from './settings.js'
 
 /** The store keeps the fields added here along with the rest, and never reads them. */
@@ -23,28 +23,28 @@ export interface Change {
 export class Catalog {
   /** Hears of each plugin that is new or changed, by this node or another. */
   onChanged: ((name: string) => void) | undefined
-  private readonly entries = new Map<string, Entry>()
+  private readonly entries = new Map<string, CatalogPlugin>()
   private readonly plugins: Store['plugins']
-  private readonly parts: Parts
+  private readonly deps: CatalogPluginDeps
   private sortedNames: string[] | undefined
   private revision = 0
   /** Reads and writes take turns, so that an older record never overwrites a newer one. */
-  private readonly turns = new Turns()
+  private readonly mutex = new Mutex()
 
-  constructor(plugins: Store['plugins'], parts: Parts) {
+  constructor(plugins: Store['plugins'], deps: CatalogPluginDeps) {
     this.plugins = plugins
-    this.parts = parts
+    this.deps = deps
   }
 
   get size(): number {
     return this.entries.size
   }
 
-  find(name: string): Entry | undefined {
+  find(name: string): CatalogPlugin | undefined {
     return this.entries.get(name)
   }
 
-  get(name: string): Entry {
+  get(name: string): CatalogPlugin {
     const entry = this.entries.get(name)
     if (entry === undefined) throw noSuchPlugin(name)
     return entry
@@ -58,7 +58,7 @@ export class Catalog {
 
   /** Takes in what has changed in the store. */
   sync(): Promise<void> {
-    return this.turns.take(async () => {
+    return this.mutex.run(async () => {
       const { revision, changed, names } = await this.plugins.changesSince(this.revision)
       this.revision = revision
       for (const record of changed) this.adopt(record)
@@ -68,23 +68,23 @@ export class Catalog {
   }
 
   /** Changes or creates a plugin in one transaction. `apply` gives undefined to leave it as it is. */
-  upsert(name: string, apply: (current: PluginRecord | undefined) => Change | undefined): Promise<Entry> {
-    return this.turns.take(async () => {
+  upsert(name: string, apply: (current: PluginRecord | undefined) => Change | undefined): Promise<CatalogPlugin> {
+    return this.mutex.run(async () => {
       const record = await this.plugins.change(name, apply)
       if (record) this.adopt(record)
       return this.get(name)
     })
   }
 
-  change(name: string, apply: (current: PluginRecord) => Change | undefined): Promise<Entry> {
+  change(name: string, apply: (current: PluginRecord) => Change | undefined): Promise<CatalogPlugin> {
     return this.upsert(name, (current) => {
       if (current === undefined) throw noSuchPlugin(name)
       return apply(current)
     })
   }
 
-  configure(name: string, patch: SettingsPatch): Promise<Entry> {
-    return this.change(name, (current) => patchSettings(current, patch, this.parts.vault))
+  configure(name: string, patch: SettingsPatch): Promise<CatalogPlugin> {
+    return this.change(name, (current) => patchSettings(current, patch, this.deps.vault))
   }
 
   /** `unloaded` settles when every node has ended the plugin's processes. */
@@ -92,7 +92,7 @@ export class Catalog {
     // Stopped first, or the events of its last processes would be written after it and outlive it.
     await this.change(name, (current) => ({ plugin: { ...current, stopped: true } }))
     await unloaded()
-    await this.turns.take(async () => {
+    await this.mutex.run(async () => {
       await this.plugins.change(name, () => ({ plugin: null }))
       await this.drop(name)
     })
@@ -103,7 +103,7 @@ export class Catalog {
     if (this.find(record.name)?.record.createdAt !== record.createdAt) void this.drop(record.name)
     const entry = this.entries.get(record.name)
     if (entry === undefined) {
-      this.entries.set(record.name, new Entry(record, this.parts))
+      this.entries.set(record.name, new CatalogPlugin(record, this.deps))
       this.sortedNames = undefined
     } else if (entry.record.revision !== record.revision) {
       entry.update(record)

@@ -1,7 +1,7 @@
 import type { FSWatcher } from 'node:fs'
 import { dirname } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { survey, watchFolder } from '../deploy/watch/snapshot.js'
+import { takeSnapshot, watchFolder } from '../deploy/watch/snapshot.js'
 
 /** A save counts as complete once nothing has changed for this long. */
 const SETTLE_MS = 100
@@ -20,7 +20,7 @@ export async function* saves(path: string, signal: AbortSignal): AsyncGenerator<
   try {
     while (!signal.aborted) {
       hint = new AbortController()
-      const found = await survey(path, signal)
+      const found = await takeSnapshot(path, signal)
       if (signal.aborted) return
       if (found?.signature !== seen) {
         seen = found?.signature

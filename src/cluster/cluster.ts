@@ -3,11 +3,13 @@ import type { Logger } from '../contract/logger.js'
 import type { NodeInfo } from '../contract/status.js'
 import { toCallerError } from '../http/problem.js'
 import type { Peer, Peers } from '../store/peers.js'
-import type { Duties } from './node-rpc.js'
+import type { NodeRpc } from './node-rpc.js'
 
-type Ask<K extends keyof Duties> = Parameters<Duties[K]>[0]
-type Result<K extends keyof Duties> = Awaited<ReturnType<Duties[K]>>
-type Answer = { value: unknown } | { code: ErrorCode; detail: string; extras: ErrorExtras }
+type RpcArgs<K extends keyof NodeRpc> = Parameters<NodeRpc[K]>[0]
+type Result<K extends keyof NodeRpc> = Awaited<ReturnType<NodeRpc[K]>>
+/** Nodes of different releases exchange these during a rolling upgrade, so the field names must stay. */
+type RpcRequest = { duty: keyof NodeRpc; ask: never }
+type RpcReply = { value: unknown } | { code: ErrorCode; detail: string; extras: ErrorExtras }
 
 const READ_MS = 2000
 /** A peer that goes away is noticed long before this. */
@@ -19,15 +21,15 @@ export interface Reading<T> {
 }
 
 /** Every node that shares the store. With the embedded database, that is this one alone. */
-export class Fleet {
+export class Cluster {
   readonly self: Peer
-  private readonly duties: Duties
+  private readonly rpc: NodeRpc
   private readonly peers: Peers | undefined
   private readonly log: Logger
 
-  constructor(self: Peer, duties: Duties, peers: Peers | undefined, log: Logger) {
+  constructor(self: Peer, rpc: NodeRpc, peers: Peers | undefined, log: Logger) {
     this.self = self
-    this.duties = duties
+    this.rpc = rpc
     this.peers = peers
     this.log = log
   }
@@ -42,14 +44,14 @@ export class Fleet {
   }
 
   /** Leaves out a node that does not answer, so that a status can be had in any weather. */
-  async read<K extends keyof Duties>(
-    duty: K,
-    askFor: (nodeId: string) => Ask<K> | undefined,
+  async read<K extends keyof NodeRpc>(
+    method: K,
+    askFor: (nodeId: string) => RpcArgs<K> | undefined,
   ): Promise<Reading<Result<K>>[]> {
     const nodes = [this.self, ...(await this.others().catch(() => []))]
     const readings = nodes.map(async ({ id }) => {
       const ask = askFor(id)
-      return ask ? [{ nodeId: id, value: await this.ask(id, duty, ask, READ_MS) }] : []
+      return ask ? [{ nodeId: id, value: await this.ask(id, method, ask, READ_MS) }] : []
     })
     return (await Promise.allSettled(readings)).flatMap((reading) =>
       reading.status === 'fulfilled' ? reading.value : [],
@@ -57,24 +59,26 @@ export class Fleet {
   }
 
   /** This node does its part even when the others cannot be reached, which is then an error. */
-  async everywhere<K extends keyof Duties>(duty: K, ask: Ask<K>): Promise<Result<K>[]> {
-    const elsewhere = this.muster().then((peers) => Promise.all(peers.map(({ id }) => this.ask(id, duty, ask, ACT_MS))))
-    const [here, there] = await Promise.all([this.perform(duty, ask), elsewhere])
+  async everywhere<K extends keyof NodeRpc>(method: K, ask: RpcArgs<K>): Promise<Result<K>[]> {
+    const elsewhere = this.awaitPeers().then((peers) =>
+      Promise.all(peers.map(({ id }) => this.ask(id, method, ask, ACT_MS))),
+    )
+    const [here, there] = await Promise.all([this.perform(method, ask), elsewhere])
     return [here, ...there]
   }
 
   /** A node that no longer exists has no objects, which this one can say as well. */
-  async on<K extends keyof Duties>(nodeId: string, duty: K, ask: Ask<K>): Promise<Result<K>> {
+  async on<K extends keyof NodeRpc>(nodeId: string, method: K, ask: RpcArgs<K>): Promise<Result<K>> {
     const among = (peers: Peer[]): boolean => peers.some(({ id }) => id === nodeId)
-    const exists = nodeId === this.self.id || among(await this.others()) || among(await this.muster())
-    return this.ask(exists ? nodeId : this.self.id, duty, ask, ACT_MS)
+    const exists = nodeId === this.self.id || among(await this.others()) || among(await this.awaitPeers())
+    return this.ask(exists ? nodeId : this.self.id, method, ask, ACT_MS)
   }
 
   /** Answers another node. */
-  async answer(question: unknown): Promise<Answer> {
+  async answer(question: unknown): Promise<RpcReply> {
     try {
-      const { duty, ask } = question as { duty: keyof Duties; ask: never }
-      return { value: (await this.perform(duty, ask)) ?? null }
+      const { duty: method, ask } = question as RpcRequest
+      return { value: (await this.perform(method, ask)) ?? null }
     } catch (thrown) {
       const { code, message, extras } = toCallerError(thrown, this.log)
       return { code, detail: message, extras }
@@ -85,22 +89,22 @@ export class Fleet {
     return (await this.peers?.list()) ?? []
   }
 
-  private async muster(): Promise<Peer[]> {
-    return (await this.peers?.muster()) ?? []
+  private async awaitPeers(): Promise<Peer[]> {
+    return (await this.peers?.awaitPeers()) ?? []
   }
 
-  private perform<K extends keyof Duties>(duty: K, ask: Ask<K>): Promise<Result<K>> {
-    return this.duties[duty](ask as never) as Promise<Result<K>>
+  private perform<K extends keyof NodeRpc>(method: K, ask: RpcArgs<K>): Promise<Result<K>> {
+    return this.rpc[method](ask as never) as Promise<Result<K>>
   }
 
-  private async ask<K extends keyof Duties>(
+  private async ask<K extends keyof NodeRpc>(
     nodeId: string,
-    duty: K,
-    ask: Ask<K>,
+    method: K,
+    ask: RpcArgs<K>,
     timeoutMs: number,
   ): Promise<Result<K>> {
-    if (this.peers === undefined || nodeId === this.self.id) return this.perform(duty, ask)
-    const answer = (await this.peers.ask(nodeId, { duty, ask }, timeoutMs)) as Answer
+    if (this.peers === undefined || nodeId === this.self.id) return this.perform(method, ask)
+    const answer = (await this.peers.ask(nodeId, { duty: method, ask }, timeoutMs)) as RpcReply
     if ('value' in answer) return answer.value as Result<K>
     throw new BulkheadError(answer.code, answer.detail, answer.extras)
   }

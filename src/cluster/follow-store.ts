@@ -7,14 +7,14 @@ import type { Store } from '../store/store.js'
 import type { Prefetcher } from './prefetcher.js'
 
 /** Gives the listener that keeps this node's mirrors of the store up to date. */
-export function followStore(parts: {
+export function followStore(deps: {
   catalog: Catalog
   prefetcher: Prefetcher
   tokens: Tokens
   store: Store
   log: Logger
 }): (topic: Topic) => void {
-  const { catalog, prefetcher, tokens, store, log } = parts
+  const { catalog, prefetcher, tokens, store, log } = deps
   const refresh: Record<Topic, () => void> = {
     plugins: coalesced(() => catalog.sync().then(() => prefetcher.resume()), log),
     tokens: coalesced(() => tokens.sync(), log),

@@ -5,7 +5,7 @@ import type { LogEntry } from '../supervisor/report/log-buffer.js'
 import type { Supervisor } from '../supervisor/supervisor.js'
 
 /** What a node does for the admin API of any node, its own included. Arguments and results travel as JSON. */
-export interface Duties {
+export interface NodeRpc {
   activity(ask: { names: string[] }): Promise<[name: string, activity: Activity][]>
   logs(ask: { name: string; limit: number; before?: number; after?: number }): Promise<LogEntry[]>
   kill(ask: { name: string }): Promise<number>
@@ -19,7 +19,7 @@ export interface Duties {
   releaseObject(ask: { id: string }): Promise<void>
 }
 
-export function localDuties(catalog: Catalog, supervisor: Supervisor): Duties {
+export function localRpc(catalog: Catalog, supervisor: Supervisor): NodeRpc {
   const { plugins, objects } = supervisor
   return {
     activity: async ({ names }) =>
@@ -39,7 +39,7 @@ export function localDuties(catalog: Catalog, supervisor: Supervisor): Duties {
       await supervisor.forget(name)
     },
     async liftQuarantine({ name }) {
-      for (const group of plugins.get(name)?.groups.values() ?? []) group.gate.open()
+      for (const group of plugins.get(name)?.pools.values() ?? []) group.quarantine.lift()
       await catalog.sync()
     },
     useObject: ({ id, member, args }) => objects.use(id, member, args),

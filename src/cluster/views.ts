@@ -3,14 +3,14 @@ import { setTimeout } from 'node:timers/promises'
 import type { Counters } from '../contract/status.js'
 import type { Activity } from '../supervisor/plugins/plugin-state.js'
 import type { LogEntry } from '../supervisor/report/log-buffer.js'
-import type { Fleet } from './cluster.js'
+import type { Cluster } from './cluster.js'
 
 const LOG_POLL_MS = 250
 const MAX_POLLED_LINES = 1000
 
-export async function activityOf(fleet: Fleet, names: string[]): Promise<Map<string, Activity>> {
+export async function activityOf(cluster: Cluster, names: string[]): Promise<Map<string, Activity>> {
   const joined = new Map<string, Activity>()
-  for (const { value } of await fleet.read('activity', () => ({ names }))) {
+  for (const { value } of await cluster.read('activity', () => ({ names }))) {
     for (const [name, activity] of value) {
       const other = joined.get(name)
       joined.set(name, other ? join(other, activity) : activity)
@@ -21,26 +21,26 @@ export async function activityOf(fleet: Fleet, names: string[]): Promise<Map<str
 
 /** Newest first, by each node's own clock. */
 export async function logsOf(
-  fleet: Fleet,
+  cluster: Cluster,
   ask: { name: string; limit: number; before?: number; after?: number },
 ): Promise<LogEntry[]> {
-  const entries = (await fleet.read('logs', () => ask)).flatMap(({ value }) => value)
+  const entries = (await cluster.read('logs', () => ask)).flatMap(({ value }) => value)
   return entries.sort((a, b) => b.position - a.position).slice(0, ask.limit)
 }
 
 /** Polls the other nodes for lines after the position `from`, until `signal` aborts. */
 export async function followPeerLogs(
-  fleet: Fleet,
+  cluster: Cluster,
   name: string,
   from: number,
   send: (entry: LogEntry) => void,
   signal: AbortSignal,
 ): Promise<void> {
   const seen = new Map<string, number>()
-  while (fleet.shared && !signal.aborted) {
+  while (cluster.shared && !signal.aborted) {
     const askFor = (id: string): { name: string; limit: number; after: number } | undefined =>
-      id === fleet.self.id ? undefined : { name, limit: MAX_POLLED_LINES, after: seen.get(id) ?? from }
-    for (const { nodeId, value } of await fleet.read('logs', askFor)) {
+      id === cluster.self.id ? undefined : { name, limit: MAX_POLLED_LINES, after: seen.get(id) ?? from }
+    for (const { nodeId, value } of await cluster.read('logs', askFor)) {
       if (value[0]) seen.set(nodeId, value[0].position)
       value.reverse().forEach(send)
     }

@@ -11,7 +11,7 @@ import { newTempPath } from '../util/temp-folder.js'
 /** A folder that nothing uses is kept this long, in case the next request wants it again. */
 const LINGER_MS = 1000
 
-interface Slot {
+interface CachedBundle {
   folder: string
   ready: Promise<void>
   users: number
@@ -23,7 +23,7 @@ export class BundleCache {
   private readonly dir: string
   private readonly blobs: Store['blobs']
   private readonly builder: Builder
-  private readonly slots = new Map<string, Slot>()
+  private readonly bundles = new Map<string, CachedBundle>()
 
   /** Starts empty: what an earlier run left was never synced to disk, so it may not be whole. */
   constructor(dir: string, blobs: Store['blobs'], builder: Builder) {
@@ -37,17 +37,18 @@ export class BundleCache {
     archive: BlobRef,
     fill = (folder: string): Promise<void> => this.unpack(archive, folder),
   ): Promise<BundleLease> {
-    const slot = this.slots.get(archive.digest) ?? this.addSlot(archive.digest, fill)
-    slot.users++
-    clearTimeout(slot.removal)
-    await slot.ready
+    const bundle = this.bundles.get(archive.digest) ?? this.add(archive.digest, fill)
+    bundle.users++
+    clearTimeout(bundle.removal)
+    await bundle.ready
     let released = false
     const release = (): void => {
       if (released) return
       released = true
-      if (--slot.users === 0) slot.removal = setTimeout(() => void this.remove(archive.digest, slot), LINGER_MS).unref()
+      if (--bundle.users === 0)
+        bundle.removal = setTimeout(() => void this.remove(archive.digest, bundle), LINGER_MS).unref()
     }
-    return { folder: slot.folder, release }
+    return { folder: bundle.folder, release }
   }
 
   /** 0 when that cannot be told. */
@@ -57,14 +58,14 @@ export class BundleCache {
   }
 
   async close(): Promise<void> {
-    await Promise.allSettled([...this.slots.values()].map((slot) => slot.ready))
-    await Promise.all([...this.slots].map(([digest, slot]) => this.remove(digest, slot)))
+    await Promise.allSettled([...this.bundles.values()].map((bundle) => bundle.ready))
+    await Promise.all([...this.bundles].map(([digest, bundle]) => this.remove(digest, bundle)))
   }
 
-  private addSlot(digest: string, fill: (folder: string) => Promise<void>): Slot {
+  private add(digest: string, fill: (folder: string) => Promise<void>): CachedBundle {
     const folder = newTempPath(this.dir)
     const ready = fill(folder).catch(async (error: unknown) => {
-      await this.remove(digest, slot)
+      await this.remove(digest, bundle)
       if (error instanceof BulkheadError) throw error
       throw new BulkheadError(
         'STORE_UNAVAILABLE',
@@ -74,9 +75,9 @@ export class BundleCache {
         },
       )
     })
-    const slot: Slot = { folder, ready, users: 0 }
-    this.slots.set(digest, slot)
-    return slot
+    const bundle: CachedBundle = { folder, ready, users: 0 }
+    this.bundles.set(digest, bundle)
+    return bundle
   }
 
   private async unpack(archive: BlobRef, folder: string): Promise<void> {
@@ -89,10 +90,10 @@ export class BundleCache {
     }
   }
 
-  private async remove(digest: string, slot: Slot): Promise<void> {
-    clearTimeout(slot.removal)
-    if (this.slots.get(digest) === slot) this.slots.delete(digest)
+  private async remove(digest: string, bundle: CachedBundle): Promise<void> {
+    clearTimeout(bundle.removal)
+    if (this.bundles.get(digest) === bundle) this.bundles.delete(digest)
     // A folder that cannot be removed now goes when the host next starts.
-    await rm(slot.folder, { recursive: true, force: true }).catch(() => {})
+    await rm(bundle.folder, { recursive: true, force: true }).catch(() => {})
   }
 }

@@ -5,7 +5,7 @@ import type { BulkheadEvent } from '../contract/events.js'
 import type { Logger } from '../contract/logger.js'
 import type { Store } from '../store/store.js'
 import type { Recorded } from '../supervisor/report/event-sink.js'
-import { Turns } from '../util/mutex.js'
+import { Mutex } from '../util/mutex.js'
 
 const KILLS_TO_WITHDRAW = 3
 const KILLS_PER_PAGE = 100
@@ -21,7 +21,7 @@ export class Canaries {
   private readonly catalog: Catalog
   private readonly events: Store['events']
   private readonly log: Logger
-  private readonly turns = new Turns()
+  private readonly mutex = new Mutex()
 
   constructor(catalog: Catalog, events: Store['events'], log: Logger) {
     this.catalog = catalog
@@ -33,8 +33,8 @@ export class Canaries {
     const plugin = counts(event) ? this.catalog.find(event.plugin)?.record : undefined
     for (const canary of plugin ? canariesOf(plugin) : []) {
       if (canary.version !== event.version) continue
-      this.turns
-        .take(() => written.then(() => this.review(event.plugin, canary)))
+      this.mutex
+        .run(() => written.then(() => this.review(event.plugin, canary)))
         .catch((error: unknown) => {
           const fields = { plugin: event.plugin, error: messageOf(error) }
           this.log.error(fields, 'could not review a canary; its next kill tries again')
@@ -44,7 +44,7 @@ export class Canaries {
 
   /** Settles when the kills noticed so far have been acted on. */
   settled(): Promise<void> {
-    return this.turns.take(async () => {})
+    return this.mutex.run(async () => {})
   }
 
   private async review(plugin: string, canary: Canary): Promise<void> {

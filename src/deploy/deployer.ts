@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import type { Builder, BuiltBundle, BundleSource } from '../bundles/builder.js'
 import { isDiskFull, toBulkheadError } from '../bundles/errors.js'
 import type { Catalog, Change, RecordDraft } from '../catalog/catalog.js'
-import type { Parts } from '../catalog/catalog-plugin.js'
+import type { CatalogPluginDeps } from '../catalog/catalog-plugin.js'
 import { withAlias } from '../catalog/releases.js'
 import { chooseTrust } from '../catalog/settings.js'
 import { BulkheadError } from '../contract/errors.js'
@@ -45,12 +45,12 @@ export interface Deployed {
 /** Takes an upload through the build and the trial load into the store. */
 export class Deployer {
   private readonly dir: string
-  private readonly parts: Parts & { catalog: Catalog; builder: Builder; blobs: Store['blobs'] }
+  private readonly deps: CatalogPluginDeps & { catalog: Catalog; builder: Builder; blobs: Store['blobs'] }
   private uploads = 0
 
-  constructor(dir: string, parts: Deployer['parts']) {
+  constructor(dir: string, deps: Deployer['deps']) {
     this.dir = dir
-    this.parts = parts
+    this.deps = deps
   }
 
   async deploy(upload: Upload): Promise<Deployed> {
@@ -65,7 +65,7 @@ export class Deployer {
       const received = await upload.receive(folder)
       const workDir = join(folder, 'build')
       await mkdir(workDir)
-      const built = await this.parts.builder.build({ ...received, workDir, signal: upload.signal })
+      const built = await this.deps.builder.build({ ...received, workDir, signal: upload.signal })
       await upload.afterBuild?.()
       return await this.install(upload, built)
     } catch (error) {
@@ -77,7 +77,7 @@ export class Deployer {
   }
 
   private async install(upload: Upload, built: BuiltBundle): Promise<Deployed> {
-    const { catalog, cache, supervisor, blobs, vault } = this.parts
+    const { catalog, cache, supervisor, blobs, vault } = this.deps
     const known = catalog.find(upload.name)?.record
     const live = known?.versions.find(({ version }) => version === known.aliases[LIVE]?.version)
     if (live && isRepeat(upload, built, known)) return { version: live, created: false, repeated: true }
@@ -101,7 +101,7 @@ export class Deployer {
       )
       const version = entry.version(chosen.version)
       ;(await entry.openBundle(version)).release()
-      supervisor.plugins.get(upload.name)?.groups.get(version.version)?.gate.open()
+      supervisor.plugins.get(upload.name)?.pools.get(version.version)?.quarantine.lift()
       return { version, created: chosen.existing === undefined }
     } finally {
       lease.release()
@@ -113,7 +113,7 @@ export class Deployer {
     built: BuiltBundle,
     current?: PluginRecord,
   ): { plugin: RecordDraft; numbering: Numbering } {
-    if (current === undefined && this.parts.catalog.size >= MAX_PLUGINS) {
+    if (current === undefined && this.deps.catalog.size >= MAX_PLUGINS) {
       throw new BulkheadError('CONFLICT', `This host already holds ${MAX_PLUGINS} plugins. Delete some first.`)
     }
     const base: RecordDraft = current ?? newPlugin(upload.name)

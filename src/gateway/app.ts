@@ -5,7 +5,7 @@ import { BulkheadError } from '../contract/errors.js'
 import { refuseUnparsed } from '../http/client-error.js'
 import { toCallerError } from '../http/problem.js'
 import { Connection } from './connection.js'
-import { Forwarder, type GatewayParts } from './forwarder.js'
+import { Forwarder, type GatewayDeps } from './forwarder.js'
 import { sendProblem } from './http-exchange.js'
 import { addLanes } from './lane/lanes.js'
 import { GatewayRequest, responseOn } from './upgrade.js'
@@ -13,11 +13,11 @@ import { GatewayRequest, responseOn } from './upgrade.js'
 /** Longer than the idle time of common load balancers, so that they close first. */
 const KEEP_ALIVE_MS = 72_000
 
-export function buildGateway(parts: GatewayParts, { fastLane }: { fastLane: boolean }): FastifyInstance {
-  const forwarder = new Forwarder(parts)
+export function buildGateway(deps: GatewayDeps, { fastLane }: { fastLane: boolean }): FastifyInstance {
+  const forwarder = new Forwarder(deps)
   const refuse = (error: unknown, reply: FastifyReply): void => {
     reply.hijack()
-    sendProblem(reply.raw, toCallerError(error, parts.log), forwarder.nextRequestId())
+    sendProblem(reply.raw, toCallerError(error, deps.log), forwarder.nextRequestId())
   }
   const app = Fastify({
     clientErrorHandler: (error, socket) => refuseUnparsed(error, socket, Connection.of(socket).busy),

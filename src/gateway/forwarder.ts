@@ -7,7 +7,7 @@ import type { Logger } from '../contract/logger.js'
 import { MB } from '../contract/names.js'
 import { abandonBody, toCallerError } from '../http/problem.js'
 import { Frame } from '../protocol/frames.js'
-import type { Group } from '../supervisor/plugins/version-pool.js'
+import type { VersionPool } from '../supervisor/plugins/version-pool.js'
 import { StreamedBody } from '../supervisor/requests/streamed-body.js'
 import { WholeBody } from '../supervisor/requests/whole-body.js'
 import type { Supervisor } from '../supervisor/supervisor.js'
@@ -16,11 +16,11 @@ import { Connection } from './connection.js'
 import type { Domain } from './domain.js'
 import { HttpExchange, sendProblem } from './http-exchange.js'
 import type { Origin, TrustedProxies } from './proxies.js'
-import type { Outbound } from './response-sink.js'
+import type { ResponseSink } from './response-sink.js'
 import { StaticReply } from './static-reply.js'
 import { type GatewayRequest, UpgradeExchange } from './upgrade.js'
 
-export interface GatewayParts {
+export interface GatewayDeps {
   catalog: Catalog
   tokens: Tokens
   supervisor: Supervisor
@@ -29,12 +29,12 @@ export interface GatewayParts {
   proxies: TrustedProxies | undefined
 }
 
-export type Inbound = Pick<GatewayRequest, 'method' | 'url' | 'headers' | 'rawHeaders' | 'socket' | 'upgrade'>
+export type IncomingRequest = Pick<GatewayRequest, 'method' | 'url' | 'headers' | 'rawHeaders' | 'socket' | 'upgrade'>
 
 /** A request that is known to be a plugin's. */
-interface Call {
-  request: Inbound
-  response: Outbound
+interface PluginRequest {
+  request: IncomingRequest
+  response: ResponseSink
   body: GatewayRequest | Buffer[]
   connection: Connection
   origin: Origin
@@ -43,12 +43,12 @@ interface Call {
 
 /** Hands requests to plugins. This is the hot path: it runs before Fastify's router, and touches no database. */
 export class Forwarder {
-  private readonly parts: GatewayParts
+  private readonly deps: GatewayDeps
   private readonly idPrefix = `${randomBytes(6).toString('hex')}-`
   private requests = 0
 
-  constructor(parts: GatewayParts) {
-    this.parts = parts
+  constructor(deps: GatewayDeps) {
+    this.deps = deps
   }
 
   nextRequestId(): string {
@@ -65,60 +65,64 @@ export class Forwarder {
       if (folder === null) this.forward(call, group)
       else void this.tryStatic({ ...call, request, response }, group, folder)
     } catch (error) {
-      sendProblem(response, toCallerError(error, this.parts.log), this.nextRequestId())
+      sendProblem(response, toCallerError(error, this.deps.log), this.nextRequestId())
     }
     return true
   }
 
   /** For a request that has arrived whole. False, with nothing done, when it needs `handle` or Fastify instead. */
-  handleWhole(request: Inbound, body: Buffer[], response: Outbound): boolean {
+  handleWhole(request: IncomingRequest, body: Buffer[], response: ResponseSink): boolean {
     try {
       const call = this.locate(request, response, body)
       // Before a version is chosen, or the request would count twice towards a canary's share.
-      if (call === undefined || this.parts.catalog.get(call.address.name).hasStatic) return false
+      if (call === undefined || this.deps.catalog.get(call.address.name).hasStatic) return false
       this.forward(call, this.admit(call, call.address.ref))
     } catch (error) {
-      sendProblem(response, toCallerError(error, this.parts.log), this.nextRequestId())
+      sendProblem(response, toCallerError(error, this.deps.log), this.nextRequestId())
     }
     return true
   }
 
-  private locate(request: Inbound, response: Outbound, body: Call['body']): Call | undefined {
+  private locate(
+    request: IncomingRequest,
+    response: ResponseSink,
+    body: PluginRequest['body'],
+  ): PluginRequest | undefined {
     const { url = '', headers } = request
     const connection = Connection.of(request.socket)
     let origin: Origin = { client: connection.address, host: headers.host ?? 'localhost', proto: 'http' }
-    const { proxies, domain } = this.parts
+    const { proxies, domain } = this.deps
     if (proxies !== undefined) {
       connection.trusted ??= proxies.has(connection.address)
-      if (connection.trusted) origin = proxies.believe(headers, origin)
+      if (connection.trusted) origin = proxies.applyForwarded(headers, origin)
     }
     const address = domain?.address(origin.host, url) ?? parseAddress(url)
     return address && { request, response, body, connection, origin, address }
   }
 
-  private admit({ request, address }: Call, ref: string | undefined): Group {
-    const group = this.parts.catalog.get(address.name).resolve(ref)
+  private admit({ request, address }: PluginRequest, ref: string | undefined): VersionPool {
+    const group = this.deps.catalog.get(address.name).resolve(ref)
     if (group.deployment.manifest.access === 'token') {
-      this.parts.tokens.authenticate(request.headers.authorization).require('invoke', address.name)
+      this.deps.tokens.authenticate(request.headers.authorization).require('invoke', address.name)
     }
     return group
   }
 
   private async tryStatic(
-    call: Call & { request: GatewayRequest; response: ServerResponse },
-    group: Group,
+    call: PluginRequest & { request: GatewayRequest; response: ServerResponse },
+    group: VersionPool,
     folder: string,
   ): Promise<void> {
     const { request, response, address } = call
     const { deployment } = group
     const { manifest, version } = deployment
-    const { counters } = this.parts.supervisor.plugin(address.name)
+    const { counters } = this.deps.supervisor.plugin(address.name)
     const id = this.nextRequestId()
     const count = (): void => void counters.requests++
     try {
       const reads = (request.method === 'GET' || request.method === 'HEAD') && !request.upgrade
       if (reads) {
-        const { digest } = this.parts.catalog.get(address.name).version(version).archive
+        const { digest } = this.deps.catalog.get(address.name).version(version).archive
         const reply = new StaticReply(request, response, { deployment, folder, digest }, id)
         call.connection.add(reply)
         if ((await reply.send(address, count)) || request.socket.destroyed) return
@@ -130,14 +134,14 @@ export class Forwarder {
       // The plugin may have been stopped or deleted while the disk was read.
       this.forward(call, reads ? this.admit(call, version) : group)
     } catch (thrown) {
-      const error = toCallerError(thrown, this.parts.log)
+      const error = toCallerError(thrown, this.deps.log)
       if (error.status >= 500) counters.errors++
       if (response.headersSent) response.destroy()
       else sendProblem(response, error, id, version)
     }
   }
 
-  private forward({ request, response, body, connection, origin, address }: Call, group: Group): void {
+  private forward({ request, response, body, connection, origin, address }: PluginRequest, group: VersionPool): void {
     const { manifest, version } = group.deployment
     const { headers, method = 'GET' } = request
     const rawHeaders = manifest.access === 'token' ? withoutAuthorization(request.rawHeaders) : request.rawHeaders

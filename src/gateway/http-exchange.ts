@@ -5,7 +5,7 @@ import type { FrameType } from '../protocol/frames.js'
 import { BadResponse, Exchange } from '../supervisor/requests/exchange.js'
 import { endWithCopy } from './body-buffers.js'
 import { parseResponseHead, type ResponseHead } from './response-head.js'
-import type { Outbound } from './response-sink.js'
+import type { ResponseSink } from './response-sink.js'
 
 export interface Destination {
   version: string
@@ -15,12 +15,12 @@ export interface Destination {
 
 /** An exchange whose caller is an HTTP client of the gateway. */
 export class HttpExchange extends Exchange {
-  protected readonly response: Outbound
+  protected readonly response: ResponseSink
   protected readonly destination: Destination
   /** Of a streamed response that declared its length. */
   private bytesLeft: number | undefined
 
-  constructor(type: FrameType, head: string, summary: RequestSummary, response: Outbound, to: Destination) {
+  constructor(type: FrameType, head: string, summary: RequestSummary, response: ResponseSink, to: Destination) {
     const { method } = summary
     super(type, head, summary, method === 'GET' || method === 'HEAD' || method === 'OPTIONS')
     this.response = response
@@ -85,7 +85,7 @@ export class HttpExchange extends Exchange {
   }
 }
 
-export function sendProblem(response: Outbound, error: BulkheadError, requestId: string, version?: string): void {
+export function sendProblem(response: ResponseSink, error: BulkheadError, requestId: string, version?: string): void {
   const body = Buffer.from(JSON.stringify(error.toPublicProblem()))
   const headers = {
     ...problemHeaders(error),

@@ -33,7 +33,7 @@ export class TrustedProxies {
   }
 
   /** For a request from a trusted peer. Where a header is missing or malformed, what the host saw itself stands. */
-  believe(headers: IncomingHttpHeaders, seen: Origin): Origin {
+  applyForwarded(headers: IncomingHttpHeaders, seen: Origin): Origin {
     const host = lastEntry(headers['x-forwarded-host'])
     const proto = lastEntry(headers['x-forwarded-proto']).toLowerCase()
     return {

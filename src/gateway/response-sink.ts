@@ -2,7 +2,7 @@ import type { IncomingMessage } from 'node:http'
 import type { Socket } from 'node:net'
 
 /** The part of Node's ServerResponse that an exchange uses. */
-export interface Outbound {
+export interface ResponseSink {
   readonly socket: Socket | null
   /** Missing when all of the request has been read. */
   readonly req?: IncomingMessage

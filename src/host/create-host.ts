@@ -6,7 +6,7 @@ import { Domain } from '../gateway/domain.js'
 import { TrustedProxies } from '../gateway/proxies.js'
 import { drain, listen } from '../http/listener.js'
 import { type HostOptions, type Settings, withDefaults } from './options.js'
-import { type HostParts, type OnClose, openParts } from './wiring.js'
+import { type HostDeps, type OnClose, openHostDeps } from './wiring.js'
 
 export type { HostOptions }
 
@@ -44,11 +44,11 @@ export async function createHost(options: HostOptions = {}): Promise<Host> {
 async function start(settings: Settings, onClose: OnClose): Promise<Omit<Host, 'close'>> {
   const domain = settings.domain === undefined ? undefined : new Domain(settings.domain)
   const proxies = settings.trustProxy?.length ? new TrustedProxies(settings.trustProxy) : undefined
-  const parts = await openParts(settings, onClose)
+  const deps = await openHostDeps(settings, onClose)
   const closing = new AbortController()
-  const hostInfo = (): Promise<HostInfo> => describeHost(parts, gatewayUrl, domain)
-  const gateway = buildGateway({ ...parts, domain, proxies }, settings)
-  const admin = buildAdmin({ ...parts, closing: closing.signal, hostInfo })
+  const hostInfo = (): Promise<HostInfo> => describeHost(deps, gatewayUrl, domain)
+  const gateway = buildGateway({ ...deps, domain, proxies }, settings)
+  const admin = buildAdmin({ ...deps, closing: closing.signal, hostInfo })
   onClose(() => {
     closing.abort()
     return Promise.all([
@@ -56,16 +56,16 @@ async function start(settings: Settings, onClose: OnClose): Promise<Omit<Host, '
       drain(admin.server, DRAIN_MS),
     ])
   })
-  parts.network.protect(gateway.server, admin.server)
+  deps.network.protect(gateway.server, admin.server)
   const gatewayUrl = await listen(gateway, settings.host, settings.port, '--port')
   const adminUrl = await listen(admin, settings.adminHost, settings.adminPort, '--admin-port')
-  const { adminToken, adminTokenFile, catalog, data, log } = parts
+  const { adminToken, adminTokenFile, catalog, data, log } = deps
   log.info({ gatewayUrl, adminUrl, data }, 'listening')
   return { gatewayUrl, adminUrl, adminToken, adminTokenFile, pluginNames: () => [...catalog.names()] }
 }
 
-async function describeHost(parts: HostParts, gatewayUrl: string, domain: Domain | undefined): Promise<HostInfo> {
-  const { self, sandbox, supervisor, fleet } = parts
+async function describeHost(deps: HostDeps, gatewayUrl: string, domain: Domain | undefined): Promise<HostInfo> {
+  const { self, sandbox, supervisor, cluster } = deps
   return {
     version: self.version,
     apiVersion: API_VERSION,
@@ -75,6 +75,6 @@ async function describeHost(parts: HostParts, gatewayUrl: string, domain: Domain
     domain: domain?.name ?? null,
     sandbox: sandbox.info,
     processes: supervisor.processCounts(),
-    nodes: await fleet.nodes(),
+    nodes: await cluster.nodes(),
   }
 }

@@ -8,9 +8,9 @@ import { readExtraCa } from '../capabilities/net/extra-ca.js'
 import { Network } from '../capabilities/net/network.js'
 import { Catalog } from '../catalog/catalog.js'
 import { openVault } from '../catalog/vault.js'
-import { Fleet } from '../cluster/cluster.js'
+import { Cluster } from '../cluster/cluster.js'
 import { followStore } from '../cluster/follow-store.js'
-import { localDuties } from '../cluster/node-rpc.js'
+import { localRpc } from '../cluster/node-rpc.js'
 import { Prefetcher } from '../cluster/prefetcher.js'
 import type { EventDraft } from '../contract/events.js'
 import type { Logger } from '../contract/logger.js'
@@ -56,15 +56,15 @@ interface Processes {
   supervisor: Supervisor
 }
 
-export interface HostParts extends Base, Access, Processes {
+export interface HostDeps extends Base, Access, Processes {
   catalog: Catalog
-  fleet: Fleet
+  cluster: Cluster
   deployer: Deployer
   evaluate: Evaluate
 }
 
 /** Opens all of a host but its listeners. Each part is given to `onClose` after those that it needs. */
-export async function openParts(settings: Settings, onClose: OnClose): Promise<HostParts> {
+export async function openHostDeps(settings: Settings, onClose: OnClose): Promise<HostDeps> {
   // First, because the store locks the data folder, which the parts below clear of leftovers.
   const base = await openBase(settings, onClose)
   const { data, ceilings, log, store } = base
@@ -85,7 +85,7 @@ export async function openParts(settings: Settings, onClose: OnClose): Promise<H
   const catalog = new Catalog(store.plugins, { supervisor, cache, vault })
   canaries = new Canaries(catalog, store.events, log)
   await catalog.sync()
-  const fleet = await joinFleet(base, { catalog, cache, supervisor, tokens: access.tokens })
+  const cluster = await joinCluster(base, { catalog, cache, supervisor, tokens: access.tokens })
   const { blobs, events } = store
   const deployer = new Deployer(await tempFolder('uploads'), { supervisor, cache, vault, catalog, builder, blobs })
   if (settings.plugins) {
@@ -94,7 +94,7 @@ export async function openParts(settings: Settings, onClose: OnClose): Promise<H
     await folder.start()
   }
   const evaluate = createEvaluate(supervisor.evaluator, builder, ceilings)
-  return { ...base, ...access, ...processes, catalog, fleet, deployer, evaluate }
+  return { ...base, ...access, ...processes, catalog, cluster, deployer, evaluate }
 }
 
 async function openBase(settings: Settings, onClose: OnClose): Promise<Base> {
@@ -146,19 +146,19 @@ function openProcesses(base: Base, sandbox: Sandbox, onEvent: (recorded: Recorde
   return { sandbox, network, supervisor }
 }
 
-async function joinFleet(
+async function joinCluster(
   { self, log, store, onClose }: Base,
-  parts: { catalog: Catalog; cache: BundleCache; supervisor: Supervisor; tokens: Tokens },
-): Promise<Fleet> {
-  const { catalog, cache, supervisor, tokens } = parts
+  deps: { catalog: Catalog; cache: BundleCache; supervisor: Supervisor; tokens: Tokens },
+): Promise<Cluster> {
+  const { catalog, cache, supervisor, tokens } = deps
   const { peers } = store
-  const fleet = new Fleet(self, localDuties(catalog, supervisor), peers, log)
-  if (peers === undefined) return fleet
+  const cluster = new Cluster(self, localRpc(catalog, supervisor), peers, log)
+  if (peers === undefined) return cluster
   const prefetcher = new Prefetcher(catalog, cache)
   onClose(() => Promise.all([peers.leave(), prefetcher.close()]))
   await peers.join(self, {
     onNews: followStore({ catalog, prefetcher, tokens, store, log }),
-    onQuestion: (asked) => fleet.answer(asked),
+    onQuestion: (asked) => cluster.answer(asked),
   })
-  return fleet
+  return cluster
 }

@@ -1,25 +1,30 @@
 import semver from 'semver'
-import type { Entry } from '../catalog/catalog-plugin.js'
+import type { CatalogPlugin } from '../catalog/catalog-plugin.js'
 import type { CallResult, VersionOutcome } from '../contract/calls.js'
 import { BulkheadError } from '../contract/errors.js'
-import { Call } from '../supervisor/calls/call-exchange.js'
+import { CallExchange } from '../supervisor/calls/call-exchange.js'
 
 const MAX_VERSIONS = 32
 
 export async function callExport(
-  entry: Entry,
+  entry: CatalogPlugin,
   ref: string | undefined,
   name: string,
   args: unknown[],
 ): Promise<CallResult> {
   const group = entry.resolve(ref)
-  const call = new Call({ op: 'call', name, args }, `/call/${name}`)
+  const call = new CallExchange({ op: 'call', name, args }, `/call/${name}`)
   group.submit(call)
   return { result: await call.result, version: group.deployment.version }
 }
 
 /** Runs one call on every version in `range` at once, each in its own processes. Highest version first. */
-export function callVersions(entry: Entry, range: string, name: string, args: unknown[]): Promise<VersionOutcome[]> {
+export function callVersions(
+  entry: CatalogPlugin,
+  range: string,
+  name: string,
+  args: unknown[],
+): Promise<VersionOutcome[]> {
   const shown = JSON.stringify(range)
   if (semver.validRange(range) === null)
     throw new BulkheadError('INVALID_REQUEST', `${shown} is not a semver range. Write one such as "^1.2" or "*".`)

@@ -4,8 +4,8 @@ import { type FrameType, HEADER_BYTES, isFrameType, MAX_PAYLOAD_BYTES } from './
 export type FrameListener = (type: FrameType, id: number, data: Buffer, start: number, end: number) => void
 
 /** Fits any frame of a body. One such buffer is kept for the next frame that spans chunks. */
-const SPARE_BYTES = 136 * 1024
-let spare: ArrayBufferLike | undefined
+const REUSED_BYTES = 136 * 1024
+let reused: ArrayBufferLike | undefined
 
 export class ProtocolError extends Error {
   override readonly name = 'ProtocolError'
@@ -59,7 +59,7 @@ export class FrameDecoder {
       this.payload = undefined
       this.headerFilled = 0
       this.onFrame(this.header[0] as FrameType, this.header.readUInt32LE(1), payload, 0, payload.length)
-      if (payload.buffer.byteLength === SPARE_BYTES) spare = payload.buffer
+      if (payload.buffer.byteLength === REUSED_BYTES) reused = payload.buffer
     }
     return at + copied
   }
@@ -79,9 +79,9 @@ export function parseNumber(data: Buffer, start: number, end: number): number {
 }
 
 function borrow(bytes: number): Buffer {
-  if (bytes > SPARE_BYTES) return Buffer.allocUnsafe(bytes)
-  const borrowed = Buffer.from(spare ?? Buffer.allocUnsafeSlow(SPARE_BYTES).buffer, 0, bytes)
-  spare = undefined
+  if (bytes > REUSED_BYTES) return Buffer.allocUnsafe(bytes)
+  const borrowed = Buffer.from(reused ?? Buffer.allocUnsafeSlow(REUSED_BYTES).buffer, 0, bytes)
+  reused = undefined
   return borrowed
 }
 

@@ -28,8 +28,8 @@ export const Frame = {
   Upgrade: 0xa6,
   /** An exchange with no head, whose body is a `CallOrder`. */
   Call: 0xa7,
-  /** An `Answer` to the `Ask` with the same id. */
-  Answer: 0xa8,
+  /** An `HostCallResult` to the `HostCall` with the same id. */
+  HostCallResult: 0xa8,
 
   // Both ways
   Data: 0xa9,
@@ -55,13 +55,13 @@ export const Frame = {
   /** A `ThrownError` that ends nothing; the id is the request on whose behalf it was thrown, or 0. */
   Thrown: 0xb4,
   /** A `ThrownError` that says why the process is about to end; the id as for `Thrown`. */
-  LastWords: 0xb5,
-  /** An `Ask` for something that only the host can do. */
-  Ask: 0xb6,
+  FatalError: 0xb5,
+  /** An `HostCall` for something that only the host can do. */
+  HostCall: 0xb6,
 } as const
 
 export type FrameType = (typeof Frame)[keyof typeof Frame]
 
 export function isFrameType(byte: number): byte is FrameType {
-  return byte >= Frame.Load && byte <= Frame.Ask
+  return byte >= Frame.Load && byte <= Frame.HostCall
 }

@@ -3,14 +3,14 @@ import type { Limits, Permissions } from '../contract/manifest.js'
 import type { Trust } from '../contract/trust.js'
 
 /** Every ask gets exactly one answer. The runtime holds further asks back, and the host kills a process that does not. */
-export const MAX_PENDING_ASKS = 128
+export const MAX_PENDING_HOST_CALLS = 128
 
-export interface Ask {
+export interface HostCall {
   service: string
   [field: string]: unknown
 }
 
-export type Answer = { value?: unknown } | { error: { code: string; message: string } }
+export type HostCallResult = { value?: unknown } | { error: { code: string; message: string } }
 
 /** The only kind of error whose text reaches the plugin. */
 export class ServiceError extends Error {
@@ -22,7 +22,7 @@ export class ServiceError extends Error {
   }
 }
 
-export interface AskContext {
+export interface HostCallContext {
   plugin: string
   trust: Trust
   permissions: Permissions
@@ -39,8 +39,8 @@ export interface AskContext {
   openStream(): Duplex
 }
 
-/** Something that the host does for a plugin. Every field of `ask` is hostile; the result must fit one frame as JSON. */
-export type Service = (ask: Ask, context: AskContext) => Promise<unknown>
+/** Something that the host does for a plugin. Every field of `call` is hostile; the result must fit one frame as JSON. */
+export type Service = (call: HostCall, context: HostCallContext) => Promise<unknown>
 
 /** The answer of the `connect` service. */
 export interface Connected {

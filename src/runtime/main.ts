@@ -1,15 +1,15 @@
 // The entry point of every plugin process. It starts blank, and is told later which plugin it is.
 import { FrameDecoder, parseJson, parseNumber } from '../protocol/decoder.js'
 import { Frame, type FrameType, PROTOCOL_VERSION } from '../protocol/frames.js'
-import type { Answer } from '../protocol/host-call.js'
+import type { HostCallResult } from '../protocol/host-call.js'
 import type { LoadOrder, SelfUsage } from '../protocol/messages.js'
 import { disposeAllObjects } from './calls/objects.js'
 import { readChannel, socket, streams, writer } from './channel.js'
-import { exitQuietly, installLastWords } from './errors/fatal-error.js'
+import { exitQuietly, reportFatalErrors } from './errors/fatal-error.js'
 import { describeThrown } from './errors/thrown.js'
 import { installStandIns } from './fetch/globals.js'
 import { collectGarbage } from './garbage-collection.js'
-import { onAnswer } from './host-calls/call-host.js'
+import { onHostCallResult } from './host-calls/call-host.js'
 import { loadPlugin, type Plugin } from './load/load-plugin.js'
 import { warmUp } from './load/warm-up.js'
 import { tunnelSockets } from './net/socket.js'
@@ -25,7 +25,7 @@ let plugin: Plugin | undefined
 
 Error.stackTraceLimit = 24
 installOutput()
-installLastWords()
+reportFatalErrors()
 tunnelSockets()
 captureListen()
 installStandIns()
@@ -68,8 +68,8 @@ function onOtherFrame(type: FrameType, id: number, data: Buffer, start: number, 
     case Frame.Cancel:
       streams.get(id)?.onCancel()
       break
-    case Frame.Answer:
-      onAnswer(id, parseJson(data, start, end) as Answer)
+    case Frame.HostCallResult:
+      onHostCallResult(id, parseJson(data, start, end) as HostCallResult)
       break
     case Frame.Ping:
       if (id === 0) writer.empty(Frame.Pong, 0)

@@ -21,7 +21,7 @@ export interface Peers {
   /** Without this node. */
   list(): Promise<Peer[]>
   /** As `list`, but first gives a node that has only lost its connection the time to come back. */
-  muster(): Promise<Peer[]>
+  awaitPeers(): Promise<Peer[]>
   /** Delivered once at most. Throws STORE_UNAVAILABLE when no answer comes in time, or the peer goes away. */
   ask(peerId: string, question: unknown, timeoutMs: number): Promise<unknown>
   leave(): Promise<void>

@@ -1,7 +1,7 @@
 import { BulkheadError } from '../contract/errors.js'
 
 /** A counting semaphore with a bounded line of waiters, served in order. */
-export class Slots {
+export class Semaphore {
   private free: number
   private readonly maxWaiting: number
   private readonly whenFull: string

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { Labeller, MAX_LABELLED_PLUGINS } from '../../dist/admin/metrics/readings.js'
 import { LatencyHistogram } from '../../dist/supervisor/plugins/latency-histogram.js'
-import { Supervised } from '../../dist/supervisor/plugins/plugin-state.js'
+import { PluginState } from '../../dist/supervisor/plugins/plugin-state.js'
 import { startHost } from '../helpers/host.js'
 
 const SOURCE = `export default (request) => new Response('hi', { status: request.url.endsWith('/bad') ? 500 : 200 })`
@@ -67,7 +67,7 @@ test("a deleted plugin's series go", async () => {
 test('plugins over the cap share a label whose counters never fall', () => {
   const plugins = new Map()
   const add = (name) => {
-    plugins.set(name, new Supervised(name, {}))
+    plugins.set(name, new PluginState(name, {}))
     plugins.get(name).counters.requests = 1
   }
   for (let index = 0; index < MAX_LABELLED_PLUGINS; index++) add(`p${index}`)

@@ -3,7 +3,7 @@ import { rmSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { join } from 'node:path'
 import { afterAll, beforeAll, expect, test } from 'vitest'
-import { Slots } from '../../dist/util/semaphore.js'
+import { Semaphore } from '../../dist/util/semaphore.js'
 import { spawnHost, TOKEN, tempDir } from '../helpers/host.js'
 import { filesHolding } from './traces.js'
 
@@ -125,14 +125,14 @@ test('four run at once, and the rest wait', async () => {
 })
 
 test('the line of waiters is bounded, and one that leaves makes room', async () => {
-  const slots = new Slots(1, 1, 'Full.')
-  const release = await slots.take()
+  const semaphore = new Semaphore(1, 1, 'Full.')
+  const release = await semaphore.take()
   const caller = new AbortController()
-  const left = slots.take(caller.signal)
-  await expect(slots.take()).rejects.toMatchObject({ code: 'OVERLOADED' })
+  const left = semaphore.take(caller.signal)
+  await expect(semaphore.take()).rejects.toMatchObject({ code: 'OVERLOADED' })
   caller.abort(new Error('left'))
   await expect(left).rejects.toThrow('left')
-  const next = slots.take()
+  const next = semaphore.take()
   release()
   await expect(next).resolves.toBeTypeOf('function')
 })

@@ -1,5 +1,5 @@
 import { KILL_REASONS } from '../../contract/events.js'
-import type { Supervised } from '../../supervisor/plugins/plugin-state.js'
+import type { PluginState } from '../../supervisor/plugins/plugin-state.js'
 
 export const MAX_LABELLED_PLUGINS = 200
 /** No plugin can have this name. */
@@ -20,12 +20,12 @@ export interface Reading {
   rssBytes: number
 }
 
-type Plugins = ReadonlyMap<string, Supervised>
+type Plugins = ReadonlyMap<string, PluginState>
 
 /** Decides which plugins get a label of their own. A plugin never changes sides, which would make a counter fall. */
 export class Labeller {
-  private readonly named = new WeakSet<Supervised>()
-  private readonly others = new Map<Supervised, Reading>()
+  private readonly named = new WeakSet<PluginState>()
+  private readonly others = new Map<PluginState, Reading>()
   /** What deleted plugins had added to the shared label. */
   private departed: Reading | undefined
 
@@ -55,7 +55,7 @@ export class Labeller {
   }
 }
 
-function read(plugin: Supervised): Reading {
+function read(plugin: PluginState): Reading {
   const { counters, instances } = plugin.activity()
   const { requests, errors, starts, latencyMs } = counters
   return {

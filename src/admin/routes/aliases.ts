@@ -2,13 +2,13 @@ import { Type } from '@sinclair/typebox'
 import { deleteAlias, putAlias, rollBack } from '../../catalog/releases.js'
 import { AliasRequestSchema } from '../../contract/requests.js'
 import { PluginStatusSchema } from '../../contract/status.js'
-import { type Admin, type AdminParts, NameParams, NoContent, PluginName } from '../deps.js'
+import { type Admin, type AdminDeps, NameParams, NoContent, PluginName } from '../deps.js'
 import { statusOf } from './plugins.js'
 
 const AliasParams = Type.Object({ name: PluginName, alias: Type.String() })
 
-export function aliasRoutes(app: Admin, parts: AdminParts): void {
-  const { catalog } = parts
+export function aliasRoutes(app: Admin, deps: AdminDeps): void {
+  const { catalog } = deps
 
   app.put(
     '/plugins/:name/aliases/:alias',
@@ -23,7 +23,7 @@ export function aliasRoutes(app: Admin, parts: AdminParts): void {
       },
     },
     async ({ params: { name, alias }, body }) =>
-      statusOf(await catalog.change(name, (current) => putAlias(current, alias, body)), parts),
+      statusOf(await catalog.change(name, (current) => putAlias(current, alias, body)), deps),
   )
 
   app.delete(
@@ -54,6 +54,6 @@ export function aliasRoutes(app: Admin, parts: AdminParts): void {
         response: { 200: PluginStatusSchema },
       },
     },
-    async ({ params }) => statusOf(await catalog.change(params.name, rollBack), parts),
+    async ({ params }) => statusOf(await catalog.change(params.name, rollBack), deps),
   )
 }

@@ -8,10 +8,10 @@ import {
 } from '../../contract/calls.js'
 import { BulkheadError } from '../../contract/errors.js'
 import { callExport, callVersions } from '../../invoke/invoker.js'
-import { type Admin, type AdminParts, MemberName, NameAndRef, splitRef } from '../deps.js'
+import { type Admin, type AdminDeps, MemberName, NameAndRef, splitRef } from '../deps.js'
 import { hangUpSignal } from '../hang-up.js'
 
-export function callRoutes(app: Admin, { catalog, evaluate }: AdminParts): void {
+export function callRoutes(app: Admin, { catalog, evaluate }: AdminDeps): void {
   app.post(
     '/plugins/:name/call/:export',
     {

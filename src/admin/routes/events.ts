@@ -3,7 +3,7 @@ import { BulkheadError } from '../../contract/errors.js'
 import { EVENT_TYPES, EventSchema, KILL_REASONS } from '../../contract/events.js'
 import { EVAL_PLUGIN, PLUGIN_NAME } from '../../contract/names.js'
 import { OneOf, PageOf } from '../../contract/schema.js'
-import { type Admin, type AdminParts, Paging } from '../deps.js'
+import { type Admin, type AdminDeps, Paging } from '../deps.js'
 import type { EventStreams } from '../event-stream.js'
 import { eventStreamOf } from '../openapi/media.js'
 
@@ -15,7 +15,7 @@ const EventsQuery = Type.Object({
   ...Paging,
 })
 
-export function eventRoutes(app: Admin, { store }: AdminParts, streams: EventStreams): void {
+export function eventRoutes(app: Admin, { store }: AdminDeps, streams: EventStreams): void {
   app.get(
     '/events',
     {

@@ -1,22 +1,22 @@
 import { Type } from '@sinclair/typebox'
 import { BulkheadError } from '../../contract/errors.js'
 import { HostInfoSchema } from '../../contract/status.js'
-import type { Admin, AdminParts } from '../deps.js'
+import type { Admin, AdminDeps } from '../deps.js'
 
 const response = { 200: Type.Object({ status: Type.String() }) }
 
-export function hostRoutes(app: Admin, parts: AdminParts): void {
+export function hostRoutes(app: Admin, deps: AdminDeps): void {
   app.get(
     '/host',
     {
       config: { scope: 'read' },
       schema: { operationId: 'getHost', summary: 'Describe the host', response: { 200: HostInfoSchema } },
     },
-    () => parts.hostInfo(),
+    () => deps.hostInfo(),
   )
 }
 
-export function healthRoutes(app: Admin, { store, closing }: AdminParts): void {
+export function healthRoutes(app: Admin, { store, closing }: AdminDeps): void {
   app.get('/healthz', { schema: { operationId: 'getHealth', summary: 'The host is alive', response } }, () => ({
     status: 'ok',
   }))

@@ -4,7 +4,7 @@ import { LogLineSchema } from '../../contract/events.js'
 import { MB } from '../../contract/names.js'
 import { PageOf } from '../../contract/schema.js'
 import type { LogEntry } from '../../supervisor/report/log-buffer.js'
-import { type Admin, type AdminParts, NameParams, Paging } from '../deps.js'
+import { type Admin, type AdminDeps, NameParams, Paging } from '../deps.js'
 import type { EventStreams } from '../event-stream.js'
 import { eventStreamOf } from '../openapi/media.js'
 import { firstPage } from '../paging.js'
@@ -24,7 +24,7 @@ const LogsQuery = Type.Object({
   cursor: Type.Optional(Type.String({ pattern: '^\\d{1,16}$' })),
 })
 
-export function logRoutes(app: Admin, { catalog, supervisor, fleet }: AdminParts, streams: EventStreams): void {
+export function logRoutes(app: Admin, { catalog, supervisor, cluster }: AdminDeps, streams: EventStreams): void {
   app.get(
     '/plugins/:name/logs',
     {
@@ -41,7 +41,7 @@ export function logRoutes(app: Admin, { catalog, supervisor, fleet }: AdminParts
     async ({ params: { name }, query: { follow, tail, limit, cursor }, headers }, reply) => {
       catalog.get(name)
       if (!follow) {
-        const entries = await logsOf(fleet, { name, limit: limit + 1, before: cursor ? Number(cursor) : undefined })
+        const entries = await logsOf(cluster, { name, limit: limit + 1, before: cursor ? Number(cursor) : undefined })
         const { items, next } = firstPage(entries, limit, ({ position }) => String(position))
         return { items: items.map(({ line }) => line), next }
       }
@@ -54,12 +54,12 @@ export function logRoutes(app: Admin, { catalog, supervisor, fleet }: AdminParts
       const seen = Number(headers['last-event-id'])
       const from = supervisor.logs.nextPosition()
       const replay = seen > 0 ? { limit: MAX_REPLAY, after: seen } : { limit: tail }
-      const earlier = replay.limit > 0 ? await logsOf(fleet, { name, before: from, ...replay }) : []
+      const earlier = replay.limit > 0 ? await logsOf(cluster, { name, before: from, ...replay }) : []
       const meanwhile = supervisor.logs.list(name, MAX_REPLAY).filter(({ position }) => position >= from)
       stream.begin()
       for (const entry of [...meanwhile, ...earlier].reverse()) send(entry)
       supervisor.logs.follow(name, send, stream.signal)
-      void followPeerLogs(fleet, name, from - 1, send, stream.signal)
+      void followPeerLogs(cluster, name, from - 1, send, stream.signal)
       return reply
     },
   )

@@ -1,9 +1,9 @@
 import { Type } from '@sinclair/typebox'
-import type { Admin, AdminParts } from '../deps.js'
+import type { Admin, AdminDeps } from '../deps.js'
 import { hostFamilies, pluginFamilies } from '../metrics/families.js'
 import { Labeller } from '../metrics/readings.js'
 
-export function metricsRoutes(app: Admin, { supervisor }: AdminParts): void {
+export function metricsRoutes(app: Admin, { supervisor }: AdminDeps): void {
   const labeller = new Labeller()
 
   app.get(

@@ -9,13 +9,13 @@ import {
   RenewRequestSchema,
 } from '../../contract/calls.js'
 import { parseObjectId } from '../../supervisor/calls/objects.js'
-import { type Admin, type AdminParts, MemberName, NameAndRef, NoContent, splitRef } from '../deps.js'
+import { type Admin, type AdminDeps, MemberName, NameAndRef, NoContent, splitRef } from '../deps.js'
 
 const Id = Type.String({ maxLength: 200 })
 const IdParams = Type.Object({ id: Id })
 const config = { scope: 'invoke' } as const
 
-export function objectRoutes(app: Admin, { catalog, fleet, supervisor: { objects } }: AdminParts): void {
+export function objectRoutes(app: Admin, { catalog, cluster, supervisor: { objects } }: AdminDeps): void {
   /** Gives the node that has the object. */
   const locate = (caller: Caller, id: string): string => {
     const { plugin, nodeId } = parseObjectId(id)
@@ -57,7 +57,11 @@ export function objectRoutes(app: Admin, { catalog, fleet, supervisor: { objects
       },
     },
     ({ params, body, caller }) =>
-      fleet.on(locate(caller, params.id), 'useObject', { id: params.id, member: params.method, args: body.args ?? [] }),
+      cluster.on(locate(caller, params.id), 'useObject', {
+        id: params.id,
+        member: params.method,
+        args: body.args ?? [],
+      }),
   )
 
   app.post(
@@ -72,7 +76,7 @@ export function objectRoutes(app: Admin, { catalog, fleet, supervisor: { objects
         response: { 200: LeaseSchema },
       },
     },
-    ({ params, body, caller }) => fleet.on(locate(caller, params.id), 'renewObject', { ...params, ...body }),
+    ({ params, body, caller }) => cluster.on(locate(caller, params.id), 'renewObject', { ...params, ...body }),
   )
 
   app.delete(
@@ -87,7 +91,7 @@ export function objectRoutes(app: Admin, { catalog, fleet, supervisor: { objects
       },
     },
     async ({ params, caller }, reply) => {
-      await fleet.on(locate(caller, params.id), 'releaseObject', params)
+      await cluster.on(locate(caller, params.id), 'releaseObject', params)
       return reply.code(204).send(null)
     },
   )

@@ -1,14 +1,14 @@
 import { Type } from '@sinclair/typebox'
-import type { Entry } from '../../catalog/catalog-plugin.js'
+import type { CatalogPlugin } from '../../catalog/catalog-plugin.js'
 import { activityOf } from '../../cluster/views.js'
 import { PageOf } from '../../contract/schema.js'
 import { type PluginStatus, PluginStatusSchema } from '../../contract/status.js'
-import { type Admin, type AdminParts, NameParams, NoContent, Paging } from '../deps.js'
+import { type Admin, type AdminDeps, NameParams, NoContent, Paging } from '../deps.js'
 import { describePlugins } from '../describe.js'
 import { firstPage } from '../paging.js'
 
-export function pluginRoutes(app: Admin, parts: AdminParts): void {
-  const { catalog, fleet } = parts
+export function pluginRoutes(app: Admin, deps: AdminDeps): void {
+  const { catalog, cluster } = deps
   const oneStatus = { params: NameParams, response: { 200: PluginStatusSchema } }
 
   app.get(
@@ -26,7 +26,7 @@ export function pluginRoutes(app: Admin, parts: AdminParts): void {
       const names = catalog.names().filter((name) => name > cursor && caller.reaches(name))
       const { items, next } = firstPage(names, limit, (name) => name)
       const entries = items.map((name) => catalog.get(name))
-      return { items: await statusesOf(entries, parts), next }
+      return { items: await statusesOf(entries, deps), next }
     },
   )
 
@@ -36,7 +36,7 @@ export function pluginRoutes(app: Admin, parts: AdminParts): void {
       config: { scope: 'read' },
       schema: { operationId: 'getPlugin', summary: "Show a plugin's status", ...oneStatus },
     },
-    ({ params }) => statusOf(catalog.get(params.name), parts),
+    ({ params }) => statusOf(catalog.get(params.name), deps),
   )
 
   app.delete(
@@ -51,7 +51,7 @@ export function pluginRoutes(app: Admin, parts: AdminParts): void {
       },
     },
     async ({ params }, reply) => {
-      await catalog.delete(params.name, () => fleet.everywhere('forget', params))
+      await catalog.delete(params.name, () => cluster.everywhere('forget', params))
       return reply.code(204).send(null)
     },
   )
@@ -69,7 +69,7 @@ export function pluginRoutes(app: Admin, parts: AdminParts): void {
     },
     async ({ params: { name } }) => {
       catalog.get(name)
-      return { killed: (await fleet.everywhere('kill', { name })).reduce((sum, killed) => sum + killed) }
+      return { killed: (await cluster.everywhere('kill', { name })).reduce((sum, killed) => sum + killed) }
     },
   )
 
@@ -83,8 +83,8 @@ export function pluginRoutes(app: Admin, parts: AdminParts): void {
       const entry = await catalog.change(params.name, (current) =>
         current.stopped ? undefined : { plugin: { ...current, stopped: true } },
       )
-      await fleet.everywhere('unload', params)
-      return statusOf(entry, parts)
+      await cluster.everywhere('unload', params)
+      return statusOf(entry, deps)
     },
   )
 
@@ -98,18 +98,18 @@ export function pluginRoutes(app: Admin, parts: AdminParts): void {
       const entry = await catalog.change(name, (current) =>
         current.stopped ? { plugin: { ...current, stopped: false } } : undefined,
       )
-      await fleet.everywhere('liftQuarantine', { name })
-      return statusOf(entry, parts)
+      await cluster.everywhere('liftQuarantine', { name })
+      return statusOf(entry, deps)
     },
   )
 }
 
-export async function statusOf(entry: Entry, parts: AdminParts): Promise<PluginStatus> {
-  const [status] = await statusesOf([entry], parts)
+export async function statusOf(entry: CatalogPlugin, deps: AdminDeps): Promise<PluginStatus> {
+  const [status] = await statusesOf([entry], deps)
   return status as PluginStatus
 }
 
-async function statusesOf(entries: Entry[], { fleet, store }: AdminParts): Promise<PluginStatus[]> {
+async function statusesOf(entries: CatalogPlugin[], { cluster, store }: AdminDeps): Promise<PluginStatus[]> {
   const names = entries.map(({ record }) => record.name)
-  return describePlugins(entries, await activityOf(fleet, names), store.events)
+  return describePlugins(entries, await activityOf(cluster, names), store.events)
 }

@@ -2,13 +2,13 @@ import { Type } from '@sinclair/typebox'
 import { ENV_KEY } from '../../contract/names.js'
 import { PluginPatchSchema, SecretRequestSchema } from '../../contract/requests.js'
 import { PluginStatusSchema } from '../../contract/status.js'
-import { type Admin, type AdminParts, NameParams, NoContent, PluginName } from '../deps.js'
+import { type Admin, type AdminDeps, NameParams, NoContent, PluginName } from '../deps.js'
 import { statusOf } from './plugins.js'
 
 const SecretParams = Type.Object({ name: PluginName, key: Type.String({ pattern: ENV_KEY.source }) })
 
-export function settingsRoutes(app: Admin, parts: AdminParts): void {
-  const { catalog } = parts
+export function settingsRoutes(app: Admin, deps: AdminDeps): void {
+  const { catalog } = deps
   const oneSecret = { params: SecretParams, response: { 204: NoContent } }
 
   app.patch(
@@ -24,7 +24,7 @@ export function settingsRoutes(app: Admin, parts: AdminParts): void {
       },
     },
     async ({ params, body, caller }) =>
-      statusOf(await catalog.configure(params.name, { ...body, mayChangeTrust: caller.has('admin') }), parts),
+      statusOf(await catalog.configure(params.name, { ...body, mayChangeTrust: caller.has('admin') }), deps),
   )
 
   app.put(

@@ -2,10 +2,10 @@ import { Type } from '@sinclair/typebox'
 import { TokenRequestSchema } from '../../contract/requests.js'
 import { PageOf } from '../../contract/schema.js'
 import { NewTokenSchema, TokenSchema } from '../../contract/tokens.js'
-import { type Admin, type AdminParts, NoContent, Paging } from '../deps.js'
+import { type Admin, type AdminDeps, NoContent, Paging } from '../deps.js'
 import { firstPage } from '../paging.js'
 
-export function tokenRoutes(app: Admin, { tokens, log }: AdminParts): void {
+export function tokenRoutes(app: Admin, { tokens, log }: AdminDeps): void {
   app.post(
     '/tokens',
     {

@@ -2,7 +2,7 @@ import { type IncomingMessage, request, validateHeaderName, validateHeaderValue 
 import { Type } from '@sinclair/typebox'
 import { BulkheadError, messageOf } from '../../contract/errors.js'
 import { TryRequestSchema, type TryResult, TryResultSchema } from '../../contract/try.js'
-import { type Admin, type AdminParts, NameAndRef, splitRef } from '../deps.js'
+import { type Admin, type AdminDeps, NameAndRef, splitRef } from '../deps.js'
 import { hangUpSignal } from '../hang-up.js'
 
 const MAX_BODY_BYTES = 256 * 1024
@@ -11,7 +11,7 @@ const DEFAULT_TIMEOUT_MS = 30_000
 const RESERVED_HEADER =
   /^(host|connection|keep-alive|upgrade|expect|te|trailer|transfer-encoding|content-length|forwarded|x-forwarded-.*)$/
 
-export function tryRoutes(app: Admin, { catalog, hostInfo }: AdminParts): void {
+export function tryRoutes(app: Admin, { catalog, hostInfo }: AdminDeps): void {
   app.post(
     '/plugins/:name/try',
     {

@@ -3,7 +3,7 @@ import { Type } from '@sinclair/typebox'
 import { OneOf } from '../../contract/schema.js'
 import { VersionSchema } from '../../contract/status.js'
 import { TRUST_LEVELS } from '../../contract/trust.js'
-import { type Admin, type AdminParts, NameParams } from '../deps.js'
+import { type Admin, type AdminDeps, NameParams } from '../deps.js'
 import { describeVersion } from '../describe.js'
 import { hangUpSignal } from '../hang-up.js'
 import { UPLOAD_BODIES } from '../openapi/media.js'
@@ -16,7 +16,7 @@ const UploadQuery = Type.Object({
 })
 
 /** Needs a scope of its own, in which no body is parsed ahead of the route. */
-export async function uploadRoutes(app: Admin, { deployer }: AdminParts): Promise<void> {
+export async function uploadRoutes(app: Admin, { deployer }: AdminDeps): Promise<void> {
   app.removeAllContentTypeParsers()
   app.addContentTypeParser('*', (_request, _body, done) => done(null))
   await app.register(multipart)

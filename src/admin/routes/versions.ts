@@ -4,14 +4,14 @@ import { deleteVersion } from '../../catalog/releases.js'
 import { PageOf } from '../../contract/schema.js'
 import { VersionSchema } from '../../contract/status.js'
 import type { VersionRecord } from '../../store/records.js'
-import { type Admin, type AdminParts, NameParams, NoContent, Paging, PluginName } from '../deps.js'
+import { type Admin, type AdminDeps, NameParams, NoContent, Paging, PluginName } from '../deps.js'
 import { describeVersion } from '../describe.js'
 import { BundleBytes } from '../openapi/media.js'
 import { firstPage } from '../paging.js'
 
 const VersionParams = Type.Object({ name: PluginName, version: Type.String() })
 
-export function versionRoutes(app: Admin, { catalog, store }: AdminParts): void {
+export function versionRoutes(app: Admin, { catalog, store }: AdminDeps): void {
   app.get(
     '/plugins/:name/versions',
     {

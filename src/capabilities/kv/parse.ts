@@ -1,5 +1,5 @@
 import { MB } from '../../contract/names.js'
-import { type Ask, ServiceError } from '../../protocol/host-call.js'
+import { type HostCall, ServiceError } from '../../protocol/host-call.js'
 import { type KeyOperation, type Listing, MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../../store/kv/operations.js'
 
 const DEFAULT_LIMIT = 100
@@ -8,22 +8,23 @@ const MAX_LIMIT = 1000
 const MAX_TTL_MS = 3_155_760_000_000
 const LONE_SURROGATE = /\p{Surrogate}/u
 
-export function parseOperation(ask: Ask, kvMb: number): KeyOperation | Listing {
-  const { op } = ask
+export function parseOperation(call: HostCall, kvMb: number): KeyOperation | Listing {
+  const { op } = call
   if (op === 'list') {
-    const { prefix = '', limit = DEFAULT_LIMIT, cursor } = ask
+    const { prefix = '', limit = DEFAULT_LIMIT, cursor } = call
     const after = cursor === undefined || cursor === null ? undefined : fromCursor(cursor)
     return { op, prefix: parseText(prefix, 'prefix'), limit: parseCount(limit, 'limit', MAX_LIMIT), after }
   }
-  const key = parseText(ask.key, 'key')
+  const key = parseText(call.key, 'key')
   if (key === '') throw invalid('The key must not be empty')
   if (op === 'get' || op === 'delete') return { op, key }
-  const ttlMs = ask.ttlMs === undefined ? undefined : parseCount(ask.ttlMs, 'ttlMs', MAX_TTL_MS)
+  const ttlMs = call.ttlMs === undefined ? undefined : parseCount(call.ttlMs, 'ttlMs', MAX_TTL_MS)
   const write = { key, ttlMs, quotaBytes: kvMb * MB }
-  if (op === 'put') return { op, ...write, value: parseValue(ask.value) }
+  if (op === 'put') return { op, ...write, value: parseValue(call.value) }
   if (op !== 'increment') throw invalid('The operation must be get, put, delete, list or increment')
-  if (typeof ask.by !== 'number' || !Number.isFinite(ask.by)) throw invalid('The amount to add must be a finite number')
-  return { op, ...write, by: ask.by }
+  if (typeof call.by !== 'number' || !Number.isFinite(call.by))
+    throw invalid('The amount to add must be a finite number')
+  return { op, ...write, by: call.by }
 }
 
 export function toCursor(key: string): string {

@@ -1,7 +1,7 @@
 import { BulkheadError } from '../../contract/errors.js'
 import type { Logger } from '../../contract/logger.js'
 import { EVAL_PLUGIN } from '../../contract/names.js'
-import { type AskContext, type Service, ServiceError } from '../../protocol/host-call.js'
+import { type HostCallContext, type Service, ServiceError } from '../../protocol/host-call.js'
 import type { Refusal } from '../../store/kv/operations.js'
 import type { Store } from '../../store/store.js'
 import { MAX_OVERLAY_MB, Overlay, type RunOperation } from './overlay.js'
@@ -14,7 +14,7 @@ export function createKvService(kv: Store['kv'], log: Logger): Service {
   const overlays = new WeakMap<object, Overlay>()
   let loggedAt = Number.NEGATIVE_INFINITY
 
-  const runnerFor = ({ plugin, trial }: AskContext): RunOperation => {
+  const runnerFor = ({ plugin, trial }: HostCallContext): RunOperation => {
     const stored: RunOperation = (operation) => kv.run(plugin, operation)
     if (trial === undefined) return stored
     const overlay = overlays.get(trial) ?? new Overlay(stored)
@@ -32,13 +32,13 @@ export function createKvService(kv: Store['kv'], log: Logger): Service {
     throw new ServiceError('STORE_UNAVAILABLE', "The host's database is unavailable; its log has the cause. Try again.")
   }
 
-  return async (ask, context) => {
+  return async (call, context) => {
     if (context.plugin === EVAL_PLUGIN) {
       throw new ServiceError('KV_UNAVAILABLE', 'Evaluated code has no kv. Upload it as a plugin to keep data.')
     }
     // Its name may already belong to a new plugin.
     if (context.deleted) throw refusal('gone', context)
-    const outcome = await runnerFor(context)(parseOperation(ask, context.limits.kvMb)).catch(outage)
+    const outcome = await runnerFor(context)(parseOperation(call, context.limits.kvMb)).catch(outage)
     if ('refused' in outcome) throw refusal(outcome.refused, context)
     if (typeof outcome.value !== 'object') return outcome.value
     const { items, more } = outcome.value
@@ -47,7 +47,7 @@ export function createKvService(kv: Store['kv'], log: Logger): Service {
   }
 }
 
-function refusal(reason: Refusal, { limits, trial }: AskContext): ServiceError {
+function refusal(reason: Refusal, { limits, trial }: HostCallContext): ServiceError {
   switch (reason) {
     case 'quota':
       return new ServiceError(

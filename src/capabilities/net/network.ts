@@ -2,7 +2,7 @@ import { type AddressInfo, isIP, type Server, type Socket } from 'node:net'
 import { networkInterfaces } from 'node:os'
 import { codeOf } from '../../contract/errors.js'
 import { canonicalHost } from '../../contract/net-rule.js'
-import { type AskContext, type Connected, type Service, ServiceError } from '../../protocol/host-call.js'
+import { type Connected, type HostCallContext, type Service, ServiceError } from '../../protocol/host-call.js'
 import { type OwnListeners, refusalOf } from './addresses.js'
 import { dial, splice } from './dial.js'
 import { isGranted } from './grants.js'
@@ -60,7 +60,7 @@ export class Network {
     }
   }
 
-  private async open(host: string, port: number, context: AskContext): Promise<Socket> {
+  private async open(host: string, port: number, context: HostCallContext): Promise<Socket> {
     const target = targetOf(host, port)
     const attempt = new AbortController()
     const timer = setTimeout(() => attempt.abort(), this.connectMs)
@@ -81,7 +81,7 @@ export class Network {
     }
   }
 
-  private reserve(context: AskContext, target: string): () => void {
+  private reserve(context: HostCallContext, target: string): () => void {
     const { plugin } = context
     const count = this.counts.get(plugin) ?? 0
     if (count >= MAX_CONNECTIONS) {
@@ -103,13 +103,13 @@ export class Network {
   }
 }
 
-function deny(context: AskContext, target: string, why: string, code = 'EACCES'): ServiceError {
+function deny(context: HostCallContext, target: string, why: string, code = 'EACCES'): ServiceError {
   const message = `The connection to ${target} was denied: ${why}.`
   context.denied(target, message)
   return new ServiceError(code, message)
 }
 
-function notGranted(target: string, { trust }: AskContext): string {
+function notGranted(target: string, { trust }: HostCallContext): string {
   return (
     `add "${target}" to permissions.net in the manifest. That needs the trust level "internet", ` +
     `or "intranet" for a private or loopback address; the plugin has "${trust}"`

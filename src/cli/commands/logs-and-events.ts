@@ -8,12 +8,12 @@ import { collect, type Flags, pluginName, remote } from '../remote.js'
 
 const MAX_LIMIT = 1000
 
-interface JournalFlags extends Flags {
+interface FollowFlags extends Flags {
   follow?: boolean
   limit: number
 }
 
-export function addJournal(program: Command): void {
+export function addLogsAndEvents(program: Command): void {
   remote(
     program
       .command('logs')
@@ -22,7 +22,7 @@ export function addJournal(program: Command): void {
       .option('-f, --follow', 'go on printing new lines')
       .option('-n, --limit <count>', 'how many earlier lines', limit, 100),
     ['bulkhead logs hello', 'bulkhead logs hello -f -n 0'],
-    async (client, flags: JournalFlags, name: string) => {
+    async (client, flags: FollowFlags, name: string) => {
       if (flags.follow) return stream(flags, client.followLogs(name, { tail: flags.limit, onConnected }), logLine)
       const lines = await collect((paging) => client.logs(name, paging), flags.limit)
       show(flags, lines.reverse(), () => lines.map(logLine).join('\n'))
@@ -41,7 +41,7 @@ export function addJournal(program: Command): void {
       .addOption(new Option('--type <type>', 'only of this type').choices(EVENT_TYPES))
       .addOption(new Option('--reason <reason>', 'only kills for this reason').choices(KILL_REASONS)),
     ['bulkhead events --plugin hello', 'bulkhead events -f --type kill --json', 'bulkhead events ID'],
-    async (client, flags: JournalFlags & EventFilter, id?: string) => {
+    async (client, flags: FollowFlags & EventFilter, id?: string) => {
       const filter = { plugin: flags.plugin, type: flags.type, reason: flags.reason }
       if (id !== undefined) {
         if (flags.follow || Object.values(filter).some(Boolean)) {

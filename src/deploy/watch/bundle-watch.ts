@@ -4,9 +4,9 @@ import type { BundleSource } from '../../bundles/builder.js'
 import { BulkheadError, messageOf } from '../../contract/errors.js'
 import type { Logger } from '../../contract/logger.js'
 import type { Store } from '../../store/store.js'
-import type { Turns } from '../../util/mutex.js'
+import type { Mutex } from '../../util/mutex.js'
 import type { Deployer } from '../deployer.js'
-import { type Survey, survey, watchFolder } from './snapshot.js'
+import { type Snapshot, takeSnapshot, watchFolder } from './snapshot.js'
 
 export const POLL_MS = 10_000
 /** A bundle counts as fully written once it has not changed for this long. */
@@ -16,46 +16,46 @@ const POLL_MS_PER_ENTRY = 20
 const MAX_WATCHED_FOLDERS = 128
 const MAX_MESSAGE_LENGTH = 2000
 
-export interface WatchParts {
+export interface WatchDeps {
   deployer: Deployer
   events: Store['events']
   log: Logger
   /** Shared by all watches, so that one bundle at a time is read or built. */
-  turns: Turns
+  mutex: Mutex
 }
 
 /** Keeps the plugin `name` deployed from one folder, archive or source file. */
 export class BundleWatch {
   private readonly path: string
   private readonly name: string
-  private readonly parts: WatchParts
+  private readonly deps: WatchDeps
   private readonly closing = new AbortController()
   private watchers: FSWatcher[] = []
   private timer: NodeJS.Timeout | undefined
-  private poked = false
+  private dirty = false
   /** The signature at the last look, and the last one that was deployed or refused. */
   private seen: string | undefined
   private handled: string | undefined
 
-  constructor(path: string, name: string, parts: WatchParts) {
+  constructor(path: string, name: string, deps: WatchDeps) {
     this.path = path
     this.name = name
-    this.parts = parts
+    this.deps = deps
   }
 
   /** Deploys what is there without waiting for it to settle, then watches. */
   start(): Promise<void> {
-    return this.parts.turns.take(() => this.look(true))
+    return this.deps.mutex.run(() => this.look(true))
   }
 
   /** Says that the bundle may have changed. */
-  poke(): void {
-    if (this.poked) return
-    this.poked = true
+  markDirty(): void {
+    if (this.dirty) return
+    this.dirty = true
     this.lookIn(SETTLE_MS)
   }
 
-  /** Abandons a deploy in progress, which is over by the next of `turns`. */
+  /** Abandons a deploy in progress, which is over by the next of `mutex`. */
   close(): void {
     this.closing.abort()
     clearTimeout(this.timer)
@@ -66,15 +66,15 @@ export class BundleWatch {
     clearTimeout(this.timer)
     if (this.closing.signal.aborted) return
     this.timer = setTimeout(() => {
-      this.poked = true
-      void this.parts.turns.take(() => this.look(false))
+      this.dirty = true
+      void this.deps.mutex.run(() => this.look(false))
     }, ms).unref()
   }
 
   private async look(atStart: boolean): Promise<void> {
     const { signal } = this.closing
-    this.poked = true
-    const found = await survey(this.path, signal)
+    this.dirty = true
+    const found = await takeSnapshot(this.path, signal)
     if (signal.aborted) return
     const changed = found?.signature !== this.seen
     this.seen = found?.signature
@@ -83,23 +83,25 @@ export class BundleWatch {
     const due = found !== undefined && !settling && found.signature !== this.handled
     const outcome = due ? await this.deploy(found, atStart) : undefined
     // Hints were ignored meanwhile, so only a look that found nothing new may be followed by a long pause.
-    this.poked = changed || (due && outcome !== 'later')
-    this.lookIn(this.poked ? SETTLE_MS : Math.max(POLL_MS, (found?.entries ?? 0) * POLL_MS_PER_ENTRY))
+    this.dirty = changed || (due && outcome !== 'later')
+    this.lookIn(this.dirty ? SETTLE_MS : Math.max(POLL_MS, (found?.entries ?? 0) * POLL_MS_PER_ENTRY))
   }
 
   private watch(folders: string[]): void {
     for (const watcher of this.watchers) watcher.close()
-    this.watchers = folders.slice(0, MAX_WATCHED_FOLDERS).flatMap((path) => watchFolder(path, () => this.poke()) ?? [])
+    this.watchers = folders
+      .slice(0, MAX_WATCHED_FOLDERS)
+      .flatMap((path) => watchFolder(path, () => this.markDirty()) ?? [])
   }
 
-  private async deploy({ signature, folders }: Survey, atStart: boolean): Promise<'later' | undefined> {
+  private async deploy({ signature, folders }: Snapshot, atStart: boolean): Promise<'later' | undefined> {
     const { path, name } = this
-    const { deployer, log } = this.parts
+    const { deployer, log } = this.deps
     const { signal } = this.closing
     const source: BundleSource = folders.length
       ? { kind: 'folder', path }
       : { kind: 'file', path, filename: basename(path) }
-    const isStale = async (): Promise<boolean> => (await survey(path, signal))?.signature !== signature
+    const isStale = async (): Promise<boolean> => (await takeSnapshot(path, signal))?.signature !== signature
     const afterBuild = async (): Promise<void> => {
       if (await isStale()) throw new Error('The bundle changed while it was being read')
     }
@@ -126,7 +128,7 @@ export class BundleWatch {
   }
 
   private async report(error: unknown, atStart: boolean): Promise<void> {
-    const { events } = this.parts
+    const { events } = this.deps
     const plugin = this.name
     const message = `Refused ${basename(this.path)}: ${messageOf(error)}`.slice(0, MAX_MESSAGE_LENGTH)
     if (atStart) {

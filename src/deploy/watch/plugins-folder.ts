@@ -2,8 +2,8 @@ import type { Dirent, FSWatcher } from 'node:fs'
 import { readdir, stat } from 'node:fs/promises'
 import { join } from 'node:path'
 import { toPluginName } from '../../contract/names.js'
-import { Turns } from '../../util/mutex.js'
-import { BundleWatch, POLL_MS, type WatchParts } from './bundle-watch.js'
+import { Mutex } from '../../util/mutex.js'
+import { BundleWatch, POLL_MS, type WatchDeps } from './bundle-watch.js'
 import { watchFolder } from './snapshot.js'
 
 const BUNDLE_FILE = /\.(tar\.gz|tgz|tar|zip|[cm]?[jt]s)$/i
@@ -14,18 +14,18 @@ const MAX_BUNDLES = 10_000
 /** Keeps each folder, archive and source file in a folder deployed under its own name. */
 export class PluginsFolder {
   private readonly dir: string
-  private readonly parts: WatchParts
+  private readonly deps: WatchDeps
   /** By file name, as is `passedOver`. */
   private readonly bundles = new Map<string, BundleWatch>()
   private passedOver = new Set<string>()
   private watcher: FSWatcher | undefined
   private timer: NodeJS.Timeout | undefined
-  private poked = false
+  private dirty = false
   private closed = false
 
-  constructor(dir: string, parts: Omit<WatchParts, 'turns'>) {
+  constructor(dir: string, deps: Omit<WatchDeps, 'mutex'>) {
     this.dir = dir
-    this.parts = { ...parts, turns: new Turns() }
+    this.deps = { ...deps, mutex: new Mutex() }
   }
 
   /** Settles when all that is there now has been deployed or refused. */
@@ -40,30 +40,30 @@ export class PluginsFolder {
     clearTimeout(this.timer)
     this.watcher?.close()
     for (const bundle of this.bundles.values()) bundle.close()
-    await this.parts.turns.take(async () => {})
+    await this.deps.mutex.run(async () => {})
   }
 
   private relistIn(ms: number): void {
     clearTimeout(this.timer)
     if (this.closed) return
-    this.timer = setTimeout(() => void this.parts.turns.take(() => this.relist()), ms).unref()
+    this.timer = setTimeout(() => void this.deps.mutex.run(() => this.relist()), ms).unref()
   }
 
   private async relist(): Promise<void> {
     if (this.closed) return
-    this.poked = false
+    this.dirty = false
     this.relistIn(POLL_MS)
     // Watched afresh each time, since the folder itself may have been replaced.
     const old = this.watcher
     this.watcher = watchFolder(this.dir, (filename) => this.onChange(filename))
     old?.close()
-    for (const bundle of await this.list().catch(() => [])) bundle.poke()
+    for (const bundle of await this.list().catch(() => [])) bundle.markDirty()
   }
 
   private onChange(filename: string | null): void {
-    this.bundles.get(filename ?? '')?.poke()
-    if (this.poked) return
-    this.poked = true
+    this.bundles.get(filename ?? '')?.markDirty()
+    if (this.dirty) return
+    this.dirty = true
     this.relistIn(RELIST_MS)
   }
 
@@ -78,7 +78,7 @@ export class PluginsFolder {
     }
     return [...chosen].flatMap(([filename, name]) => {
       if (this.bundles.has(filename)) return []
-      const bundle = new BundleWatch(join(this.dir, filename), name, this.parts)
+      const bundle = new BundleWatch(join(this.dir, filename), name, this.deps)
       this.bundles.set(filename, bundle)
       return [bundle]
     })
@@ -101,7 +101,7 @@ export class PluginsFolder {
       passedOver.add(entry.name)
       if (this.passedOver.has(entry.name)) continue
       const why = names.has(name) ? 'another has the same plugin name' : `there are over ${MAX_BUNDLES}`
-      this.parts.log.warn({ plugin: name, file: entry.name }, `passed over a bundle in the plugins folder: ${why}`)
+      this.deps.log.warn({ plugin: name, file: entry.name }, `passed over a bundle in the plugins folder: ${why}`)
     }
     this.passedOver = passedOver
     return chosen

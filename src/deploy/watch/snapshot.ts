@@ -6,7 +6,7 @@ import { join } from 'node:path'
 const MAX_ENTRIES = 100_000
 const BATCH = 32
 
-export interface Survey {
+export interface Snapshot {
   /** Changes whenever anything in the bundle is written, added, moved or removed. */
   signature: string
   /** Shallowest first; none when the bundle is a file. */
@@ -15,7 +15,7 @@ export interface Survey {
 }
 
 /** Reads metadata only, and follows no link inside a folder. Undefined when nothing usable is at `path`. */
-export async function survey(path: string, signal: AbortSignal): Promise<Survey | undefined> {
+export async function takeSnapshot(path: string, signal: AbortSignal): Promise<Snapshot | undefined> {
   const root = await stat(path).catch(() => undefined)
   if (!root?.isFile() && !root?.isDirectory()) return undefined
   const hash = createHash('sha256').update(describe(root))

@@ -1,9 +1,9 @@
 import type { Socket } from 'node:net'
 import { readShared } from '../../protocol/shared-read.js'
-import type { Inbound } from '../forwarder.js'
-import type { Outbound } from '../response-sink.js'
+import type { IncomingRequest } from '../forwarder.js'
+import type { ResponseSink } from '../response-sink.js'
 import { type HeaderBlock, type PlainHead, parsePlainHead } from './plain-request.js'
-import { PlainResponse, type ResponseOwner } from './plain-response.js'
+import { PlainResponse, type ResponseListener } from './plain-response.js'
 
 /** A body that takes longer than this, or more reads, is streamed by Node's server instead. */
 const BODY_WAIT_MS = 250
@@ -12,7 +12,7 @@ const MAX_PIPELINED_BYTES = 16 * 1024
 
 export interface LaneHost {
   /** False, with nothing done, for a request that Node's server must have. `body` is valid only during the call. */
-  forward(request: Inbound, body: Buffer[], response: Outbound): boolean
+  forward(request: IncomingRequest, body: Buffer[], response: ResponseSink): boolean
   /** Gives the socket to Node's server, for good. */
   handOver(socket: Socket): void
   /** Undefined when the server is closing. */
@@ -20,7 +20,7 @@ export interface LaneHost {
 }
 
 /** One connection, for as long as it carries only plain requests, one at a time. */
-export class Lane implements ResponseOwner {
+export class Lane implements ResponseListener {
   /** Sweeps that have passed since it last did anything. */
   idleSweeps = 0
   private readonly socket: Socket

@@ -1,8 +1,8 @@
 import { STATUS_CODES } from 'node:http'
 import type { Socket } from 'node:net'
-import type { Outbound } from '../response-sink.js'
+import type { ResponseSink } from '../response-sink.js'
 
-export interface ResponseOwner {
+export interface ResponseListener {
   /** The header lines that say what becomes of the connection. */
   connectionHeaders(): string
   onResponseEnded(): void
@@ -12,19 +12,19 @@ let date = ''
 let dateSecond = 0
 
 /** Writes one HTTP/1.1 response. Its status and headers have been checked already. */
-export class PlainResponse implements Outbound {
+export class PlainResponse implements ResponseSink {
   readonly socket: Socket
   headersSent = false
-  private readonly owner: ResponseOwner
+  private readonly listener: ResponseListener
   private bodyless: boolean
   private chunked = false
   /** Written together with the body, if that follows at once. */
   private head = ''
 
-  constructor(socket: Socket, headOnly: boolean, owner: ResponseOwner) {
+  constructor(socket: Socket, headOnly: boolean, listener: ResponseListener) {
     this.socket = socket
     this.bodyless = headOnly
-    this.owner = owner
+    this.listener = listener
   }
 
   get writableLength(): number {
@@ -44,7 +44,7 @@ export class PlainResponse implements Outbound {
     this.bodyless ||= status === 204 || status === 304
     this.chunked = !hasLength && !this.bodyless
     if (!hasDate) head += dateHeader()
-    this.head = `${head}${this.owner.connectionHeaders()}${this.chunked ? 'Transfer-Encoding: chunked\r\n' : ''}\r\n`
+    this.head = `${head}${this.listener.connectionHeaders()}${this.chunked ? 'Transfer-Encoding: chunked\r\n' : ''}\r\n`
     this.headersSent = true
   }
 
@@ -73,7 +73,7 @@ export class PlainResponse implements Outbound {
     else if (!this.bodyless) this.head += body
     if (this.chunked) this.head += '0\r\n\r\n'
     this.flushHeaders()
-    this.owner.onResponseEnded()
+    this.listener.onResponseEnded()
   }
 
   destroy(): void {

@@ -1,31 +1,31 @@
 // Tells the host why this process is about to end, and at which line.
 import { Frame } from '../../protocol/frames.js'
 import { writer } from '../channel.js'
-import { currentOwner, ownerOf } from '../requests/marker.js'
+import { exchangeIdOf, runningExchangeId } from '../requests/marker.js'
 import { describeThrown } from './thrown.js'
 
 const exit = process.exit.bind(process)
-let spoken = false
+let reported = false
 
-export function installLastWords(): void {
+export function reportFatalErrors(): void {
   // A plugin that listens for these itself keeps Node's usual behaviour: it lives on.
   process.on('uncaughtException', (error) => {
-    if (process.listenerCount('uncaughtException') === 1) die(error, currentOwner())
+    if (process.listenerCount('uncaughtException') === 1) die(error, runningExchangeId())
   })
   process.on('unhandledRejection', (reason, promise) => {
     if (process.listenerCount('unhandledRejection') > 1) return
     if (process.listenerCount('uncaughtException') > 1) throw reason
-    die(reason, ownerOf(promise))
+    die(reason, exchangeIdOf(promise))
   })
-  process.on('exit', (code) => announce(`process.exit(${code}) was called`))
+  process.on('exit', (code) => reportExit(`process.exit(${code}) was called`))
 
   const { abort, kill } = process
   process.abort = (): never => {
-    announce('process.abort() was called')
+    reportExit('process.abort() was called')
     return abort()
   }
   process.kill = (pid: number, signal?: string | number): true => {
-    if (pid === process.pid && signal !== 0) announce(`The plugin sent itself ${signal ?? 'SIGTERM'}`)
+    if (pid === process.pid && signal !== 0) reportExit(`The plugin sent itself ${signal ?? 'SIGTERM'}`)
     return kill.call(process, pid, signal)
   }
 
@@ -39,18 +39,18 @@ export function installLastWords(): void {
 }
 
 export function exitQuietly(code: number): never {
-  spoken = true
+  reported = true
   writer.flush()
   return exit(code)
 }
 
-function die(error: unknown, owner: number): never {
-  writer.json(Frame.LastWords, owner, describeThrown(error))
+function die(error: unknown, exchangeId: number): never {
+  writer.json(Frame.FatalError, exchangeId, describeThrown(error))
   return exitQuietly(1)
 }
 
-function announce(message: string): void {
-  if (spoken) return
-  writer.json(Frame.LastWords, currentOwner(), { ...describeThrown(new Error(message)), name: 'Exit' })
+function reportExit(message: string): void {
+  if (reported) return
+  writer.json(Frame.FatalError, runningExchangeId(), { ...describeThrown(new Error(message)), name: 'Exit' })
   writer.flush()
 }

@@ -3,7 +3,7 @@ import type { Debugger, Runtime, Session } from 'node:inspector'
 import { Frame } from '../../protocol/frames.js'
 import type { ThrownError } from '../../protocol/messages.js'
 import { writer } from '../channel.js'
-import { currentOwner } from '../requests/marker.js'
+import { runningExchangeId } from '../requests/marker.js'
 
 const WINDOW_MS = 1000
 const MAX_REPORTS = 20
@@ -49,7 +49,7 @@ function watch(session: Session): void {
       const thrown = describePause(params, urls)
       if (thrown) {
         window.reports++
-        writer.json(Frame.Thrown, currentOwner(), thrown)
+        writer.json(Frame.Thrown, runningExchangeId(), thrown)
         // The code that threw may never yield.
         writer.flush()
       }

@@ -1,6 +1,6 @@
 // The host checks every argument. This only turns values into JSON text and back.
 import type { Kv, KvList, KvListOptions } from '../../contract/plugin-api.js'
-import { ask, codedError } from './call-host.js'
+import { callHost, codedError } from './call-host.js'
 
 export const kv: Kv = Object.freeze<Kv>({
   async get<T>(key: string) {
@@ -22,7 +22,7 @@ export const kv: Kv = Object.freeze<Kv>({
 /** Every failure is a rejection with a kv code, made after the `await` so that its stack names the caller. */
 async function send<T>(fields: () => object): Promise<T> {
   try {
-    return await ask<T>({ service: 'kv', ...fields() })
+    return await callHost<T>({ service: 'kv', ...fields() })
   } catch (error) {
     const { code, message } = (error ?? {}) as NodeJS.ErrnoException
     if (code === 'EMSGSIZE') throw codedError('KV_TOO_LARGE', 'A key may take 512 bytes at most, and a value 262144')

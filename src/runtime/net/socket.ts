@@ -4,7 +4,7 @@ import { ChannelStream } from '../../protocol/channel-stream.js'
 import type { Connected } from '../../protocol/host-call.js'
 import { streams, writer } from '../channel.js'
 import { noteStreamed } from '../garbage-collection.js'
-import { ask, codedError, nextAskId, withdraw } from '../host-calls/call-host.js'
+import { callHost, codedError, nextHostCallId, withdraw } from '../host-calls/call-host.js'
 
 export interface Target {
   host?: string
@@ -48,7 +48,7 @@ export function targetOf([first, second]: unknown[]): Target {
 }
 
 function open(socket: Internals, host: string, port: number, path: string | undefined): void {
-  const id = nextAskId()
+  const id = nextHostCallId()
   const stream = new ChannelStream(writer, id)
   streams.set(id, stream)
   stream.once('close', () => {
@@ -60,7 +60,7 @@ function open(socket: Internals, host: string, port: number, path: string | unde
   socket._host = isIP(host) ? null : host
   // A TLSSocket that connects by itself encrypts in its own handle, so its plain text must never enter the tunnel.
   const onConnected = socket.encrypted ? () => socket.destroy(bareTlsError()) : attach(socket, stream)
-  ask<Connected>({ service: 'connect', host, port, path }, id).then(
+  callHost<Connected>({ service: 'connect', host, port, path }, id).then(
     (ends) => stream.destroyed || process.nextTick(onConnected, ends),
     (error: Error) =>
       stream.destroyed || socket.destroy(Object.assign(error, { syscall: 'connect', address: path ?? host, port })),

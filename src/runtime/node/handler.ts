@@ -4,7 +4,7 @@ import type { Handler } from '../requests/exchange.js'
 import { RequestHead } from '../requests/request-head.js'
 import { reportThrown } from '../requests/wait-until.js'
 import { SocketTable } from './socket-table.js'
-import { Wire } from './virtual-socket.js'
+import { VirtualSocket } from './virtual-socket.js'
 
 export function listenerHandler(listener: RequestListener): Handler {
   return serverHandler(process.getBuiltinModule('node:http').createServer(listener))
@@ -17,17 +17,17 @@ export function serverHandler(server: Server): Handler {
   containErrors(server)
   process.getBuiltinModule('node:diagnostics_channel').subscribe('http.server.response.finish', (message) => {
     const { socket } = message as { socket: unknown }
-    if (socket instanceof Wire) socket.release()
+    if (socket instanceof VirtualSocket) socket.release()
   })
   return (exchange) => {
     const head = new RequestHead(exchange.head)
-    let wire = sockets.find(head)
-    if (wire === undefined) {
-      wire = new Wire(head.client)
-      sockets.add(head, wire)
-      server.emit(event, wire)
+    let socket = sockets.find(head)
+    if (socket === undefined) {
+      socket = new VirtualSocket(head.client)
+      sockets.add(head, socket)
+      server.emit(event, socket)
     }
-    wire.carry(exchange, head)
+    socket.carry(exchange, head)
   }
 }
 
@@ -35,12 +35,12 @@ export function serverHandler(server: Server): Handler {
 function containErrors(server: Server): void {
   const emit: (event: string, ...args: unknown[]) => boolean = server.emit.bind(server)
   server.emit = (event: string, ...args: unknown[]): boolean => {
-    const wire: unknown = event === 'request' || event === 'upgrade' ? (args[0] as IncomingMessage).socket : undefined
-    if (!(wire instanceof Wire)) return emit(event, ...args)
-    wire.parserResource ??= executionAsyncResource()
-    const { exchange } = wire
+    const socket: unknown = event === 'request' || event === 'upgrade' ? (args[0] as IncomingMessage).socket : undefined
+    if (!(socket instanceof VirtualSocket)) return emit(event, ...args)
+    socket.parserResource ??= executionAsyncResource()
+    const { exchange } = socket
     const fail = (error: unknown): void => {
-      if (wire.exchange === exchange && !exchange?.closed) wire.fail(error)
+      if (socket.exchange === exchange && !exchange?.closed) socket.fail(error)
       else reportThrown(error, exchange?.id ?? 0)
     }
     const listeners = server.rawListeners(event)

@@ -1,5 +1,5 @@
 import type { RequestHead } from '../requests/request-head.js'
-import type { Wire } from './virtual-socket.js'
+import type { VirtualSocket } from './virtual-socket.js'
 
 /** The host does not say when a caller's connection ends, so the oldest socket makes room. */
 const MAX_SOCKETS = 256
@@ -9,16 +9,16 @@ const MAX_SOCKETS = 256
  * to caller would carry along whatever the app had put on it.
  */
 export class SocketTable {
-  private readonly byConnection = new Map<string, Wire>()
+  private readonly byConnection = new Map<string, VirtualSocket>()
 
   /** Undefined when the connection has no socket yet, or none that is free. */
-  find(head: RequestHead): Wire | undefined {
+  find(head: RequestHead): VirtualSocket | undefined {
     const socket = this.byConnection.get(head.connection)
     // A trusted proxy sends the requests of many clients over one connection.
     return socket?.idle && socket.remoteAddress === head.client ? socket : undefined
   }
 
-  add(head: RequestHead, socket: Wire): void {
+  add(head: RequestHead, socket: VirtualSocket): void {
     this.remove(head.connection)
     this.byConnection.set(head.connection, socket)
     if (this.byConnection.size > MAX_SOCKETS) this.remove(this.byConnection.keys().next().value as string)

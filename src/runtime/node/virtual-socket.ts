@@ -14,7 +14,7 @@ export const PRETEND_ADDRESS = { address: '127.0.0.1', family: 'IPv4', port: 80 
  * What an app's HTTP server takes for a client's socket. Requests go in as real HTTP, so Node's own parser,
  * IncomingMessage and ServerResponse do all the work. It carries the requests of one connection, one at a time.
  */
-export class Wire extends Duplex {
+export class VirtualSocket extends Duplex {
   exchange: Exchange | undefined
   /** Node's parser calls the app on one async resource for as long as the connection lasts. */
   parserResource: object | undefined

@@ -8,8 +8,8 @@ import { MARKER_BYTES } from '../../protocol/messages.js'
 /** Following requests across callbacks slows every promise, so it is given up above this rate. */
 const MAX_FOLLOWED_PER_SECOND = 1000
 
-const OWNER = Symbol('owner')
-type Owned = { [OWNER]?: number }
+const EXCHANGE_ID = Symbol('owner')
+type Tagged = { [EXCHANGE_ID]?: number }
 
 const marker = new Uint32Array(MARKER_BYTES / 4)
 let current = 0
@@ -19,20 +19,20 @@ let windowStartedAt = 0
 let windowRequests = 0
 
 const hook = createHook({
-  init(_id: number, _type: string, _trigger: number, resource: Owned): void {
-    resource[OWNER] = current
+  init(_id: number, _type: string, _trigger: number, resource: Tagged): void {
+    resource[EXCHANGE_ID] = current
   },
   before(): void {
-    if (!pinned) setOwner(ownerOf(executionAsyncResource()))
+    if (!pinned) markRunning(exchangeIdOf(executionAsyncResource()))
   },
 })
 
-export function currentOwner(): number {
+export function runningExchangeId(): number {
   return current
 }
 
-export function ownerOf(resource: object): number {
-  return (resource as Owned)[OWNER] ?? 0
+export function exchangeIdOf(resource: object): number {
+  return (resource as Tagged)[EXCHANGE_ID] ?? 0
 }
 
 /** Call before any of the request's code runs. Requests start in the order of their ids. */
@@ -44,13 +44,13 @@ export function markStarted(id: number, now: number): void {
   }
   if (++windowRequests === MAX_FOLLOWED_PER_SECOND) follow(false)
   marker[0] = id
-  setOwner(id)
+  markRunning(id)
 }
 
 /** Runs `work` on behalf of a request, whoever made the objects that it calls back through. */
 export function runAs(id: number, work: () => void): void {
   const wasPinned = pinned
-  setOwner(id)
+  markRunning(id)
   pinned = true
   try {
     work()
@@ -59,7 +59,7 @@ export function runAs(id: number, work: () => void): void {
   }
 }
 
-export function setOwner(id: number): void {
+export function markRunning(id: number): void {
   if (id === current) return
   current = marker[1] = id
   writeSync(MARKER_FD, marker, 0, MARKER_BYTES, 0)

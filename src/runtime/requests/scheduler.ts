@@ -1,14 +1,14 @@
 import { Frame } from '../../protocol/frames.js'
 import { writer } from '../channel.js'
 import type { Exchange } from './exchange.js'
-import { markStarted, setOwner } from './marker.js'
+import { markRunning, markStarted } from './marker.js'
 
 /** A long run of short handlers is no blocked loop: this often, it stops to send its answers and a sign of life. */
-const BREATH_MS = 10
+const HEARTBEAT_MS = 10
 
 const now = performance.now.bind(performance)
 let waiting = 0
-let breathedAt = 0
+let heartbeatAt = 0
 /** The first of a batch needs no immediate: the read that brought it is a callback of its own. */
 let first: Exchange | undefined
 
@@ -21,14 +21,14 @@ export function schedule(exchange: Exchange): void {
     setImmediate(start, exchange)
     return
   }
-  breathedAt = now()
+  heartbeatAt = now()
   first = exchange
 }
 
 function start(exchange: Exchange): void {
   const time = now()
-  if (time - breathedAt > BREATH_MS) {
-    breathedAt = time
+  if (time - heartbeatAt > HEARTBEAT_MS) {
+    heartbeatAt = time
     writer.empty(Frame.Pong, 0)
     writer.flush()
   }
@@ -50,5 +50,5 @@ export function endBatch(): void {
 
 function finishBatch(): void {
   writer.flush()
-  setOwner(0)
+  markRunning(0)
 }

@@ -4,7 +4,7 @@ import type { Result } from './messages.js'
 
 const MAX_STATEMENTS = 128
 const WAL_LIMIT_BYTES = 8 * MB
-const SPARE_PAGES = 256
+const KEPT_FREE_PAGES = 256
 const VACUUM_STEP_PAGES = 1024
 
 interface Prepared {
@@ -90,7 +90,7 @@ export class SqliteFile {
 
   #vacuumStep(): void {
     if (!this.#db.inTransaction) {
-      if (this.#pragma('freelist_count') <= SPARE_PAGES) return
+      if (this.#pragma('freelist_count') <= KEPT_FREE_PAGES) return
       this.#db.exec(`PRAGMA incremental_vacuum(${VACUUM_STEP_PAGES})`)
       // The file shrinks only at a checkpoint.
       this.#db.exec('PRAGMA wal_checkpoint(PASSIVE)')

@@ -70,7 +70,7 @@ export class PostgresPeers implements Peers {
     return (await this.#roll()).flatMap(({ record, connected }) => (connected ? [JSON.parse(record)] : []))
   }
 
-  async muster(): Promise<Peer[]> {
+  async awaitPeers(): Promise<Peer[]> {
     const deadline = performance.now() + RETURN_MS
     for (;;) {
       // What cut this node off may have cut off the others, and a crash of the database also empties the table.
@@ -169,7 +169,7 @@ export class PostgresPeers implements Peers {
       delete from messages where sent_at < now() - interval '10 seconds'`
     await this.#database.run((db) => query.execute(db))
     const waiting = [...this.#waiting.values()]
-    const present = waiting.length > 0 ? await this.muster() : []
+    const present = waiting.length > 0 ? await this.awaitPeers() : []
     for (const { peerId, reject } of waiting) if (!present.some(({ id }) => id === peerId)) reject(noAnswer())
   }
 

@@ -16,7 +16,7 @@ const REFUSALS: Record<number, ErrorCode> = {
 let calls = 0
 
 /** An exchange that carries a `CallOrder`, and whose caller awaits `result`. */
-export class Call extends Exchange {
+export class CallExchange extends Exchange {
   readonly result: Promise<unknown>
   /** Runs before the process hears that the call is over, so that it can still be kept alive. */
   onSuccess: (() => void) | undefined

@@ -2,12 +2,12 @@ import { BulkheadError } from '../../contract/errors.js'
 import type { EventDraft } from '../../contract/events.js'
 import type { Manifest } from '../../contract/manifest.js'
 import { EVAL_PLUGIN } from '../../contract/names.js'
-import { Slots } from '../../util/semaphore.js'
+import { Semaphore } from '../../util/semaphore.js'
 import type { Deployment } from '../deployment.js'
 import type { Recorded } from '../report/event-sink.js'
-import type { Starter } from '../spawn/instance-starter.js'
-import { Call } from './call-exchange.js'
-import { type CapturedLine, Throwaway } from './single-use-process.js'
+import type { InstanceStarter } from '../spawn/instance-starter.js'
+import { CallExchange } from './call-exchange.js'
+import { type CapturedLine, SingleUseProcess } from './single-use-process.js'
 
 const MAX_RUNNING = 4
 const MAX_WAITING = 256
@@ -30,19 +30,23 @@ export interface Evaluated {
 
 /** Runs source text, each in a restricted process of its own. The text travels only over the process's channel. */
 export class Evaluator {
-  private readonly starter: Starter
+  private readonly starter: InstanceStarter
   private readonly record: (draft: EventDraft) => Recorded
-  private readonly slots = new Slots(MAX_RUNNING, MAX_WAITING, `${MAX_WAITING} evaluations are already waiting.`)
+  private readonly semaphore = new Semaphore(
+    MAX_RUNNING,
+    MAX_WAITING,
+    `${MAX_WAITING} evaluations are already waiting.`,
+  )
 
-  constructor(starter: Starter, record: (draft: EventDraft) => Recorded) {
+  constructor(starter: InstanceStarter, record: (draft: EventDraft) => Recorded) {
     this.starter = starter
     this.record = record
   }
 
   async evaluate(snippet: Snippet, signal: AbortSignal): Promise<Evaluated> {
     const { source, args } = snippet
-    const call = new Call({ op: 'eval', source, name: snippet.export, args }, '/eval')
-    const release = await this.slots.take(signal)
+    const call = new CallExchange({ op: 'eval', source, name: snippet.export, args }, '/eval')
+    const release = await this.semaphore.take(signal)
     try {
       return await this.run(call, toDeployment(snippet), signal)
     } finally {
@@ -50,8 +54,8 @@ export class Evaluator {
     }
   }
 
-  private async run(call: Call, deployment: Deployment, signal: AbortSignal): Promise<Evaluated> {
-    const owner = new Throwaway((draft) => this.record(withoutPluginText(draft)))
+  private async run(call: CallExchange, deployment: Deployment, signal: AbortSignal): Promise<Evaluated> {
+    const owner = new SingleUseProcess((draft) => this.record(withoutPluginText(draft)))
     const { instance, failure } = await owner.load(deployment, this.starter)
     if (failure) {
       const eventId = (await failure.report)?.eventId

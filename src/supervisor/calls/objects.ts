@@ -2,10 +2,10 @@ import { randomBytes } from 'node:crypto'
 import type { Lease, MethodResult } from '../../contract/calls.js'
 import { BulkheadError } from '../../contract/errors.js'
 import type { Counters } from '../../contract/status.js'
-import { within } from '../../util/with-timeout.js'
-import type { Group } from '../plugins/version-pool.js'
+import { withTimeout } from '../../util/with-timeout.js'
+import type { VersionPool } from '../plugins/version-pool.js'
 import type { Instance } from '../process/instance.js'
-import { Call } from './call-exchange.js'
+import { CallExchange } from './call-exchange.js'
 
 const MAX_OBJECTS_PER_PLUGIN = 1000
 const MAX_CALLS_IN_PROCESS = 1024
@@ -13,7 +13,7 @@ const REMEMBERED_ENDS = 10_000
 const OBJECT_ID = /^([a-z0-9-]+)\.([0-9a-f]{8})[0-9a-f]{24}$/
 const LAST_EVENT_MS = 2000
 
-interface Held {
+interface HeldObject {
   id: string
   plugin: string
   className: string
@@ -34,7 +34,7 @@ export function parseObjectId(id: string): { plugin: string; nodeId: string } {
 /** The leased objects of this node. Each lives in one process, which it keeps alive. */
 export class Objects {
   private readonly nodeId: string
-  private readonly held = new Map<string, Held>()
+  private readonly held = new Map<string, HeldObject>()
   /** Objects and creations in progress, by plugin. */
   private readonly counts = new Map<string, number>()
   private readonly ended = new Map<string, BulkheadError>()
@@ -44,8 +44,8 @@ export class Objects {
     this.nodeId = nodeId
   }
 
-  async create(group: Group, className: string, args: unknown[], leaseMs: number): Promise<Lease> {
-    const { plugin } = group.deployment
+  async create(pool: VersionPool, className: string, args: unknown[], leaseMs: number): Promise<Lease> {
+    const { plugin } = pool.deployment
     if ((this.counts.get(plugin) ?? 0) >= MAX_OBJECTS_PER_PLUGIN) {
       throw new BulkheadError(
         'OVERLOADED',
@@ -53,7 +53,7 @@ export class Objects {
       )
     }
     const id = `${plugin}.${this.nodeId}${randomBytes(12).toString('hex')}`
-    const call = new Call({ op: 'create', object: id, name: className, args }, `/objects/${className}`)
+    const call = new CallExchange({ op: 'create', object: id, name: className, args }, `/objects/${className}`)
     let lease: Lease | undefined
     call.onSuccess = (): void => {
       const { instance, counters } = call
@@ -61,7 +61,7 @@ export class Objects {
     }
     this.count(plugin, 1)
     try {
-      group.submit(call)
+      pool.submit(call)
       await call.result
     } finally {
       if (lease === undefined) this.count(plugin, -1)
@@ -74,10 +74,13 @@ export class Objects {
   async use(id: string, member: string, args: unknown[]): Promise<MethodResult> {
     const object = await this.find(id)
     const { instance } = object
-    if (instance.traffic.open.size >= MAX_CALLS_IN_PROCESS) {
+    if (instance.requests.open.size >= MAX_CALLS_IN_PROCESS) {
       throw new BulkheadError('OVERLOADED', "The object's process has too many calls in flight. Try again shortly.")
     }
-    const call = new Call({ op: 'use', object: id, name: member, args }, `/objects/${object.className}/${member}`)
+    const call = new CallExchange(
+      { op: 'use', object: id, name: member, args },
+      `/objects/${object.className}/${member}`,
+    )
     object.calls++
     send(object, call)
     const outcome = await call.result.then(
@@ -100,21 +103,21 @@ export class Objects {
     await this.dispose(await this.find(id), 'The object was released.')
   }
 
-  private hold(object: Held): Lease {
+  private hold(object: HeldObject): Lease {
     const { instance } = object
     this.held.set(object.id, object)
     instance.objects++
     if (!this.watched.has(instance)) {
       this.watched.add(instance)
-      void instance.gone.catch(() => {}).then(() => this.bury(instance))
+      void instance.gone.catch(() => {}).then(() => this.endAllIn(instance))
     }
     return this.extend(object)
   }
 
-  private async find(id: string): Promise<Held> {
+  private async find(id: string): Promise<HeldObject> {
     const object = this.held.get(id)
     if (object && !object.instance.servesObjects) {
-      await within(
+      await withTimeout(
         LAST_EVENT_MS,
         object.instance.gone.catch(() => {}),
       )
@@ -124,7 +127,7 @@ export class Objects {
     throw this.ended.get(id) ?? gone('The object has ended, or its host has restarted.')
   }
 
-  private extend(object: Held): Lease {
+  private extend(object: HeldObject): Lease {
     clearTimeout(object.timer)
     if (this.held.has(object.id)) {
       const expire = (): unknown => object.calls === 0 && this.dispose(object, "The object's lease ran out.")
@@ -133,19 +136,19 @@ export class Objects {
     return { id: object.id, expiresAt: new Date(Date.now() + object.leaseMs).toISOString() }
   }
 
-  private async dispose(object: Held, why: string): Promise<void> {
+  private async dispose(object: HeldObject, why: string): Promise<void> {
     if (!this.end(object, gone(why)) || object.instance.state === 'stopping') return
-    const call = new Call({ op: 'dispose', object: object.id }, `/objects/${object.className}/dispose`)
+    const call = new CallExchange({ op: 'dispose', object: object.id }, `/objects/${object.className}/dispose`)
     send(object, call)
     // A fault in the object's own clean-up has its event; the object is gone either way.
     await call.result.catch(() => {})
   }
 
-  private bury(instance: Instance): void {
+  private endAllIn(instance: Instance): void {
     for (const object of this.held.values()) if (object.instance === instance) this.end(object, lostWith(instance))
   }
 
-  private end(object: Held, error: BulkheadError): boolean {
+  private end(object: HeldObject, error: BulkheadError): boolean {
     if (!this.held.delete(object.id)) return false
     clearTimeout(object.timer)
     object.instance.objects--
@@ -162,7 +165,7 @@ export class Objects {
   }
 }
 
-function send({ instance, counters }: Held, call: Call): void {
+function send({ instance, counters }: HeldObject, call: CallExchange): void {
   call.counters = counters
   if (counters) counters.requests++
   instance.sendPinned(call)

@@ -3,9 +3,9 @@ import type { EventDraft, LogLevel } from '../../contract/events.js'
 import type { Deployment } from '../deployment.js'
 import type { Instance } from '../process/instance.js'
 import type { InstanceOwner } from '../process/instance-owner.js'
-import type { Journal, Recorded } from '../report/event-sink.js'
-import type { Starter } from '../spawn/instance-starter.js'
-import type { Outcome } from '../terminate/termination.js'
+import type { EventSink, Recorded } from '../report/event-sink.js'
+import type { InstanceStarter } from '../spawn/instance-starter.js'
+import type { TerminationResult } from '../terminate/termination.js'
 
 const MAX_LOG_LINES = 200
 
@@ -16,20 +16,23 @@ export interface CapturedLine {
 
 /** Owns a process that is used once and belongs to no plugin's group. It keeps the log lines, and of events
  * only passes its kill to `onKill`. */
-export class Throwaway implements InstanceOwner, Journal {
+export class SingleUseProcess implements InstanceOwner, EventSink {
   readonly logs: CapturedLine[] = []
-  readonly startsYielding = false
-  readonly hasSpare = false
+  readonly startsAtLowPriority = false
+  readonly hasSurplus = false
   private readonly onKill: ((draft: EventDraft) => Recorded) | undefined
-  private settle: (outcome: Outcome | undefined) => void = () => {}
+  private settle: (outcome: TerminationResult | undefined) => void = () => {}
 
   constructor(onKill?: (draft: EventDraft) => Recorded) {
     this.onKill = onKill
   }
 
   /** Gives the instance once it has loaded, or else what became of it. */
-  async load(deployment: Deployment, starter: Starter): Promise<{ instance: Instance; failure?: Outcome }> {
-    const settled = new Promise<Outcome | undefined>((resolve) => {
+  async load(
+    deployment: Deployment,
+    starter: InstanceStarter,
+  ): Promise<{ instance: Instance; failure?: TerminationResult }> {
+    const settled = new Promise<TerminationResult | undefined>((resolve) => {
       this.settle = resolve
     })
     const instance = await starter.start(deployment, this, this).catch((error: unknown) => {
@@ -47,7 +50,7 @@ export class Throwaway implements InstanceOwner, Journal {
     this.settle(undefined)
   }
 
-  onEnded(_instance: Instance, outcome: Outcome): void {
+  onEnded(_instance: Instance, outcome: TerminationResult): void {
     this.settle(outcome)
   }
 

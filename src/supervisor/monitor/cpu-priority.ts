@@ -5,18 +5,18 @@ const MS_PER_CHUNK = 0.5
 const MAX_DEBT_MS = 100
 /** Loading a large app is honest work. */
 const MAX_LOADING_DEBT_MS = 3000
-const PARDON_MS = 30_000
+const RESTORE_PRIORITY_MS = 30_000
 
 /** Tells a process that burns CPU from one that is merely busy: the busy one has answers to show for it. */
-export class Fairness {
-  yielding: boolean
+export class CpuPriority {
+  lowPriority: boolean
   private debtMs = 0
-  private judgedAt = 0
+  private updatedAt = 0
   private burnedAt = 0
 
-  constructor(yielding: boolean, now: number) {
-    this.yielding = yielding
-    this.judgedAt = this.burnedAt = now
+  constructor(lowPriority: boolean, now: number) {
+    this.lowPriority = lowPriority
+    this.updatedAt = this.burnedAt = now
   }
 
   noteResponse(): void {
@@ -35,16 +35,16 @@ export class Fairness {
     this.debtMs = 0
   }
 
-  /** True when `yielding` has changed. */
-  judge(now: number, loading: boolean): boolean {
+  /** True when `lowPriority` has changed. */
+  update(now: number, loading: boolean): boolean {
     const maxDebtMs = loading ? MAX_LOADING_DEBT_MS : MAX_DEBT_MS
-    const debtMs = this.debtMs - (now - this.judgedAt) * FREE_SHARE
+    const debtMs = this.debtMs - (now - this.updatedAt) * FREE_SHARE
     this.debtMs = Math.min(Math.max(debtMs, 0), maxDebtMs)
-    this.judgedAt = now
+    this.updatedAt = now
     if (debtMs > maxDebtMs) this.burnedAt = now
-    const yielding = debtMs > maxDebtMs || (this.yielding && now - this.burnedAt < PARDON_MS)
-    const changed = yielding !== this.yielding
-    this.yielding = yielding
+    const lowPriority = debtMs > maxDebtMs || (this.lowPriority && now - this.burnedAt < RESTORE_PRIORITY_MS)
+    const changed = lowPriority !== this.lowPriority
+    this.lowPriority = lowPriority
     return changed
   }
 }

@@ -3,11 +3,11 @@ import { MB } from '../../contract/names.js'
 import { Frame } from '../../protocol/frames.js'
 import type { SelfUsage } from '../../protocol/messages.js'
 import { CAN_MEASURE, readStat, readUsage, type Usage } from '../../sandbox/measure/usage.js'
-import { setYielding } from '../../sandbox/process/priority.js'
-import type { Link } from '../process/process-channel.js'
-import type { Verdict } from '../terminate/kill-cause.js'
-import { Fairness } from './cpu-priority.js'
-import { Footprint } from './scratch-and-children.js'
+import { setLowPriority } from '../../sandbox/process/priority.js'
+import type { ProcessChannel } from '../process/process-channel.js'
+import type { KillCause } from '../terminate/kill-cause.js'
+import { CpuPriority } from './cpu-priority.js'
+import { ScratchAndChildren } from './scratch-and-children.js'
 
 /** A process that has not answered for this long gets no new requests. */
 export const STALLED_MS = 100
@@ -21,13 +21,13 @@ const COLLECT_ABOVE = 0.75
 const RESAMPLE_MS = 4
 
 /** Measures one process against its limits. */
-export class Vitals {
+export class ResourceMonitor {
   rssBytes = 0
   cpuMs = 0
   usedMb = 0
-  readonly footprint: Footprint
-  readonly fairness: Fairness
-  private readonly link: Link
+  readonly scratchAndChildren: ScratchAndChildren
+  readonly priority: CpuPriority
+  private readonly channel: ProcessChannel
   private readonly limits: Limits
   private sampledAt = 0
   /** When it was last seen to have run. */
@@ -41,13 +41,13 @@ export class Vitals {
   private readonly backgroundCpu: { at: number; ms: number }[] = []
   private backgroundCpuMs = 0
 
-  constructor(link: Link, limits: Limits) {
-    this.fairness = new Fairness(link.pace.yielding, performance.now())
+  constructor(channel: ProcessChannel, limits: Limits) {
+    this.priority = new CpuPriority(channel.cpu.lowPriority, performance.now())
     // What the blank process spent on booting is not the plugin's doing.
-    this.cpuMs = readStat(link.child.pid)?.cpuMs ?? 0
-    this.link = link
+    this.cpuMs = readStat(channel.child.pid)?.cpuMs ?? 0
+    this.channel = channel
     this.limits = limits
-    this.footprint = new Footprint(link.child, limits)
+    this.scratchAndChildren = new ScratchAndChildren(channel.child, limits)
     this.collectAboveMb = limits.memoryMb * COLLECT_ABOVE
   }
 
@@ -63,7 +63,7 @@ export class Vitals {
   }
 
   /** The host itself did not run for this long, which says nothing about the process. */
-  forgive(ms: number): void {
+  discountHostStall(ms: number): void {
     if (this.pingedAt !== 0) this.pingedAt += ms
   }
 
@@ -73,76 +73,77 @@ export class Vitals {
     return this.pingedAt !== 0 || now - this.watchedAt >= intervalMs
   }
 
-  watch(now: number, working: boolean): Verdict | undefined {
+  watch(now: number, working: boolean): KillCause | undefined {
     if (working) this.noteWork(now)
     this.watchedAt = now
     const unchanged = this.unchanged()
     if (this.pingedAt === 0 && (!unchanged || now - this.lastPingAt >= ASLEEP_PING_MS)) {
       this.pingedAt = this.lastPingAt = now
-      this.link.writer.empty(Frame.Ping, CAN_MEASURE ? 0 : 1)
-      this.link.writer.flush()
+      this.channel.writer.empty(Frame.Ping, CAN_MEASURE ? 0 : 1)
+      this.channel.writer.flush()
     }
     if (unchanged) return undefined
-    const verdict = this.footprint.watch(now) ?? this.sample(now)
+    const cause = this.scratchAndChildren.watch(now) ?? this.sample(now)
     this.hadWork = working
-    return verdict
+    return cause
   }
 
   /** False when the process deserves its priority back and cannot have it, so that only a new one will do. */
-  keepFair(now: number, loading: boolean, mayPause: boolean): boolean {
-    const { fairness } = this
-    this.link.pace.throttle(mayPause && fairness.yielding && this.stalledMs(now) > 0)
-    if (this.sampledAt !== now && !fairness.yielding) return true
-    if (!fairness.judge(now, loading)) return true
+  adjustPriority(now: number, loading: boolean, mayPause: boolean): boolean {
+    const { priority } = this
+    this.channel.cpu.throttle(mayPause && priority.lowPriority && this.stalledMs(now) > 0)
+    if (this.sampledAt !== now && !priority.lowPriority) return true
+    if (!priority.update(now, loading)) return true
     return (
-      setYielding([this.link.child.pid, ...this.footprint.descendants.pids], fairness.yielding) || fairness.yielding
+      setLowPriority([this.channel.child.pid, ...this.scratchAndChildren.descendants.pids], priority.lowPriority) ||
+      priority.lowPriority
     )
   }
 
   /** Too much CPU is judged only here, when the loop is known to turn: a plain loop is `blocked` instead. */
-  onPong(now: number, report: SelfUsage | undefined): Verdict | undefined {
+  onPong(now: number, report: SelfUsage | undefined): KillCause | undefined {
     this.pingedAt = 0
-    const verdict = report && !CAN_MEASURE ? this.recordOwnWord(now, report) : undefined
+    const cause = report && !CAN_MEASURE ? this.recordSelfReported(now, report) : undefined
     while (this.backgroundCpu[0] && this.backgroundCpu[0].at < now - CPU_WINDOW_MS) {
       this.backgroundCpuMs -= this.backgroundCpu.shift()?.ms ?? 0
     }
     const limit = this.limits.backgroundCpuMs
-    if (verdict || this.backgroundCpuMs <= limit) return verdict
+    if (cause || this.backgroundCpuMs <= limit) return cause
     return { reason: 'cpu', limit, observed: Math.round(this.backgroundCpuMs) }
   }
 
   /** A slow request may have built something big. This finds it before the response can claim success. */
-  afterSlowRequest(now: number): Verdict | undefined {
-    const { footprint } = this
+  afterSlowRequest(now: number): KillCause | undefined {
+    const { scratchAndChildren } = this
     if (now - this.sampledAt <= RESAMPLE_MS) return undefined
-    return (footprint.mayHaveGrown ? footprint.survey(now) : undefined) ?? this.sample(now)
+    return (scratchAndChildren.mayHaveGrown ? scratchAndChildren.survey(now) : undefined) ?? this.sample(now)
   }
 
-  sample(now: number): Verdict | undefined {
-    const usage = CAN_MEASURE ? readUsage(this.link.child.pid) : undefined
+  sample(now: number): KillCause | undefined {
+    const usage = CAN_MEASURE ? readUsage(this.channel.child.pid) : undefined
     this.sampledAt = now
     return usage && this.record(now, usage)
   }
 
   /** What has used no CPU cannot have grown, and finding that out is one read where a full look is dozens. */
   private unchanged(): boolean {
-    const { child } = this.link
+    const { child } = this.channel
     if (this.hadWork || this.watchedAt - this.activeAt < LAST_QUIET_MS) return false
-    if (child.mayHaveChildren || !CAN_MEASURE || this.footprint.pending) return false
-    return readStat(child.pid)?.cpuMs === this.cpuMs && this.footprint.surveyedAt >= this.changedAt
+    if (child.mayHaveChildren || !CAN_MEASURE || this.scratchAndChildren.pending) return false
+    return readStat(child.pid)?.cpuMs === this.cpuMs && this.scratchAndChildren.surveyedAt >= this.changedAt
   }
 
-  private recordOwnWord(now: number, { rssBytes, cpuMs }: SelfUsage): Verdict | undefined {
-    this.link.baselineBytes ||= rssBytes
+  private recordSelfReported(now: number, { rssBytes, cpuMs }: SelfUsage): KillCause | undefined {
+    this.channel.baselineBytes ||= rssBytes
     return this.record(now, { rssBytes, privateBytes: rssBytes, peakPrivateBytes: rssBytes, cpuMs })
   }
 
-  private record(now: number, usage: Usage): Verdict | undefined {
-    const { descendants } = this.footprint
+  private record(now: number, usage: Usage): KillCause | undefined {
+    const { descendants } = this.scratchAndChildren
     const spentMs = usage.cpuMs + descendants.cpuMs - this.cpuMs
     if (spentMs > 0 || this.hadWork) this.changedAt = now
     if (spentMs > 0) {
-      this.fairness.noteCpu(spentMs)
+      this.priority.noteCpu(spentMs)
       this.cpuMs += spentMs
       // Answering pings costs a little too, which must not keep the process watched closely for ever.
       if (spentMs > 10) this.activeAt = now
@@ -152,10 +153,10 @@ export class Vitals {
       }
     }
     this.rssBytes = usage.rssBytes
-    this.usedMb = Math.max(0, usage.privateBytes - this.link.baselineBytes) / MB
+    this.usedMb = Math.max(0, usage.privateBytes - this.channel.baselineBytes) / MB
     const limit = this.limits.memoryMb
     const peakBytes = Math.max(usage.peakPrivateBytes, usage.privateBytes + descendants.privateBytes)
-    const peakMb = (peakBytes - this.link.baselineBytes) / MB
+    const peakMb = (peakBytes - this.channel.baselineBytes) / MB
     if (peakMb > limit) return { reason: 'memory', limit, observed: Math.ceil(peakMb) }
     this.askToCollect()
     return undefined
@@ -168,6 +169,6 @@ export class Vitals {
     if (this.usedMb < floorMb) this.collectAboveMb = floorMb
     if (this.usedMb <= this.collectAboveMb) return
     this.collectAboveMb = (this.usedMb + limit) / 2
-    this.link.writer.empty(Frame.Collect, 0)
+    this.channel.writer.empty(Frame.Collect, 0)
   }
 }

@@ -5,14 +5,14 @@ import { type Descendants, readDescendants } from '../../sandbox/measure/descend
 import { measureScratch } from '../../sandbox/measure/scratch.js'
 import { CAN_MEASURE } from '../../sandbox/measure/usage.js'
 import type { Child } from '../../sandbox/process/child.js'
-import type { Verdict } from '../terminate/kill-cause.js'
+import type { KillCause } from '../terminate/kill-cause.js'
 
 const SURVEY_MS = 200
 /** Files looked at in one go; a bigger folder is measured over several ticks. */
 const ENTRIES_PER_STEP = 256
 
 /** What a process has outside itself: scratch files and descendants. These cost more to measure than its memory. */
-export class Footprint {
+export class ScratchAndChildren {
   descendants: Descendants = { pids: [], privateBytes: 0, cpuMs: 0 }
   surveyedAt = 0
   private readonly child: Child
@@ -38,11 +38,11 @@ export class Footprint {
     return this.touched
   }
 
-  watch(now: number): Verdict | undefined {
+  watch(now: number): KillCause | undefined {
     return now - this.surveyedAt < SURVEY_MS ? this.step() : this.survey(now)
   }
 
-  survey(now: number): Verdict | undefined {
+  survey(now: number): KillCause | undefined {
     this.surveyedAt = now
     if (this.child.mayHaveChildren && CAN_MEASURE) this.descendants = readDescendants(this.child.pid)
     this.walk ??= measureScratch(this.child.home.scratchDir, [this.child.pid, ...this.descendants.pids])
@@ -61,7 +61,7 @@ export class Footprint {
     return statSync(this.child.home.scratchDir, { throwIfNoEntry: false })?.ctimeMs
   }
 
-  private step(): Verdict | undefined {
+  private step(): KillCause | undefined {
     const limit = this.limits.scratchMb
     for (let entries = 0; this.walk && entries < ENTRIES_PER_STEP; entries++) {
       const { value: bytes } = this.walk.next()

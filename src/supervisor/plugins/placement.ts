@@ -13,9 +13,9 @@ export function place(exchange: Exchange, instances: Instance[], wanted: Instanc
   let seen = 0
   for (const instance of instances) {
     if (instance.state !== 'ready') continue
-    if (best && ++seen >= wanted.min && !best.vitals.fairness.yielding) break
-    const load = instance.traffic.open.size
-    if (load >= bestLoad || instance.vitals.stalledMs(now) >= STALLED_MS) continue
+    if (best && ++seen >= wanted.min && !best.monitor.priority.lowPriority) break
+    const load = instance.requests.open.size
+    if (load >= bestLoad || instance.monitor.stalledMs(now) >= STALLED_MS) continue
     if (exchange.moves > 0 && mustStayApart(exchange, instance)) continue
     best = instance
     bestLoad = load
@@ -25,7 +25,7 @@ export function place(exchange: Exchange, instances: Instance[], wanted: Instanc
 
 /** A request that may have killed a process never meets another that has already lost one. */
 function mustStayApart(exchange: Exchange, instance: Instance): boolean {
-  for (const other of instance.traffic.open.values()) {
+  for (const other of instance.requests.open.values()) {
     if (other.moves > 0 && !other.inflow && (other.suspect || exchange.suspect)) return true
   }
   return false

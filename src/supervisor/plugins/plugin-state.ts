@@ -2,22 +2,22 @@ import { BulkheadError } from '../../contract/errors.js'
 import type { EventDraft, KillReason, LogLevel } from '../../contract/events.js'
 import type { Counters, InstanceStatus } from '../../contract/status.js'
 import { RateLimit } from '../../util/rate-limit.js'
-import { within } from '../../util/with-timeout.js'
+import { withTimeout } from '../../util/with-timeout.js'
 import type { Deployment } from '../deployment.js'
 import type { Watchdog } from '../monitor/watchdog.js'
-import type { Journal, Recorded } from '../report/event-sink.js'
-import type { LogBook } from '../report/log-buffer.js'
-import type { Starter } from '../spawn/instance-starter.js'
+import type { EventSink, Recorded } from '../report/event-sink.js'
+import type { LogBuffer } from '../report/log-buffer.js'
+import type { InstanceStarter } from '../spawn/instance-starter.js'
 import { LatencyHistogram } from './latency-histogram.js'
-import { Group } from './version-pool.js'
+import { VersionPool } from './version-pool.js'
 
 const MAX_STREAM_GRACE_MS = 5000
 
-export interface Facilities {
+export interface PluginStateDeps {
   node: string
-  starter: Starter
+  starter: InstanceStarter
   watchdog: Watchdog
-  logs: LogBook
+  logs: LogBuffer
   record(draft: EventDraft): Recorded
 }
 
@@ -34,7 +34,7 @@ export function emptyCounters(): Counters {
 }
 
 /** Everything that runs for one plugin on this node, and its counters. */
-export class Supervised implements Journal {
+export class PluginState implements EventSink {
   readonly name: string
   readonly counters = emptyCounters()
   readonly latencies = new LatencyHistogram()
@@ -42,24 +42,24 @@ export class Supervised implements Journal {
   /** The CPU time of the processes that `activity` no longer lists. */
   endedCpuMs = 0
   /** By version. */
-  readonly groups = new Map<string, Group>()
+  readonly pools = new Map<string, VersionPool>()
   deleted = false
   /** Groups that take no more requests, and still have processes. */
-  private readonly leaving = new Set<Group>()
-  private readonly facilities: Facilities
+  private readonly leaving = new Set<VersionPool>()
+  private readonly deps: PluginStateDeps
   private readonly eventLimits = {
     exception: new RateLimit(5, 50),
     firstChance: new RateLimit(10, 50),
     denied: new RateLimit(1, 10),
   }
 
-  constructor(name: string, facilities: Facilities) {
+  constructor(name: string, deps: PluginStateDeps) {
     this.name = name
-    this.facilities = facilities
+    this.deps = deps
   }
 
-  addGroup(deployment: Deployment): Group {
-    const { starter, watchdog } = this.facilities
+  addPool(deployment: Deployment): VersionPool {
+    const { starter, watchdog } = this.deps
     const { counters, latencies } = this
     const onAnswered = (latencyMs: number): void => {
       counters.latencyMs += latencyMs
@@ -68,52 +68,52 @@ export class Supervised implements Journal {
     const onEnded = (cpuMs: number): void => {
       this.endedCpuMs += cpuMs
     }
-    const group = new Group(deployment, { starter, watchdog, journal: this, counters, onAnswered, onEnded })
-    this.groups.set(deployment.version, group)
-    return group
+    const pool = new VersionPool(deployment, { starter, watchdog, events: this, counters, onAnswered, onEnded })
+    this.pools.set(deployment.version, pool)
+    return pool
   }
 
   activity(): Activity {
-    const groups = this.allGroups()
-    const { node } = this.facilities
+    const pools = this.allPools()
+    const { node } = this.deps
     return {
-      instances: groups.flatMap((group) => group.instances.map((instance) => ({ ...instance.status(), node }))),
+      instances: pools.flatMap((pool) => pool.instances.map((instance) => ({ ...instance.status(), node }))),
       counters: { ...this.counters },
-      launching: groups.some((group) => group.launches.size > 0),
-      quarantined: groups.filter((group) => group.gate.shut).map((group) => group.deployment.version),
+      launching: pools.some((pool) => pool.launches.size > 0),
+      quarantined: pools.filter((pool) => pool.quarantine.active).map((pool) => pool.deployment.version),
     }
   }
 
   /** Gives the number of processes, once they are gone. */
   async kill(): Promise<number> {
-    const instances = this.allGroups().flatMap((group) => group.instances)
-    for (const instance of instances) instance.kill({ verdict: { reason: 'operator' } })
+    const instances = this.allPools().flatMap((pool) => pool.instances)
+    for (const instance of instances) instance.kill({ cause: { reason: 'operator' } })
     await Promise.allSettled(instances.map((instance) => instance.gone))
     return instances.length
   }
 
   /**
-   * Ends the processes of `groups`, for which no more requests may be submitted. They have `graceMs` to finish what
+   * Ends the processes of `pools`, for which no more requests may be submitted. They have `graceMs` to finish what
    * they accepted, and streams at most half of that.
    */
-  async unload(graceMs: number, why: string, groups: Group[] = this.allGroups()): Promise<void> {
-    for (const group of groups) {
-      if (!this.leaving.has(group)) this.groups.delete(group.deployment.version)
-      this.leaving.add(group)
-      group.retire(Math.min(graceMs / 2, MAX_STREAM_GRACE_MS))
+  async unload(graceMs: number, why: string, pools: VersionPool[] = this.allPools()): Promise<void> {
+    for (const pool of pools) {
+      if (!this.leaving.has(pool)) this.pools.delete(pool.deployment.version)
+      this.leaving.add(pool)
+      pool.retire(Math.min(graceMs / 2, MAX_STREAM_GRACE_MS))
     }
-    const emptied = Promise.all(groups.map((group) => group.emptied()))
-    if ((await within(graceMs, emptied)) === undefined) {
-      for (const group of groups) group.abandon(new BulkheadError('PLUGIN_STOPPED', why))
+    const emptied = Promise.all(pools.map((pool) => pool.emptied()))
+    if ((await withTimeout(graceMs, emptied)) === undefined) {
+      for (const pool of pools) pool.abandon(new BulkheadError('PLUGIN_STOPPED', why))
       await emptied
     }
-    for (const group of groups) this.leaving.delete(group)
+    for (const pool of pools) this.leaving.delete(pool)
   }
 
   record(draft: EventDraft): Recorded {
     if (draft.type === 'kill') this.counters.kills++
     if (draft.type === 'kill' && draft.reason) this.kills.set(draft.reason, (this.kills.get(draft.reason) ?? 0) + 1)
-    return this.facilities.record(draft)
+    return this.deps.record(draft)
   }
 
   admit(type: 'exception' | 'firstChance' | 'denied'): { suppressed: number } | undefined {
@@ -122,7 +122,7 @@ export class Supervised implements Journal {
   }
 
   log(level: LogLevel, message: string, version: string, pid: number): void {
-    const { node, logs } = this.facilities
+    const { node, logs } = this.deps
     logs.append({ at: new Date().toISOString(), level, message, plugin: this.name, version, pid, node })
   }
 
@@ -130,7 +130,7 @@ export class Supervised implements Journal {
     this.counters.droppedLogLines += lines
   }
 
-  private allGroups(): Group[] {
-    return [...this.groups.values(), ...this.leaving]
+  private allPools(): VersionPool[] {
+    return [...this.pools.values(), ...this.leaving]
   }
 }

@@ -8,10 +8,10 @@ export interface FaultRecord {
   /** Faults since the last successful response. */
   faults: number
   delayMs: number
-  trialAt: number
+  nextTestAt: number
 }
 
-export const CLEAN_RECORD: FaultRecord = { faults: 0, delayMs: 0, trialAt: 0 }
+export const CLEAN_RECORD: FaultRecord = { faults: 0, delayMs: 0, nextTestAt: 0 }
 
 export function isQuarantined(record: FaultRecord): boolean {
   return record.faults >= FAULTS_TO_QUARANTINE
@@ -21,7 +21,7 @@ export function afterKill(record: FaultRecord, reason: KillReason, now: number):
   if (reason === 'timeout' || reason === 'operator') return record
   const next = { ...record, faults: record.faults + 1 }
   // Before the next trial is due, a fault comes from a process that was already running: it adds no delay.
-  if (!isQuarantined(next) || now < record.trialAt) return next
+  if (!isQuarantined(next) || now < record.nextTestAt) return next
   const delayMs = isQuarantined(record) ? Math.min(record.delayMs * 2, LONGEST_DELAY_MS) : FIRST_DELAY_MS
-  return { faults: next.faults, delayMs, trialAt: now + delayMs }
+  return { faults: next.faults, delayMs, nextTestAt: now + delayMs }
 }

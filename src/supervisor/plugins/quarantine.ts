@@ -5,20 +5,21 @@ import { remedy } from '../terminate/kill-cause.js'
 import { afterKill, CLEAN_RECORD, type FaultRecord, isQuarantined } from './quarantine-policy.js'
 
 /** Applies the quarantine rules to the requests for one version. */
-export class Gate {
+export class Quarantine {
   /** The event that announced the quarantine. */
   eventId: string | undefined
   private record: FaultRecord = CLEAN_RECORD
-  private trial: Exchange | undefined
+  private testRequest: Exchange | undefined
 
-  get shut(): boolean {
+  get active(): boolean {
     return isQuarantined(this.record)
   }
 
   admits(exchange: Exchange, now: number): boolean {
-    if (!this.shut) return true
-    if (now < this.record.trialAt || (this.trial && !this.trial.settled && !this.trial.inflow)) return false
-    this.trial = exchange
+    if (!this.active) return true
+    if (now < this.record.nextTestAt || (this.testRequest && !this.testRequest.settled && !this.testRequest.inflow))
+      return false
+    this.testRequest = exchange
     return true
   }
 
@@ -26,13 +27,13 @@ export class Gate {
     this.record = afterKill(this.record, reason, now)
   }
 
-  open(): void {
+  lift(): void {
     this.record = CLEAN_RECORD
-    this.trial = undefined
+    this.testRequest = undefined
   }
 
   refusal(now: number): BulkheadError {
-    const retryAfterSeconds = Math.max(1, Math.ceil((this.record.trialAt - now) / 1000))
+    const retryAfterSeconds = Math.max(1, Math.ceil((this.record.nextTestAt - now) / 1000))
     const { eventId } = this
     const detail = `The plugin is quarantined after ${this.record.faults} faults in a row. Try again in ${retryAfterSeconds} s. ${remedy(eventId)}`
     return new BulkheadError('PLUGIN_QUARANTINED', detail, { eventId, retryAfterSeconds })

@@ -4,7 +4,7 @@ import type { Exchange, Holder } from '../requests/exchange.js'
 const MAX_WAITING = 1024
 
 /** The requests for which no process has room yet. Those that were moved out of a dead process go first. */
-export class WaitingRoom implements Holder {
+export class RequestQueue implements Holder {
   private readonly moved = new Set<Exchange>()
   private readonly fresh = new Set<Exchange>()
 

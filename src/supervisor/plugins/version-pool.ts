@@ -4,25 +4,25 @@ import type { Deployment } from '../deployment.js'
 import type { Watchdog, Watched } from '../monitor/watchdog.js'
 import { type Instance, STREAM_GRACE_MS } from '../process/instance.js'
 import type { InstanceOwner } from '../process/instance-owner.js'
-import type { Journal } from '../report/event-sink.js'
+import type { EventSink } from '../report/event-sink.js'
 import type { Exchange } from '../requests/exchange.js'
-import type { Starter } from '../spawn/instance-starter.js'
-import { describeVerdict, errorForCulprit, type Verdict } from '../terminate/kill-cause.js'
-import type { Outcome } from '../terminate/termination.js'
+import type { InstanceStarter } from '../spawn/instance-starter.js'
+import { describeKillCause, errorForCulprit, type KillCause } from '../terminate/kill-cause.js'
+import type { TerminationResult } from '../terminate/termination.js'
 import { place } from './placement.js'
-import { Gate } from './quarantine.js'
+import { Quarantine } from './quarantine.js'
 import { FAULTS_TO_QUARANTINE } from './quarantine-policy.js'
-import { WaitingRoom } from './request-queue.js'
+import { RequestQueue } from './request-queue.js'
 
 /** After a failed start, how long until one is tried that no waiting request depends on. */
 const RESTART_PAUSE_MS = 500
 const IDLE_CHECK_MS = 250
 const REPEAT_OFFENCE_MS = 30_000
 
-export interface Surroundings {
-  starter: Starter
+export interface VersionPoolDeps {
+  starter: InstanceStarter
   watchdog: Watchdog
-  journal: Journal
+  events: EventSink
   counters: Counters
   onAnswered(latencyMs: number): void
   /** Called in the step that unlists a process, so that a plugin's total CPU time never dips. */
@@ -30,14 +30,14 @@ export interface Surroundings {
 }
 
 /** The processes of one version of a plugin, and the requests that wait for them. */
-export class Group implements InstanceOwner, Watched {
+export class VersionPool implements InstanceOwner, Watched {
   deployment: Deployment
   instances: Instance[] = []
-  readonly gate = new Gate()
+  readonly quarantine = new Quarantine()
   /** Starts that have no process yet. */
   readonly launches = new Set<Promise<void>>()
-  private readonly around: Surroundings
-  private readonly waiting = new WaitingRoom()
+  private readonly deps: VersionPoolDeps
+  private readonly waiting = new RequestQueue()
   /** `instances.min` holds only for a version that an alias names. */
   private warm = false
   /** Set while the processes are to be drained as soon as no request waits. */
@@ -47,16 +47,16 @@ export class Group implements InstanceOwner, Watched {
   private checkedAt = 0
   private startFailedAt = Number.NEGATIVE_INFINITY
 
-  constructor(deployment: Deployment, around: Surroundings) {
+  constructor(deployment: Deployment, deps: VersionPoolDeps) {
     this.deployment = deployment
-    this.around = around
+    this.deps = deps
   }
 
-  get startsYielding(): boolean {
+  get startsAtLowPriority(): boolean {
     return performance.now() - (this.burnedAt[0] ?? 0) < REPEAT_OFFENCE_MS && this.burnedAt.length === 2
   }
 
-  get hasSpare(): boolean {
+  get hasSurplus(): boolean {
     return this.waiting.size === 0 && this.count('ready') > (this.warm ? this.deployment.manifest.instances.min : 0)
   }
 
@@ -67,11 +67,11 @@ export class Group implements InstanceOwner, Watched {
   submit(exchange: Exchange): void {
     const now = performance.now()
     exchange.submittedAt = now
-    exchange.counters = this.around.counters
+    exchange.counters = this.deps.counters
     exchange.counters.requests++
     this.retiring = undefined
-    if (!this.gate.admits(exchange, now)) {
-      exchange.fail(this.gate.refusal(now))
+    if (!this.quarantine.admits(exchange, now)) {
+      exchange.fail(this.quarantine.refusal(now))
       return
     }
     if (this.waiting.size === 0 && this.dispatch(exchange, now)) return
@@ -88,7 +88,7 @@ export class Group implements InstanceOwner, Watched {
   /** Replaces the processes. Requests in flight finish in the old ones; all others get new ones. */
   reconfigure(deployment: Deployment): void {
     this.deployment = deployment
-    this.gate.open()
+    this.quarantine.lift()
     for (const instance of this.instances) instance.drain(STREAM_GRACE_MS)
     this.balance(performance.now())
   }
@@ -105,7 +105,7 @@ export class Group implements InstanceOwner, Watched {
     this.retire(0)
     for (const exchange of this.waiting.takeAll()) exchange.fail(error)
     for (const instance of this.instances) {
-      for (const exchange of instance.traffic.open.values()) exchange.fail(error)
+      for (const exchange of instance.requests.open.values()) exchange.fail(error)
       instance.abandon()
     }
   }
@@ -136,24 +136,24 @@ export class Group implements InstanceOwner, Watched {
   }
 
   onAnswered(exchange: Exchange, status: number, at: number): void {
-    if (status < 500) this.gate.open()
-    else this.around.counters.errors++
-    this.around.onAnswered(Math.max(0, at - exchange.submittedAt))
+    if (status < 500) this.quarantine.lift()
+    else this.deps.counters.errors++
+    this.deps.onAnswered(Math.max(0, at - exchange.submittedAt))
   }
 
-  onEnded(instance: Instance, outcome: Outcome): void {
+  onEnded(instance: Instance, outcome: TerminationResult): void {
     const now = performance.now()
-    const { verdict, report } = outcome
+    const { cause, report } = outcome
     this.instances = this.instances.filter((other) => other !== instance)
-    this.around.onEnded(instance.status().cpuMs)
+    this.deps.onEnded(instance.status().cpuMs)
     for (const exchange of outcome.moving) this.waiting.add(exchange, now)
     // Where the plugin is not at fault, the requests wait for another process.
-    const blameless = verdict?.reason === 'operator' || (verdict?.reason === 'start' && verdict.fromOutside)
-    if (verdict && instance.exports === undefined && !blameless) {
-      const error = Promise.resolve(report).then((told) => errorForCulprit(verdict, told?.eventId, told?.error))
+    const blameless = cause?.reason === 'operator' || (cause?.reason === 'start' && cause.fromOutside)
+    if (cause && instance.exports === undefined && !blameless) {
+      const error = Promise.resolve(report).then((told) => errorForCulprit(cause, told?.eventId, told?.error))
       this.onStartFailed(error, now)
     }
-    if (verdict && outcome.firstReport && instance.deployment === this.deployment) this.noteKill(verdict, now)
+    if (cause && outcome.firstReport && instance.deployment === this.deployment) this.noteKill(cause, now)
     this.balance(now)
   }
 
@@ -173,8 +173,8 @@ export class Group implements InstanceOwner, Watched {
     }
     for (let missing = this.missing(now); missing > 0; missing--) this.launch()
     const wantsMin = this.warm && this.deployment.manifest.instances.min > 0
-    if (waiting.size > 0 || this.instances.length > 0 || wantsMin) this.around.watchdog.add(this)
-    else this.around.watchdog.delete(this)
+    if (waiting.size > 0 || this.instances.length > 0 || wantsMin) this.deps.watchdog.add(this)
+    else this.deps.watchdog.delete(this)
   }
 
   /** How many processes to start now. */
@@ -186,9 +186,9 @@ export class Group implements InstanceOwner, Watched {
     const dependedOn = this.waiting.size > 0 && ready === 0
     if (!dependedOn && now - this.startFailedAt < RESTART_PAUSE_MS) return 0
     const forWaiting = Math.ceil(this.waiting.size / (singleUse ? 1 : concurrency)) - coming
-    const forMin = this.warm && !this.gate.shut ? min - ready - coming : 0
+    const forMin = this.warm && !this.quarantine.active ? min - ready - coming : 0
     // Processes on their way out do not count against the maximum, but they cannot pile up without bound either.
-    const inUse = singleUse ? this.instances.filter((instance) => instance.traffic.open.size > 0).length : 0
+    const inUse = singleUse ? this.instances.filter((instance) => instance.requests.open.size > 0).length : 0
     const existing = this.instances.filter((instance) => instance.objects === 0).length + this.launches.size
     const room = Math.min(max - ready - coming - inUse, 2 * max + 2 - existing)
     return Math.min(Math.max(forWaiting, forMin), room)
@@ -201,12 +201,12 @@ export class Group implements InstanceOwner, Watched {
   }
 
   private launch(): void {
-    const { deployment, around } = this
-    const launch: Promise<void> = around.starter.start(deployment, around.journal, this).then(
+    const { deployment, deps } = this
+    const launch: Promise<void> = deps.starter.start(deployment, deps.events, this).then(
       (instance) => {
         this.launches.delete(launch)
         this.instances.push(instance)
-        around.counters.starts++
+        deps.counters.starts++
         if (deployment !== this.deployment) instance.abandon()
         this.balance(performance.now())
       },
@@ -222,11 +222,11 @@ export class Group implements InstanceOwner, Watched {
     if (error instanceof BulkheadError) {
       this.onStartFailed(Promise.resolve(error), now)
     } else {
-      const verdict: Verdict = { reason: 'start', cause: 'the host could not launch a process for it' }
+      const cause: KillCause = { reason: 'start', detail: 'the host could not launch a process for it' }
       const { plugin, version } = this.deployment
-      const message = `${describeVerdict(verdict)}: ${messageOf(error)}`
+      const message = `${describeKillCause(cause)}: ${messageOf(error)}`
       const blank = { pid: null, limit: null, observed: null, exitCode: null, signal: null, request: null, stack: null }
-      const told = this.around.journal.record({
+      const told = this.deps.events.record({
         type: 'kill',
         reason: 'start',
         plugin,
@@ -236,10 +236,10 @@ export class Group implements InstanceOwner, Watched {
         logTail: [],
       })
       this.onStartFailed(
-        Promise.resolve(told?.written).then(() => errorForCulprit(verdict, told?.event.id)),
+        Promise.resolve(told?.written).then(() => errorForCulprit(cause, told?.event.id)),
         now,
       )
-      this.noteKill(verdict, now)
+      this.noteKill(cause, now)
     }
     this.balance(now)
   }
@@ -250,17 +250,17 @@ export class Group implements InstanceOwner, Watched {
     for (const exchange of this.waiting.takeAll()) void error.then((failure) => exchange.fail(failure))
   }
 
-  private noteKill(verdict: Verdict, now: number): void {
-    const { gate } = this
-    const wasShut = gate.shut
-    if (verdict.reason === 'blocked' || verdict.reason === 'cpu') this.burnedAt = [...this.burnedAt.slice(-1), now]
-    gate.noteKill(verdict.reason, now)
-    if (!gate.shut) return
-    if (!wasShut) {
+  private noteKill(cause: KillCause, now: number): void {
+    const { quarantine } = this
+    const wasActive = quarantine.active
+    if (cause.reason === 'blocked' || cause.reason === 'cpu') this.burnedAt = [...this.burnedAt.slice(-1), now]
+    quarantine.noteKill(cause.reason, now)
+    if (!quarantine.active) return
+    if (!wasActive) {
       const { plugin, version } = this.deployment
-      const message = `Quarantined after ${FAULTS_TO_QUARANTINE} faults in a row; the last was "${verdict.reason}"`
-      gate.eventId = this.around.journal.record({ type: 'quarantine', plugin, version, message })?.event.id
+      const message = `Quarantined after ${FAULTS_TO_QUARANTINE} faults in a row; the last was "${cause.reason}"`
+      quarantine.eventId = this.deps.events.record({ type: 'quarantine', plugin, version, message })?.event.id
     }
-    for (const exchange of this.waiting.takeAll()) exchange.fail(gate.refusal(now))
+    for (const exchange of this.waiting.takeAll()) exchange.fail(quarantine.refusal(now))
   }
 }

@@ -4,8 +4,8 @@ import { FIRST_PLUGIN_ID, Frame, type FrameType } from '../../protocol/frames.js
 import type { SelfUsage, ThrownError } from '../../protocol/messages.js'
 import { RateLimit } from '../../util/rate-limit.js'
 import { parseThrown } from '../report/stack-mapper.js'
-import type { Traffic } from '../requests/in-flight-requests.js'
-import type { ServiceDesk } from './host-call-dispatcher.js'
+import type { InFlightRequests } from '../requests/in-flight-requests.js'
+import type { HostCallDispatcher } from './host-call-dispatcher.js'
 import { parseExports, parseSelfUsage } from './parse-payloads.js'
 
 const FOR_EXCHANGES: ReadonlySet<FrameType> = new Set([
@@ -17,34 +17,34 @@ const FOR_EXCHANGES: ReadonlySet<FrameType> = new Set([
   Frame.Failed,
 ])
 
-/** What a process says about itself. `owner` is the id of the request on whose behalf, or 0. */
+/** What a process says about itself. `exchangeId` is the id of the request on whose behalf, or 0. */
 export interface ReportListener {
   onPong(usage: SelfUsage | undefined): void
   onLoaded(exports: ExportInfo[]): void
   onLoadFailed(error: ThrownError): void
-  onLastWords(error: ThrownError, owner: number): void
-  onThrown(error: ThrownError, owner: number): void
+  onFatalError(error: ThrownError, exchangeId: number): void
+  onThrown(error: ThrownError, exchangeId: number): void
 }
 
 /** Sorts the frames of one process, and throws a `ProtocolError` on any that it has no business sending. */
-export class Inbox {
-  private readonly traffic: Traffic
-  private readonly desk: ServiceDesk
+export class FrameRouter {
+  private readonly requests: InFlightRequests
+  private readonly hostCalls: HostCallDispatcher
   private readonly listener: ReportListener
   /** Frames that no open exchange asked for. */
   private readonly strays = new RateLimit(50_000, 200_000)
   private loading = true
 
-  constructor(traffic: Traffic, desk: ServiceDesk, listener: ReportListener) {
-    this.traffic = traffic
-    this.desk = desk
+  constructor(requests: InFlightRequests, hostCalls: HostCallDispatcher, listener: ReportListener) {
+    this.requests = requests
+    this.hostCalls = hostCalls
     this.listener = listener
   }
 
   onFrame(type: FrameType, id: number, data: Buffer, start: number, end: number): void {
     const { listener } = this
-    if (FOR_EXCHANGES.has(type) && this.traffic.onFrame(type, id, data, start, end)) return
-    if (id >= FIRST_PLUGIN_ID && this.desk.onFrame(type, id, data, start, end)) return
+    if (FOR_EXCHANGES.has(type) && this.requests.onFrame(type, id, data, start, end)) return
+    if (id >= FIRST_PLUGIN_ID && this.hostCalls.onFrame(type, id, data, start, end)) return
     const cost = 1 + (end - start) / (FOR_EXCHANGES.has(type) ? 1024 : 64)
     if (!this.strays.take(cost)) throw new ProtocolError('a flood of frames that nothing asked for')
     if (type === Frame.Pong) {
@@ -54,8 +54,8 @@ export class Inbox {
       listener.onLoaded(parseExports(parseJson(data, start, end)))
     } else if (type === Frame.LoadFailed && this.loading) {
       listener.onLoadFailed(parseThrown(parseJson(data, start, end)))
-    } else if (type === Frame.LastWords) {
-      listener.onLastWords(parseThrown(parseJson(data, start, end)), id)
+    } else if (type === Frame.FatalError) {
+      listener.onFatalError(parseThrown(parseJson(data, start, end)), id)
     } else if (type === Frame.Thrown) {
       listener.onThrown(parseThrown(parseJson(data, start, end)), id)
     } else if (!FOR_EXCHANGES.has(type) && !(type === Frame.Cancel && id >= FIRST_PLUGIN_ID)) {

@@ -5,11 +5,17 @@ import { ChannelStream } from '../../protocol/channel-stream.js'
 import { ProtocolError, parseJson, parseNumber } from '../../protocol/decoder.js'
 import { WINDOW_BYTES } from '../../protocol/flow.js'
 import { Frame, type FrameType, MAX_PAYLOAD_BYTES } from '../../protocol/frames.js'
-import { type Answer, type Ask, MAX_PENDING_ASKS, type Service, ServiceError } from '../../protocol/host-call.js'
+import {
+  type HostCall,
+  type HostCallResult,
+  MAX_PENDING_HOST_CALLS,
+  type Service,
+  ServiceError,
+} from '../../protocol/host-call.js'
 import type { FrameWriter } from '../../protocol/writer.js'
 import type { Deployment } from '../deployment.js'
 import type { Reporter } from '../report/reporter.js'
-import type { Link } from './process-channel.js'
+import type { ProcessChannel } from './process-channel.js'
 
 /** What the host offers to plugins. */
 export interface Services {
@@ -20,7 +26,7 @@ export interface Services {
 }
 
 /** Answers the asks of one process, and carries the streams that they open. */
-export class ServiceDesk {
+export class HostCallDispatcher {
   private readonly services: Services
   private readonly deployment: Deployment
   private readonly reporter: Reporter
@@ -29,21 +35,21 @@ export class ServiceDesk {
   private readonly pending = new Map<number, AbortController>()
   private readonly streams = new Map<number, ChannelStream>()
 
-  constructor(services: Services, deployment: Deployment, link: Link, reporter: Reporter) {
+  constructor(services: Services, deployment: Deployment, channel: ProcessChannel, reporter: Reporter) {
     this.services = services
     this.deployment = deployment
     this.reporter = reporter
-    this.writer = link.writer
-    this.channel = link.child.channel
-    void link.closed.then(() => this.close())
+    this.writer = channel.writer
+    this.channel = channel.child.channel
+    void channel.closed.then(() => this.close())
   }
 
   /** Takes a frame whose id the plugin chose. False means that nothing was waiting for it. */
   onFrame(type: FrameType, id: number, data: Buffer, start: number, end: number): boolean {
     // Asks and credit make the host write, and a process can send both without ever reading.
-    const maxUnread = (2 * this.deployment.manifest.instances.concurrency + MAX_PENDING_ASKS) * WINDOW_BYTES
+    const maxUnread = (2 * this.deployment.manifest.instances.concurrency + MAX_PENDING_HOST_CALLS) * WINDOW_BYTES
     if (this.channel.writableLength > maxUnread) throw new ProtocolError('asks whose answers it does not read')
-    if (type === Frame.Ask) {
+    if (type === Frame.HostCall) {
       this.accept(id, parseJson(data, start, end))
       return true
     }
@@ -60,32 +66,33 @@ export class ServiceDesk {
     return true
   }
 
-  private accept(id: number, ask: unknown): void {
-    if (!isAsk(ask)) throw new ProtocolError('an ask that names no service')
+  private accept(id: number, call: unknown): void {
+    if (!isHostCall(call)) throw new ProtocolError('an ask that names no service')
     if (this.pending.has(id) || this.streams.has(id)) throw new ProtocolError('an ask with an id that is in use')
-    if (this.pending.size >= MAX_PENDING_ASKS) throw new ProtocolError(`over ${MAX_PENDING_ASKS} asks at once`)
+    if (this.pending.size >= MAX_PENDING_HOST_CALLS)
+      throw new ProtocolError(`over ${MAX_PENDING_HOST_CALLS} asks at once`)
     const controller = new AbortController()
     this.pending.set(id, controller)
-    void this.serve(id, ask, controller.signal)
+    void this.serve(id, call, controller.signal)
       .catch((error: unknown) => encode({ error: this.describe(error, controller.signal) }))
       .then((answer) => {
         this.pending.delete(id)
-        this.writer.bytes(Frame.Answer, id, answer)
+        this.writer.bytes(Frame.HostCallResult, id, answer)
       })
   }
 
-  private async serve(id: number, ask: Ask, signal: AbortSignal): Promise<Buffer> {
+  private async serve(id: number, call: HostCall, signal: AbortSignal): Promise<Buffer> {
     const { byName } = this.services
-    const service = Object.hasOwn(byName, ask.service) ? byName[ask.service] : undefined
+    const service = Object.hasOwn(byName, call.service) ? byName[call.service] : undefined
     if (service === undefined) throw new ServiceError('ENOSYS', 'The host has no such service')
     const { plugin, trust, permissions, manifest, trial } = this.deployment
-    const value = await service(ask, {
+    const value = await service(call, {
       plugin,
       trust,
       permissions,
       limits: manifest.limits,
       trial: trial ? this : undefined,
-      deleted: this.reporter.journal.deleted === true,
+      deleted: this.reporter.events.deleted === true,
       signal,
       denied: (target, message) => this.reporter.denied(target, message),
       openStream: () => {
@@ -113,10 +120,10 @@ export class ServiceDesk {
   }
 }
 
-function isAsk(value: unknown): value is Ask {
-  return typeof (value as Partial<Ask> | null)?.service === 'string'
+function isHostCall(value: unknown): value is HostCall {
+  return typeof (value as Partial<HostCall> | null)?.service === 'string'
 }
 
-function encode(answer: Answer): Buffer {
+function encode(answer: HostCallResult): Buffer {
   return Buffer.from(JSON.stringify(answer))
 }

@@ -5,19 +5,19 @@ import { WINDOW_BYTES } from '../../protocol/flow.js'
 import { FIRST_PLUGIN_ID, Frame, type FrameType } from '../../protocol/frames.js'
 import type { SelfUsage, ThrownError } from '../../protocol/messages.js'
 import { type Deployment, loadOrder } from '../deployment.js'
-import { STALLED_MS, Vitals } from '../monitor/resource-monitor.js'
+import { ResourceMonitor, STALLED_MS } from '../monitor/resource-monitor.js'
 import type { Watched } from '../monitor/watchdog.js'
-import type { Journal } from '../report/event-sink.js'
+import type { EventSink } from '../report/event-sink.js'
 import { Reporter } from '../report/reporter.js'
 import type { Exchange } from '../requests/exchange.js'
-import { Traffic, type TrafficListener, withoutQuery } from '../requests/in-flight-requests.js'
-import { type Finding, hitHardCap } from '../terminate/exit-cause.js'
-import type { Verdict } from '../terminate/kill-cause.js'
-import { Ending } from '../terminate/termination.js'
-import { Inbox, type ReportListener } from './frame-router.js'
-import { ServiceDesk, type Services } from './host-call-dispatcher.js'
+import { type InFlightListener, InFlightRequests, withoutQuery } from '../requests/in-flight-requests.js'
+import { hitHardCap, type KillDecision } from '../terminate/exit-cause.js'
+import type { KillCause } from '../terminate/kill-cause.js'
+import { Termination } from '../terminate/termination.js'
+import { FrameRouter, type ReportListener } from './frame-router.js'
+import { HostCallDispatcher, type Services } from './host-call-dispatcher.js'
 import type { InstanceOwner } from './instance-owner.js'
-import type { Link, LinkListener } from './process-channel.js'
+import type { ChannelListener, ProcessChannel } from './process-channel.js'
 
 /** From here on, a stack and the marker say where a process is stuck, and not just where it happened to be. */
 const STUCK_MS = 15
@@ -31,11 +31,11 @@ export const STREAM_GRACE_MS = 30_000
 const LAST_ID = FIRST_PLUGIN_ID - 2 ** 20
 
 /** One process that runs one version of a plugin, from loading to its end. */
-export class Instance implements LinkListener, ReportListener, TrafficListener, Watched {
+export class Instance implements ChannelListener, ReportListener, InFlightListener, Watched {
   readonly deployment: Deployment
-  readonly link: Link
-  readonly traffic: Traffic
-  readonly vitals: Vitals
+  readonly channel: ProcessChannel
+  readonly requests: InFlightRequests
+  readonly monitor: ResourceMonitor
   /** Settles when the process is gone, its event written and its files removed. */
   readonly gone: Promise<void>
   state: InstanceStatus['state'] = 'starting'
@@ -47,27 +47,37 @@ export class Instance implements LinkListener, ReportListener, TrafficListener, 
   private readonly limits: Limits
   private readonly owner: InstanceOwner
   private readonly reporter: Reporter
-  private readonly ending: Ending
-  private readonly inbox: Inbox
+  private readonly termination: Termination
+  private readonly router: FrameRouter
   private readonly startedAt = new Date()
   private stateSince = performance.now()
   private closeStreamsAt = Number.POSITIVE_INFINITY
   private keepsObjects = true
   private changed = false
 
-  constructor(deployment: Deployment, link: Link, journal: Journal, owner: InstanceOwner, services: Services) {
+  constructor(
+    deployment: Deployment,
+    channel: ProcessChannel,
+    events: EventSink,
+    owner: InstanceOwner,
+    services: Services,
+  ) {
     this.deployment = deployment
-    this.link = link
+    this.channel = channel
     this.owner = owner
     this.limits = deployment.manifest.limits
-    this.traffic = new Traffic(link.writer, this)
-    this.vitals = new Vitals(link, this.limits)
-    this.reporter = new Reporter(deployment, link, journal)
-    this.ending = new Ending(link, this.traffic, this.reporter)
-    this.inbox = new Inbox(this.traffic, new ServiceDesk(services, deployment, link, this.reporter), this)
-    link.listener = this
-    link.writer.json(Frame.Load, 0, loadOrder(deployment, link.child.home.appDir, services.extraCa))
-    link.writer.flush()
+    this.requests = new InFlightRequests(channel.writer, this)
+    this.monitor = new ResourceMonitor(channel, this.limits)
+    this.reporter = new Reporter(deployment, channel, events)
+    this.termination = new Termination(channel, this.requests, this.reporter)
+    this.router = new FrameRouter(
+      this.requests,
+      new HostCallDispatcher(services, deployment, channel, this.reporter),
+      this,
+    )
+    channel.listener = this
+    channel.writer.json(Frame.Load, 0, loadOrder(deployment, channel.child.home.appDir, services.extraCa))
+    channel.writer.flush()
     this.gone = this.awaitEnd()
   }
 
@@ -77,7 +87,7 @@ export class Instance implements LinkListener, ReportListener, TrafficListener, 
 
   /** Ending it would interrupt nothing. */
   get spare(): boolean {
-    return this.state === 'ready' && this.traffic.open.size + this.objects === 0 && this.owner.hasSpare
+    return this.state === 'ready' && this.requests.open.size + this.objects === 0 && this.owner.hasSurplus
   }
 
   get servesObjects(): boolean {
@@ -93,9 +103,9 @@ export class Instance implements LinkListener, ReportListener, TrafficListener, 
   send(exchange: Exchange, now: number): void {
     exchange.instance = this
     this.usedAt = now
-    this.vitals.noteWork(now)
-    this.traffic.send(exchange, now)
-    if (this.traffic.lastId === LAST_ID) this.drain(STREAM_GRACE_MS)
+    this.monitor.noteWork(now)
+    this.requests.send(exchange, now)
+    if (this.requests.lastId === LAST_ID) this.drain(STREAM_GRACE_MS)
   }
 
   /**
@@ -113,49 +123,49 @@ export class Instance implements LinkListener, ReportListener, TrafficListener, 
   /** Kills the process for no fault of its own, so with no event. */
   abandon(): void {
     this.state = 'stopping'
-    this.ending.expected = true
-    void this.link.child.kill()
+    this.termination.expected = true
+    void this.channel.child.kill()
   }
 
-  kill(finding: Finding | undefined): void {
-    if (finding === undefined || this.ending.finding) return
+  kill(decision: KillDecision | undefined): void {
+    if (decision === undefined || this.termination.decision) return
     this.state = 'stopping'
-    const stuck = this.vitals.stalledMs(performance.now()) >= STUCK_MS
-    void this.ending.condemn({ stuck, ...finding })
+    const stuck = this.monitor.stalledMs(performance.now()) >= STUCK_MS
+    void this.termination.kill({ stuck, ...decision })
   }
 
   status(): Omit<InstanceStatus, 'node'> {
-    const { state, vitals } = this
+    const { state, monitor } = this
     return {
-      pid: this.link.child.pid,
+      pid: this.channel.child.pid,
       version: this.deployment.version,
       state,
-      inFlight: this.traffic.open.size,
-      rssBytes: vitals.rssBytes,
-      cpuMs: Math.round(vitals.cpuMs),
+      inFlight: this.requests.open.size,
+      rssBytes: monitor.rssBytes,
+      cpuMs: Math.round(monitor.cpuMs),
       startedAt: this.startedAt.toISOString(),
     }
   }
 
   check(now: number, lostMs: number): void {
-    if (this.ending.finding) return
-    const { vitals, limits } = this
-    const busy = this.traffic.open.size > 0
-    vitals.forgive(lostMs)
+    if (this.termination.decision) return
+    const { monitor, limits } = this
+    const busy = this.requests.open.size > 0
+    monitor.discountHostStall(lostMs)
     this.stateSince += lostMs
     if (busy) this.usedAt = now
-    else if (this.state === 'ready' && !vitals.due(now)) return
-    this.judge(vitals.watch(now, busy || this.state === 'starting'))
-    const fair = vitals.keepFair(now, this.exports === undefined, this.owner.mayPause(now))
+    else if (this.state === 'ready' && !monitor.due(now)) return
+    this.enforce(monitor.watch(now, busy || this.state === 'starting'))
+    const fair = monitor.adjustPriority(now, this.exports === undefined, this.owner.mayPause(now))
     if (!fair) this.drain(Number.POSITIVE_INFINITY, true)
     const waitedMs = Math.round(now - this.stateSince)
-    const stalledMs = Math.round(vitals.stalledMs(now))
+    const stalledMs = Math.round(monitor.stalledMs(now))
     if (this.exports === undefined) {
       if (waitedMs < limits.startMs) return
-      const cause = `still loading after ${waitedMs} ms (limits.startMs is ${limits.startMs})`
-      this.judge({ reason: 'start', cause, limit: limits.startMs, observed: waitedMs })
+      const detail = `still loading after ${waitedMs} ms (limits.startMs is ${limits.startMs})`
+      this.enforce({ reason: 'start', detail, limit: limits.startMs, observed: waitedMs })
     } else if (stalledMs >= limits.blockMs) {
-      this.kill({ verdict: { reason: 'blocked', limit: limits.blockMs, observed: stalledMs }, stuck: true })
+      this.kill({ cause: { reason: 'blocked', limit: limits.blockMs, observed: stalledMs }, stuck: true })
     } else if (this.state === 'stopping' && waitedMs >= STOP_MS) {
       this.abandon()
     } else if (busy) {
@@ -164,26 +174,26 @@ export class Instance implements LinkListener, ReportListener, TrafficListener, 
   }
 
   onFrame(type: FrameType, id: number, data: Buffer, start: number, end: number): void {
-    if (type === Frame.Data || type === Frame.Credit) this.vitals.fairness.noteChunk()
-    this.inbox.onFrame(type, id, data, start, end)
+    if (type === Frame.Data || type === Frame.Credit) this.monitor.priority.noteChunk()
+    this.router.onFrame(type, id, data, start, end)
   }
 
   onPong(usage: SelfUsage | undefined): void {
-    this.changed ||= this.vitals.stalledMs(this.link.readAt) >= STALLED_MS
-    this.judge(this.vitals.onPong(this.link.readAt, usage))
+    this.changed ||= this.monitor.stalledMs(this.channel.readAt) >= STALLED_MS
+    this.enforce(this.monitor.onPong(this.channel.readAt, usage))
   }
 
   onLoadFailed(error: ThrownError): void {
-    const verdict: Verdict = { reason: 'start', cause: 'it threw an error while loading', error }
-    this.kill(hitHardCap(error, this.vitals.usedMb, this.limits) ?? { verdict, error })
+    const cause: KillCause = { reason: 'start', detail: 'it threw an error while loading', error }
+    this.kill(hitHardCap(error, this.monitor.usedMb, this.limits) ?? { cause, error })
   }
 
-  onLastWords(error: ThrownError, owner: number): void {
-    this.ending.lastWords = { error, owner, at: this.link.readAt }
+  onFatalError(error: ThrownError, exchangeId: number): void {
+    this.termination.fatalError = { error, exchangeId, at: this.channel.readAt }
   }
 
-  onThrown(error: ThrownError, owner: number): void {
-    void this.reporter.exception(error, this.traffic.summaryOf(owner))
+  onThrown(error: ThrownError, exchangeId: number): void {
+    void this.reporter.exception(error, this.requests.summaryOf(exchangeId))
   }
 
   onBatchEnd(): void {
@@ -193,30 +203,30 @@ export class Instance implements LinkListener, ReportListener, TrafficListener, 
     this.owner.onChange(this)
   }
 
-  onGarbage(error: ProtocolError): void {
-    this.judge({ reason: 'protocol', sent: error.message })
+  onProtocolError(error: ProtocolError): void {
+    this.enforce({ reason: 'protocol', sent: error.message })
   }
 
   mayAnswer(exchange: Exchange): boolean {
-    const now = this.link.readAt
+    const now = this.channel.readAt
     if (now - exchange.enteredAt > SLOW_RESPONSE_MS) {
-      const verdict = this.vitals.afterSlowRequest(now)
-      if (verdict) this.kill({ verdict, culprit: exchange.id, stuck: false })
+      const cause = this.monitor.afterSlowRequest(now)
+      if (cause) this.kill({ cause, culprit: exchange.id, stuck: false })
     }
-    const reason = this.ending.finding?.verdict.reason
+    const reason = this.termination.decision?.cause.reason
     return reason !== 'memory' && reason !== 'disk' && reason !== 'processes'
   }
 
   onAnswered(exchange: Exchange, status: number): void {
-    this.vitals.fairness.noteResponse()
-    this.owner.onAnswered(exchange, status, this.link.readAt)
+    this.monitor.priority.noteResponse()
+    this.owner.onAnswered(exchange, status, this.channel.readAt)
   }
 
   onFailed(exchange: Exchange, error: ThrownError): void {
-    const capped = hitHardCap(error, this.vitals.usedMb, this.limits)
+    const capped = hitHardCap(error, this.monitor.usedMb, this.limits)
     if (capped) this.kill({ ...capped, culprit: exchange.id })
     if (!this.mayAnswer(exchange)) return
-    this.traffic.remove(exchange)
+    this.requests.remove(exchange)
     const request = withoutQuery(exchange.summary)
     exchange.body?.discard()
     void this.reporter.exception(error, request).then((failure) => exchange.fail(failure))
@@ -227,15 +237,15 @@ export class Instance implements LinkListener, ReportListener, TrafficListener, 
     if (this.state === 'draining') this.stopIfDrained()
   }
 
-  private judge(verdict: Verdict | undefined): void {
-    if (verdict) this.kill({ verdict })
+  private enforce(cause: KillCause | undefined): void {
+    if (cause) this.kill({ cause })
   }
 
   onLoaded(exports: ExportInfo[]): void {
     this.exports = exports
-    this.usedAt = this.link.readAt
-    this.judge(this.vitals.sample(this.link.readAt))
-    this.vitals.fairness.noteLoaded()
+    this.usedAt = this.channel.readAt
+    this.enforce(this.monitor.sample(this.channel.readAt))
+    this.monitor.priority.noteLoaded()
     if (this.state !== 'starting') return
     this.state = 'ready'
     this.owner.onReady(this)
@@ -243,38 +253,42 @@ export class Instance implements LinkListener, ReportListener, TrafficListener, 
 
   private checkExchanges(now: number, stalled: boolean): void {
     const limit = this.limits.timeoutMs
-    const stuckOn = stalled ? this.link.readMarker().running : undefined
-    if (now > this.closeStreamsAt) this.traffic.cutStreams()
-    for (const exchange of this.traffic.overdue(now - limit, stuckOn)) {
-      void this.ending.timeOut(exchange, { reason: 'timeout', limit, observed: Math.round(now - exchange.enteredAt) })
+    const stuckOn = stalled ? this.channel.readMarker().running : undefined
+    if (now > this.closeStreamsAt) this.requests.cutStreams()
+    for (const exchange of this.requests.overdue(now - limit, stuckOn)) {
+      void this.termination.timeOut(exchange, {
+        reason: 'timeout',
+        limit,
+        observed: Math.round(now - exchange.enteredAt),
+      })
       this.drain(STREAM_GRACE_MS)
       this.owner.onChange(this)
     }
     const { concurrency } = this.deployment.manifest.instances
-    if (this.link.child.channel.writableLength > (2 * concurrency + 64) * WINDOW_BYTES) {
-      this.judge({ reason: 'protocol', sent: 'it stopped reading' })
+    if (this.channel.child.channel.writableLength > (2 * concurrency + 64) * WINDOW_BYTES) {
+      this.enforce({ reason: 'protocol', sent: 'it stopped reading' })
     }
   }
 
   private stopIfDrained(): void {
-    if (this.state !== 'draining' || this.traffic.open.size > 0 || (this.objects > 0 && this.keepsObjects)) return
+    if (this.state !== 'draining' || this.requests.open.size > 0 || (this.objects > 0 && this.keepsObjects)) return
     this.state = 'stopping'
     this.stateSince = performance.now()
-    this.ending.expected = true
-    this.link.writer.empty(Frame.Stop, 0)
+    this.termination.expected = true
+    this.channel.writer.empty(Frame.Stop, 0)
   }
 
   private async awaitEnd(): Promise<void> {
-    await this.link.child.exited
+    await this.channel.child.exited
     this.state = 'stopping'
-    const exit = await this.link.closed
-    this.link.listener = undefined
-    this.vitals.footprint.close()
-    const remains = { loaded: this.exports !== undefined, usedMb: this.vitals.usedMb }
-    const outcome = this.ending.conclude(exit, remains, this.limits)
+    const exit = await this.channel.closed
+    this.channel.listener = undefined
+    this.monitor.scratchAndChildren.close()
+    const info = { loaded: this.exports !== undefined, usedMb: this.monitor.usedMb }
+    const outcome = this.termination.conclude(exit, info, this.limits)
     this.owner.onEnded(this, outcome)
     await Promise.all(outcome.failing.map(async ({ exchange, error }) => exchange.fail(await error)))
     await outcome.report
-    await this.link.child.dispose()
+    await this.channel.child.dispose()
   }
 }

@@ -6,7 +6,7 @@ import { readShared } from '../../protocol/shared-read.js'
 import { FrameWriter } from '../../protocol/writer.js'
 import { readStat, readUsage } from '../../sandbox/measure/usage.js'
 import type { Child, Exit } from '../../sandbox/process/child.js'
-import { within } from '../../util/with-timeout.js'
+import { withTimeout } from '../../util/with-timeout.js'
 import { Output } from '../report/output.js'
 import { describeExit } from '../terminate/kill-cause.js'
 
@@ -15,11 +15,11 @@ const LAST_OUTPUT_MS = 50
 const STACK_MS = 100
 const MAX_STACK_WAITS = 5
 
-export interface LinkListener {
+export interface ChannelListener {
   onFrame: FrameListener
   /** The frames of one read have all been handed over. */
   onBatchEnd(): void
-  onGarbage(error: ProtocolError): void
+  onProtocolError(error: ProtocolError): void
 }
 
 export interface Marker {
@@ -28,17 +28,17 @@ export interface Marker {
 }
 
 /** How a process shares the CPU with others. */
-export interface Pace {
+export interface CpuControl {
   /** It was launched at a low priority. */
-  yielding: boolean
+  lowPriority: boolean
   /** Makes it take turns with other processes that burn CPU, or lets it run freely again. */
   throttle(on: boolean): void
 }
 
 /** A running process that speaks the protocol. It is blank until an instance takes it. */
-export class Link {
+export class ProcessChannel {
   readonly child: Child
-  readonly pace: Pace
+  readonly cpu: CpuControl
   readonly writer: FrameWriter
   readonly output: Output
   /** The process has exited, and what it wrote before that has been read. */
@@ -47,26 +47,26 @@ export class Link {
   baselineBytes = 0
   /** When the bytes now being handed over were read. */
   readAt = 0
-  listener: LinkListener | undefined
+  listener: ChannelListener | undefined
   private readonly greeted: Promise<boolean>
   private readonly marker = new Uint32Array(MARKER_BYTES / 4)
 
   /** Takes over `child`, and disposes of it when it fails to say hello. */
-  static async open(child: Child, pace: Pace): Promise<Link> {
-    const link = new Link(child, pace)
-    if (await within(HELLO_MS, link.greeted)) return link
-    const exit = await link.destroy()
-    throw new Error(`${describeExit(exit)} before it was ready: ${link.output.stderrTail.trim().slice(-1000)}`)
+  static async open(child: Child, cpu: CpuControl): Promise<ProcessChannel> {
+    const channel = new ProcessChannel(child, cpu)
+    if (await withTimeout(HELLO_MS, channel.greeted)) return channel
+    const exit = await channel.destroy()
+    throw new Error(`${describeExit(exit)} before it was ready: ${channel.output.stderrTail.trim().slice(-1000)}`)
   }
 
-  private constructor(child: Child, pace: Pace) {
+  private constructor(child: Child, cpu: CpuControl) {
     this.child = child
-    this.pace = pace
+    this.cpu = cpu
     this.writer = new FrameWriter(child.channel)
     this.output = new Output(child.stdout, child.stderr)
     const pipes = [child.channel, child.stdout, child.stderr].map((pipe) => once(pipe, 'close').catch(() => {}))
     this.closed = child.exited.then(async (exit) => {
-      await within(LAST_OUTPUT_MS, Promise.all(pipes))
+      await withTimeout(LAST_OUTPUT_MS, Promise.all(pipes))
       this.output.finish()
       return exit
     })
@@ -88,12 +88,12 @@ export class Link {
   /** Makes Node print the stack that it is running, after which it ends by itself. */
   async interrupt(): Promise<void> {
     this.output.expectStack = true
-    this.pace.throttle(false)
+    this.cpu.throttle(false)
     const { pid, exited } = this.child
     const cpuMs = readStat(pid)?.cpuMs ?? 0
     this.child.signal('SIGINT')
     for (let waits = 0; waits < MAX_STACK_WAITS; waits++) {
-      if (await within(STACK_MS, exited)) return
+      if (await withTimeout(STACK_MS, exited)) return
       // On a busy machine the process may not have had its turn yet. One that has had it is not going to answer.
       const stat = readStat(pid)
       if (!stat?.runnable || stat.cpuMs - cpuMs >= STACK_MS / 2) return
@@ -121,7 +121,7 @@ export class Link {
         // Whatever a frame makes go wrong costs that process its life, and not the host its own.
         broken = true
         const cause = error instanceof ProtocolError ? error : new ProtocolError('a frame that could not be handled')
-        this.listener?.onGarbage(cause)
+        this.listener?.onProtocolError(cause)
       }
     })
   }

@@ -7,7 +7,7 @@ export interface Recorded {
 }
 
 /** Where a process's events and log lines go. A throwaway process has a journal that stores nothing. */
-export interface Journal {
+export interface EventSink {
   /** The plugin is gone, though some of its processes may not be. */
   readonly deleted?: boolean
   /** Undefined when the event is not kept. */

@@ -12,14 +12,14 @@ export interface LogEntry {
   line: LogLine
 }
 
-interface Shelf {
+interface PluginLog {
   entries: LogEntry[]
   bytes: number
 }
 
 /** The recent log lines of every plugin, in memory. When it is full, the plugin that has been silent longest goes. */
-export class LogBook {
-  private readonly shelves = new Map<string, Shelf>()
+export class LogBuffer {
+  private readonly byPlugin = new Map<string, PluginLog>()
   private readonly followers = new EventEmitter().setMaxListeners(0)
   private totalBytes = 0
   private lastPosition = 0
@@ -32,15 +32,15 @@ export class LogBook {
   append(line: LogLine): void {
     this.lastPosition = this.nextPosition()
     const entry = { position: this.lastPosition, line }
-    const shelf = this.shelves.get(line.plugin) ?? { entries: [], bytes: 0 }
-    this.shelves.delete(line.plugin)
-    this.shelves.set(line.plugin, shelf)
-    shelf.entries.push(entry)
-    this.account(shelf, sizeOf(entry))
-    while (shelf.entries.length > MAX_LINES || shelf.bytes > MAX_PLUGIN_BYTES) {
-      this.account(shelf, -sizeOf(shelf.entries.shift()))
+    const log = this.byPlugin.get(line.plugin) ?? { entries: [], bytes: 0 }
+    this.byPlugin.delete(line.plugin)
+    this.byPlugin.set(line.plugin, log)
+    log.entries.push(entry)
+    this.account(log, sizeOf(entry))
+    while (log.entries.length > MAX_LINES || log.bytes > MAX_PLUGIN_BYTES) {
+      this.account(log, -sizeOf(log.entries.shift()))
     }
-    for (const plugin of this.shelves.keys()) {
+    for (const plugin of this.byPlugin.keys()) {
       if (this.totalBytes <= MAX_TOTAL_BYTES) break
       this.forget(plugin)
     }
@@ -49,7 +49,7 @@ export class LogBook {
 
   /** Newest first. */
   list(plugin: string, limit: number, before = Number.POSITIVE_INFINITY): LogEntry[] {
-    const entries = this.shelves.get(plugin)?.entries ?? []
+    const entries = this.byPlugin.get(plugin)?.entries ?? []
     return entries
       .filter((entry) => entry.position < before)
       .slice(-limit)
@@ -63,12 +63,12 @@ export class LogBook {
   }
 
   forget(plugin: string): void {
-    this.totalBytes -= this.shelves.get(plugin)?.bytes ?? 0
-    this.shelves.delete(plugin)
+    this.totalBytes -= this.byPlugin.get(plugin)?.bytes ?? 0
+    this.byPlugin.delete(plugin)
   }
 
-  private account(shelf: Shelf, bytes: number): void {
-    shelf.bytes += bytes
+  private account(log: PluginLog, bytes: number): void {
+    log.bytes += bytes
     this.totalBytes += bytes
   }
 }

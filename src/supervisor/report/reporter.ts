@@ -2,18 +2,18 @@ import { BulkheadError, type PluginError } from '../../contract/errors.js'
 import type { EventDraft, RequestSummary } from '../../contract/events.js'
 import { NO_HTTP_HANDLER, SNIPPET_FILE, type ThrownError } from '../../protocol/messages.js'
 import type { Exit } from '../../sandbox/process/child.js'
-import { within } from '../../util/with-timeout.js'
+import { withTimeout } from '../../util/with-timeout.js'
 import type { Deployment } from '../deployment.js'
-import type { Link } from '../process/process-channel.js'
-import { describeError, describeVerdict, remedy, type Verdict } from '../terminate/kill-cause.js'
-import type { Journal } from './event-sink.js'
+import type { ProcessChannel } from '../process/process-channel.js'
+import { describeError, describeKillCause, type KillCause, remedy } from '../terminate/kill-cause.js'
+import type { EventSink } from './event-sink.js'
 import { createMask } from './mask.js'
-import { type Evidence, Examiner } from './stack-mapper.js'
+import { type Location, StackMapper } from './stack-mapper.js'
 
 /** A caller's error waits for its event to be durable, but not for a database that hangs. */
 const WRITE_WAIT_MS = 1000
 
-export interface KillReport extends Evidence {
+export interface KillReport extends Location {
   eventId: string | undefined
   message: string
   error: PluginError | undefined
@@ -24,46 +24,46 @@ export class Reporter {
   /** Of the process's one kill event, once it has that. */
   killEventId: string | undefined
   private readonly deployment: Deployment
-  private readonly link: Link
-  readonly journal: Journal
-  private readonly examiner: Examiner
+  private readonly channel: ProcessChannel
+  readonly events: EventSink
+  private readonly stacks: StackMapper
 
-  constructor(deployment: Deployment, link: Link, journal: Journal) {
+  constructor(deployment: Deployment, channel: ProcessChannel, events: EventSink) {
     this.deployment = deployment
-    this.link = link
-    this.journal = journal
-    this.examiner = new Examiner(link.child.home.appDir, createMask(deployment.masked))
-    if (deployment.sourceMap) this.examiner.addSourceMap(SNIPPET_FILE, deployment.sourceMap)
-    link.output.sink = {
-      mask: this.examiner.tidy,
-      line: (level, message) => journal.log(level, message, deployment.version, link.child.pid),
-      dropped: (lines) => journal.droppedLogs(lines),
+    this.channel = channel
+    this.events = events
+    this.stacks = new StackMapper(channel.child.home.appDir, createMask(deployment.masked))
+    if (deployment.sourceMap) this.stacks.addSourceMap(SNIPPET_FILE, deployment.sourceMap)
+    channel.output.sink = {
+      mask: this.stacks.tidy,
+      line: (level, message) => events.log(level, message, deployment.version, channel.child.pid),
+      dropped: (lines) => events.droppedLogs(lines),
     }
   }
 
   /** `exit` is missing for a timeout, which is reported while the process still runs. */
-  async kill(verdict: Verdict, request: RequestSummary | null, exit?: Exit, thrown?: PluginError): Promise<KillReport> {
-    const printed = exit && this.link.output.printedStack
+  async kill(cause: KillCause, request: RequestSummary | null, exit?: Exit, thrown?: PluginError): Promise<KillReport> {
+    const printed = exit && this.channel.output.printedStack
     const raw = thrown ?? (printed ? { name: 'Error', message: '', stack: printed } : undefined)
-    const tidied = raw && (await this.examiner.error(raw))
-    const evidence = await this.examiner.evidence(tidied?.stack)
+    const tidied = raw && (await this.stacks.error(raw))
+    const location = await this.stacks.location(tidied?.stack)
     const error = thrown && tidied
-    const message = describeVerdict('error' in verdict ? { ...verdict, error } : verdict)
-    const recorded = this.journal.record({
+    const message = describeKillCause('error' in cause ? { ...cause, error } : cause)
+    const recorded = this.events.record({
       ...this.draft('kill', message),
-      reason: verdict.reason,
-      limit: 'limit' in verdict ? (verdict.limit ?? null) : null,
-      observed: 'observed' in verdict ? (verdict.observed ?? null) : null,
+      reason: cause.reason,
+      limit: 'limit' in cause ? (cause.limit ?? null) : null,
+      observed: 'observed' in cause ? (cause.observed ?? null) : null,
       exitCode: exit?.exitCode ?? null,
       signal: exit?.signal ?? null,
       request,
-      ...evidence,
-      logTail: [...this.link.output.tail],
+      ...location,
+      logTail: [...this.channel.output.tail],
     })
     this.killEventId = recorded?.event.id
-    if (recorded) await within(WRITE_WAIT_MS, recorded.written)
-    const stopped = evidence.stack ? { name: 'Killed', message, stack: evidence.stack } : undefined
-    return { ...evidence, eventId: recorded?.event.id, message, error: error ?? stopped }
+    if (recorded) await withTimeout(WRITE_WAIT_MS, recorded.written)
+    const stopped = location.stack ? { name: 'Killed', message, stack: location.stack } : undefined
+    return { ...location, eventId: recorded?.event.id, message, error: error ?? stopped }
   }
 
   /** Reports an error that the process lives through, and gives what its caller, if any, should get. */
@@ -72,29 +72,29 @@ export class Reporter {
       return new BulkheadError('NOT_FOUND', 'This plugin has no HTTP handler. Call its exports through the admin API.')
     }
     const firstChance = thrown.firstChance === true
-    const admitted = this.journal.admit(firstChance ? 'firstChance' : 'exception')
-    const error = await this.examiner.error(thrown)
+    const admitted = this.events.admit(firstChance ? 'firstChance' : 'exception')
+    const error = await this.stacks.error(thrown)
     const eventId =
       admitted &&
-      this.journal.record({
+      this.events.record({
         ...this.draft('exception', describeError(error)),
         ...admitted,
         firstChance,
         request,
-        ...(await this.examiner.evidence(error.stack, firstChance)),
+        ...(await this.stacks.location(error.stack, firstChance)),
       })?.event.id
     const cause = thrown.name === 'InvalidResponse' ? 'gave a response that is not valid HTTP' : 'threw an error'
     return new BulkheadError('PLUGIN_ERROR', `The plugin ${cause}. ${remedy(eventId)}`, { eventId, error })
   }
 
   denied(target: string, message: string): void {
-    const admitted = this.journal.admit('denied')
-    const { tidy } = this.examiner
-    if (admitted) this.journal.record({ ...this.draft('denied', tidy(message)), ...admitted, target: tidy(target) })
+    const admitted = this.events.admit('denied')
+    const { tidy } = this.stacks
+    if (admitted) this.events.record({ ...this.draft('denied', tidy(message)), ...admitted, target: tidy(target) })
   }
 
   private draft(type: EventDraft['type'], message: string): EventDraft {
     const { plugin, version } = this.deployment
-    return { type, plugin, version, pid: this.link.child.pid, message }
+    return { type, plugin, version, pid: this.channel.child.pid, message }
   }
 }

@@ -21,7 +21,7 @@ const HEADING = /^[^:]+\.[cm]?[jt]sx?:\d+$/
 /** The name that the upload gives to the code compiled from a TypeScript file. */
 const COMPILED = /(\.(?:[cm]?ts|tsx))\.[cm]js\b/g
 
-export interface Evidence {
+export interface Location {
   /** Frames only, as `at spin (index.js:3:5)`, with paths relative to the bundle. */
   stack: string | null
   file?: string
@@ -29,7 +29,7 @@ export interface Evidence {
   source?: SourceExcerpt
 }
 
-export class Examiner {
+export class StackMapper {
   private readonly appDir: string
   private readonly mask: Mask
   private readonly maps: SourceMaps
@@ -68,7 +68,7 @@ export class Examiner {
   }
 
   /** `stack` is one that `error` has been through. With `throwSite`, the place may be inside a library. */
-  async evidence(stack: string | undefined, throwSite = false): Promise<Evidence> {
+  async location(stack: string | undefined, throwSite = false): Promise<Location> {
     const lines = stack?.split('\n') ?? []
     const frames = lines.filter((line) => FRAME.test(line)).map((line) => line.trim().slice(0, 500))
     if (lines[0] && !FRAME.test(lines[0]) && HEADING.test(lines[0])) frames.unshift(`at ${lines[0]}`)

@@ -13,7 +13,7 @@ import { BadResponse, type Exchange, type Holder } from './exchange.js'
 const REMEMBERED = 256
 const EARLY_BATCH = 16
 
-export interface TrafficListener {
+export interface InFlightListener {
   /** False when the response must not be delivered, because the process has just been condemned. */
   mayAnswer(exchange: Exchange): boolean
   onAnswered(exchange: Exchange, status: number): void
@@ -23,15 +23,15 @@ export interface TrafficListener {
 }
 
 /** The exchanges that are in one process. */
-export class Traffic implements Holder {
+export class InFlightRequests implements Holder {
   readonly open = new IdTable<Exchange>()
   /** The id of the newest exchange; ids count up from 1. */
   lastId = 0
   private readonly writer: FrameWriter
-  private readonly listener: TrafficListener
+  private readonly listener: InFlightListener
   private readonly recent: (RequestSummary | undefined)[] = []
 
-  constructor(writer: FrameWriter, listener: TrafficListener) {
+  constructor(writer: FrameWriter, listener: InFlightListener) {
     this.writer = writer
     this.listener = listener
   }

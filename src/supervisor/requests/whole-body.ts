@@ -4,10 +4,10 @@ import type { Body } from './exchange.js'
 
 /** Below this, allocating is cheap. */
 const MIN_REUSED_BYTES = WINDOW_BYTES / 8
-const MAX_SPARES = 128
+const MAX_FREE_BUFFERS = 128
 
 /** The buffers of bodies that are done with. Garbage of this size makes V8 collect the whole heap again and again. */
-const spares: Buffer[] = []
+const freeBuffers: Buffer[] = []
 
 /** A body that is all at hand, so that it can always be given to another process. */
 export class WholeBody implements Body {
@@ -18,12 +18,12 @@ export class WholeBody implements Body {
   private users = 1
   private outflow: Outflow | undefined
 
-  /** For `parts` that are about to be overwritten. */
-  static copyOf(parts: Buffer[], length: number): WholeBody {
-    if (length < MIN_REUSED_BYTES || length > WINDOW_BYTES) return new WholeBody(Buffer.concat(parts, length))
-    const buffer = spares.pop() ?? Buffer.allocUnsafeSlow(WINDOW_BYTES)
+  /** For `deps` that are about to be overwritten. */
+  static copyOf(deps: Buffer[], length: number): WholeBody {
+    if (length < MIN_REUSED_BYTES || length > WINDOW_BYTES) return new WholeBody(Buffer.concat(deps, length))
+    const buffer = freeBuffers.pop() ?? Buffer.allocUnsafeSlow(WINDOW_BYTES)
     let filled = 0
-    for (const part of parts) filled += part.copy(buffer, filled)
+    for (const part of deps) filled += part.copy(buffer, filled)
     return new WholeBody(buffer.subarray(0, filled), buffer)
   }
 
@@ -57,6 +57,6 @@ export class WholeBody implements Body {
   }
 
   private release(): void {
-    if (--this.users === 0 && this.reusable && spares.length < MAX_SPARES) spares.push(this.reusable)
+    if (--this.users === 0 && this.reusable && freeBuffers.length < MAX_FREE_BUFFERS) freeBuffers.push(this.reusable)
   }
 }

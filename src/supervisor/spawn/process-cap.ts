@@ -1,5 +1,5 @@
 import { BulkheadError } from '../../contract/errors.js'
-import { Slots } from '../../util/semaphore.js'
+import { Semaphore } from '../../util/semaphore.js'
 import type { Watchdog, Watched } from '../monitor/watchdog.js'
 import type { Instance } from '../process/instance.js'
 
@@ -7,23 +7,23 @@ const MAX_WAITING = 4096
 const MAX_WAIT_MS = 10_000
 
 /** The cap on running processes. At the cap, the idle process that was used longest ago makes room. */
-export class Capacity implements Watched {
+export class ProcessCap implements Watched {
   readonly max: number
   readonly running = new Set<Instance>()
-  private readonly slots: Slots
+  private readonly semaphore: Semaphore
   private readonly watchdog: Watchdog
 
   constructor(max: number, watchdog: Watchdog) {
     this.max = max
-    this.slots = new Slots(max, MAX_WAITING, 'Too many processes are waiting to start.')
+    this.semaphore = new Semaphore(max, MAX_WAITING, 'Too many processes are waiting to start.')
     this.watchdog = watchdog
   }
 
   /** Gives the function that frees the place. */
   async admit(): Promise<() => void> {
     const tooLong = new AbortController()
-    const admitted = this.slots.take(tooLong.signal)
-    if (this.slots.waiting === 0) return admitted
+    const admitted = this.semaphore.take(tooLong.signal)
+    if (this.semaphore.waiting === 0) return admitted
     const detail = `All ${this.max} processes of this host are in use. Try again later, or raise --max-processes.`
     const timer = setTimeout(
       () => tooLong.abort(new BulkheadError('OVERLOADED', detail, { retryAfterSeconds: 1 })),
@@ -35,9 +35,9 @@ export class Capacity implements Watched {
   }
 
   check(): void {
-    if (this.slots.waiting === 0) this.watchdog.delete(this)
+    if (this.semaphore.waiting === 0) this.watchdog.delete(this)
     const all = [...this.running]
-    const needed = this.slots.waiting - all.filter(({ state }) => state === 'stopping').length
+    const needed = this.semaphore.waiting - all.filter(({ state }) => state === 'stopping').length
     if (needed <= 0) return
     const spare = all.filter((instance) => instance.spare).sort((a, b) => a.usedAt - b.usedAt)
     for (const instance of spare.slice(0, needed)) if (instance.spare) instance.drain(0)

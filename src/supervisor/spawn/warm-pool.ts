@@ -1,8 +1,8 @@
 import { messageOf } from '../../contract/errors.js'
 import type { Logger } from '../../contract/logger.js'
 import type { Profile } from '../../sandbox/profile.js'
-import type { Link } from '../process/process-channel.js'
-import type { Launcher } from './spawner.js'
+import type { ProcessChannel } from '../process/process-channel.js'
+import type { Spawner } from './spawner.js'
 
 /** Besides the default profile. */
 const MAX_PROFILES = 4
@@ -11,9 +11,9 @@ const FORGET_PROFILE_MS = 300_000
 const REFILL_DELAY_MS = 30
 const RETRY_MS = 5000
 
-interface Shelf {
+interface ProfilePool {
   profile: Profile
-  blanks: Link[]
+  blanks: ProcessChannel[]
   wanted: number
   expiry?: NodeJS.Timeout
 }
@@ -22,41 +22,41 @@ interface Shelf {
  * Blank processes, already confined, that wait to become a plugin. It keeps `size` for the default profile and one for
  * each of a few others that were lately asked for, and launches one at a time.
  */
-export class Pool {
-  private readonly launcher: Launcher
+export class WarmPool {
+  private readonly spawner: Spawner
   private readonly log: Logger
   private readonly size: number
   /** The default profile first, and the others from the least recently used. */
-  private readonly shelves = new Map<string, Shelf>()
+  private readonly byProfile = new Map<string, ProfilePool>()
   private readonly leaving = new Set<Promise<unknown>>()
   private timer: NodeJS.Timeout | undefined
   private refilling: Promise<void> | undefined
 
-  constructor(launcher: Launcher, defaultProfile: Profile, size: number, log: Logger) {
-    this.launcher = launcher
+  constructor(spawner: Spawner, defaultProfile: Profile, size: number, log: Logger) {
+    this.spawner = spawner
     this.size = size
     this.log = log
-    this.shelves.set(keyOf(defaultProfile), { profile: defaultProfile, blanks: [], wanted: size })
+    this.byProfile.set(keyOf(defaultProfile), { profile: defaultProfile, blanks: [], wanted: size })
     this.refillIn(0)
   }
 
   get count(): number {
-    return [...this.shelves.values()].reduce((sum, shelf) => sum + shelf.blanks.length, 0)
+    return [...this.byProfile.values()].reduce((sum, pool) => sum + pool.blanks.length, 0)
   }
 
-  take(profile: Profile): Link | undefined {
-    if (this.size === 0 || this.shelves.size === 0) return undefined
-    const { blanks } = this.shelfFor(profile)
+  take(profile: Profile): ProcessChannel | undefined {
+    if (this.size === 0 || this.byProfile.size === 0) return undefined
+    const { blanks } = this.poolFor(profile)
     this.refillIn(REFILL_DELAY_MS)
-    for (let link = blanks.shift(); link; link = blanks.shift()) {
-      if (link.child.running) return link
-      this.discard(link)
+    for (let channel = blanks.shift(); channel; channel = blanks.shift()) {
+      if (channel.child.running) return channel
+      this.discard(channel)
     }
     return undefined
   }
 
-  discard(link: Link): void {
-    const left: Promise<unknown> = link
+  discard(channel: ProcessChannel): void {
+    const left: Promise<unknown> = channel
       .destroy()
       .catch((error: unknown) => this.log.error({ error: messageOf(error) }, 'cleaning up a process failed'))
       .finally(() => this.leaving.delete(left))
@@ -64,48 +64,48 @@ export class Pool {
   }
 
   async close(): Promise<void> {
-    for (const key of this.shelves.keys()) this.forget(key)
+    for (const key of this.byProfile.keys()) this.forget(key)
     clearTimeout(this.timer)
     await this.refilling
     await Promise.all(this.leaving)
   }
 
-  private shelfFor(profile: Profile): Shelf {
+  private poolFor(profile: Profile): ProfilePool {
     const key = keyOf(profile)
-    const shelf = this.shelves.get(key) ?? { profile, blanks: [], wanted: 1 }
-    const [defaultKey, oldestKey = ''] = this.shelves.keys()
-    if (key === defaultKey) return shelf
-    if (!this.shelves.delete(key) && this.shelves.size > MAX_PROFILES) this.forget(oldestKey)
-    this.shelves.set(key, shelf)
-    shelf.expiry = shelf.expiry?.refresh() ?? setTimeout(() => this.forget(key), FORGET_PROFILE_MS).unref()
-    return shelf
+    const pool = this.byProfile.get(key) ?? { profile, blanks: [], wanted: 1 }
+    const [defaultKey, oldestKey = ''] = this.byProfile.keys()
+    if (key === defaultKey) return pool
+    if (!this.byProfile.delete(key) && this.byProfile.size > MAX_PROFILES) this.forget(oldestKey)
+    this.byProfile.set(key, pool)
+    pool.expiry = pool.expiry?.refresh() ?? setTimeout(() => this.forget(key), FORGET_PROFILE_MS).unref()
+    return pool
   }
 
   private forget(key: string): void {
-    const shelf = this.shelves.get(key)
-    this.shelves.delete(key)
-    if (shelf === undefined) return
-    shelf.wanted = 0
-    clearTimeout(shelf.expiry)
-    for (const link of shelf.blanks.splice(0)) this.discard(link)
+    const pool = this.byProfile.get(key)
+    this.byProfile.delete(key)
+    if (pool === undefined) return
+    pool.wanted = 0
+    clearTimeout(pool.expiry)
+    for (const channel of pool.blanks.splice(0)) this.discard(channel)
   }
 
   private refillIn(ms: number): void {
-    if (this.timer || this.refilling || this.shelves.size === 0) return
+    if (this.timer || this.refilling || this.byProfile.size === 0) return
     this.timer = setTimeout(() => {
       this.timer = undefined
       // The emptiest first, so that a busy default profile does not starve the others.
-      const [shelf] = [...this.shelves.values()]
+      const [pool] = [...this.byProfile.values()]
         .filter(({ blanks, wanted }) => blanks.length < wanted)
         .sort((a, b) => a.blanks.length - b.blanks.length)
-      if (shelf) this.refilling = this.refill(shelf)
+      if (pool) this.refilling = this.refill(pool)
     }, ms)
   }
 
-  private async refill(shelf: Shelf): Promise<void> {
+  private async refill(pool: ProfilePool): Promise<void> {
     let pauseMs = 0
     try {
-      this.shelve(shelf, await this.launcher.launch(shelf.profile, 'spare'))
+      this.add(pool, await this.spawner.launch(pool.profile, 'warm-pool'))
     } catch (error) {
       this.log.warn({ error: messageOf(error) }, 'a blank process could not be launched')
       pauseMs = RETRY_MS
@@ -114,16 +114,16 @@ export class Pool {
     this.refillIn(pauseMs)
   }
 
-  private shelve(shelf: Shelf, link: Link): void {
-    if (shelf.wanted === 0) {
-      this.discard(link)
+  private add(pool: ProfilePool, channel: ProcessChannel): void {
+    if (pool.wanted === 0) {
+      this.discard(channel)
       return
     }
-    shelf.blanks.push(link)
-    void link.child.exited.then(() => {
-      if (!shelf.blanks.includes(link)) return
-      shelf.blanks.splice(shelf.blanks.indexOf(link), 1)
-      this.discard(link)
+    pool.blanks.push(channel)
+    void channel.child.exited.then(() => {
+      if (!pool.blanks.includes(channel)) return
+      pool.blanks.splice(pool.blanks.indexOf(channel), 1)
+      this.discard(channel)
       this.refillIn(REFILL_DELAY_MS)
     })
   }

@@ -3,38 +3,38 @@ import type { KillReason } from '../../contract/events.js'
 import type { Exit } from '../../sandbox/process/child.js'
 
 /** Why a process was ended. Times are in ms and sizes in MB, as in the limit that was broken. */
-export type Verdict =
+export type KillCause =
   | { reason: 'blocked' | 'timeout' | 'memory' | 'cpu' | 'disk' | 'processes'; limit: number; observed: number }
   | { reason: 'crash'; exit: Exit; error?: PluginError }
   | { reason: 'protocol'; sent: string }
-  | { reason: 'start'; cause: string; fromOutside?: boolean; error?: PluginError; limit?: number; observed?: number }
+  | { reason: 'start'; detail: string; fromOutside?: boolean; error?: PluginError; limit?: number; observed?: number }
   | { reason: 'operator' }
 
 /** For the operator: it may quote the plugin. */
-export function describeVerdict(verdict: Verdict): string {
-  switch (verdict.reason) {
+export function describeKillCause(cause: KillCause): string {
+  switch (cause.reason) {
     case 'blocked':
-      return `Blocked the event loop for ${verdict.observed} ms (limits.blockMs is ${verdict.limit})`
+      return `Blocked the event loop for ${cause.observed} ms (limits.blockMs is ${cause.limit})`
     case 'timeout':
-      return `Gave no response for ${verdict.observed} ms (limits.timeoutMs is ${verdict.limit})`
+      return `Gave no response for ${cause.observed} ms (limits.timeoutMs is ${cause.limit})`
     case 'memory':
-      return verdict.observed > verdict.limit
-        ? `Used ${verdict.observed} MB of memory (limits.memoryMb is ${verdict.limit})`
-        : `Asked for more memory than it may have (limits.memoryMb is ${verdict.limit})`
+      return cause.observed > cause.limit
+        ? `Used ${cause.observed} MB of memory (limits.memoryMb is ${cause.limit})`
+        : `Asked for more memory than it may have (limits.memoryMb is ${cause.limit})`
     case 'cpu':
-      return `Used ${verdict.observed} ms of CPU in 10 s with no request in flight (limits.backgroundCpuMs is ${verdict.limit})`
+      return `Used ${cause.observed} ms of CPU in 10 s with no request in flight (limits.backgroundCpuMs is ${cause.limit})`
     case 'disk':
-      return verdict.observed > verdict.limit
-        ? `Used ${verdict.observed} MB of its scratch folder (limits.scratchMb is ${verdict.limit})`
-        : `Nested folders too deep to be measured (limits.scratchMb is ${verdict.limit})`
+      return cause.observed > cause.limit
+        ? `Used ${cause.observed} MB of its scratch folder (limits.scratchMb is ${cause.limit})`
+        : `Nested folders too deep to be measured (limits.scratchMb is ${cause.limit})`
     case 'processes':
-      return `Ran ${verdict.observed} processes (limits.processes is ${verdict.limit})`
+      return `Ran ${cause.observed} processes (limits.processes is ${cause.limit})`
     case 'protocol':
-      return `Broke the protocol on its channel to the host: ${verdict.sent}`
+      return `Broke the protocol on its channel to the host: ${cause.sent}`
     case 'crash':
-      return verdict.error ? `Crashed: ${describeError(verdict.error)}` : `Crashed: ${describeExit(verdict.exit)}`
+      return cause.error ? `Crashed: ${describeError(cause.error)}` : `Crashed: ${describeExit(cause.exit)}`
     case 'start':
-      return `Failed to start: ${verdict.error ? describeError(verdict.error) : verdict.cause}`
+      return `Failed to start: ${cause.error ? describeError(cause.error) : cause.detail}`
     case 'operator':
       return 'Killed by the operator'
   }
@@ -62,9 +62,9 @@ const ERROR_CODES: Record<KillReason, ErrorCode> = {
 }
 
 /** For the caller: the detail never quotes the plugin. */
-export function errorForCulprit(verdict: Verdict, eventId: string | undefined, error?: PluginError): BulkheadError {
-  const detail = `${publicCause(verdict)}. ${remedy(eventId)}`
-  return new BulkheadError(ERROR_CODES[verdict.reason], detail, { eventId, error })
+export function errorForCulprit(cause: KillCause, eventId: string | undefined, error?: PluginError): BulkheadError {
+  const detail = `${publicCause(cause)}. ${remedy(eventId)}`
+  return new BulkheadError(ERROR_CODES[cause.reason], detail, { eventId, error })
 }
 
 export function errorForBystander(eventId: string | undefined): BulkheadError {
@@ -78,10 +78,10 @@ export function remedy(eventId: string | undefined): string {
   return `The operator can see more at /v1/events${eventId ? `/${eventId}` : ''}.`
 }
 
-function publicCause(verdict: Verdict): string {
-  if (verdict.reason === 'crash') return `The plugin crashed: ${describeExit(verdict.exit)}`
-  if (verdict.reason === 'start') return `The plugin failed to start: ${verdict.cause}`
-  return describeVerdict(verdict).replace(/^./, (first) =>
-    verdict.reason === 'operator' ? 'The plugin was k' : `The plugin ${first.toLowerCase()}`,
+function publicCause(cause: KillCause): string {
+  if (cause.reason === 'crash') return `The plugin crashed: ${describeExit(cause.exit)}`
+  if (cause.reason === 'start') return `The plugin failed to start: ${cause.detail}`
+  return describeKillCause(cause).replace(/^./, (first) =>
+    cause.reason === 'operator' ? 'The plugin was k' : `The plugin ${first.toLowerCase()}`,
   )
 }

@@ -1,7 +1,7 @@
 /** How often one request may be moved to another process, whatever the cause. */
 const MAX_MOVES = 5
 
-export interface Passenger {
+export interface InFlightRequest {
   started: boolean
   /** GET, HEAD or OPTIONS. */
   safe: boolean
@@ -20,14 +20,14 @@ export type Blame = 'this' | 'another' | 'unknown'
  * - `blame`: gets the kill's own error.
  * - `interrupt`: gets PLUGIN_INTERRUPTED.
  */
-export type Fate = 'move' | 'isolate' | 'blame' | 'interrupt'
+export type RetryDecision = 'move' | 'isolate' | 'blame' | 'interrupt'
 
 /** What becomes of a request that was in a process when it ended. */
-export function fateOf(passenger: Passenger, blame: Blame): Fate {
+export function decideRetry(request: InFlightRequest, blame: Blame): RetryDecision {
   if (blame === 'this') return 'blame'
-  if (!passenger.repeatable || passenger.moves >= MAX_MOVES) return 'interrupt'
-  if (!passenger.started) return 'move'
-  if (!passenger.safe) return 'interrupt'
-  if (blame === 'another') return passenger.suspect ? 'isolate' : 'move'
-  return passenger.suspect ? 'blame' : 'isolate'
+  if (!request.repeatable || request.moves >= MAX_MOVES) return 'interrupt'
+  if (!request.started) return 'move'
+  if (!request.safe) return 'interrupt'
+  if (blame === 'another') return request.suspect ? 'isolate' : 'move'
+  return request.suspect ? 'blame' : 'isolate'
 }
