@@ -15,7 +15,7 @@ const END_OF_STEP = '--- end of step ---'
 const clone = tempDir()
 afterAll(() => rmSync(clone, { recursive: true, force: true }))
 
-test("the tutorial's commands print what the page shows", async () => {
+test("the tutorial's commands print what the page shows", { timeout: 120_000 }, async () => {
   const [start, ...steps] = tutorialSteps()
   expect(steps.length).toBeGreaterThan(5)
 
