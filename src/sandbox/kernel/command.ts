@@ -1,5 +1,5 @@
 import { realpathSync } from 'node:fs'
-import { dirname, sep } from 'node:path'
+import { dirname, resolve, sep } from 'node:path'
 import { MB } from '../../contract/names.js'
 import { childFile, nodeFlags, PRELOAD_FILE, processEnv } from '../node-command.js'
 import type { Command } from '../process/child.js'
@@ -21,7 +21,9 @@ const FOR_EVERYONE = [
 ]
 const LIBRARIES = ['/lib', '/lib64', '/usr/lib', '/usr/lib64']
 const PROGRAMS = ['/bin', '/usr/bin', '/usr/libexec', '/usr/local/bin']
-const FOR_PROGRAMS = ['/usr/share', '/etc/ssl/openssl.cnf']
+/** A child Node does not start without its OpenSSL's configuration, which a conda build keeps under its own prefix. */
+const OPENSSL_CONFIGS = ['/etc/ssl/openssl.cnf', resolve(process.execPath, '../../ssl/openssl.cnf')]
+const FOR_PROGRAMS = ['/usr/share', ...OPENSSL_CONFIGS]
 
 export function kernelCommand(profile: Profile, home: Home, script: string[], parentPid?: number): Command {
   const { subprocess, addons } = profile
