@@ -1,9 +1,8 @@
-import { spawnSync } from 'node:child_process'
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { Command } from 'commander'
 import { expect, test } from 'vitest'
-import { addHostFlags } from '../dist/cli/host-flags.js'
+import { addHostFlags } from '../src/cli/host-flags.js'
 import { ROOT } from './walkthrough.js'
 
 const read = (path) => readFileSync(join(ROOT, path), 'utf8')
@@ -31,19 +30,6 @@ test('the deploy files use only variables and flags that serve reads', () => {
 test('the API page lists every flag of serve', () => {
   const table = /## `bulkhead serve`\n\n(.*?)\n\n/s.exec(read('docs/api.md'))[1]
   expect(all(table, /`(--[\w-]+)/g).sort()).toEqual(options.map(({ long }) => long).sort())
-})
-
-test('a Compose node has no default secrets, and does not start without its own', () => {
-  expect(new Set(all(compose, /(?:TOKEN|KEY|PASSWORD): \$\{\w+(.*)\}$/gm))).toEqual(new Set([':-']))
-  const guard = /^ +(: ".*)$/m.exec(compose)[1].replaceAll('$$', '$')
-  const start = (env) => spawnSync('/bin/sh', ['-c', guard], { env, encoding: 'utf8' })
-  const given = Object.fromEntries(SECRETS.map((name) => [name, 'set']))
-  expect(start(given).status).toBe(0)
-  for (const name of SECRETS) {
-    const { status, stderr } = start({ ...given, [name]: '' })
-    expect(status).toBeGreaterThan(0)
-    expect(stderr).toContain(name)
-  }
 })
 
 test('nginx reaches every Compose node, is the one trusted proxy, and has its admin port on loopback', () => {

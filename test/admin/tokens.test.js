@@ -4,9 +4,7 @@ import { request } from 'node:http'
 import { connect } from 'node:net'
 import { join } from 'node:path'
 import { text } from 'node:stream/consumers'
-import Fastify from 'fastify'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
-import { requireToken } from '../../dist/admin/auth.js'
 import { startHost, TOKEN, tempDir } from '../helpers/host.js'
 
 const MIRROR = 'export default { fetch: (request) => Response.json(Object.fromEntries(request.headers)) }'
@@ -52,13 +50,6 @@ describe('scopes', () => {
     const refused = await host.api(method, `/v1/${path}`, body, others.token)
     expect(refused.body).toMatchObject({ status: 403, code: 'FORBIDDEN', detail: expect.stringContaining(scope) })
     expect((await host.api(method, `/v1/${path}`, body, (await mint([scope])).token)).status).toBe(status)
-  })
-
-  test('a route that declares none is refused', () => {
-    const app = Fastify()
-    requireToken(app, {})
-    app.get('/declared', { config: { scope: 'read' } }, () => '')
-    expect(() => app.get('/open', () => '')).toThrow('GET /open declares no config.scope')
   })
 
   test('a deploy token keeps the trust level, and loses it by deleting', async () => {

@@ -1,31 +1,33 @@
-import { existsSync, readFileSync, statSync } from 'node:fs'
+import { existsSync, mkdtempSync, readFileSync, rmSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { PassThrough, Readable } from 'node:stream'
-import { expect, test } from 'vitest'
+import { afterAll, expect, test } from 'vitest'
 import { toBulkheadError } from '../../src/bundles/errors.js'
 import { MAX_PACKED_BYTES } from '../../src/bundles/limits.js'
 import { receiveUpload } from '../../src/bundles/receive.js'
 import { MB } from '../../src/contract/names.js'
-import { useBuilder } from './harness.js'
+import { tempDir } from '../helpers/temp.js'
 
-const { tempDir } = useBuilder()
+const root = tempDir()
+afterAll(() => rmSync(root, { recursive: true, force: true }))
+const newPath = () => join(mkdtempSync(join(root, 'case-')), 'upload')
 
 const megabytes = (count) => Readable.from(Array(count).fill(Buffer.alloc(MB)))
 
 test('an upload is written as it arrives', async () => {
-  const path = join(tempDir(), 'upload')
+  const path = newPath()
   await receiveUpload(Readable.from([Buffer.from('ab'), Buffer.from('cd')]), path)
   expect(readFileSync(path, 'utf8')).toBe('abcd')
 })
 
 test('exactly the limit is accepted', async () => {
-  const path = join(tempDir(), 'upload')
+  const path = newPath()
   await receiveUpload(megabytes(100), path)
   expect(statSync(path).size).toBe(MAX_PACKED_BYTES)
 })
 
 test('more is refused at once, leaving the stream open and no file', async () => {
-  const path = join(tempDir(), 'upload')
+  const path = newPath()
   const stream = megabytes(200)
   await expect(receiveUpload(stream, path)).rejects.toMatchObject({ code: 'TOO_LARGE', status: 413 })
   expect([stream.destroyed, stream.readableEnded, existsSync(path)]).toEqual([false, false, false])
@@ -33,11 +35,11 @@ test('more is refused at once, leaving the stream open and no file', async () =>
 
 test('a file that the multipart parser cut short is refused', async () => {
   const stream = Object.assign(megabytes(1), { truncated: true })
-  await expect(receiveUpload(stream, join(tempDir(), 'upload'))).rejects.toMatchObject({ code: 'TOO_LARGE' })
+  await expect(receiveUpload(stream, newPath())).rejects.toMatchObject({ code: 'TOO_LARGE' })
 })
 
 test('a caller that hangs up leaves no file', async () => {
-  const path = join(tempDir(), 'upload')
+  const path = newPath()
   const stream = new PassThrough()
   const received = receiveUpload(stream, path)
   stream.destroy(new Error('hung up'))

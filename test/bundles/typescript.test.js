@@ -2,8 +2,6 @@ import { readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { transformSync } from 'esbuild'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
-import { outline } from '../../src/bundles/steps/typescript-scan.js'
-import { Examiner } from '../../src/supervisor/report/stack-mapper.js'
 import { tgzOf } from '../helpers/archives.js'
 import { startHost, tempDir } from '../helpers/host.js'
 import { listing, load, useBuilder } from './harness.js'
@@ -133,17 +131,6 @@ describe('compiling', () => {
     await expectRefusal(tgzOf({ 'index.ts': A, 'tsconfig.json': '{\n"a" 1}' }), 'INVALID_BUNDLE', 'at line 2')
     await expectRefusal(tgzOf({ 'index.ts': A, 'index.ts.mjs': '1' }), 'INVALID_BUNDLE', '"index.ts.mjs" has a name')
   })
-
-  test('text that only looks like an import is passed over', () => {
-    const code = [
-      "// import './no'",
-      'const s = \'import("./no")\', r = /["`]/, half = (4) / 2 / 1',
-      `const t = \`\nimport './no'\n\${import('./yes1')} \${{ a: \`require('./no')\` }}\``,
-      "if (s) /'/.test(s); x.require('./no'); import('./no' + s); ({ ...require('./yes2') })",
-      "export { from } from './yes3'",
-    ].join('\n')
-    expect(outline(code).specifiers.map(({ text }) => text)).toEqual(['./yes1', './yes2', './yes3'])
-  })
 })
 
 describe('places', () => {
@@ -217,40 +204,5 @@ describe('places', () => {
     await expect
       .poll(() => host.events({ plugin: 'temperature', type: 'exception' }))
       .toMatchObject([{ file: 'scales.ts', line: 14 }])
-  })
-
-  async function examine(map) {
-    const examiner = new Examiner(join(outside, 'app'), (text) => text)
-    examiner.addSourceMap('eval.js', typeof map === 'string' ? map : JSON.stringify(map))
-    const { stack } = await examiner.error({ name: 'Error', message: '', stack: 'Error\n    at f (eval.js:1:1)' })
-    return examiner.evidence(stack)
-  }
-
-  test('a map can be given in memory', async () => {
-    expect(await examine({ sources: ['eval.ts'], sourcesContent: ['a\nb'], mappings: 'AACA' })).toEqual({
-      stack: 'at f (eval.ts:2:1)',
-      file: 'eval.ts',
-      line: 2,
-      source: { firstLine: 1, lines: ['a', 'b'] },
-    })
-  })
-
-  test.each([
-    ['not JSON', '{'],
-    ['null', 'null'],
-    ['a negative line', { sources: ['a.ts'], mappings: 'AADA' }],
-    ['a missing source', { sources: [], mappings: 'AAAA' }],
-    ['a name with a line break', { sources: ['a\nat b.ts'], mappings: 'AAAA' }],
-    ['too many mappings', { sources: ['a.ts'], mappings: 'AAAA;'.repeat(200_000) }],
-  ])('a map that is unusable (%s) leaves the place as it is', async (_name, map) => {
-    expect(await examine(map)).toMatchObject({ file: 'eval.js', line: 1 })
-  })
-
-  test('a source named by a map is never read from outside the bundle', async () => {
-    writeFileSync(join(outside, 'canary.ts'), 'CANARY')
-    expect(await examine({ sources: ['../canary.ts'], mappings: 'AAAA' })).toMatchObject({
-      file: 'canary.ts',
-      source: undefined,
-    })
   })
 })

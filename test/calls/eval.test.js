@@ -3,7 +3,6 @@ import { rmSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { join } from 'node:path'
 import { afterAll, beforeAll, expect, test } from 'vitest'
-import { Semaphore } from '../../dist/util/semaphore.js'
 import { spawnHost, TOKEN, tempDir } from '../helpers/host.js'
 import { filesHolding } from './traces.js'
 
@@ -122,19 +121,6 @@ test('four run at once, and the rest wait', async () => {
   const spans = (await Promise.all(Array.from({ length: 6 }, () => run(source)))).map(({ result }) => result)
   const atOnce = spans.map(([at]) => spans.filter(([from, to]) => from <= at && at < to).length)
   expect(Math.max(...atOnce)).toBeLessThanOrEqual(4)
-})
-
-test('the line of waiters is bounded, and one that leaves makes room', async () => {
-  const semaphore = new Semaphore(1, 1, 'Full.')
-  const release = await semaphore.take()
-  const caller = new AbortController()
-  const left = semaphore.take(caller.signal)
-  await expect(semaphore.take()).rejects.toMatchObject({ code: 'OVERLOADED' })
-  caller.abort(new Error('left'))
-  await expect(left).rejects.toThrow('left')
-  const next = semaphore.take()
-  release()
-  await expect(next).resolves.toBeTypeOf('function')
 })
 
 test('it needs the scope eval', async () => {

@@ -2,11 +2,11 @@ import { once } from 'node:events'
 import { createServer } from 'node:net'
 import { PassThrough } from 'node:stream'
 import { expect, onTestFinished, test } from 'vitest'
-import { refusalOf } from '../../dist/capabilities/net/addresses.js'
-import { isGranted } from '../../dist/capabilities/net/grants.js'
-import { Network } from '../../dist/capabilities/net/network.js'
-import { Resolver } from '../../dist/capabilities/net/resolver.js'
-import { TRUST_LEVELS } from '../../dist/contract/trust.js'
+import { refusalOf } from '../../src/capabilities/net/addresses.js'
+import { isGranted } from '../../src/capabilities/net/grants.js'
+import { Network } from '../../src/capabilities/net/network.js'
+import { Resolver } from '../../src/capabilities/net/resolver.js'
+import { TRUST_LEVELS } from '../../src/contract/trust.js'
 
 const own = { ports: [8081], addresses: ['10.0.0.5', '8.8.4.4', 'fd00::5'] }
 const leastTrust = (address, port = 443) => TRUST_LEVELS.find((trust) => !refusalOf(address, port, trust, own))

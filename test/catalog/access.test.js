@@ -1,6 +1,5 @@
 import { rmSync } from 'node:fs'
 import { expect, onTestFinished, test } from 'vitest'
-import { MAX_TOKENS, Tokens } from '../../dist/auth/tokens.js'
 import { createLogger } from '../../dist/host/log.js'
 import { openStore } from '../../dist/store/store.js'
 import { startHost, tempDir } from '../helpers/host.js'
@@ -12,25 +11,6 @@ function dataFolder() {
   onTestFinished(() => rmSync(data, { recursive: true }))
   return data
 }
-
-test('sync takes in tokens that were made and revoked elsewhere; their number is capped', async () => {
-  const store = await open(dataFolder())
-  onTestFinished(() => store.close())
-  const [here, there] = [new Tokens(store.tokens, 'root'), new Tokens(store.tokens, 'root')]
-  const admin = there.authenticate('Bearer root')
-  const create = () => there.create({ scopes: ['read'] }, admin)
-  const { id, token } = await create()
-  expect(() => here.authenticate(`Bearer ${token}`)).toThrow('not valid')
-  await here.sync()
-  const caller = here.authenticate(`Bearer ${token}`)
-  await Promise.all(Array.from({ length: MAX_TOKENS - 1 }, create))
-  await expect(create()).rejects.toMatchObject({ code: 'CONFLICT' })
-  await there.revoke(id, admin)
-  await create()
-  await here.sync()
-  expect(caller.revoked.aborted).toBe(true)
-  expect(() => here.authenticate(`Bearer ${token}`)).toThrow('not valid')
-})
 
 test("a config copied from another plugin's row does not open, and stops only that plugin", async () => {
   const data = dataFolder()

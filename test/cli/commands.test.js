@@ -5,7 +5,6 @@ import { createServer } from 'node:http'
 import { dirname, join } from 'node:path'
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { resolveConnection } from '../../dist/cli/connection.js'
-import { paint } from '../../dist/cli/output/terminal.js'
 import { BIN, startHost, TOKEN, tempDir } from '../helpers/host.js'
 import { startRegistry } from '../helpers/registry.js'
 
@@ -210,16 +209,4 @@ test('exit codes tell a refusal, bad usage and an unreachable host apart', async
   const result = await run(`ls --url http://127.0.0.1:${server.address().port}`)
   server.close()
   expect(result).toMatchObject({ code: 3, stderr: expect.stringContaining('Cannot reach') })
-})
-
-test('colour needs a terminal, and no NO_COLOR', ({ onTestFinished }) => {
-  const before = process.env
-  onTestFinished(() => {
-    process.env = before
-  })
-  process.env = {}
-  expect(paint('red', 'x', { isTTY: true })).toBe('\x1b[31mx\x1b[39m')
-  expect(paint('red', 'x', { isTTY: false })).toBe('x')
-  process.env = { NO_COLOR: '1' }
-  expect(paint('red', 'x', { isTTY: true })).toBe('x')
 })

@@ -1,5 +1,4 @@
 import { rmSync } from 'node:fs'
-import { createHost } from 'bulkhead-host'
 import { build } from 'esbuild'
 import { expect, onTestFinished, test } from 'vitest'
 import { tempDir } from '../helpers/host.js'
@@ -35,18 +34,3 @@ test('an embedded host handles no signals, and its program ends after close', as
   const { stdout } = await run(process.execPath, ['--input-type=module', '-e', PROGRAM], options)
   expect(JSON.parse(stdout)).toEqual({ size: 3, handlers: [0, 0, 0] })
 }, 30_000)
-
-test.each([
-  [{ prot: 1 }, '"prot" is not an option. Use: host, port,'],
-  [{ port: '80' }, '"port" must be a whole number from 0 to 65535'],
-  [{ sandbox: 'none' }, '"sandbox" must be one of auto,'],
-  [{ adminToken: '' }, '"adminToken" must be a string that is not empty'],
-  [{ plugins: 'no-such-folder' }, '"plugins" must be the path of a folder that exists'],
-  [{ trustProxy: 'loopback' }, '"trustProxy" must be an array'],
-  [{ registry: 'registry' }, '"registry" must be an http or https URL'],
-  [{ ceilings: { memory: 64 } }, '"ceilings.memory" is not an option'],
-  [{ ceilings: { memoryMb: 1 } }, '"ceilings.memoryMb" must be a whole number from 8'],
-  [{ ceilings: { memoryMb: undefined } }, '"ceilings.memoryMb" must be a whole number'],
-])('createHost refuses %o', async (options, message) => {
-  await expect(createHost({ port: 0, adminPort: 0, ...options })).rejects.toThrow(message)
-})

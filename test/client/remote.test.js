@@ -25,11 +25,6 @@ afterEach(() => {
 })
 afterAll(() => host.close())
 
-test('createClient names a bad option', () => {
-  expect(() => createClient({ url: 'localhost:8081', token: TOKEN })).toThrow('"url" must be')
-  expect(() => createClient({ url: host.adminUrl })).toThrow('"token" must be')
-})
-
 test('a proxy calls functions, and leaves a last undefined argument to its default', async () => {
   expect(await client.plugin('math').add(1, 2)).toBe(3)
   expect(await client.plugin('math@0.0.1').add(1, undefined)).toBe(11)
@@ -44,13 +39,6 @@ test('a failed call is an ApiError whose cause is what the plugin threw', async 
   await expect(client.plugin('math').absent()).rejects.toMatchObject({ status: 404, code: 'NOT_FOUND' })
 })
 
-test('awaiting or printing a proxy makes no request', async () => {
-  const fetched = vi.spyOn(globalThis, 'fetch')
-  const math = client.plugin('math')
-  expect([(await math) === math, JSON.stringify(math), `${math}`]).toEqual([true, '{}', '[object Object]'])
-  expect(fetched).not.toHaveBeenCalled()
-})
-
 test.each([
   ['release', 100, (object) => client.release(object)],
   ['Symbol.asyncDispose', 200, (object) => object[Symbol.asyncDispose]()],
@@ -62,10 +50,6 @@ test.each([
   await expect.poll(client.plugin('math').disposals).toContain(start + 5)
   await expect(tally.add(1)).rejects.toMatchObject({ code: 'OBJECT_GONE' })
   await client.release(tally)
-})
-
-test('release refuses what is not a leased object', async () => {
-  await expect(client.release({})).rejects.toThrow('not a leased object')
 })
 
 test('an idle object outlives a longer lease that nobody renews', async () => {

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { BulkheadError } from '../../dist/contract/errors.js'
+import { BulkheadError } from '../../src/contract/errors.js'
 
 const fromPlugin = {
   error: { name: 'TypeError', message: 'private words' },

@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { DEFAULT_CEILINGS } from '../../dist/contract/manifest.js'
-import { resolveManifest } from '../../dist/contract/resolve-manifest.js'
+import { DEFAULT_CEILINGS } from '../../src/contract/manifest.js'
+import { resolveManifest } from '../../src/contract/resolve-manifest.js'
 
 const resolve = (input, ceilings) => resolveManifest(input, { ...DEFAULT_CEILINGS, ...ceilings })
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { toPluginName } from '../../dist/contract/names.js'
+import { toPluginName } from '../../src/contract/names.js'
 
 test.each([
   ['hello', 'hello'],

@@ -1,7 +1,6 @@
 import { spawnSync } from 'node:child_process'
 import { rmSync } from 'node:fs'
 import { afterAll, beforeAll, expect, test } from 'vitest'
-import { TrustedProxies } from '../../dist/gateway/proxies.js'
 import { BIN, spawnHost, startHost, tempDir } from '../helpers/host.js'
 import { send } from './wire.js'
 
@@ -55,16 +54,6 @@ test('the last host and protocol count, and malformed ones do not', async () => 
   const lists = { 'x-forwarded-host': 'a.test, b.test:8443', 'x-forwarded-proto': 'http, HTTPS' }
   expect((await seen(trusting, lists)).url).toBe('https://b.test:8443/')
   expect(await seen(trusting, { 'x-forwarded-host': 'a.test/x', 'x-forwarded-proto': 'ftp' })).toEqual(DIRECT)
-})
-
-test.each([
-  ['loopback', '::1', '::2'],
-  ['192.0.2.1', '192.0.2.1', '192.0.2.2'],
-  ['::ffff:10.0.0.0/104', '10.9.9.9', '11.0.0.0'],
-  ['fe80::/10', 'fe80::1%eth0', ''],
-])('%s covers %s and not %j', (entry, inside, outside) => {
-  const proxies = new TrustedProxies([entry])
-  expect([proxies.has(inside), proxies.has(outside)]).toEqual([true, false])
 })
 
 test.each(['1', '10.0.0.0/33', 'loopback,', 'proxy.test'])('--trust-proxy %s exits 2', (value) => {

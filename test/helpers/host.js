@@ -1,19 +1,16 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { mkdtempSync, rmSync } from 'node:fs'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
+import { rmSync } from 'node:fs'
 import { createInterface } from 'node:readline'
 import { fileURLToPath } from 'node:url'
 import { createHost } from '../../dist/host/create-host.js'
 import { tgzOf } from './archives.js'
+import { tempDir } from './temp.js'
+
+export { tempDir }
 
 export const BIN = fileURLToPath(new URL('../../dist/bin.js', import.meta.url))
 export const TOKEN = 'test-admin-token-0123456789'
-
-export function tempDir() {
-  return mkdtempSync(join(tmpdir(), 'bulkhead-test-'))
-}
 
 /** A host in this process, on free ports. `close` removes the data folder unless `options.data` named it. */
 export async function startHost(options = {}) {

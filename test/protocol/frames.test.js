@@ -1,9 +1,9 @@
 import fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
-import { FrameDecoder, ProtocolError, parseJson, parseNumber } from '../../dist/protocol/decoder.js'
-import { Inflow, Outflow, WINDOW_BYTES } from '../../dist/protocol/flow.js'
-import { Frame, HEADER_BYTES, MAX_PAYLOAD_BYTES } from '../../dist/protocol/frames.js'
-import { FrameWriter } from '../../dist/protocol/writer.js'
+import { FrameDecoder, ProtocolError, parseJson, parseNumber } from '../../src/protocol/decoder.js'
+import { Inflow, Outflow, WINDOW_BYTES } from '../../src/protocol/flow.js'
+import { Frame, HEADER_BYTES, MAX_PAYLOAD_BYTES } from '../../src/protocol/frames.js'
+import { FrameWriter } from '../../src/protocol/writer.js'
 
 const RUNS = { seed: 2, numRuns: 200 }
 const TYPES = Object.values(Frame)

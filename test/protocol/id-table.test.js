@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { IdTable } from '../../dist/protocol/id-table.js'
+import { IdTable } from '../../src/protocol/id-table.js'
 
 // Few slots and many laps, so that ids collide, and both halves of the id space.
 const anId = fc

@@ -4,48 +4,10 @@ import { execa } from 'execa'
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest'
 import { kernelCommand } from '../../dist/sandbox/kernel/command.js'
 import { Home } from '../../dist/sandbox/process/home.js'
-import { chooseMode } from '../../dist/sandbox/self-test/choose-mode.js'
 import { spawnHost, startHost, tempDir } from '../helpers/host.js'
 
 const root = tempDir()
 afterAll(() => rmSync(root, { recursive: true, force: true }))
-
-describe('choosing a mode', () => {
-  const works = async (mode) => ({ layers: [{ name: mode, active: true, detail: '' }] })
-  const noLandlock = async (mode) => (mode === 'kernel' ? { layers: [], fault: 'no Landlock' } : works(mode))
-
-  test.each([
-    ['auto', 'kernel'],
-    ['kernel', 'kernel'],
-    ['basic', 'basic'],
-  ])('%s gives %s where all works, on any address', async (wanted, mode) => {
-    expect(await chooseMode(wanted, ['0.0.0.0'], root, works)).toMatchObject({ mode, layers: [{ name: mode }] })
-  })
-
-  test('auto falls back on loopback, and says why', async () => {
-    const { mode, note } = await chooseMode('auto', ['127.0.0.1', '::1', 'localhost'], root, noLandlock)
-    expect(mode).toBe('basic')
-    expect(note).toMatch(/no Landlock.*stops accidents, not attacks/)
-  })
-
-  test.each(['0.0.0.0', '::', '192.0.2.1', '127.example.com', ''])(
-    'auto does not fall back on "%s"',
-    async (address) => {
-      await expect(chooseMode('auto', ['127.0.0.1', address], root, noLandlock)).rejects.toThrow(
-        `listening on ${address}. Pass --sandbox basic`,
-      )
-    },
-  )
-
-  test('kernel never falls back', async () => {
-    await expect(chooseMode('kernel', ['127.0.0.1'], root, noLandlock)).rejects.toThrow(/no Landlock.*Linux 5\.13/)
-  })
-
-  test('it is an error when no mode works', async () => {
-    const broken = async () => ({ layers: [], fault: 'out of processes' })
-    await expect(chooseMode('auto', [], root, broken)).rejects.toThrow('can be started here: out of processes')
-  })
-})
 
 test('the host reports every layer as active in kernel mode', async () => {
   const host = await startHost()

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest'
-import { assemble } from '../../dist/sandbox/kernel/bpf.js'
-import { buildFilter } from '../../dist/sandbox/kernel/seccomp.js'
-import { CALLS, HARMLESS } from '../../dist/sandbox/kernel/syscalls.js'
+import { assemble } from '../../src/sandbox/kernel/bpf.js'
+import { buildFilter } from '../../src/sandbox/kernel/seccomp.js'
+import { CALLS, HARMLESS } from '../../src/sandbox/kernel/syscalls.js'
 
 const AUDIT_ARCH = { x64: 0xc000003e, arm64: 0xc00000b7, i386: 0x40000003, arm: 0x40000028 }
 const VERDICTS = { 2147418112: 'allow', 2147483648: 'kill' }

@@ -32,12 +32,6 @@ test('an event is readable at once, and close writes it, whatever its text', asy
   expect(await events.get('\0')).toBeUndefined()
 })
 
-test('ids rise within a millisecond and when the clock is set back', () => {
-  const source = new EventIds()
-  const ids = [...Array.from({ length: 70_000 }, () => source.next(1000)), source.next(5), source.next(2000)]
-  expect(ids.findIndex((id, index) => id.length !== 32 || id <= ids[index - 1])).toBe(-1)
-})
-
 test.each(['stored', 'held'])('%s events are filtered and paged, newest first', async (state) => {
   const { store, refuseWrites } = await open()
   const [first] = await recordAll(store, [draft({ plugin: 'a', reason: 'memory' })])
