@@ -1,13 +1,63 @@
 import { defineConfig } from 'vitest/config'
+import { common, DIST, onTheBuild, reportSkips, WORKERS } from './test/config/common.js'
 
+// These tests reach no registry, and with this variable Node 20 spends 0.2 s on certificates in every process.
+delete process.env.NODE_EXTRA_CA_CERTS
+
+const UNIT = 'test/**/*.unit.test.js'
+const SERIAL = 'test/**/*.serial.test.js'
+const SYSTEM = 'test/system/**'
+
+const refuseTheBuild = {
+  name: 'refuse-the-build',
+  load(id) {
+    if (id.startsWith(DIST)) throw new Error(`A unit test runs on src/, but this one imports ${id}`)
+  },
+}
+
+const sideBySide = { ...onTheBuild, maxWorkers: WORKERS, sequence: { groupOrder: 2 } }
+
+// A file's name decides its project. Projects run in the order of their groups.
 export default defineConfig({
+  plugins: [reportSkips],
   test: {
-    include: ['test/**/*.test.js'],
-    exclude: ['test/system/**', '**/node_modules/**'],
-    // The watchdog's limits are wall-clock times, so files that spin a core must not share it with others.
-    fileParallelism: false,
+    ...common,
     testTimeout: 60_000,
     hookTimeout: 60_000,
-    expect: { poll: { timeout: 30_000 } },
+    projects: [
+      // No process and no database.
+      {
+        extends: true,
+        plugins: [refuseTheBuild],
+        test: { name: 'unit', include: [UNIT], sequence: { groupOrder: 1 } },
+      },
+      {
+        extends: true,
+        test: { ...sideBySide, name: 'integration', include: ['test/**/*.test.js'], exclude: [UNIT, SERIAL, SYSTEM] },
+      },
+      // The gateway's tests once more, through Node's own parser.
+      {
+        extends: true,
+        test: {
+          ...sideBySide,
+          name: 'no-fast-lane',
+          include: ['test/gateway/**/*.test.js'],
+          exclude: [UNIT, SERIAL],
+          provide: { fastLane: false },
+        },
+      },
+      // Their outcome depends on a process getting a core within a wall-clock limit, so nothing runs beside them.
+      {
+        extends: true,
+        test: {
+          ...onTheBuild,
+          name: 'serial',
+          include: [SERIAL],
+          exclude: [SYSTEM],
+          maxWorkers: 1,
+          sequence: { groupOrder: 3 },
+        },
+      },
+    ],
   },
 })

@@ -1,23 +1,35 @@
 import { defineConfig } from 'vitest/config'
+import { common, onTheBuild, reportSkips } from './test/config/common.js'
+
+const SERIAL = 'test/system/**/*.serial.test.js'
+
+// Each of these files keeps several processes busy.
+const sideBySide = { maxWorkers: 2, sequence: { groupOrder: 1 } }
 
 // Tests that need more than Node: the package registry, or other programs.
 export default defineConfig({
+  plugins: [reportSkips],
   test: {
-    fileParallelism: false,
+    ...common,
+    ...onTheBuild,
     testTimeout: 300_000,
     hookTimeout: 300_000,
-    expect: { poll: { timeout: 30_000 } },
     projects: [
-      { extends: true, test: { name: 'system', include: ['test/system/**/*.test.js'] } },
+      {
+        extends: true,
+        test: { ...sideBySide, name: 'system', include: ['test/system/**/*.test.js'], exclude: [SERIAL] },
+      },
       {
         extends: true,
         test: {
+          ...sideBySide,
           name: 'store-on-postgres',
           include: ['test/store/*.test.js'],
-          exclude: ['test/store/embedded.test.js'],
-          globalSetup: 'test/store/postgres-setup.js',
+          exclude: ['test/store/embedded.test.js', '**/*.unit.test.js'],
+          globalSetup: ['test/store/postgres-setup.js'],
         },
       },
+      { extends: true, test: { name: 'system-serial', include: [SERIAL], maxWorkers: 1, sequence: { groupOrder: 2 } } },
     ],
   },
 })

@@ -17,6 +17,8 @@ if (!process.argv.includes('--install-only') && isStale()) {
 
 function isStale() {
   const builtAt = statSync(join(root, 'dist', '.built'), { throwIfNoEntry: false })?.mtimeMs ?? 0
-  const src = join(root, 'src')
-  return readdirSync(src, { recursive: true }).some((name) => statSync(join(src, name)).mtimeMs > builtAt)
+  const sources = readdirSync(join(root, 'src'), { recursive: true }).map((name) => join('src', name))
+  // A folder's own time shows that a file was removed from it.
+  const inputs = ['src', ...sources, 'tsconfig.json', join('scripts', 'build.js')]
+  return inputs.some((path) => statSync(join(root, path)).mtimeMs > builtAt)
 }

@@ -1,0 +1,35 @@
+// What some tests need of the machine. A test names its needs as tags, and is skipped where one is not met.
+import { execFileSync } from 'node:child_process'
+import { createRequire } from 'node:module'
+import { getSystemErrorName } from 'node:util'
+
+const LANDLOCK_CREATE_RULESET = 444
+const ASK_FOR_VERSION = 1
+
+/** Asks the kernel and not Bulkhead's own probe, so that a broken sandbox fails its tests and does not skip them. */
+function whyNoLandlock() {
+  if (process.platform !== 'linux' || !['x64', 'arm64'].includes(process.arch)) {
+    return `this is ${process.platform} on ${process.arch}`
+  }
+  const koffi = createRequire(import.meta.url)('koffi')
+  const syscall = koffi.load(null).func('syscall', 'long', Array(4).fill('long'))
+  if (syscall(LANDLOCK_CREATE_RULESET, 0, 0, ASK_FOR_VERSION) > 0) return undefined
+  return `landlock_create_ruleset fails with ${getSystemErrorName(-koffi.errno())}`
+}
+
+function whyNoUserNamespaces() {
+  try {
+    execFileSync('unshare', ['--map-root-user', '--mount', 'true'], { stdio: 'pipe' })
+    return undefined
+  } catch (error) {
+    return String(error.stderr ?? error.message).trim()
+  }
+}
+
+function tag(name, need, whyNot) {
+  const skip = whyNot !== undefined
+  return { name, skip, description: skip ? `needs ${need}, but ${whyNot}` : `needs ${need}` }
+}
+
+export const landlock = tag('landlock', 'Landlock', whyNoLandlock())
+export const userNamespaces = tag('user-namespaces', 'user namespaces', whyNoUserNamespaces())
