@@ -42,7 +42,7 @@ export default defineConfig({
           ...sideBySide,
           name: 'no-fast-lane',
           include: ['test/gateway/**/*.test.js'],
-          exclude: [UNIT, SERIAL],
+          exclude: [UNIT, SERIAL, 'test/gateway/no-fast-lane.test.js'],
           provide: { fastLane: false },
         },
       },

@@ -1,11 +1,7 @@
-import { afterAll, beforeAll, expect, test } from 'vitest'
-import { startHost } from '../helpers/host.js'
+import { expect, test } from 'vitest'
+import { useSharedHost } from '../helpers/use-host.js'
 
-let host
-beforeAll(async () => {
-  host = await startHost()
-})
-afterAll(() => host.close())
+const host = useSharedHost()
 
 test('serves the page and all that it names without a token, under a strict policy', async () => {
   const page = await fetch(host.adminUrl)

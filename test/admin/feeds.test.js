@@ -1,6 +1,7 @@
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
+import { beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import { follow } from '../gateway/wire.js'
-import { startHost, TOKEN } from '../helpers/host.js'
+import { TOKEN } from '../helpers/host.js'
+import { useSharedHost } from '../helpers/use-host.js'
 
 const TALKER = `export default {
   async fetch(request) {
@@ -9,7 +10,7 @@ const TALKER = `export default {
   },
 }`
 
-let host
+const host = useSharedHost()
 const say = async (name, ...lines) => (await host.invoke(name, { method: 'POST', body: JSON.stringify(lines) })).body
 
 async function kill(name) {
@@ -37,11 +38,9 @@ async function everyPage(path) {
 }
 
 beforeAll(async () => {
-  host = await startHost()
   for (const name of ['one', 'two']) await host.deploy(name, TALKER)
   for (const name of ['one', 'two', 'one']) await kill(name)
 })
-afterAll(() => host.close())
 
 describe('events', () => {
   test.each([

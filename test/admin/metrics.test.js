@@ -1,17 +1,15 @@
-import { afterAll, beforeAll, expect, test } from 'vitest'
-import { startHost } from '../helpers/host.js'
+import { beforeAll, expect, test } from 'vitest'
+import { useOwnHost } from '../helpers/use-host.js'
 
 const SOURCE = `export default (request) => new Response('hi', { status: request.url.endsWith('/bad') ? 500 : 200 })`
 const DURATION = 'bulkhead_plugin_request_duration_seconds'
 const CPU = 'bulkhead_plugin_cpu_seconds_total{plugin="one"}'
-let host
+const host = useOwnHost()
 
 beforeAll(async () => {
-  host = await startHost()
   for (const name of ['one', 'two']) await host.deploy(name, SOURCE)
   for (const path of ['one', 'one', 'one/bad', 'two']) await host.invoke(path)
 })
-afterAll(() => host.close())
 
 test('counts requests, errors, latencies and processes', async () => {
   const { headers, body } = await host.api('GET', '/metrics')

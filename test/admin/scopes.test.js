@@ -1,18 +1,16 @@
-import { afterAll, beforeAll, expect, test } from 'vitest'
+import { beforeAll, expect, test } from 'vitest'
 import { SCOPES } from '../../dist/contract/tokens.js'
-import { startHost } from '../helpers/host.js'
+import { useSharedHost } from '../helpers/use-host.js'
 import { fetchDocument, operationsOf } from './operations.js'
 
-let host
+const host = useSharedHost()
 let operations
 let guarded
 
 beforeAll(async () => {
-  host = await startHost({ pool: 0 })
   operations = operationsOf(await fetchDocument(host))
   guarded = operations.filter(({ security }) => security.length > 0)
 })
-afterAll(() => host.close())
 
 test('only health and the description of the API need no token', async () => {
   const open = operations.filter((operation) => !guarded.includes(operation))

@@ -1,7 +1,8 @@
 import { existsSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs'
 import { join } from 'node:path'
-import { afterAll, beforeAll, expect, test } from 'vitest'
+import { expect, test } from 'vitest'
 import { spawnHost, startHost, tempDir } from '../helpers/host.js'
+import { useSharedHost } from '../helpers/use-host.js'
 
 const SHOW = `export default { fetch(request, env) {
   if (request.url.endsWith('/leak')) {
@@ -10,12 +11,7 @@ const SHOW = `export default { fetch(request, env) {
   }
   return Response.json({ env, pid: process.pid })
 } }`
-let host
-
-beforeAll(async () => {
-  host = await startHost()
-})
-afterAll(() => host.close())
+const host = useSharedHost()
 
 const patch = (name, body, on = host) => on.api('PATCH', `/v1/plugins/${name}`, body)
 const putSecret = (name, key, value, on = host) => on.api('PUT', `/v1/plugins/${name}/secrets/${key}`, { value })

@@ -4,18 +4,17 @@ import { request } from 'node:http'
 import { connect } from 'node:net'
 import { join } from 'node:path'
 import { text } from 'node:stream/consumers'
-import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { beforeAll, describe, expect, test } from 'vitest'
 import { startHost, TOKEN, tempDir } from '../helpers/host.js'
+import { useSharedHost } from '../helpers/use-host.js'
 
 const MIRROR = 'export default { fetch: (request) => Response.json(Object.fromEntries(request.headers)) }'
-let host
+const host = useSharedHost()
 
 beforeAll(async () => {
-  host = await startHost()
   await host.deploy('mine', MIRROR, { access: 'token' })
   await host.deploy('other', MIRROR)
 })
-afterAll(() => host.close())
 
 const bearer = (token) => ({ headers: { authorization: `Bearer ${token}` } })
 const follow = (path, token) => fetch(`${host.adminUrl}/v1/${path}?follow=true`, bearer(token))

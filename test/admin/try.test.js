@@ -1,5 +1,6 @@
-import { afterAll, beforeAll, expect, test } from 'vitest'
-import { startHost, TOKEN } from '../helpers/host.js'
+import { beforeAll, expect, test } from 'vitest'
+import { TOKEN } from '../helpers/host.js'
+import { useSharedHost } from '../helpers/use-host.js'
 
 const ECHO = `export default async (request, response) => {
   if (request.url === '/big') return response.end('x'.repeat(1_000_000))
@@ -12,13 +13,11 @@ const ECHO = `export default async (request, response) => {
   response.writeHead(201).end(JSON.stringify({ method: request.method, url: request.url, headers: request.headers, body }))
 }`
 
-let host
+const host = useSharedHost()
 beforeAll(async () => {
-  host = await startHost()
   await host.deploy('echo', ECHO, { version: '2.0.0', access: 'token' })
   await host.deploy('echo', ECHO, { version: '1.0.0' })
 })
-afterAll(() => host.close())
 
 const attempt = (json, target = 'echo', token = TOKEN) => host.api('POST', `/v1/plugins/${target}/try`, json, token)
 const seen = async (...args) => JSON.parse((await attempt(...args)).body.body)

@@ -1,12 +1,13 @@
 import supertest from 'supertest'
-import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { describe, expect, test } from 'vitest'
 import { tarOf, tgzOf, zipOf } from '../helpers/archives.js'
-import { startHost, TOKEN } from '../helpers/host.js'
+import { TOKEN } from '../helpers/host.js'
+import { useSharedHost } from '../helpers/use-host.js'
 
 const saying = (text) => `export default { fetch: () => new Response('${text}') }`
 const FILE = Buffer.from(saying('hello'))
 
-let host
+const host = useSharedHost()
 const post = (name, query = '') =>
   supertest(host.adminUrl).post(`/v1/plugins/${name}/versions${query}`).auth(TOKEN, { type: 'bearer' })
 
@@ -15,11 +16,6 @@ async function expectRefused(response, status, code, words) {
   expect(JSON.stringify(response.body)).not.toContain(host.data)
   expect((await host.api('GET', '/v1/plugins/refused')).status).toBe(404)
 }
-
-beforeAll(async () => {
-  host = await startHost()
-})
-afterAll(() => host.close())
 
 describe('accepted', () => {
   const manifest = JSON.stringify({ version: '2.0.0', limits: { blockMs: 500 } })

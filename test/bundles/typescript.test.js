@@ -1,23 +1,17 @@
 import { readFileSync, realpathSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { transformSync } from 'esbuild'
-import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { afterAll, describe, expect, test } from 'vitest'
 import { tgzOf } from '../helpers/archives.js'
-import { startHost, tempDir } from '../helpers/host.js'
+import { tempDir } from '../helpers/host.js'
+import { useSharedHost } from '../helpers/use-host.js'
 import { listing, load, useBuilder } from './harness.js'
 
 const { build, expectRefusal } = useBuilder()
 const outside = realpathSync(tempDir())
-let host
+const host = useSharedHost()
 
-beforeAll(async () => {
-  host = await startHost()
-})
-
-afterAll(async () => {
-  await host?.close()
-  rmSync(outside, { recursive: true, force: true })
-})
+afterAll(() => rmSync(outside, { recursive: true, force: true }))
 
 const A = 'export const a: number = 7'
 const importing = (name) => `import { a } from '${name}'\nexport default a`

@@ -1,8 +1,9 @@
+import { subscribe, unsubscribe } from 'node:diagnostics_channel'
 import { readFileSync, statSync, truncateSync } from 'node:fs'
 import { getPriority } from 'node:os'
 import { join } from 'node:path'
 import { execa } from 'execa'
-import { expect, onTestFinished, test, vi } from 'vitest'
+import { afterAll, expect, onTestFinished, test } from 'vitest'
 import { Builder } from '../../src/bundles/builder.js'
 import { WorkerPool } from '../../src/bundles/workers/pool.js'
 import { DEFAULT_CEILINGS } from '../../src/contract/manifest.js'
@@ -10,13 +11,11 @@ import { MB } from '../../src/contract/names.js'
 import { tgzOf } from '../helpers/archives.js'
 import { CODE, useBuilder } from './harness.js'
 
-const children = vi.hoisted(() => [])
-
-// Starts real processes, and only notes them.
-vi.mock('execa', async (original) => {
-  const real = await original()
-  return { ...real, execa: (...args) => children[children.push(real.execa(...args)) - 1] }
-})
+/** Every process that this one has started since the list was last emptied. */
+const children = []
+const note = (message) => children.push(message.process)
+subscribe('child_process', note)
+afterAll(() => unsubscribe('child_process', note))
 
 const { build, builder, jobOf, tempDir } = useBuilder()
 

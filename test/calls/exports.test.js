@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
-import { afterAll, beforeAll, expect, test } from 'vitest'
-import { startHost } from '../helpers/host.js'
+import { beforeAll, expect, test } from 'vitest'
 import { packageFiles } from '../helpers/packages.js'
+import { useSharedHost } from '../helpers/use-host.js'
 
 const TOOLS = `export const echo = async (...args) => args
 export function fail() {
@@ -13,17 +13,15 @@ export const odd = (kind) => ({ big: 1n, nan: [NaN], map: { a: new Map() }, fn: 
 export const text = (length) => 'x'.repeat(length)
 export class Job { static handle() {} }
 export const answer = 42`
-let host
+const host = useSharedHost()
 let uploaded
 const call = (plugin, name, ...args) => host.api('POST', `/v1/plugins/${plugin}/call/${name}`, { args })
 const names = ({ exports }) => exports.map(({ name, kind }) => `${kind} ${name}`).sort()
 
 beforeAll(async () => {
-  host = await startHost()
   uploaded = await host.deploy('tools', TOOLS)
   await host.api('PUT', '/v1/plugins/tools/secrets/KEY', { value: 'hunter2-secret' })
 })
-afterAll(() => host?.close())
 
 test('an ES module reports its functions and classes, and needs no handler', async () => {
   expect(names(uploaded)).toEqual(['class Job', 'function echo', 'function fail', 'function odd', 'function text'])

@@ -1,5 +1,5 @@
-import { afterAll, beforeAll, expect, test } from 'vitest'
-import { startHost } from '../helpers/host.js'
+import { beforeAll, expect, test } from 'vitest'
+import { useSharedHost } from '../helpers/use-host.js'
 
 const SOURCE = `let visits = 0
 export async function visit(ms = 0) {
@@ -9,13 +9,11 @@ export async function visit(ms = 0) {
 }
 export class Box { visit = visit }
 export default { fetch: async () => Response.json(await visit(400)) }`
-let host
+const host = useSharedHost()
 
 beforeAll(async () => {
-  host = await startHost()
   await host.deploy('fresh', SOURCE, { isolation: 'request', instances: { max: 2 } })
 })
-afterAll(() => host?.close())
 
 test('more requests than instances.max are all served, each by a process of its own', async () => {
   const answers = await Promise.all([

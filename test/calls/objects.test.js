@@ -1,5 +1,5 @@
-import { afterAll, beforeAll, expect, test } from 'vitest'
-import { startHost } from '../helpers/host.js'
+import { beforeAll, expect, test } from 'vitest'
+import { useSharedHost } from '../helpers/use-host.js'
 
 const SOURCE = `export class Counter {
   constructor(label) { if (label === 'bad') throw new TypeError('no'); this.label = label; this.count = 0 }
@@ -10,7 +10,7 @@ const SOURCE = `export class Counter {
   [Symbol.dispose]() { console.log('disposed ' + this.label) }
 }
 export const pid = () => process.pid`
-let host
+const host = useSharedHost()
 const create = (plugin, label, leaseMs, token) =>
   host.api('POST', `/v1/plugins/${plugin}/objects`, { class: 'Counter', args: [label], leaseMs }, token)
 const lease = async (...args) => (await create(...args)).body.id
@@ -19,10 +19,8 @@ const logged = async (plugin) => (await host.logLines(plugin)).map(({ message })
 const pids = async (plugin) => (await host.status(plugin)).instances.map(({ pid }) => pid)
 
 beforeAll(async () => {
-  host = await startHost()
   await host.deploy('box', SOURCE, { limits: { blockMs: 500 } })
 })
-afterAll(() => host?.close())
 
 test('each object keeps its own state, and only its own members are reachable', async () => {
   const [a, b] = [await lease('box', 'a'), await lease('box', 'b')]

@@ -1,6 +1,7 @@
 import { rmSync } from 'node:fs'
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
-import { spawnHost, startHost, tempDir } from '../helpers/host.js'
+import { beforeAll, expect, onTestFinished, test } from 'vitest'
+import { spawnHost, tempDir } from '../helpers/host.js'
+import { useSharedHost } from '../helpers/use-host.js'
 
 const SOURCE = `export async function run(op, ...args) {
   return bulkhead.kv[op](...args).then((value) => ({ value }), ({ code }) => ({ code }))
@@ -8,16 +9,14 @@ const SOURCE = `export async function run(op, ...args) {
 export async function count(n) {
   return { pid: process.pid, sums: await Promise.all(Array.from({ length: n }, () => bulkhead.kv.increment('n'))) }
 }`
-let host
+const host = useSharedHost()
 const call = async (on, name, fn, ...args) =>
   (await on.api('POST', `/v1/plugins/${name}/call/${fn}`, { args })).body.result
 const run = (...args) => call(host, 'a', 'run', ...args)
 
 beforeAll(async () => {
-  host = await startHost()
   await host.deploy('a', SOURCE, { limits: { kvMb: 2 } })
 })
-afterAll(() => host.close())
 
 test('values come back as they were put, and go when deleted or expired', async () => {
   expect(await run('get', 'k')).toEqual({})

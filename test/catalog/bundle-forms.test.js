@@ -1,9 +1,10 @@
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { execa } from 'execa'
-import { afterAll, beforeAll, expect, test } from 'vitest'
+import { afterAll, expect, test } from 'vitest'
 import { tarOf, tgzOf, zipOf } from '../helpers/archives.js'
-import { startHost, tempDir } from '../helpers/host.js'
+import { tempDir } from '../helpers/host.js'
+import { useSharedHost } from '../helpers/use-host.js'
 
 const TEXT = 'héllo €'
 const handler = (value = `'${TEXT}'`) => `{ fetch: () => new Response(${value}) }`
@@ -17,17 +18,10 @@ const utf16 = (text) => Buffer.from(`\ufeff${text}`, 'utf16le')
 const STORE = 'node_modules/.pnpm'
 
 const folder = tempDir()
-let host
+const host = useSharedHost()
 let count = 0
 
-beforeAll(async () => {
-  host = await startHost()
-})
-
-afterAll(async () => {
-  await host?.close()
-  rmSync(folder, { recursive: true, force: true })
-})
+afterAll(() => rmSync(folder, { recursive: true, force: true }))
 
 async function upload(bytes, filename = 'bundle') {
   const name = `form-${count++}`

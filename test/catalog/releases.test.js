@@ -1,17 +1,17 @@
 import { readdirSync } from 'node:fs'
 import { join } from 'node:path'
-import { afterAll, beforeAll, expect, test } from 'vitest'
+import { beforeAll, expect, test } from 'vitest'
 import { zipOf } from '../helpers/archives.js'
-import { startHost, TOKEN } from '../helpers/host.js'
+import { TOKEN } from '../helpers/host.js'
+import { useOwnHost } from '../helpers/use-host.js'
 
 const SOURCE = `import value from 'dep'
 export default { fetch: (request) => request.url.endsWith('/exit') ? process.exit(1) : new Response(value) }`
 const VERSIONS = ['1.0.0', '1.2.0', '2.0.0']
 const bundles = {}
 
-let host
+const host = useOwnHost()
 beforeAll(async () => {
-  host = await startHost()
   for (const version of VERSIONS) {
     bundles[version] = await zipOf({
       'index.mjs': SOURCE,
@@ -21,7 +21,6 @@ beforeAll(async () => {
     await host.deploy('app', bundles[version], { version })
   }
 }, 60_000)
-afterAll(() => host.close())
 
 const api = (method, path, body) => host.api(method, `/v1/plugins/app/${path}`, body)
 const point = (alias, version, canary) => api('PUT', `aliases/${alias}`, { version, canary })

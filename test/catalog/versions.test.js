@@ -1,14 +1,10 @@
-import { afterAll, beforeAll, expect, test } from 'vitest'
+import { expect, test } from 'vitest'
 import { tgzOf, zipOf } from '../helpers/archives.js'
-import { startHost } from '../helpers/host.js'
+import { useSharedHost } from '../helpers/use-host.js'
 
 const saying = (text) => `export default { fetch: () => new Response('${text}') }`
 
-let host
-beforeAll(async () => {
-  host = await startHost()
-})
-afterAll(() => host.close())
+const host = useSharedHost()
 
 async function outcome(...upload) {
   const { status, body } = await host.upload(...upload)

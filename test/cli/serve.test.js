@@ -45,6 +45,16 @@ describe('options', () => {
     expect(serveToExit(args, env)).toMatchObject({ status: 2, stderr: expect.stringContaining(name) })
   })
 
+  test.each(['https://a.test', '*.a.test', 'a.test:80', '127.0.0.1'])('--domain %s exits 2', (value) => {
+    const { status, stderr } = spawnSync(process.execPath, [BIN, 'serve', '--domain', value], { timeout: 10_000 })
+    expect([status, String(stderr)]).toEqual([2, expect.stringMatching(/--domain.*is no domain/)])
+  })
+
+  test.each(['1', '10.0.0.0/33', 'loopback,', 'proxy.test'])('--trust-proxy %s exits 2', (value) => {
+    const { status, stderr } = spawnSync(process.execPath, [BIN, 'serve', '--trust-proxy', value], { timeout: 10_000 })
+    expect([status, String(stderr)]).toEqual([2, expect.stringMatching(/--trust-proxy.*is no proxy address/)])
+  })
+
   test('a variable stands in for its flag, and the flag wins', async () => {
     const host = await serve([], { BULKHEAD_CEILINGS: 'memoryMb=100', BULKHEAD_DATA: join(folder, 'unused') })
     expect((await host.deploy('a', saying('a'))).manifest.limits.memoryMb).toBe(100)

@@ -1,6 +1,7 @@
 import { createClient } from 'bulkhead-host/client'
-import { afterAll, afterEach, beforeAll, expect, test, vi } from 'vitest'
-import { startHost, TOKEN } from '../helpers/host.js'
+import { afterEach, beforeAll, expect, test, vi } from 'vitest'
+import { TOKEN } from '../helpers/host.js'
+import { useSharedHost } from '../helpers/use-host.js'
 
 const SOURCE = `const disposed = []
 export const add = (a, b = 10) => a + b
@@ -12,18 +13,16 @@ export class Tally {
   release() { return 'its own' }
   [Symbol.dispose]() { disposed.push(this.total) }
 }`
-let host
+const host = useSharedHost()
 let client
 
 beforeAll(async () => {
-  host = await startHost()
   client = createClient({ url: host.adminUrl, token: `${TOKEN}\n` })
   await client.upload('math', SOURCE)
 })
 afterEach(() => {
   vi.restoreAllMocks()
 })
-afterAll(() => host.close())
 
 test('a proxy calls functions, and leaves a last undefined argument to its default', async () => {
   expect(await client.plugin('math').add(1, 2)).toBe(3)

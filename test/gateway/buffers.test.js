@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto'
 import { connect } from 'node:net'
-import { afterAll, beforeAll, expect, test } from 'vitest'
-import { startHost } from '../helpers/host.js'
-import { open, readAll, send } from './wire.js'
+import { beforeAll, expect, test } from 'vitest'
+import { useSharedHost } from '../helpers/use-host.js'
+import { open, send } from './kept-alive.js'
+import { readAll } from './wire.js'
 
 const SOURCE = `
 import { createHash } from 'node:crypto'
@@ -26,7 +27,7 @@ export default async (request) => {
 const WAYS = ['pass', 'whole', 'kept', 'late', 'made']
 const SIZES = [1, 2, 100, 1023, 4096, 8193, 16_384, 40_000, 65_527, 65_536, 65_537, 131_072, 131_073, 300_000]
 
-let host
+const host = useSharedHost()
 const bytesOf = (seed, size) => createHash('shake128', { outputLength: size }).update(seed).digest()
 const digest = (bytes) => `${bytes.length} ${createHash('sha1').update(bytes).digest('hex')}`
 
@@ -71,10 +72,8 @@ function bodiesOf(wire) {
 }
 
 beforeAll(async () => {
-  host = await startHost()
   await host.deploy('echo', SOURCE, { instances: { min: 2, max: 2 }, limits: { timeoutMs: 60_000 } })
 })
-afterAll(() => host?.close())
 
 test('concurrent bodies of 1 B to 300 KB each arrive intact', async () => {
   await Promise.all([churn('a'), churn('b')])

@@ -1,21 +1,19 @@
-import { spawnSync } from 'node:child_process'
-import { afterAll, beforeAll, expect, test } from 'vitest'
-import { BIN, startHost } from '../helpers/host.js'
-import { rawExchange, send } from './wire.js'
+import { beforeAll, expect, test } from 'vitest'
+import { useOwnHost } from '../helpers/use-host.js'
+import { send } from './kept-alive.js'
+import { rawExchange } from './wire.js'
 
 const ECHO = `export default { fetch(request, env, ctx) {
   if (request.url.endsWith('/away')) return new Response(null, { status: 302, headers: { location: '/there' } })
   return Response.json({ who: env.WHO, url: request.url, basePath: ctx.basePath })
 } }`
-let host
+const host = useOwnHost({ domain: 'Plugins.Test.' })
 const get = (name, path) => send(host.gatewayUrl, path, { headers: { host: name } })
 
 beforeAll(async () => {
-  host = await startHost({ domain: 'Plugins.Test.' })
   await host.deploy('one', ECHO, { env: { WHO: 'one' } })
   await host.deploy('two', { 'index.js': ECHO, 'www/a/index.html': 'A' }, { env: { WHO: 'two' }, static: 'www' })
 })
-afterAll(() => host?.close())
 
 test.each(['one.plugins.test', 'ONE.Plugins.TEST', 'one.plugins.test:8080', 'one.plugins.test.:443'])(
   'the host %s names the plugin',
@@ -53,9 +51,4 @@ test('redirects and static files have no prefix', async () => {
 
 test('GET /v1/host reports the domain', async () => {
   expect((await host.api('GET', '/v1/host')).body.domain).toBe('plugins.test')
-})
-
-test.each(['https://a.test', '*.a.test', 'a.test:80', '127.0.0.1'])('--domain %s exits 2', (value) => {
-  const { status, stderr } = spawnSync(process.execPath, [BIN, 'serve', '--domain', value], { timeout: 10_000 })
-  expect([status, String(stderr)]).toEqual([2, expect.stringMatching(/--domain.*is no domain/)])
 })

@@ -1,6 +1,8 @@
-import { afterAll, beforeAll, expect, test } from 'vitest'
-import { startHost, TOKEN } from '../helpers/host.js'
-import { rawExchange, send } from './wire.js'
+import { beforeAll, expect, test } from 'vitest'
+import { TOKEN } from '../helpers/host.js'
+import { useSharedHost } from '../helpers/use-host.js'
+import { send } from './kept-alive.js'
+import { rawExchange } from './wire.js'
 
 const FAULTY = `export default {
   fetch(request) {
@@ -13,12 +15,10 @@ const FAULTY = `export default {
   },
 }`
 
-let host
+const host = useSharedHost()
 beforeAll(async () => {
-  host = await startHost()
   await host.deploy('faulty', FAULTY)
 })
-afterAll(() => host.close())
 
 function expectProblem(response, status, code) {
   expect(response.status).toBe(status)

@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { connect } from 'node:net'
-import { afterAll, beforeAll, expect, test } from 'vitest'
-import { startHost } from '../helpers/host.js'
+import { beforeAll, expect, test } from 'vitest'
+import { useSharedHost } from '../helpers/use-host.js'
 
 const ECHO = `export default { async fetch(request) {
   const { pathname } = new URL(request.url)
@@ -9,12 +9,10 @@ const ECHO = `export default { async fetch(request) {
   return new Response('[' + request.method + ' ' + pathname + ' ' + await request.text() + ']')
 } }`
 
-let host
+const host = useSharedHost()
 beforeAll(async () => {
-  host = await startHost()
   await host.deploy('echo', ECHO)
 })
-afterAll(() => host.close())
 
 test('a connection that leaves the lane loses no request and keeps their order', async () => {
   const get = (path, extra = '') => `GET /p/echo${path} HTTP/1.1\r\nHost: h\r\n${extra}\r\n`

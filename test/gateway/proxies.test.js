@@ -1,8 +1,8 @@
-import { spawnSync } from 'node:child_process'
 import { rmSync } from 'node:fs'
-import { afterAll, beforeAll, expect, test } from 'vitest'
-import { BIN, spawnHost, startHost, tempDir } from '../helpers/host.js'
-import { send } from './wire.js'
+import { afterAll, beforeAll, expect, inject, test } from 'vitest'
+import { spawnHost, tempDir } from '../helpers/host.js'
+import { useOwnHost } from '../helpers/use-host.js'
+import { send } from './kept-alive.js'
 
 const ECHO = `export default { fetch({ url, headers }) {
   const [client, host, proto] = ['for', 'host', 'proto'].map((name) => headers.get('x-forwarded-' + name))
@@ -12,20 +12,20 @@ const CLAIMS = { 'x-forwarded-for': '192.0.2.1', 'x-forwarded-host': 'echo.plugi
 const DIRECT = { url: 'http://gateway.test/', client: '127.0.0.1', host: 'gateway.test', proto: 'http' }
 const data = tempDir()
 let trusting
-let wary
+const wary = useOwnHost({ trustProxy: ['10.0.0.0/8'], domain: 'plugins.test' })
 
 async function seen(host, headers, path = '/p/echo') {
   return (await send(host.gatewayUrl, path, { headers: { host: 'gateway.test', ...headers } })).json()
 }
 
 beforeAll(async () => {
-  trusting = await spawnHost(data, ['--trust-proxy', 'loopback, 10.0.0.0/8,fd00::/8', '--domain', 'plugins.test'])
-  wary = await startHost({ trustProxy: ['10.0.0.0/8'], domain: 'plugins.test' })
+  const flags = ['--trust-proxy', 'loopback, 10.0.0.0/8,fd00::/8', '--domain', 'plugins.test']
+  trusting = await spawnHost(data, inject('fastLane') === false ? [...flags, '--no-fast-lane'] : flags)
   await Promise.all([trusting.deploy('echo', ECHO), wary.deploy('echo', ECHO)])
 })
 
 afterAll(async () => {
-  await Promise.all([trusting?.close(), wary?.close()])
+  await trusting?.close()
   rmSync(data, { recursive: true, force: true })
 })
 
@@ -54,9 +54,4 @@ test('the last host and protocol count, and malformed ones do not', async () => 
   const lists = { 'x-forwarded-host': 'a.test, b.test:8443', 'x-forwarded-proto': 'http, HTTPS' }
   expect((await seen(trusting, lists)).url).toBe('https://b.test:8443/')
   expect(await seen(trusting, { 'x-forwarded-host': 'a.test/x', 'x-forwarded-proto': 'ftp' })).toEqual(DIRECT)
-})
-
-test.each(['1', '10.0.0.0/33', 'loopback,', 'proxy.test'])('--trust-proxy %s exits 2', (value) => {
-  const { status, stderr } = spawnSync(process.execPath, [BIN, 'serve', '--trust-proxy', value], { timeout: 10_000 })
-  expect([status, String(stderr)]).toEqual([2, expect.stringMatching(/--trust-proxy.*is no proxy address/)])
 })

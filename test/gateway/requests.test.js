@@ -1,8 +1,9 @@
 import { once } from 'node:events'
 import { gzipSync } from 'node:zlib'
-import { afterAll, beforeAll, describe, expect, test } from 'vitest'
-import { startHost } from '../helpers/host.js'
-import { open, readAll, send } from './wire.js'
+import { beforeAll, describe, expect, test } from 'vitest'
+import { useSharedHost } from '../helpers/use-host.js'
+import { open, send } from './kept-alive.js'
+import { readAll } from './wire.js'
 
 const MIRROR = `export default {
   async start(env) { await new Promise((done) => setTimeout(done, 20)); globalThis.greeting = env.GREETING },
@@ -22,15 +23,12 @@ const MIRROR = `export default {
   },
 }`
 
-let host
+const host = useSharedHost()
 const seen = async (path, options) => (await send(host.gatewayUrl, path, options)).json()
 
 beforeAll(async () => {
-  process.env.ONLY_FOR_THE_HOST = 'x'
-  host = await startHost()
   await host.deploy('mirror', MIRROR, { version: '1.2.0', env: { GREETING: 'hi' } })
 })
-afterAll(() => host.close())
 
 describe('the target', () => {
   test.each([
@@ -131,5 +129,6 @@ test('the plugin knows itself and its request, and has nothing of the host envir
   })
   expect(first.headers.get('bulkhead-version')).toBe('1.2.0')
   expect(first.body.requestId).not.toBe(second.body.requestId)
-  expect(first.body.envKeys).not.toContain('ONLY_FOR_THE_HOST')
+  expect(process.env).toHaveProperty('VITEST')
+  expect(first.body.envKeys).not.toContain('VITEST')
 })

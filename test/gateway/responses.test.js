@@ -1,6 +1,7 @@
-import { afterAll, beforeAll, describe, expect, test } from 'vitest'
-import { startHost } from '../helpers/host.js'
-import { rawExchange, send } from './wire.js'
+import { beforeAll, describe, expect, test } from 'vitest'
+import { useSharedHost } from '../helpers/use-host.js'
+import { send } from './kept-alive.js'
+import { rawExchange } from './wire.js'
 
 // Answers what the query describes. `forged` gets round the checks of the Response class.
 const PUPPET = `export default {
@@ -25,7 +26,7 @@ function slowly(text) {
   })
 }`
 
-let host
+const host = useSharedHost()
 const pathOf = (answer) => `/p/puppet/?answer=${encodeURIComponent(JSON.stringify(answer))}`
 const ask = (answer, options) => send(host.gatewayUrl, pathOf(answer), options)
 
@@ -37,10 +38,8 @@ async function withFollower(answer, method = 'GET') {
 }
 
 beforeAll(async () => {
-  host = await startHost()
   await host.deploy('puppet', PUPPET, { version: '1.0.0' })
 })
-afterAll(() => host.close())
 
 test('status, reason, headers and a UTF-8 body arrive as given', async () => {
   expect(await ask({ status: 418, statusText: 'Short', headers: [['x-a', 'b']], body: 'héllo' })).toMatchObject({

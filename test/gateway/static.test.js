@@ -1,8 +1,10 @@
 import { readdirSync } from 'node:fs'
 import { join } from 'node:path'
-import { afterAll, beforeAll, expect, test } from 'vitest'
-import { startHost, TOKEN } from '../helpers/host.js'
-import { open, rawExchange, send } from './wire.js'
+import { beforeAll, expect, test } from 'vitest'
+import { TOKEN } from '../helpers/host.js'
+import { useOwnHost } from '../helpers/use-host.js'
+import { open, send } from './kept-alive.js'
+import { rawExchange } from './wire.js'
 
 const CODE = `export default { fetch(request) {
   if (request.url.endsWith('/exit')) process.exit(1)
@@ -26,15 +28,13 @@ const FILES = {
 }
 const WITH_CODE = { ...FILES, 'index.js': CODE }
 const STATIC = { static: 'www' }
-let host
+const host = useOwnHost()
 const get = (path, headers, method) => send(host.gatewayUrl, `/p/${path}`, { headers, method })
 
 beforeAll(async () => {
-  host = await startHost()
   await host.deploy('app', WITH_CODE, STATIC)
   await host.deploy('site', FILES, STATIC)
 })
-afterAll(() => host?.close())
 
 test('a file is served and counted, and no process starts', async () => {
   await host.deploy('asleep', WITH_CODE, STATIC)

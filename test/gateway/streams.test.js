@@ -1,8 +1,9 @@
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
-import { afterAll, beforeAll, describe, expect, test } from 'vitest'
-import { startHost } from '../helpers/host.js'
-import { open, readAll, send } from './wire.js'
+import { beforeAll, describe, expect, test } from 'vitest'
+import { useSharedHost } from '../helpers/use-host.js'
+import { open, send } from './kept-alive.js'
+import { readAll } from './wire.js'
 
 const MB = 1024 * 1024
 const STREAMS = `const state = { produced: 0, cancelled: false, waiting: false, aborted: false }
@@ -30,7 +31,7 @@ const routes = {
 }
 export default { fetch: (request) => routes[new URL(request.url).pathname](request) }`
 
-let host
+const host = useSharedHost()
 const state = async () => (await host.invoke('streams/state')).body
 
 function get(path) {
@@ -40,11 +41,9 @@ function get(path) {
 }
 
 beforeAll(async () => {
-  host = await startHost()
   await host.deploy('streams', STREAMS, { instances: { max: 1 } })
   await host.deploy('small', STREAMS, { limits: { bodyMb: 1 } })
 })
-afterAll(() => host.close())
 
 test('each piece of a request comes back before the next is sent', async () => {
   const { outgoing, response } = open(host.gatewayUrl, '/p/streams/echo', { method: 'POST' })

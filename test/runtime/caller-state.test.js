@@ -1,16 +1,15 @@
 // What one caller's request leaves behind must not reach the next.
 import { once } from 'node:events'
 import { Agent } from 'node:http'
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
+import { beforeAll, expect, onTestFinished, test } from 'vitest'
 import { open, readAll, send } from '../gateway/wire.js'
-import { startHost } from '../helpers/host.js'
+import { useSharedHost } from '../helpers/use-host.js'
 import { fixtures } from './apps.js'
 
 const NOTHING = { context: null, mark: null }
-let host
+const host = useSharedHost()
 
 beforeAll(async () => {
-  host = await startHost({ trustProxy: ['loopback'] })
   const entries = {
     fetch: "exports.fetch = require('./caller-state.cjs').fetch",
     node: "require('node:http').createServer(require('./caller-state.cjs').listener).listen(80)",
@@ -19,7 +18,6 @@ beforeAll(async () => {
     await host.deploy(name, { ...fixtures('caller-state.cjs'), 'index.cjs': entry }, { instances: { max: 1 } })
   }
 })
-afterAll(() => host.close())
 
 const ask = async (path, options) => (await send(host.gatewayUrl, `/p/${path}`, options)).json()
 

@@ -1,16 +1,12 @@
 import { readFileSync } from 'node:fs'
-import { afterAll, beforeAll, expect, test } from 'vitest'
+import { expect, test } from 'vitest'
 import { follow } from '../gateway/wire.js'
-import { startHost } from '../helpers/host.js'
 import { packageFiles } from '../helpers/packages.js'
+import { useSharedHost } from '../helpers/use-host.js'
 
 const read = (path) => readFileSync(new URL(`../../${path}`, import.meta.url), 'utf8')
 
-let host
-beforeAll(async () => {
-  host = await startHost()
-})
-afterAll(() => host?.close())
+const host = useSharedHost()
 
 test('listener describes the request', async () => {
   await host.deploy('listener', read('plugins/listener.js'))

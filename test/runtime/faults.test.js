@@ -1,7 +1,7 @@
-import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { beforeAll, describe, expect, test } from 'vitest'
 import { open, send } from '../gateway/wire.js'
-import { startHost } from '../helpers/host.js'
 import { packageFiles } from '../helpers/packages.js'
+import { useSharedHost } from '../helpers/use-host.js'
 import { fixtures } from './apps.js'
 
 const LARGE = { method: 'POST', body: Buffer.alloc(3_000_000) }
@@ -22,11 +22,7 @@ const SHAPES = {
   },
 }
 
-let host
-beforeAll(async () => {
-  host = await startHost({ sandbox: 'kernel' })
-})
-afterAll(() => host?.close())
+const host = useSharedHost()
 
 describe.each(Object.entries(SHAPES))('%s', (name, { source, packages = [] }) => {
   const call = (path, init) => host.invoke(name + path, init)

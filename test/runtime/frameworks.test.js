@@ -2,8 +2,8 @@ import { once } from 'node:events'
 import { gunzipSync, gzipSync } from 'node:zlib'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { open, readAll } from '../gateway/wire.js'
-import { startHost } from '../helpers/host.js'
 import { packageFiles } from '../helpers/packages.js'
+import { useSharedHost } from '../helpers/use-host.js'
 import { fixtures, runDirectly } from './apps.js'
 
 /** As listed in docs/apps.md. `Location` and `Content-Length` have rules of their own, below. */
@@ -84,11 +84,7 @@ const MIDDLEWARE_REQUESTS = [
   ['OPTIONS', 200, '/hello', { method: 'OPTIONS' }],
 ]
 
-let host
-beforeAll(async () => {
-  host = await startHost({ sandbox: 'kernel' })
-})
-afterAll(() => host?.close())
+const host = useSharedHost()
 
 describe.each(Object.entries(APPS))('%s', (name, { app, script, serve = `app.${LISTEN}`, packages = [] }) => {
   let direct

@@ -1,16 +1,12 @@
-import { afterAll, beforeAll, expect, test } from 'vitest'
+import { expect, test } from 'vitest'
 import { open, readAll } from '../gateway/wire.js'
-import { startHost } from '../helpers/host.js'
 import { packageFiles } from '../helpers/packages.js'
+import { useSharedHost } from '../helpers/use-host.js'
 
 const SERVER = "import { createServer } from 'node:http'; const server = createServer((req, res) => res.end('ok'));"
 
-let host
+const host = useSharedHost()
 let count = 0
-beforeAll(async () => {
-  host = await startHost({ sandbox: 'kernel' })
-})
-afterAll(() => host?.close())
 
 test.each([
   "export default () => new Response('ok')",

@@ -3,12 +3,12 @@ import { readFileSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { open, send } from '../gateway/wire.js'
-import { startHost } from '../helpers/host.js'
+import { useSharedHost } from '../helpers/use-host.js'
 import { cases, replies } from './fixtures/stand-in-cases.js'
 
 const SOURCE = readFileSync(new URL('fixtures/stand-in-cases.js', import.meta.url), 'utf8')
 
-let host
+const host = useSharedHost()
 let echo
 const mock = createServer(async (request, response) => {
   const body = Buffer.concat(await request.toArray()).toString()
@@ -18,11 +18,9 @@ const mock = createServer(async (request, response) => {
 beforeAll(async () => {
   await once(mock.listen(0, '127.0.0.1'), 'listening')
   echo = `http://127.0.0.1:${mock.address().port}/`
-  host = await startHost()
   await host.deploy('cases', SOURCE, { permissions: { net: [new URL(echo).host] } }, '?trust=intranet')
 })
 afterAll(async () => {
-  await host?.close()
   mock.closeAllConnections()
   mock.close()
 })

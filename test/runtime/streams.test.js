@@ -1,21 +1,20 @@
 import { once } from 'node:events'
-import { afterAll, beforeAll, expect, test } from 'vitest'
+import { beforeAll, expect, test } from 'vitest'
 import { WebSocket } from 'ws'
 import { follow, open, readAll, send } from '../gateway/wire.js'
-import { startHost, TOKEN } from '../helpers/host.js'
+import { TOKEN } from '../helpers/host.js'
 import { packageFiles } from '../helpers/packages.js'
+import { useSharedHost } from '../helpers/use-host.js'
 import { fixtures } from './apps.js'
 
 const FILES = { ...fixtures('streams.cjs'), ...packageFiles('ws') }
 /** Of 64 KB each. Half of them is far more than the sockets between the two ends can hold. */
 const BLOCKS = 1024
 
-let host
+const host = useSharedHost()
 beforeAll(async () => {
-  host = await startHost({ sandbox: 'kernel' })
   await deploy('app')
 })
-afterAll(() => host?.close())
 
 test('Server-Sent Events arrive one by one, until the caller leaves', async () => {
   const events = await follow(host.gatewayUrl, '/p/app/events')

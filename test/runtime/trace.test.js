@@ -1,5 +1,6 @@
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
+import { beforeAll, expect, onTestFinished, test } from 'vitest'
 import { startHost } from '../helpers/host.js'
+import { useSharedHost } from '../helpers/use-host.js'
 
 const BUNDLE = {
   'index.ts': `import dep from 'dep'
@@ -16,15 +17,13 @@ export default { async fetch(request: Request) { await routes[new URL(request.ur
   'node_modules/dep/index.js': "module.exports = () => {\n  try { throw 'text' } catch {}\n}",
 }
 const MANIFEST = { traceExceptions: true, limits: { blockMs: 1500 } }
-let host
+const host = useSharedHost()
 const eventsAt = async (path, on = host) =>
   (await on.events({ plugin: 't', type: 'exception' })).filter(({ request }) => request?.path === path)
 
 beforeAll(async () => {
-  host = await startHost()
   await host.deploy('t', BUNDLE, MANIFEST)
 })
-afterAll(() => host.close())
 
 test.each([
   ['/caught', 'index.ts', 5, 'TypeError: made early'],

@@ -1,18 +1,15 @@
 import { existsSync, rmSync } from 'node:fs'
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
+import { describe, expect, onTestFinished, test } from 'vitest'
 import { spawnHost, startHost, tempDir } from '../helpers/host.js'
+import { useSharedHost } from '../helpers/use-host.js'
 import { isRunning } from './processes.js'
 
 const HANG = 'await new Promise(() => {})'
 const DEEP_TREE = `process.chdir(tmp)
   for (let depth = 0; depth < 300; depth++) { fs.mkdirSync('d'.repeat(50)); process.chdir('d'.repeat(50)) }`
 
-let host
+const host = useSharedHost()
 let plugins = 0
-beforeAll(async () => {
-  host = await startHost({ sandbox: 'kernel' })
-})
-afterAll(() => host.close())
 
 describe('memory', () => {
   // Untouched pages are not resident, so no sampling could see these.

@@ -1,5 +1,5 @@
-import { afterAll, beforeAll, expect, test } from 'vitest'
-import { startHost } from '../helpers/host.js'
+import { expect, test } from 'vitest'
+import { useSharedHost } from '../helpers/use-host.js'
 
 // A request under /wait is held for as long as it is in the process that its query names.
 const SOURCE = `export default { async fetch(request) {
@@ -11,11 +11,7 @@ const SOURCE = `export default { async fetch(request) {
   return Response.json({ pid: process.pid, body: await request.text() })
 } }`
 
-let host
-beforeAll(async () => {
-  host = await startHost()
-})
-afterAll(() => host.close())
+const host = useSharedHost()
 
 test('beside a spinning request, 50 GETs succeed, none of 50 POSTs runs twice, and a neighbour is unharmed', async () => {
   await host.deploy('neighbour', 'export default { fetch: () => Response.json(process.pid) }')

@@ -1,6 +1,6 @@
-import { afterAll, afterEach, beforeAll, expect, test } from 'vitest'
+import { afterEach, beforeAll, expect, test } from 'vitest'
 import { open, readAll } from '../gateway/wire.js'
-import { startHost } from '../helpers/host.js'
+import { useOwnHost } from '../helpers/use-host.js'
 import { isRunning } from '../sandbox/processes.js'
 
 const SOURCE = `
@@ -8,7 +8,7 @@ export class Box { pid = process.pid }
 export default (request) => request.body ? new Response(request.body) : Response.json(process.pid)`
 const NAMES = ['a', 'b', 'c']
 
-let host
+const host = useOwnHost({ maxProcesses: 2, pool: 0 })
 const pidOf = async (name) => (await host.invoke(name)).body
 const counts = async () => (await host.api('GET', '/v1/host')).body.processes
 
@@ -24,11 +24,9 @@ async function hold(name) {
 }
 
 beforeAll(async () => {
-  host = await startHost({ maxProcesses: 2, pool: 0 })
   for (const name of NAMES) await host.deploy(name, SOURCE)
 })
 afterEach(async () => expect(await host.events({ type: 'kill' })).toEqual([]))
-afterAll(() => host?.close())
 
 test('the idle process that was used longest ago makes room', async () => {
   const [a, b] = [await pidOf('a'), await pidOf('b')]

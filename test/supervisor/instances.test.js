@@ -1,6 +1,6 @@
 import { get } from 'node:http'
-import { afterAll, beforeAll, describe, expect, test } from 'vitest'
-import { startHost } from '../helpers/host.js'
+import { describe, expect, test } from 'vitest'
+import { useSharedHost } from '../helpers/use-host.js'
 
 // The test opens a process's gate by sending it SIGUSR2.
 const SOURCE = `let started = false
@@ -20,11 +20,7 @@ export default {
   },
 }`
 
-let host
-beforeAll(async () => {
-  host = await startHost()
-})
-afterAll(() => host.close())
+const host = useSharedHost()
 
 const instances = async (name) => (await host.status(name)).instances
 const messages = async (name) => (await host.logLines(name)).map(({ message }) => message)
@@ -93,15 +89,14 @@ describe('scaling', () => {
 
 describe('lifecycle', () => {
   test("start is awaited, and env and ctx hold the plugin's own values", async () => {
-    process.env.ONLY_FOR_THE_HOST = 'yes'
     await host.deploy('context', SOURCE, { version: '1.2.3', env: { GREETING: 'hi' } })
     const { body, headers } = await host.invoke('context/context')
-    delete process.env.ONLY_FOR_THE_HOST
     const id = headers.get('x-request-id')
     expect(body).toMatchObject({ started: 'hi', id, base: '/p/context', name: 'context', version: '1.2.3' })
     expect(body.env).toEqual(body.processEnv)
     expect(body.processEnv.GREETING).toBe('hi')
-    expect(body.processEnv).not.toHaveProperty('ONLY_FOR_THE_HOST')
+    expect(process.env).toHaveProperty('VITEST')
+    expect(body.processEnv).not.toHaveProperty('VITEST')
   })
 
   test.each([

@@ -1,11 +1,7 @@
-import { afterAll, beforeAll, expect, test } from 'vitest'
-import { startHost } from '../helpers/host.js'
+import { expect, test } from 'vitest'
+import { useSharedHost } from '../helpers/use-host.js'
 
-let host
-beforeAll(async () => {
-  host = await startHost()
-})
-afterAll(() => host.close())
+const host = useSharedHost()
 
 async function run(name, topLevel, inHandler, manifest) {
   const source = `${topLevel}\nexport default { fetch() { ${inHandler}; return Response.json(process.pid) } }`

@@ -1,5 +1,5 @@
-import { afterAll, beforeAll, expect, test } from 'vitest'
-import { startHost } from '../helpers/host.js'
+import { expect, test } from 'vitest'
+import { useSharedHost } from '../helpers/use-host.js'
 
 const SOURCE = `export default { async fetch(request) {
   const { pathname } = new URL(request.url)
@@ -10,11 +10,7 @@ const SOURCE = `export default { async fetch(request) {
   return new Response('ok')
 } }`
 
-let host
-beforeAll(async () => {
-  host = await startHost()
-})
-afterAll(() => host.close())
+const host = useSharedHost()
 
 const codeOf = async (path) => (await host.invoke(path)).body.code ?? 'ok'
 

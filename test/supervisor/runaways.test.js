@@ -1,14 +1,10 @@
-import { afterAll, beforeAll, describe, expect, test } from 'vitest'
-import { startHost } from '../helpers/host.js'
+import { describe, expect, test } from 'vitest'
+import { useSharedHost } from '../helpers/use-host.js'
 
 const BLOCK = { blockMs: 300 }
 
-let host
+const host = useSharedHost()
 let plugins = 0
-beforeAll(async () => {
-  host = await startHost()
-})
-afterAll(() => host.close())
 
 describe('blocked', () => {
   test.each([

@@ -1,5 +1,5 @@
-import { afterAll, beforeAll, expect, test } from 'vitest'
-import { startHost } from '../helpers/host.js'
+import { expect, test } from 'vitest'
+import { useSharedHost } from '../helpers/use-host.js'
 
 const SOURCE = `export default { async fetch(request) {
   const { pathname, searchParams } = new URL(request.url)
@@ -19,11 +19,7 @@ const SOURCE = `export default { async fetch(request) {
   return Response.json({ pid: process.pid })
 } }`
 
-let host
-beforeAll(async () => {
-  host = await startHost()
-})
-afterAll(() => host.close())
+const host = useSharedHost()
 
 const kills = (plugin) => host.events({ plugin, type: 'kill' })
 const messages = async (name) => (await host.logLines(name)).map(({ message }) => message)
