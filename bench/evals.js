@@ -3,8 +3,8 @@ import { randomUUID } from 'node:crypto'
 import { readdirSync, readFileSync, rmSync } from 'node:fs'
 import { availableParallelism, cpus } from 'node:os'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { filesHolding } from '../test/calls/traces.js'
 import { spawnHost, tempDir } from '../test/helpers/host.js'
+import { filesHolding } from '../test/helpers/traces.js'
 
 const COUNT = Number(process.argv[2] ?? 1000)
 const CALLERS = 2

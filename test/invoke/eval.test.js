@@ -4,7 +4,7 @@ import { createServer } from 'node:http'
 import { join } from 'node:path'
 import { afterAll, beforeAll, expect, test } from 'vitest'
 import { spawnHost, TOKEN, tempDir } from '../helpers/host.js'
-import { filesHolding } from './traces.js'
+import { filesHolding } from '../helpers/traces.js'
 
 const MARK = 'only_in_the_source'
 const [data, temp] = [tempDir(), tempDir()]
