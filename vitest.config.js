@@ -29,7 +29,7 @@ export default defineConfig({
       {
         extends: true,
         plugins: [refuseTheBuild],
-        test: { name: 'unit', include: [UNIT], sequence: { groupOrder: 1 } },
+        test: { name: 'unit', include: [UNIT], maxWorkers: WORKERS - 1, sequence: { groupOrder: 1 } },
       },
       {
         extends: true,

@@ -7,7 +7,7 @@ const LAYERS = ['files', 'metadata', 'signals', 'processes', 'sockets', 'memory'
 const folder = tempDir()
 afterAll(() => rmSync(folder, { recursive: true, force: true }))
 
-test('doctor prints each layer, and leaves no file behind', async () => {
+test('doctor prints each layer, and leaves no file behind', { tags: ['landlock'] }, async () => {
   const { exitCode, stdout } = await doctor()
   expect(exitCode).toBe(0)
   expect(stdout).toContain('sandbox mode: kernel')

@@ -1,3 +1,4 @@
+// @module-tag landlock
 import { spawn } from 'node:child_process'
 import { createSocket } from 'node:dgram'
 import { once } from 'node:events'
@@ -40,12 +41,13 @@ const PLUGIN = `
   }`
 const FILES = { 'index.js': PLUGIN, 'acts.cjs': readFileSync(ACTS_FILE) }
 
-const root = tempDir()
+let root
 const cleanups = []
 const seen = {}
 let contacts = 0
 
 beforeAll(async () => {
+  root = tempDir()
   const env = { CANARY: VARIABLE }
   const host = await spawnHost(join(root, 'data'), ['--sandbox', 'kernel'], { env })
   cleanups.push(() => host.close())

@@ -1,6 +1,7 @@
 import { readFileSync, rmSync } from 'node:fs'
-import { describe, expect, onTestFinished, test } from 'vitest'
+import { expect, inject, onTestFinished, test } from 'vitest'
 import { spawnHost, tempDir } from '../helpers/host.js'
+import { describeEachMode } from './each-mode.js'
 import { isRunning } from './processes.js'
 
 /** Every process here ends by itself within 30 s, long after a test has given up on it. */
@@ -25,7 +26,7 @@ const PLUGIN = `
     },
   }`
 
-describe.each(['kernel', 'basic'])('in %s mode', (mode) => {
+describeEachMode((mode) => {
   test.each([
     ['with ps', {}],
     ['without ps', { PATH: '/nonexistent' }],
@@ -59,7 +60,7 @@ describe.each(['kernel', 'basic'])('in %s mode', (mode) => {
 })
 
 test('a SIGKILL of the host leaves no builder, even one that cannot notice', async () => {
-  const host = await start('kernel')
+  const host = await start(inject('sandbox'))
   await host.deploy('idle', PLUGIN)
   const children = readFileSync(`/proc/${host.child.pid}/task/${host.child.pid}/children`, 'latin1').trim().split(' ')
   const builder = Number(

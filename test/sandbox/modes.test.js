@@ -9,7 +9,7 @@ import { spawnHost, startHost, tempDir } from '../helpers/host.js'
 const root = tempDir()
 afterAll(() => rmSync(root, { recursive: true, force: true }))
 
-test('the host reports every layer as active in kernel mode', async () => {
+test('the host reports every layer as active in kernel mode', { tags: ['landlock'] }, async () => {
   const host = await startHost()
   onTestFinished(() => host.close())
   const { sandbox } = (await host.api('GET', '/v1/host')).body
@@ -17,7 +17,7 @@ test('the host reports every layer as active in kernel mode', async () => {
   expect(sandbox.layers.map(({ active }) => active)).toEqual(Array(8).fill(true))
 })
 
-test('plugins run in kernel mode from a data folder inside a package', async () => {
+test('plugins run in kernel mode from a data folder inside a package', { tags: ['landlock'] }, async () => {
   const project = join(root, 'project')
   mkdirSync(project)
   writeFileSync(join(project, 'package.json'), '{}')
@@ -48,7 +48,7 @@ test('basic mode stops an accident, and says that it stops no more', async () =>
 })
 
 describe('the launcher', () => {
-  test('runs the script when every step succeeds', async () => {
+  test('runs the script when every step succeeds', { tags: ['landlock'] }, async () => {
     expect(await launch('sound', process.pid)).toEqual({ exitCode: 0, stderr: '', ran: true })
   })
 

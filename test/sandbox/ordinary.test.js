@@ -1,8 +1,9 @@
 import { existsSync, readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import os from 'node:os'
-import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { afterAll, beforeAll, expect, test } from 'vitest'
 import { startHost } from '../helpers/host.js'
+import { describeEachMode } from './each-mode.js'
 
 const ADD_WASM = '0061736d0100000001070160027f7f017f030201000707010361646400000a09010700200020016a0b'
 const NOON = 'new Date(Date.UTC(2024, 6, 1, 12))'
@@ -95,7 +96,7 @@ const FILES = {
   'addon.node': readFileSync(realAddon()),
 }
 
-describe.each(['kernel', 'basic'])('in %s mode', (sandbox) => {
+describeEachMode((sandbox) => {
   let host
   const run = async (name, body) => (await host.invoke(`${name}/${BODIES.indexOf(body)}`)).body
   beforeAll(async () => {

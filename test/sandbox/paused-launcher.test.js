@@ -13,7 +13,9 @@ const child = await sandbox.launch({ memoryMb: 64, scratchMb: 1, subprocess: fal
 child.signal('SIGSTOP')
 setImmediate(() => console.log(String(child.pid)))`
 
-test('a launcher that is paused before it has confined itself does not outlive a killed host', async () => {
+test('a launcher that is paused before it has confined itself does not outlive a killed host', {
+  tags: ['landlock'],
+}, async () => {
   const folder = tempDir()
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }))
   const host = execa(process.execPath, ['--input-type=module', '-e', HOST, SANDBOX.href, folder], { reject: false })

@@ -1,5 +1,5 @@
 import { existsSync, rmSync } from 'node:fs'
-import { describe, expect, onTestFinished, test } from 'vitest'
+import { describe, expect, inject, onTestFinished, test } from 'vitest'
 import { spawnHost, startHost, tempDir } from '../helpers/host.js'
 import { useSharedHost } from '../helpers/use-host.js'
 import { isRunning } from './processes.js'
@@ -68,13 +68,13 @@ describe('disk', () => {
 
   test('a host starts over the deep tree that a killed one left', async () => {
     const data = tempDir()
-    const first = await spawnHost(data, ['--sandbox', 'kernel'])
+    const first = await spawnHost(data, ['--sandbox', inject('sandbox')])
     onTestFinished(() => first.close('SIGKILL'))
     await first.deploy('deep', pluginOf(`${DEEP_TREE}; return new Response('ok')`))
     const { scratch } = (await first.invoke('deep')).body
     await first.invoke('deep/bad')
     await first.close('SIGKILL')
-    const second = await startHost({ data, sandbox: 'kernel' })
+    const second = await startHost({ data, sandbox: inject('sandbox') })
     await expect.poll(() => existsSync(`${scratch}/${'d'.repeat(50)}`)).toBe(false)
     await second.close()
     rmSync(data, { recursive: true })

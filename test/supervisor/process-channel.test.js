@@ -1,5 +1,5 @@
 import { rmSync } from 'node:fs'
-import { expect, onTestFinished, test } from 'vitest'
+import { expect, inject, onTestFinished, test } from 'vitest'
 import { Frame } from '../../dist/protocol/frames.js'
 import { readStat } from '../../dist/sandbox/measure/usage.js'
 import { Sandbox } from '../../dist/sandbox/sandbox.js'
@@ -10,7 +10,7 @@ test('the last frames of a process are read even when a write to it fails first'
   const folder = tempDir()
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }))
   const profile = { memoryMb: 64, scratchMb: 1, subprocess: false, addons: false }
-  const sandbox = await Sandbox.open(folder, 'kernel', [])
+  const sandbox = await Sandbox.open(folder, inject('sandbox'), [])
   onTestFinished(() => sandbox.close())
   const channel = await ProcessChannel.open(await sandbox.launch(profile), { lowPriority: false, throttle() {} })
   const frames = []

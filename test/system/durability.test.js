@@ -10,7 +10,7 @@ test('five SIGKILLs during uploads lose nothing acknowledged and show nothing pa
   expect(stdout).toMatch(/5 kills.*\n.*none lost, none partial/)
 })
 
-test('a full disk gives clear errors and no damage', async () => {
+test('a full disk gives clear errors and no damage', { tags: ['user-namespaces'] }, async () => {
   // The mount exists only in the child's own namespace, and goes with it.
   const onTinyDisk = 'mount -t tmpfs -o size=8m tmpfs "$2" && exec "$0" "$1" "$2"'
   const args = [process.execPath, script('../store/fixtures/full-disk.js'), tempDir()]
