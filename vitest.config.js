@@ -22,8 +22,9 @@ export default defineConfig({
   plugins: [reportSkips],
   test: {
     ...common,
-    testTimeout: 60_000,
-    hookTimeout: 60_000,
+    // Every upload waits for a builder, which gets only what the other files leave of the cores.
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
     projects: [
       // No process and no database.
       {

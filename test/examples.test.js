@@ -75,7 +75,7 @@ test('runaway/burn answers, and is then killed for its CPU use', async () => {
 })
 
 test('the first plugin in the guide works as described', async () => {
-  const guide = readFileSync(join(ROOT, 'docs', 'writing-plugins.md'), 'utf8')
+  const guide = readFileSync(join(ROOT, 'docs', 'guides', 'write-a-plugin.md'), 'utf8')
   const block = (language) => new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'ms').exec(guide)[1]
   const { version } = await host.deploy('visits', { 'index.js': block('js'), 'bulkhead.json': block('json') })
   expect(version).toBe('1.0.0')

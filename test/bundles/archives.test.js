@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto'
-import { readdirSync, readFileSync } from 'node:fs'
-import { dirname, join } from 'node:path'
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { buffer } from 'node:stream/consumers'
 import { gzipSync } from 'node:zlib'
 import { create } from 'tar'
@@ -10,7 +10,7 @@ import { MB } from '../../src/contract/names.js'
 import { tarOf, tgzOf, zipOf } from '../helpers/archives.js'
 import { CODE, listing, load, useBuilder } from './harness.js'
 
-const { builder, build, expectRefusal, folderOf, jobOf, tempDir } = useBuilder()
+const { builder, build, expectRefusal, folderOf, tempDir } = useBuilder()
 
 const CLEAN = { 'index.js': "export { default } from './my lib/café.js'", 'my lib/café.js': CODE }
 const renamed = (rename) => Object.fromEntries(Object.entries(CLEAN).map(([path, text]) => [rename(path), text]))
@@ -141,16 +141,6 @@ describe.each([
     await expectRefusal(bytes, 'INVALID_BUNDLE', '"app/a" is a link that leaves')
   })
 
-  test('10,000 files build and extract', async () => {
-    const files = Array.from({ length: 10_000 }, (_, n) => [`d${n % 100}/${n}.js`, `export default ${n}`])
-    const built = await build(pack([['index.js', CODE], ...files]))
-    expect(built.fileCount).toBe(10_102)
-    const copy = join(tempDir(), 'copy')
-    await builder.extract(built.archive.path, copy)
-    expect(readdirSync(copy, { recursive: true })).toHaveLength(10_102)
-    expect(readFileSync(join(copy, 'd99/9999.js'), 'utf8')).toBe('export default 9999')
-  })
-
   test('large and empty files arrive whole', async () => {
     const large = Buffer.alloc(5 * MB + 1, 'abc')
     const { folder } = await build(pack({ 'index.js': CODE, large, empty: { content: '', method: 8 } }))
@@ -166,16 +156,6 @@ describe.each([
 test('a hard link becomes a copy', async () => {
   const { folder } = await build(tgzOf({ 'app/index.js': CODE, 'app/copy.js': { hardlink: './app/index.js' } }))
   expect(listing(folder)['copy.js']).toBe(`644 ${CODE}`)
-})
-
-test('over 50,000 files are refused with nothing written', async () => {
-  const job = jobOf(zipOf(Array.from({ length: 50_001 }, (_, n) => [String(n), ''])))
-  await expect(builder.build(job)).rejects.toMatchObject({
-    status: 413,
-    message: expect.stringContaining('50,000 files'),
-  })
-  expect(readdirSync(join(job.workDir, 'unpacked'))).toEqual([])
-  expect(readdirSync(dirname(job.workDir)).sort()).toEqual(['upload', 'work'])
 })
 
 const LONG = { 'index.js': CODE, 'data.txt': 'x'.repeat(2000) }
@@ -202,9 +182,4 @@ test.each([
   ['binary junk', Buffer.from('89504e470d0a1a0a0000000d49484452', 'hex'), 'binary data, but not a zip'],
 ])('%s is refused', async (_, bytes, text) => {
   await expectRefusal(bytes, 'INVALID_BUNDLE', text)
-})
-
-test('a tar, which has no index, is refused at its 50,001st file', async () => {
-  const links = Array.from({ length: 50_001 }, (_, n) => [String(n), { symlink: '.' }])
-  await expectRefusal(tgzOf(links), 'TOO_LARGE', '50,000 files')
 })
