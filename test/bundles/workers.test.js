@@ -12,17 +12,18 @@ import { tgzOf } from '../helpers/archives.js'
 import { CODE, useBuilder } from './harness.js'
 
 /** Every process that this one has started since the list was last emptied. */
-const children = []
-const note = (message) => children.push(message.process)
+const started = []
+const note = (message) => started.push(message.process)
 subscribe('child_process', note)
 afterAll(() => unsubscribe('child_process', note))
+const workers = () => started.filter(({ spawnargs }) => spawnargs.at(-1).endsWith(join('workers', 'main.js')))
 
 const { build, builder, jobOf, tempDir } = useBuilder()
 
 const task = () => ({ kind: 'build', job: { ...jobOf(CODE), ceilings: DEFAULT_CEILINGS } })
 
 function poolOf(options) {
-  children.length = 0
+  started.length = 0
   const pool = new WorkerPool({ maxWorkers: 1, maxQueued: 8, niceness: 10, taskMs: 30_000, idleMs: 30_000, ...options })
   onTestFinished(() => pool.close())
   return pool
@@ -31,34 +32,34 @@ function poolOf(options) {
 /** Leaves the pool with one worker, which is frozen and so never finishes a task. */
 async function stall(pool) {
   await pool.run(task())
-  process.kill(children[0].pid, 'SIGSTOP')
+  process.kill(workers()[0].pid, 'SIGSTOP')
 }
 
 test('workers are few, reused and niced', async () => {
   const pool = poolOf({ maxWorkers: 2 })
   const results = await Promise.all(Array.from({ length: 8 }, () => pool.run(task())))
   expect(results.map(({ entry }) => entry)).toEqual(Array(8).fill('index.js'))
-  expect(children).toHaveLength(2)
-  expect(getPriority(children[0].pid)).toBeGreaterThanOrEqual(10)
+  expect(workers()).toHaveLength(2)
+  expect(getPriority(workers()[0].pid)).toBeGreaterThanOrEqual(10)
 })
 
 test('an idle worker ends, and the next task starts another', async () => {
   const pool = poolOf({ idleMs: 1 })
   await pool.run(task())
-  await children[0]
+  await workers()[0]
   expect((await pool.run(task())).entry).toBe('index.js')
-  expect(children).toHaveLength(2)
+  expect(workers()).toHaveLength(2)
 })
 
 test('a task past its time limit is killed', async () => {
   await expect(poolOf({ taskMs: 1 }).run(task())).rejects.toThrow('took over 0.001 s to process')
-  expect(children[0].signalCode).toBe('SIGKILL')
+  expect(workers()[0].signalCode).toBe('SIGKILL')
 })
 
 test('a worker that dies fails only its own task', async () => {
   const pool = poolOf()
   const [first, second] = [pool.run(task()), pool.run(task())]
-  process.kill(children[0].pid, 'SIGKILL')
+  process.kill(workers()[0].pid, 'SIGKILL')
   await expect(first).rejects.toMatchObject({ code: 'INTERNAL_ERROR', message: expect.stringContaining('SIGKILL') })
   expect((await second).entry).toBe('index.js')
 })
@@ -74,7 +75,7 @@ test('the queue is bounded, and an abort frees a place in it or a worker', async
   const third = pool.run(task())
   running.abort(new Error('hung up'))
   await expect(first).rejects.toThrow('hung up')
-  expect(children[0].signalCode).toBe('SIGKILL')
+  expect(workers()[0].signalCode).toBe('SIGKILL')
   expect((await third).entry).toBe('index.js')
 })
 
@@ -83,15 +84,15 @@ test('closing ends the workers and refuses every task', async () => {
   await stall(pool)
   const outcomes = Promise.allSettled([pool.run(task()), pool.run(task())])
   await pool.close()
-  expect(children[0].signalCode).toBe('SIGKILL')
+  expect(workers()[0].signalCode).toBe('SIGKILL')
   expect((await outcomes).map(({ reason }) => reason.code)).toEqual(['OVERLOADED', 'OVERLOADED'])
   await expect(pool.run(task())).rejects.toThrow('shutting down')
 })
 
 test('a worker exits when its host goes away', async () => {
   await poolOf().run(task())
-  children[0].disconnect()
-  expect((await children[0]).exitCode).toBe(0)
+  workers()[0].disconnect()
+  expect((await workers()[0]).exitCode).toBe(0)
 })
 
 test('an idle worker does not keep its host alive', async () => {
@@ -106,14 +107,14 @@ test('an idle worker does not keep its host alive', async () => {
 test('extraction does not wait for builds', async () => {
   const small = await build(CODE)
   const large = await build(tgzOf({ 'index.js': CODE, data: Buffer.alloc(2 * MB) }))
-  children.length = 0
+  started.length = 0
   const busy = new Builder({ ceilings: DEFAULT_CEILINGS })
   onTestFinished(() => busy.close())
   void Promise.allSettled([busy.build(jobOf(CODE)), busy.build(jobOf(CODE))])
-  for (const child of children) process.kill(child.pid, 'SIGSTOP')
+  for (const child of workers()) process.kill(child.pid, 'SIGSTOP')
   const dir = tempDir()
   await busy.extract(small.archive.path, join(dir, 'small'))
-  expect(children).toHaveLength(2)
+  expect(workers()).toHaveLength(2)
   await busy.extract(large.archive.path, join(dir, 'large'))
   expect(readFileSync(join(dir, 'small/index.js'), 'utf8')).toBe(CODE)
   expect(statSync(join(dir, 'large/data')).size).toBe(2 * MB)
