@@ -16,7 +16,7 @@ try {
   for (const data of folders) nodes.push(await spawnHost(data, [], { env }))
   const delays = []
   for (let edition = 0; edition < UPLOADS; edition++) {
-    await Promise.all(nodes.map(settled))
+    await settled(...nodes)
     await nodes[edition % nodes.length].deploy('app', `export default () => new Response('${edition}')`)
     const acknowledgedAt = performance.now()
     await Promise.all(nodes.map((node) => served(node, String(edition), acknowledgedAt)))

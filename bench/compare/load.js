@@ -21,17 +21,3 @@ export async function load(url, expected, { connections = 64, seconds }) {
     throw new Error(`${result.errors} wrong or failed replies from ${url}`)
   return result
 }
-
-/** Warms each contender up with two runs, then runs them in turn, a different one first in each round. Gives their runs by name. */
-export async function interleave(contenders, rounds) {
-  const names = Object.keys(contenders)
-  const runs = Object.fromEntries(names.map((name) => [name, []]))
-  for (const name of [...names, ...names]) await contenders[name]()
-  for (let round = 0; round < rounds; round++) {
-    for (const index of names.keys()) {
-      const name = names[(index + round) % names.length]
-      runs[name].push(await contenders[name]())
-    }
-  }
-  return runs
-}

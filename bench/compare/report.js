@@ -10,6 +10,12 @@ export function figure(label, values, unit) {
   return median(values)
 }
 
+/** Prints a `figure` for each contender of a series, and gives their medians by name. */
+export function figures({ label, unit, runs }) {
+  console.log(`  ${label}`)
+  return Object.fromEntries(Object.entries(runs).map(([name, values]) => [name, figure(`  ${name}`, values, unit)]))
+}
+
 /** `bound` is `{ atLeast }` or `{ atMost }`. A miss makes the run exit 1. */
 export function target(label, value, { atLeast, atMost }) {
   const met = atLeast === undefined ? value <= atMost : value >= atLeast
@@ -18,6 +24,6 @@ export function target(label, value, { atLeast, atMost }) {
   if (!met) process.exitCode = 1
 }
 
-function show(value) {
+export function show(value) {
   return value.toLocaleString('en', { maximumSignificantDigits: 3 })
 }

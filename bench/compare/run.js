@@ -1,29 +1,64 @@
-// Measures Bulkhead beside its peers: npm run bench -- [--rounds 5] [--seconds 2] [measure ...]
+// Measures Bulkhead beside its peers, and beside another commit of itself: npm run bench -- --help
 import { execSync } from 'node:child_process'
 import { existsSync } from 'node:fs'
 import { cpus } from 'node:os'
-import { parseArgs } from 'node:util'
+import { Argument, Command, InvalidArgumentError } from 'commander'
+import { compareBuilds, printComparison } from './against.js'
+import { buildCommit, OURS } from './builds.js'
+import { cleanUpAtExit } from './cleanup.js'
 import { density } from './measures/density.js'
 import { neighbours } from './measures/neighbours.js'
 import { coldStart, memory } from './measures/processes.js'
 import { echo, echoStream, express, hono, json, latency } from './measures/requests.js'
 import { withServers } from './servers.js'
 
+/**
+ * A measure takes the means to start servers and `{ builds, peers, rounds, seconds }`. It prints its figures and
+ * targets, and returns the series on which builds are compared: `{ label, unit, higherIsBetter, runs }`, where `runs`
+ * has one value a round under each contender's name.
+ */
 const MEASURES = { json, latency, hono, echo, echoStream, express, coldStart, memory, neighbours, density }
 
-const { values, positionals } = parseArgs({
-  allowPositionals: true,
-  options: { rounds: { type: 'string', default: '5' }, seconds: { type: 'string', default: '2' } },
-})
-const unknown = positionals.find((name) => !Object.hasOwn(MEASURES, name))
-if (unknown) throw new Error(`There is no measure "${unknown}". Choose from: ${Object.keys(MEASURES).join(', ')}`)
+const EXIT_CANNOT_MEASURE = 2
 
-if (!existsSync(new URL('node_modules', import.meta.url))) {
-  execSync('npm ci --ignore-scripts --no-audit --no-fund', { cwd: new URL('.', import.meta.url), stdio: 'inherit' })
+const program = new Command('npm run bench --')
+  .addArgument(new Argument('[measure...]', 'all of them by default').choices(Object.keys(MEASURES)))
+  .option('--against <ref>', 'build this commit and compare with it; only a loss to it then exits 1')
+  .option('--no-peers', 'leave out workerd and the other servers')
+  .option('--rounds <count>', 'runs of each contender (default: 5, or 8 with --against)', count)
+  .option('--seconds <count>', 'length of a run (default: 2, or 1 with --against)', count)
+  .exitOverride(({ exitCode }) => process.exit(exitCode && EXIT_CANNOT_MEASURE))
+  .parse()
+
+cleanUpAtExit()
+try {
+  await main(program.args.length > 0 ? program.args : Object.keys(MEASURES), program.opts())
+} catch (error) {
+  console.error(`error: ${error.message}${error.cause ? ` (${error.cause.message})` : ''}`)
+  process.exitCode = EXIT_CANNOT_MEASURE
 }
-console.log(`${cpus().length} cores of ${cpus()[0].model}, Node ${process.version}`)
-const settings = { rounds: Number(values.rounds), seconds: Number(values.seconds) }
-for (const name of positionals.length > 0 ? positionals : Object.keys(MEASURES)) {
-  console.log(`\n${name}`)
-  await withServers((servers) => MEASURES[name](servers, settings))
+
+async function main(names, { against, ...given }) {
+  const comparing = against !== undefined
+  // Many short rounds tell two builds apart better than a few long ones.
+  const length = comparing ? { rounds: 8, seconds: 1 } : { rounds: 5, seconds: 2 }
+  const settings = { ...length, ...given, builds: comparing ? [OURS, await buildCommit(against)] : [OURS] }
+  if (!existsSync(new URL('node_modules', import.meta.url))) {
+    execSync('npm ci --ignore-scripts --no-audit --no-fund', { cwd: new URL('.', import.meta.url), stdio: 'inherit' })
+  }
+  console.log(`${cpus().length} cores of ${cpus()[0].model}, Node ${process.version}`)
+  const rows = {}
+  for (const name of names) {
+    console.log(`\n${name}`)
+    const run = (chosen) => withServers((servers) => MEASURES[name](servers, chosen))
+    if (comparing) rows[name] = await compareBuilds(run, settings)
+    else await run(settings)
+  }
+  // Some targets are met by less than the noise, so a miss must not fail a comparison.
+  if (comparing) process.exitCode = printComparison(rows, settings.builds) > 0 ? 1 : 0
+}
+
+function count(text) {
+  if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError('Give a whole number above 0.')
+  return Number(text)
 }

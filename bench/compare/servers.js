@@ -7,7 +7,8 @@ import { setTimeout } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { build } from 'esbuild'
 import { execa } from 'execa'
-import { spawnHost, tempDir } from '../../test/helpers/host.js'
+import { killAtExit, tempDir } from './cleanup.js'
+import { serve } from './host.js'
 
 const appFile = (name) => fileURLToPath(new URL(`apps/${name}`, import.meta.url))
 
@@ -29,7 +30,9 @@ export async function withServers(measure) {
 
   async function start(file, argsFor) {
     const port = await freePort()
-    const server = execa(file, argsFor(port), { env: { PORT: String(port) }, reject: false })
+    const server = killAtExit(
+      execa(file, argsFor(port), { env: { PORT: String(port) }, detached: true, reject: false }),
+    )
     stops.push(() => server.kill('SIGKILL') && server)
     const url = `http://127.0.0.1:${port}`
     for (let tries = 0; tries < 200; tries++) {
@@ -41,10 +44,19 @@ export async function withServers(measure) {
 
   const servers = {
     folder,
-    async bulkhead(data = folder()) {
-      const host = await spawnHost(data, ['--sandbox', 'kernel'])
+    async bulkhead(build, data = folder()) {
+      const host = await serve(build, data)
       stops.push(() => host.close())
       return host
+    },
+    /** A host of each build, by the build's name, with `source` deployed as `app`. */
+    async withApp(builds, source) {
+      const hosts = {}
+      for (const build of builds) {
+        hosts[build.name] = await servers.bulkhead(build)
+        await hosts[build.name].deploy('app', source)
+      }
+      return hosts
     },
     node(name, source) {
       const file = source === undefined ? appFile(name) : join(folder(), name)
@@ -61,15 +73,17 @@ export async function withServers(measure) {
     },
   }
   try {
-    await measure(servers)
+    return await measure(servers)
   } finally {
     for (const stop of stops.reverse()) await stop()
   }
 }
 
-/** Waits until the host's pool is full again. */
-export async function settled(host) {
-  while ((await host.api('GET', '/v1/host')).body.processes.blank < 2) await setTimeout(50)
+/** Waits until each host's pool is full again. */
+export async function settled(...hosts) {
+  for (const host of hosts) {
+    while ((await host.api('GET', '/v1/host')).body.processes.blank < 2) await setTimeout(50)
+  }
 }
 
 function workerdConfig(port) {

@@ -1,69 +1,109 @@
+import { readFileSync } from 'node:fs'
 import { setTimeout } from 'node:timers/promises'
-import { readStat } from '../../../dist/sandbox/measure/usage.js'
-import { openStore } from '../../../dist/store/store.js'
-import { HELLO, interleave, load } from '../load.js'
-import { figure, target } from '../report.js'
+import { execaNode } from 'execa'
+import { HELLO, load } from '../load.js'
+import { figures, target } from '../report.js'
+import { interleave, mapValues, pluck } from '../rounds.js'
 import { bundled, settled } from '../servers.js'
 import { expectHello, timed } from './processes.js'
 
 const STORED = 10_000
 const RUNNING = 200
+/** The copies are made by replacing this text, so it must occur nowhere else in a stored record. */
+const PLUGIN = 'crowd'
+const MS_PER_TICK = 10
 
 export async function density(servers, settings) {
   const source = await bundled('json.js')
-  const [emptyData, fullData] = [servers.folder(), servers.folder()]
-  const seed = await servers.bulkhead(fullData)
-  await seed.deploy('app', source)
-  await seed.close()
-  await cloneRecord(fullData)
+  const setups = {}
+  for (const build of settings.builds) {
+    setups[build.name] = { build, full: await fullDataFolder(servers, build, source), empty: servers.folder() }
+  }
+  const starts = await startUp(servers, setups, settings)
 
-  const startUp = (data) => async () => {
+  const hosts = {}
+  for (const [name, { build, full, empty }] of Object.entries(setups)) {
+    hosts[name] = { full: await servers.bulkhead(build, full), single: await servers.bulkhead(build, empty) }
+    await hosts[name].single.deploy(PLUGIN, source)
+    await wake(hosts[name].full)
+  }
+  return [...starts, await idleCpu(hosts, settings), ...(await throughput(hosts, settings))]
+}
+
+async function fullDataFolder(servers, build, source) {
+  const data = servers.folder()
+  const host = await servers.bulkhead(build, data)
+  await host.deploy(PLUGIN, source)
+  await host.close()
+  await execaNode(new URL('copy-plugin.js', import.meta.url), [data, PLUGIN, String(STORED - 1)])
+  return data
+}
+
+async function startUp(servers, setups, { rounds }) {
+  const start = async (build, data) => {
     let host
     const ms = await timed(async () => {
-      host = await servers.bulkhead(data)
+      host = await servers.bulkhead(build, data)
     })
     await host.close()
     return ms
   }
-  const starts = await interleave({ full: startUp(fullData), empty: startUp(emptyData) }, settings.rounds)
-  const startRatio =
-    figure('start-up with 10,000 plugins', starts.full, 'ms') / figure('start-up, empty', starts.empty, 'ms')
-  target('start-up against an empty host', startRatio, { atMost: 3 })
-
-  const [full, single] = [await servers.bulkhead(fullData), await servers.bulkhead(emptyData)]
-  await single.deploy('app', source)
-  const names = ['app', ...Array.from({ length: RUNNING - 1 }, (_, index) => `copy-${index + 1}`)]
-  const wake = async () => {
-    for (let name = names.pop(); name; name = names.pop()) await expectHello(`${full.gatewayUrl}/p/${name}`)
-  }
-  await Promise.all([wake(), wake()])
-  await settled(full)
-  const { running } = (await full.api('GET', '/v1/host')).body.processes
-  if (running < RUNNING) throw new Error(`Only ${running} processes are running`)
-
-  await setTimeout(5000)
-  const idle = []
-  for (let round = 0; round < settings.rounds; round++) {
-    const before = readStat(full.child.pid).cpuMs
-    const ms = await timed(() => setTimeout(2000))
-    idle.push((100 * (readStat(full.child.pid).cpuMs - before)) / ms)
-  }
-  target('idle host, % of a core', figure('idle host with 200 running', idle, '%'), { atMost: 5 })
-
-  const rate = (host) => async () => (await load(`${host.gatewayUrl}/p/app`, HELLO, settings)).perSecond
-  const rates = await interleave({ full: rate(full), single: rate(single) }, settings.rounds)
-  const ratio =
-    figure('one of 200 running', rates.full, 'requests/s') / figure('the only plugin', rates.single, 'requests/s')
-  target('throughput against one plugin', ratio, { atLeast: 0.9 })
+  const turn =
+    ({ build, full, empty }) =>
+    async () => ({ full: await start(build, full), empty: await start(build, empty) })
+  const runs = await interleave(mapValues(setups, turn), rounds, 1)
+  const series = [
+    { label: 'start-up with 10,000 plugins', unit: 'ms', runs: pluck(runs, 'full') },
+    { label: 'start-up, empty', unit: 'ms', runs: pluck(runs, 'empty') },
+  ]
+  const [full, empty] = series.map(figures)
+  target('start-up against an empty host', full.Bulkhead / empty.Bulkhead, { atMost: 3 })
+  return series
 }
 
-/** Straight into the store, since 10,000 trial loads would take most of an hour. */
-async function cloneRecord(dataDir) {
-  const store = await openStore({ dataDir, node: 'bench', log: console })
-  const [record] = (await store.plugins.changesSince(0)).changed
-  for (let index = 1; index < STORED; index++) {
-    const name = `copy-${index}`
-    await store.plugins.change(name, () => ({ plugin: { ...record, name } }))
+/** Starts the original and the last copies, which also shows that the host has read them all. */
+async function wake(host) {
+  const names = [PLUGIN, ...Array.from({ length: RUNNING - 1 }, (_, index) => `${PLUGIN}-${STORED - 1 - index}`)]
+  const wakeInTurn = async () => {
+    for (let name = names.pop(); name; name = names.pop()) await expectHello(host.url(name))
   }
-  await store.close()
+  await Promise.all([wakeInTurn(), wakeInTurn()])
+  await settled(host)
+  const { running } = (await host.api('GET', '/v1/host')).body.processes
+  if (running < RUNNING) throw new Error(`Only ${running} processes are running`)
+}
+
+async function idleCpu(hosts, { rounds }) {
+  await setTimeout(5000)
+  const runs = mapValues(hosts, () => [])
+  for (let round = 0; round < rounds; round++) {
+    const before = mapValues(hosts, ({ full }) => cpuMs(full.pid))
+    const ms = await timed(() => setTimeout(2000))
+    for (const [name, { full }] of Object.entries(hosts)) runs[name].push((100 * (cpuMs(full.pid) - before[name])) / ms)
+  }
+  const series = { label: 'idle host with 200 running', unit: '% of a core', runs }
+  target('idle host, % of a core', figures(series).Bulkhead, { atMost: 5 })
+  return series
+}
+
+async function throughput(hosts, settings) {
+  const rate = async (host) => (await load(host.url(PLUGIN), HELLO, settings)).perSecond
+  const turn =
+    ({ full, single }) =>
+    async () => ({ full: await rate(full), single: await rate(single) })
+  const runs = await interleave(mapValues(hosts, turn), settings.rounds)
+  const series = [
+    { label: 'one of 200 running', unit: 'requests/s', higherIsBetter: true, runs: pluck(runs, 'full') },
+    { label: 'the only plugin', unit: 'requests/s', higherIsBetter: true, runs: pluck(runs, 'single') },
+  ]
+  const [full, single] = series.map(figures)
+  target('throughput against one plugin', full.Bulkhead / single.Bulkhead, { atLeast: 0.9 })
+  return series
+}
+
+/** User and system time, with that of the children that have ended: fields 14 to 17 in proc_pid_stat(5). */
+function cpuMs(pid) {
+  const stat = readFileSync(`/proc/${pid}/stat`, 'latin1')
+  const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ')
+  return fields.slice(11, 15).reduce((sum, ticks) => sum + Number(ticks), 0) * MS_PER_TICK
 }

@@ -4,43 +4,60 @@ import { readFileSync } from 'node:fs'
 import { get } from 'node:http'
 import { text } from 'node:stream/consumers'
 import { setTimeout } from 'node:timers/promises'
+import { killAtExit } from '../cleanup.js'
 import { HELLO } from '../load.js'
-import { figure, target } from '../report.js'
+import { figures, target } from '../report.js'
+import { interleave, mapValues } from '../rounds.js'
 import { bundled, settled } from '../servers.js'
 
 /** With the environment of a plugin: a variable such as NODE_EXTRA_CA_CERTS makes Node slower and bigger. */
 const BARE = { env: {} }
+const BARE_NODE = 'bare Node after one Response'
 
-export async function coldStart(servers, { rounds }) {
-  const host = await servers.bulkhead()
-  await host.deploy('app', await bundled('json.js'))
-  const [cold, bare] = [[], []]
-  for (let run = 0; run < rounds * 4; run++) {
+export async function coldStart(servers, { builds, rounds }) {
+  const hosts = await servers.withApp(builds, await bundled('json.js'))
+  const everyHost = Object.values(hosts)
+  const contenders = mapValues(hosts, (host) => async () => {
     await host.api('POST', '/v1/plugins/app/kill')
-    await settled(host)
-    bare.push(await timed(() => spawnSync(process.execPath, ['-e', '0'], BARE)))
-    cold.push(await timed(() => expectHello(`${host.gatewayUrl}/p/app`)))
+    await settled(...everyHost)
+    return timed(() => expectHello(host.url('app')))
+  })
+  contenders['node -e 0'] = async () => {
+    await settled(...everyHost)
+    return timed(() => spawnSync(process.execPath, ['-e', '0'], BARE))
   }
-  const ratio = figure('first response from the pool', cold, 'ms') / figure('node -e 0', bare, 'ms')
-  target('cold start against node -e 0', ratio, { atMost: 0.25 })
+  const series = {
+    label: 'first response from the pool',
+    unit: 'ms',
+    runs: await interleave(contenders, rounds * 4, 0),
+  }
+  const ms = figures(series)
+  target('cold start against node -e 0', ms.Bulkhead / ms['node -e 0'], { atMost: 0.25 })
+  return [series]
 }
 
-export async function memory(servers, { rounds }) {
-  const host = await servers.bulkhead()
-  await host.deploy('app', await bundled('json.js'))
-  const [plugin, bare] = [[], []]
-  for (let run = 0; run < rounds; run++) {
-    await host.api('POST', '/v1/plugins/app/kill')
-    await expectHello(`${host.gatewayUrl}/p/app`)
-    const node = spawn(process.execPath, ['-e', 'new Response(""); setTimeout(() => {}, 10000)'], BARE)
+export async function memory(servers, { builds, rounds }) {
+  const hosts = await servers.withApp(builds, await bundled('json.js'))
+  const runs = { ...mapValues(hosts, () => []), [BARE_NODE]: [] }
+  for (let round = 0; round < rounds; round++) {
+    for (const host of Object.values(hosts)) {
+      await host.api('POST', '/v1/plugins/app/kill')
+      await expectHello(host.url('app'))
+    }
+    const script = 'new Response(""); setTimeout(() => {}, 10000)'
+    const node = killAtExit(spawn(process.execPath, ['-e', script], { ...BARE, detached: true }))
     await setTimeout(1500)
-    plugin.push(privateMb((await host.status('app')).instances[0].pid))
-    bare.push(privateMb(node.pid))
+    for (const [name, host] of Object.entries(hosts)) {
+      runs[name].push(privateMb((await host.api('GET', '/v1/plugins/app')).body.instances[0].pid))
+    }
+    runs[BARE_NODE].push(privateMb(node.pid))
     node.kill()
     await once(node, 'exit')
   }
-  const ratio = figure('idle plugin process', plugin, 'MB') / figure('bare Node after one Response', bare, 'MB')
-  target('private memory against bare Node', ratio, { atMost: 1.3 })
+  const series = { label: 'private memory of an idle process', unit: 'MB', runs }
+  const mb = figures(series)
+  target('private memory against bare Node', mb.Bulkhead / mb[BARE_NODE], { atMost: 1.3 })
+  return [series]
 }
 
 export async function timed(work) {

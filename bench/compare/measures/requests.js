@@ -1,29 +1,35 @@
-import { HELLO, interleave, load } from '../load.js'
-import { figure, target } from '../report.js'
+import { HELLO, load } from '../load.js'
+import { figures, target } from '../report.js'
+import { interleave, mapValues, pluck } from '../rounds.js'
 import { bundled, settled } from '../servers.js'
 
 const USER = ['{"id":"7","q":"x"}']
 const USER_PATH = '/users/7?q=x'
 
 export async function json(servers, settings) {
-  const urls = await againstWorkerd(servers, 'json.js')
-  const all = {
-    ...urls,
-    Fastify: await servers.node('fastify.js'),
-    'functions-framework': await servers.node('functions-framework.js'),
+  const urls = await againstWorkerd(servers, settings, 'json.js')
+  if (settings.peers) {
+    urls.Fastify = await servers.node('fastify.js')
+    urls['functions-framework'] = await servers.node('functions-framework.js')
   }
-  const runs = await race(all, '/', HELLO, settings)
-  const rate = figures(runs, 'perSecond', 'requests/s')
-  const p99 = figures(runs, 'p99Us', 'µs at p99')
-  target('throughput against workerd', rate.Bulkhead / rate.workerd, { atLeast: 1.1 })
-  target('throughput against Fastify', rate.Bulkhead / rate.Fastify, { atLeast: 0.65 })
-  target('p99 against workerd', p99.Bulkhead / p99.workerd, { atMost: 1 })
+  const runs = await race(urls, '/', HELLO, settings)
+  const series = [throughputOf(runs), { label: 'p99', unit: 'µs', runs: pluck(runs, 'p99Us') }]
+  const [rate, p99] = series.map(figures)
+  if (settings.peers) {
+    target('throughput against workerd', rate.Bulkhead / rate.workerd, { atLeast: 1.1 })
+    target('throughput against Fastify', rate.Bulkhead / rate.Fastify, { atLeast: 0.65 })
+    target('p99 against workerd', p99.Bulkhead / p99.workerd, { atMost: 1 })
+  }
+  return series
 }
 
 export async function latency(servers, settings) {
-  const runs = await race(await againstWorkerd(servers, 'json.js'), '/', HELLO, { ...settings, connections: 1 })
-  const p50 = figures(runs, 'p50Us', 'µs median')
-  target('one connection against workerd', p50.Bulkhead / p50.workerd, { atMost: 1.5 })
+  const urls = await againstWorkerd(servers, settings, 'json.js')
+  const runs = await race(urls, '/', HELLO, { ...settings, connections: 1 })
+  const series = { label: 'median with one connection', unit: 'µs', runs: pluck(runs, 'p50Us') }
+  const p50 = figures(series)
+  if (settings.peers) target('one connection against workerd', p50.Bulkhead / p50.workerd, { atMost: 1.5 })
+  return [series]
 }
 
 export const hono = (servers, settings) => throughput(servers, settings, 'hono.js', USER_PATH, USER)
@@ -32,43 +38,41 @@ export const echoStream = (servers, settings) => throughput(servers, settings, '
 
 export async function express(servers, settings) {
   const source = await bundled('express.cjs')
-  const urls = { Bulkhead: await plugin(servers, source), direct: await servers.node('express.cjs', source) }
-  const rate = figures(await race(urls, USER_PATH, USER, settings), 'perSecond', 'requests/s')
-  target('throughput against the app run directly', rate.Bulkhead / rate.direct, { atLeast: 0.7 })
+  const urls = await pluginUrls(servers, settings, source)
+  if (settings.peers) urls.direct = await servers.node('express.cjs', source)
+  const series = throughputOf(await race(urls, USER_PATH, USER, settings))
+  const rate = figures(series)
+  if (settings.peers) target('throughput against the app run directly', rate.Bulkhead / rate.direct, { atLeast: 0.7 })
+  return [series]
 }
 
 async function throughput(servers, settings, app, path, expected) {
-  const runs = await race(await againstWorkerd(servers, app), path, expected, settings)
-  const rate = figures(runs, 'perSecond', 'requests/s')
-  target('throughput against workerd', rate.Bulkhead / rate.workerd, { atLeast: 0.9 })
+  const series = throughputOf(await race(await againstWorkerd(servers, settings, app), path, expected, settings))
+  const rate = figures(series)
+  if (settings.peers) target('throughput against workerd', rate.Bulkhead / rate.workerd, { atLeast: 0.9 })
+  return [series]
 }
 
-async function againstWorkerd(servers, app) {
+async function againstWorkerd(servers, settings, app) {
   const source = await bundled(app)
-  return { Bulkhead: await plugin(servers, source), workerd: await servers.workerd(source) }
+  const urls = await pluginUrls(servers, settings, source)
+  if (settings.peers) urls.workerd = await servers.workerd(source)
+  return urls
 }
 
-async function plugin(servers, source) {
-  const host = await servers.bulkhead()
-  await host.deploy('app', source)
-  await host.invoke('app/')
-  await settled(host)
-  return `${host.gatewayUrl}/p/app`
+async function pluginUrls(servers, { builds }, source) {
+  const hosts = await servers.withApp(builds, source)
+  const urls = mapValues(hosts, (host) => host.url('app'))
+  for (const url of Object.values(urls)) await (await fetch(`${url}/`)).text()
+  await settled(...Object.values(hosts))
+  return urls
 }
 
 function race(urls, path, expected, settings) {
-  const contenders = Object.entries(urls).map(([name, url]) => [name, () => load(url + path, expected, settings)])
-  return interleave(Object.fromEntries(contenders), settings.rounds)
+  const contenders = mapValues(urls, (url) => () => load(url + path, expected, settings))
+  return interleave(contenders, settings.rounds)
 }
 
-function figures(runs, key, unit) {
-  const medians = Object.entries(runs).map(([name, results]) => [
-    name,
-    figure(
-      name,
-      results.map((result) => result[key]),
-      unit,
-    ),
-  ])
-  return Object.fromEntries(medians)
+function throughputOf(runs) {
+  return { label: 'throughput', unit: 'requests/s', higherIsBetter: true, runs: pluck(runs, 'perSecond') }
 }

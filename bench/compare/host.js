@@ -1,0 +1,39 @@
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { createInterface } from 'node:readline'
+import { text } from 'node:stream/consumers'
+import { killAtExit } from './cleanup.js'
+
+const TOKEN = 'bench-admin-token-0123456789'
+
+/** Runs `bulkhead serve` of any build. Only released flags and routes are used, so that every commit can be driven. */
+export async function serve({ name, bin }, data) {
+  const args = [bin, 'serve', '--port', '0', '--admin-port', '0', '--data', data, '--sandbox', 'kernel']
+  const env = { ...process.env, BULKHEAD_ADMIN_TOKEN: TOKEN }
+  const child = killAtExit(spawn(process.execPath, args, { env, detached: true, stdio: ['ignore', 'pipe', 'pipe'] }))
+  const exited = once(child, 'exit')
+  const stderr = text(child.stderr)
+  const { gatewayUrl, adminUrl } = await new Promise((resolve, reject) => {
+    createInterface(child.stdout).on('line', (line) => {
+      if (line.includes('"msg":"listening"')) resolve(JSON.parse(line))
+    })
+    exited.then(async ([code]) => reject(new Error(`${name} exited with ${code}: ${await stderr}`)), reject)
+  })
+
+  async function api(method, path, body) {
+    const response = await fetch(adminUrl + path, { method, body, headers: { authorization: `Bearer ${TOKEN}` } })
+    if (!response.ok) throw new Error(`${name} answered ${method} ${path} with ${await response.text()}`)
+    return { body: await response.json() }
+  }
+
+  return {
+    pid: child.pid,
+    api,
+    url: (plugin) => `${gatewayUrl}/p/${plugin}`,
+    deploy: (plugin, source) => api('POST', `/v1/plugins/${plugin}/versions?filename=index.js`, new Blob([source])),
+    async close() {
+      child.kill()
+      await exited
+    },
+  }
+}
