@@ -17,6 +17,7 @@ export function tryRoutes(app: Admin, { catalog, hostInfo }: AdminDeps): void {
     {
       config: { scope: 'invoke' },
       schema: {
+        operationId: 'postV1PluginsNameTry',
         summary: 'Send a plugin one request through the gateway',
         params: Type.Object({ name: NameAndRef }),
         body: TryRequestSchema,
