@@ -103,7 +103,8 @@ test("the document has every route but the dashboard's files", () => {
 test('operations have distinct ids, known tags, their path parameters and valid schemas', () => {
   expect(document.openapi).toBe('3.1.0')
   expect(new Set(operations.map(({ operationId }) => operationId)).size).toBe(operations.length)
-  for (const { path, tags, parameters } of operations) {
+  for (const { path, operationId, tags, parameters } of operations) {
+    expect(operationId, path).toMatch(/^[a-z]\w+$/)
     expect(document.tags).toContainEqual({ name: tags[0] })
     const inPath = parameters.filter((parameter) => parameter.in === 'path' && parameter.required)
     expect(inPath.map(({ name }) => `{${name}}`)).toEqual(path.match(/{\w+}/g) ?? [])
@@ -116,6 +117,14 @@ test('operations have distinct ids, known tags, their path parameters and valid 
     'application/octet-stream',
     'application/json',
   ])
+})
+
+test('a body is required if it has a required field, and path parameters come first', () => {
+  const byId = Object.fromEntries(operations.map((operation) => [operation.operationId, operation]))
+  expect(byId.callExport.requestBody.required).toBe(false)
+  expect(byId.putSecret.requestBody.required).toBe(true)
+  expect(byId.uploadVersion.requestBody.required).toBe(true)
+  expect([...new Set(byId.listLogs.parameters.map((parameter) => parameter.in))]).toEqual(['path', 'query', 'header'])
 })
 
 test('every operation has a case that succeeds', () => {

@@ -6,7 +6,7 @@ export function renderPage({ info, tags, paths, components }: ApiDocument): stri
   const operations = Object.entries(paths).flatMap(([path, methods]) =>
     Object.entries(methods).map(([method, operation]) => ({ path, method, operation })),
   )
-  const pools = tags.map(({ name }) => {
+  const groups = tags.map(({ name }) => {
     const own = operations.filter(({ operation }) => operation.tags.includes(name))
     return html`<h2 id="${anchor(name)}">${name}</h2>
 ${own.map(({ method, path, operation }) => renderOperation(method, path, operation))}`
@@ -20,7 +20,7 @@ ${own.map(({ method, path, operation }) => renderOperation(method, path, operati
 <body><header><h1>${info.title}</h1><p>${info.description}</p>
 <p>Version ${info.version}. Also as <a href="openapi.json">OpenAPI 3.1</a>.</p>
 <nav>${[...tags, { name: 'Schemas' }].map(({ name }) => html`<a href="#${anchor(name)}">${name}</a>`)}</nav></header>
-<main>${pools}<h2 id="schemas">Schemas</h2>${schemas}</main></body></html>`.text
+<main>${groups}<h2 id="schemas">Schemas</h2>${schemas}</main></body></html>`.text
 }
 
 function renderOperation(method: string, path: string, operation: Operation): Markup {
@@ -73,8 +73,8 @@ function typeOf(schema: Schema): Fragment {
   return schema.contentMediaType ? 'bytes' : (schema.format ?? [schema.type ?? 'any'].flat().join(' or '))
 }
 
-function valuesOf({ patternProperties = {}, additionalProperties }: Schema): Schema | undefined {
-  return typeof additionalProperties === 'object' ? additionalProperties : Object.values(patternProperties)[0]
+function valuesOf({ additionalProperties }: Schema): Schema | undefined {
+  return typeof additionalProperties === 'object' ? additionalProperties : undefined
 }
 
 function notes(schema: Schema, remark?: string): Markup {

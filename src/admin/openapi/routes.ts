@@ -1,6 +1,6 @@
 import { Type } from '@sinclair/typebox'
 import type { Admin } from '../deps.js'
-import { buildDocument, type Route } from './document.js'
+import type { Route } from './operation.js'
 import { renderPage } from './page.js'
 import { POLICY } from './style.js'
 import type { ApiDocument } from './types.js'
@@ -8,14 +8,13 @@ import type { ApiDocument } from './types.js'
 /** Describes the routes that are added after this call and have a scope or a summary. */
 export function openApiRoutes(app: Admin): void {
   const routes: Route[] = []
-  app.addHook('onRoute', ({ method: methods, url, schema, config }) => {
-    if (config?.scope === undefined && schema?.summary === undefined) return
-    for (const method of [methods].flat()) if (method !== 'HEAD') routes.push({ method, url, schema, config })
+  app.addHook('onRoute', ({ method, url, schema, config }) => {
+    if (method !== 'HEAD' && (config?.scope || schema?.summary)) routes.push({ method, url, schema, config })
   })
-  let document: ApiDocument | undefined
+  let document: Promise<ApiDocument> | undefined
   let page: string | undefined
-  const describe = (): ApiDocument => {
-    document ??= buildDocument(routes)
+  const describe = (): Promise<ApiDocument> => {
+    document ??= import('./document.js').then(({ buildDocument }) => buildDocument(routes))
     return document
   }
 
@@ -34,8 +33,8 @@ export function openApiRoutes(app: Admin): void {
   app.get(
     '/docs',
     { schema: { operationId: 'getDocs', summary: 'This API as a page', media: { 'text/html': Type.String() } } },
-    (_request, reply) => {
-      page ??= renderPage(describe())
+    async (_request, reply) => {
+      page ??= renderPage(await describe())
       return reply.type('text/html; charset=utf-8').header('Content-Security-Policy', POLICY).send(page)
     },
   )

@@ -3,8 +3,6 @@ import type { TSchema } from '@sinclair/typebox'
 declare module 'fastify' {
   /** These describe a route, and change nothing in how it is served. */
   interface FastifySchema {
-    operationId?: string
-    summary?: string
     /** By media type: the bodies of a route that reads its own. */
     bodies?: Record<string, TSchema>
     /** By media type: answers with status 200 that are not JSON. */
@@ -29,41 +27,26 @@ export interface Schema {
   items?: Schema
   required?: string[]
   properties?: Record<string, Schema>
-  patternProperties?: Record<string, Schema>
   additionalProperties?: Schema | boolean
 }
 
 export type Content = Record<string, { schema: Schema }>
-
-export interface Parameter {
-  name: string
-  in: 'path' | 'query' | 'header'
-  required: boolean
-  description?: string
-  schema: Schema
-}
-
-export interface Answer {
-  description: string
-  headers?: Record<string, { description: string; schema: Schema }>
-  content?: Content
-}
 
 export interface Operation {
   operationId: string
   summary?: string
   tags: string[]
   security: { bearer: string[] }[]
-  parameters: Parameter[]
+  parameters: { name: string; in: string; required: boolean; description?: string; schema: Schema }[]
   requestBody?: { required: boolean; content: Content }
-  responses: Record<string, Answer>
+  responses: Record<string, { description: string; content?: Content }>
 }
 
+/** The parts of the document that are read here. */
 export interface ApiDocument {
   openapi: string
   info: { title: string; version: string; description: string }
-  servers: { url: string }[]
   tags: { name: string }[]
   paths: Record<string, Record<string, Operation>>
-  components: { securitySchemes: Record<string, object>; schemas: Record<string, Schema> }
+  components: { schemas: Record<string, Schema> }
 }
