@@ -30,7 +30,12 @@ export async function serve({ name, bin }, data) {
     pid: child.pid,
     api,
     url: (plugin) => `${gatewayUrl}/p/${plugin}`,
-    deploy: (plugin, source) => api('POST', `/v1/plugins/${plugin}/versions?filename=index.js`, new Blob([source])),
+    deploy(plugin, source, manifest = {}) {
+      const form = new FormData()
+      form.set('manifest', JSON.stringify(manifest))
+      form.set('bundle', new Blob([source]), 'index.js')
+      return api('POST', `/v1/plugins/${plugin}/versions`, form)
+    },
     async close() {
       child.kill()
       await exited

@@ -17,7 +17,7 @@ export async function load(url, expected, { connections = 64, seconds }) {
     ...expected,
   ])
   const result = JSON.parse(stdout.split('\n').at(-1))
-  if (result.errors > 0 || result.perSecond === 0)
-    throw new Error(`${result.errors} wrong or failed replies from ${url}`)
+  if (result.errors > 0) throw new Error(`${result.errors} wrong or failed replies from ${url}`)
+  if (result.perSecond === 0) throw new Error(`No reply from ${url} in ${seconds} s`)
   return result
 }

@@ -11,6 +11,8 @@ const STORED = 10_000
 const RUNNING = 200
 /** The copies are made by replacing this text, so it must occur nowhere else in a stored record. */
 const PLUGIN = 'crowd'
+/** However long the measure takes, no process may end for being idle. */
+const MANIFEST = { instances: { idleMs: 3_600_000 } }
 const MS_PER_TICK = 10
 
 export async function density(servers, settings) {
@@ -24,16 +26,18 @@ export async function density(servers, settings) {
   const hosts = {}
   for (const [name, { build, full, empty }] of Object.entries(setups)) {
     hosts[name] = { full: await servers.bulkhead(build, full), single: await servers.bulkhead(build, empty) }
-    await hosts[name].single.deploy(PLUGIN, source)
-    await wake(hosts[name].full)
+    await hosts[name].single.deploy(PLUGIN, source, MANIFEST)
+    await expectHello(hosts[name].single.url(PLUGIN))
   }
+  // Together, so that each build's processes are of the same age when they are measured.
+  await Promise.all(Object.values(hosts).map(({ full }) => wake(full)))
   return [...starts, await idleCpu(hosts, settings), ...(await throughput(hosts, settings))]
 }
 
 async function fullDataFolder(servers, build, source) {
   const data = servers.folder()
   const host = await servers.bulkhead(build, data)
-  await host.deploy(PLUGIN, source)
+  await host.deploy(PLUGIN, source, MANIFEST)
   await host.close()
   await execaNode(new URL('copy-plugin.js', import.meta.url), [data, PLUGIN, String(STORED - 1)])
   return data

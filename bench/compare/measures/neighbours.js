@@ -3,6 +3,7 @@ import { HELLO, load } from '../load.js'
 import { figures, target } from '../report.js'
 import { interleave, mapValues, pluck } from '../rounds.js'
 import { bundled, settled } from '../servers.js'
+import { expectHello } from './processes.js'
 
 const SPINNERS = ['spin-1', 'spin-2', 'spin-3', 'spin-4']
 
@@ -11,6 +12,8 @@ export async function neighbours(servers, { builds, rounds, seconds }) {
   const rate = async (host, time) => (await load(host.url('app'), HELLO, { seconds: time })).perSecond
   for (const host of Object.values(hosts)) {
     for (const name of SPINNERS) await host.deploy(name, await bundled('spinner.js'))
+    await expectHello(host.url('app'))
+    await settled(host)
     await rate(host, seconds)
   }
 
