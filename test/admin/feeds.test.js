@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import { follow } from '../gateway/wire.js'
-import { TOKEN } from '../helpers/host.js'
+import { ONE_PROCESS, TOKEN } from '../helpers/host.js'
 import { useSharedHost } from '../helpers/use-host.js'
 
 const TALKER = `export default {
@@ -38,7 +38,7 @@ async function everyPage(path) {
 }
 
 beforeAll(async () => {
-  for (const name of ['one', 'two']) await host.deploy(name, TALKER)
+  for (const name of ['one', 'two']) await host.deploy(name, TALKER, ONE_PROCESS)
   for (const name of ['one', 'two', 'one']) await kill(name)
 })
 

@@ -1,4 +1,5 @@
 import { beforeAll, expect, test } from 'vitest'
+import { ONE_PROCESS } from '../helpers/host.js'
 import { useOwnHost } from '../helpers/use-host.js'
 
 const SOURCE = `export default (request) => new Response('hi', { status: request.url.endsWith('/bad') ? 500 : 200 })`
@@ -7,7 +8,7 @@ const CPU = 'bulkhead_plugin_cpu_seconds_total{plugin="one"}'
 const host = useOwnHost()
 
 beforeAll(async () => {
-  for (const name of ['one', 'two']) await host.deploy(name, SOURCE)
+  for (const name of ['one', 'two']) await host.deploy(name, SOURCE, ONE_PROCESS)
   for (const path of ['one', 'one', 'one/bad', 'two']) await host.invoke(path)
 })
 

@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs'
 import supertest from 'supertest'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
-import { startHost, TOKEN, tempDir } from '../helpers/host.js'
+import { ONE_PROCESS, startHost, TOKEN, tempDir } from '../helpers/host.js'
 
 const PID = `export default {
   fetch(request) {
@@ -19,7 +19,7 @@ const expectGone = (pid) => expect(() => process.kill(pid, 0)).toThrow('ESRCH')
 
 beforeAll(async () => {
   host = await startHost({ data })
-  for (const name of ['c', 'a', 'b']) await host.deploy(name, PID)
+  for (const name of ['c', 'a', 'b']) await host.deploy(name, PID, ONE_PROCESS)
 })
 afterAll(async () => {
   await host.close()

@@ -8,7 +8,7 @@ import { buffer, text } from 'node:stream/consumers'
 import tls from 'node:tls'
 import { fileURLToPath } from 'node:url'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
-import { spawnHost, tempDir } from '../helpers/host.js'
+import { ONE_PROCESS, spawnHost, tempDir } from '../helpers/host.js'
 
 const fixture = (name) => fileURLToPath(new URL(`fixtures/${name}`, import.meta.url))
 const read = (name) => readFileSync(fixture(name), 'utf8')
@@ -38,7 +38,8 @@ async function web(request, response) {
 
 const echo = (socket) => socket.on('error', () => {}).pipe(socket)
 const at = (port, more) => ({ host: 'localhost', port, ...more })
-const deploy = (name, trust, net) => host.deploy(name, read('client.js'), { permissions: { net } }, `?trust=${trust}`)
+const deploy = (name, trust, net) =>
+  host.deploy(name, read('client.js'), { ...ONE_PROCESS, permissions: { net } }, `?trust=${trust}`)
 const run = async (plugin, client, options) =>
   (await host.invoke(plugin, { method: 'POST', body: JSON.stringify({ client, options }) })).body
 

@@ -2,7 +2,7 @@ import { readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { beforeAll, expect, test } from 'vitest'
 import { zipOf } from '../helpers/archives.js'
-import { TOKEN } from '../helpers/host.js'
+import { ONE_PROCESS, TOKEN } from '../helpers/host.js'
 import { useOwnHost } from '../helpers/use-host.js'
 
 const SOURCE = `import value from 'dep'
@@ -18,7 +18,7 @@ beforeAll(async () => {
       'node_modules/dep/package.json': JSON.stringify({ name: 'dep', version }),
       'node_modules/dep/index.js': `module.exports = 'dep ${version}'`,
     })
-    await host.deploy('app', bundles[version], { version })
+    await host.deploy('app', bundles[version], { ...ONE_PROCESS, version })
   }
 }, 60_000)
 

@@ -1,6 +1,6 @@
 import { createClient } from 'bulkhead-host/client'
 import { afterEach, beforeAll, expect, test, vi } from 'vitest'
-import { TOKEN } from '../helpers/host.js'
+import { ONE_PROCESS, TOKEN } from '../helpers/host.js'
 import { useSharedHost } from '../helpers/use-host.js'
 
 const SOURCE = `const disposed = []
@@ -18,7 +18,7 @@ let client
 
 beforeAll(async () => {
   client = createClient({ url: host.adminUrl, token: `${TOKEN}\n` })
-  await client.upload('math', SOURCE)
+  await client.upload('math', SOURCE, { manifest: ONE_PROCESS })
 })
 afterEach(() => {
   vi.restoreAllMocks()

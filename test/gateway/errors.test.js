@@ -1,5 +1,5 @@
 import { beforeAll, expect, test } from 'vitest'
-import { TOKEN } from '../helpers/host.js'
+import { ONE_PROCESS, TOKEN } from '../helpers/host.js'
 import { useSharedHost } from '../helpers/use-host.js'
 import { send } from './kept-alive.js'
 import { rawExchange } from './wire.js'
@@ -17,7 +17,7 @@ const FAULTY = `export default {
 
 const host = useSharedHost()
 beforeAll(async () => {
-  await host.deploy('faulty', FAULTY)
+  await host.deploy('faulty', FAULTY, ONE_PROCESS)
 })
 
 function expectProblem(response, status, code) {

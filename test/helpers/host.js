@@ -11,6 +11,8 @@ export { tempDir }
 
 export const BIN = fileURLToPath(new URL('../../dist/bin.js', import.meta.url))
 export const TOKEN = 'test-admin-token-0123456789'
+/** For a test that counts a plugin's processes or relies on its memory: a process that waits 100 ms for a core gets a second. */
+export const ONE_PROCESS = { instances: { max: 1 } }
 
 /** A host in this process, on free ports. `close` removes the data folder unless `options.data` named it. */
 export async function startHost(options = {}) {

@@ -1,4 +1,5 @@
 import { beforeAll, expect, test } from 'vitest'
+import { ONE_PROCESS } from '../helpers/host.js'
 import { useSharedHost } from '../helpers/use-host.js'
 
 const SOURCE = `export class Counter {
@@ -19,7 +20,7 @@ const logged = async (plugin) => (await host.logLines(plugin)).map(({ message })
 const pids = async (plugin) => (await host.status(plugin)).instances.map(({ pid }) => pid)
 
 beforeAll(async () => {
-  await host.deploy('box', SOURCE, { limits: { blockMs: 500 } })
+  await host.deploy('box', SOURCE, { ...ONE_PROCESS, limits: { blockMs: 500 } })
 })
 
 test('each object keeps its own state, and only its own members are reachable', async () => {
@@ -96,7 +97,7 @@ test('a plugin holds 1,000 objects, and a release makes room', async () => {
 })
 
 test('an object holds off the idle stop, and outlives a redeploy on its own version', async () => {
-  await host.deploy('idle', SOURCE, { instances: { idleMs: 100 } })
+  await host.deploy('idle', SOURCE, { instances: { idleMs: 100, max: 1 } })
   const id = await lease('idle', 'kept')
   const [pid] = await pids('idle')
   await use(id, 'add', 7)

@@ -1,5 +1,5 @@
 import { beforeAll, expect, onTestFinished, test } from 'vitest'
-import { startHost } from '../helpers/host.js'
+import { ONE_PROCESS, startHost } from '../helpers/host.js'
 import { useSharedHost } from '../helpers/use-host.js'
 
 const BUNDLE = {
@@ -16,7 +16,7 @@ const routes: Record<string, () => unknown> = {
 export default { async fetch(request: Request) { await routes[new URL(request.url).pathname.slice(1)](); return new Response('ok') } }`,
   'node_modules/dep/index.js': "module.exports = () => {\n  try { throw 'text' } catch {}\n}",
 }
-const MANIFEST = { traceExceptions: true, limits: { blockMs: 1500 } }
+const MANIFEST = { ...ONE_PROCESS, traceExceptions: true, limits: { blockMs: 1500 } }
 const host = useSharedHost()
 const eventsAt = async (path, on = host) =>
   (await on.events({ plugin: 't', type: 'exception' })).filter(({ request }) => request?.path === path)

@@ -1,6 +1,6 @@
 import { readFileSync, rmSync } from 'node:fs'
 import { expect, inject, onTestFinished, test } from 'vitest'
-import { spawnHost, tempDir } from '../helpers/host.js'
+import { ONE_PROCESS, spawnHost, tempDir } from '../helpers/host.js'
 import { describeEachMode } from './each-mode.js'
 import { isRunning } from './processes.js'
 
@@ -32,7 +32,12 @@ describeEachMode((mode) => {
     ['without ps', { PATH: '/nonexistent' }],
   ])('children that hold stdout neither delay the answer nor survive, %s', async (_title, env) => {
     const host = await start(mode, env)
-    await host.deploy('parent', PLUGIN, { limits: { blockMs: 500 }, permissions: { subprocess: true } }, '?trust=full')
+    await host.deploy(
+      'parent',
+      PLUGIN,
+      { ...ONE_PROCESS, limits: { blockMs: 500 }, permissions: { subprocess: true } },
+      '?trust=full',
+    )
     const pids = (await host.invoke('parent/children')).body
     expect(pids.map(isRunning)).toEqual([true, true, true])
     const { status, body } = await host.invoke('parent/spin', { signal: AbortSignal.timeout(15_000) })
@@ -46,7 +51,12 @@ describeEachMode((mode) => {
     const pids = []
     for (const name of ['idle', 'spinning', 'idle-parent', 'spinning-parent']) {
       const subprocess = name.endsWith('parent')
-      await host.deploy(name, PLUGIN, { limits: { blockMs: 60_000 }, permissions: { subprocess } }, '?trust=full')
+      await host.deploy(
+        name,
+        PLUGIN,
+        { ...ONE_PROCESS, limits: { blockMs: 60_000 }, permissions: { subprocess } },
+        '?trust=full',
+      )
       pids.push(...(await host.invoke(subprocess ? `${name}/children` : name)).body)
     }
     for (const name of ['spinning', 'spinning-parent']) {

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import os from 'node:os'
 import { afterAll, beforeAll, expect, test } from 'vitest'
-import { startHost } from '../helpers/host.js'
+import { ONE_PROCESS, startHost } from '../helpers/host.js'
 import { describeEachMode } from './each-mode.js'
 
 const ADD_WASM = '0061736d0100000001070160027f7f017f030201000707010361646400000a09010700200020016a0b'
@@ -101,7 +101,7 @@ describeEachMode((sandbox) => {
   const run = async (name, body) => (await host.invoke(`${name}/${BODIES.indexOf(body)}`)).body
   beforeAll(async () => {
     host = await startHost({ sandbox })
-    await host.deploy('plain', FILES, { env: { TZ: 'Asia/Tokyo' }, limits: { blockMs: 10_000 } })
+    await host.deploy('plain', FILES, { ...ONE_PROCESS, env: { TZ: 'Asia/Tokyo' }, limits: { blockMs: 10_000 } })
   })
   afterAll(() => host.close())
 

@@ -1,6 +1,6 @@
 import { existsSync, rmSync } from 'node:fs'
 import { describe, expect, inject, onTestFinished, test } from 'vitest'
-import { spawnHost, startHost, tempDir } from '../helpers/host.js'
+import { ONE_PROCESS, spawnHost, startHost, tempDir } from '../helpers/host.js'
 import { useSharedHost } from '../helpers/use-host.js'
 import { isRunning } from './processes.js'
 
@@ -16,13 +16,17 @@ describe('memory', () => {
   test.each([
     ['an ArrayBuffer', 'new ArrayBuffer(1024 * MB)'],
     ['WebAssembly memory', 'new WebAssembly.Memory({ initial: 16 * 1024 })'],
-  ])('the kernel refuses %s far over the limit, and allows it under a higher one', async (_title, code) => {
-    const attempt = `try { ${code} } catch (error) { return new Response(error.name) }`
-    expect((await provoke(attempt, { memoryMb: 32 })).response.body).toBe('RangeError')
-    expect((await provoke(attempt, { memoryMb: 1200 })).response.body).toBe('ok')
-  })
+  ])(
+    'the kernel refuses %s far over the limit, and allows it under a higher one',
+    { tags: ['landlock'] },
+    async (_title, code) => {
+      const attempt = `try { ${code} } catch (error) { return new Response(error.name) }`
+      expect((await provoke(attempt, { memoryMb: 32 })).response.body).toBe('RangeError')
+      expect((await provoke(attempt, { memoryMb: 1200 })).response.body).toBe('ok')
+    },
+  )
 
-  test('a refused allocation that is not caught is a memory kill', async () => {
+  test('a refused allocation that is not caught is a memory kill', { tags: ['landlock'] }, async () => {
     const { name, response } = await provoke('new ArrayBuffer(1024 * MB)', { memoryMb: 32 })
     expect([response.status, response.body.code]).toEqual([502, 'PLUGIN_OUT_OF_MEMORY'])
     expect(await kills(name)).toMatchObject([{ reason: 'memory', limit: 32 }])
@@ -120,7 +124,7 @@ function pluginOf(code) {
 
 async function provoke(code, limits, subprocess = false) {
   const name = `plugin-${++plugins}`
-  const manifest = { limits: { blockMs: 10_000, ...limits }, permissions: { subprocess } }
+  const manifest = { ...ONE_PROCESS, limits: { blockMs: 10_000, ...limits }, permissions: { subprocess } }
   await host.deploy(name, pluginOf(code), manifest, subprocess ? '?trust=full' : '')
   const { scratch } = (await host.invoke(name)).body
   expect(existsSync(scratch)).toBe(true)

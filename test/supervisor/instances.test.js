@@ -1,5 +1,6 @@
 import { get } from 'node:http'
 import { describe, expect, test } from 'vitest'
+import { ONE_PROCESS } from '../helpers/host.js'
 import { useSharedHost } from '../helpers/use-host.js'
 
 // The test opens a process's gate by sending it SIGUSR2.
@@ -29,7 +30,7 @@ const times = (length, call) => Array.from({ length }, (_, n) => call(n))
 
 describe('scaling', () => {
   test('a plugin starts on demand, and stops when it is idle', async () => {
-    await host.deploy('idle', SOURCE, { instances: { idleMs: 500 } })
+    await host.deploy('idle', SOURCE, { instances: { idleMs: 500, max: 1 } })
     expect(await host.status('idle')).toMatchObject({ state: 'idle', instances: [] })
     const { pid } = (await host.invoke('idle')).body
     expect(await host.status('idle')).toMatchObject({ state: 'running', instances: [{ pid, state: 'ready' }] })
@@ -103,7 +104,7 @@ describe('lifecycle', () => {
     ['a running request', 'gate', ['held', 'stopped']],
     ['ctx.waitUntil', 'later', ['finished', 'stopped']],
   ])('stop waits for %s, and holds until start', async (_title, name, logged) => {
-    await host.deploy(name, SOURCE)
+    await host.deploy(name, SOURCE, ONE_PROCESS)
     const { pid } = (await host.invoke(name)).body
     const call = host.invoke(`${name}/${name}`, { method: 'POST' })
     if (name === 'later') await call
@@ -122,7 +123,7 @@ describe('lifecycle', () => {
   })
 
   test('a rejection in ctx.waitUntil is an exception event, not a crash', async () => {
-    await host.deploy('reject', SOURCE)
+    await host.deploy('reject', SOURCE, ONE_PROCESS)
     const { pid } = (await host.invoke('reject/reject')).body
     await expect
       .poll(() => host.events({ plugin: 'reject', type: 'exception' }))

@@ -1,11 +1,12 @@
 import { expect, test } from 'vitest'
+import { ONE_PROCESS } from '../helpers/host.js'
 import { useSharedHost } from '../helpers/use-host.js'
 
 const host = useSharedHost()
 
 async function run(name, topLevel, inHandler, manifest) {
   const source = `${topLevel}\nexport default { fetch() { ${inHandler}; return Response.json(process.pid) } }`
-  await host.deploy(name, source, manifest)
+  await host.deploy(name, source, { ...ONE_PROCESS, ...manifest })
   return host.invoke(name)
 }
 

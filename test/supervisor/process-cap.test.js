@@ -1,5 +1,6 @@
 import { afterEach, beforeAll, expect, test } from 'vitest'
 import { open, readAll } from '../gateway/wire.js'
+import { ONE_PROCESS } from '../helpers/host.js'
 import { useOwnHost } from '../helpers/use-host.js'
 import { isRunning } from '../sandbox/processes.js'
 
@@ -24,7 +25,7 @@ async function hold(name) {
 }
 
 beforeAll(async () => {
-  for (const name of NAMES) await host.deploy(name, SOURCE)
+  for (const name of NAMES) await host.deploy(name, SOURCE, ONE_PROCESS)
 })
 afterEach(async () => expect(await host.events({ type: 'kill' })).toEqual([]))
 
@@ -71,7 +72,7 @@ test('with none idle a request waits for a place, and gets OVERLOADED if none co
 })
 
 test('a process that instances.min needs stays', async () => {
-  await host.deploy('warm', SOURCE, { instances: { min: 1 } })
+  await host.deploy('warm', SOURCE, { instances: { min: 1, max: 1 } })
   const warm = await pidOf('warm')
   const [a, b] = [await pidOf('a'), await pidOf('b')]
   expect([warm, a, b].map(isRunning)).toEqual([true, false, true])

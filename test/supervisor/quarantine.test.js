@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest'
+import { ONE_PROCESS } from '../helpers/host.js'
 import { useSharedHost } from '../helpers/use-host.js'
 
 const SOURCE = `export default { async fetch(request) {
@@ -19,7 +20,7 @@ async function crash(name, times) {
 }
 
 async function quarantine(name) {
-  await host.deploy(name, SOURCE)
+  await host.deploy(name, SOURCE, ONE_PROCESS)
   await crash(name, 5)
   expect((await host.status(name)).state).toBe('quarantined')
 }
@@ -53,7 +54,7 @@ test('only one trial is let through at a time', async () => {
 })
 
 test.each([
-  ['upload', (name) => host.deploy(name, `${SOURCE}\n// fixed`)],
+  ['upload', (name) => host.deploy(name, `${SOURCE}\n// fixed`, ONE_PROCESS)],
   ['start', (name) => host.api('POST', `/v1/plugins/${name}/start`)],
 ])('%s lifts it, and the count begins again', async (name, lift) => {
   await quarantine(name)
@@ -64,7 +65,7 @@ test.each([
 })
 
 test('a success between faults resets the count, and a thrown error does not', async () => {
-  await host.deploy('reset', SOURCE)
+  await host.deploy('reset', SOURCE, ONE_PROCESS)
   await crash('reset', 4)
   expect(await codeOf('reset')).toBe('ok')
   await crash('reset', 4)
@@ -74,7 +75,7 @@ test('a success between faults resets the count, and a thrown error does not', a
 })
 
 test('timeouts and operator kills do not count', async () => {
-  await host.deploy('excused', SOURCE, { limits: { timeoutMs: 300 } })
+  await host.deploy('excused', SOURCE, { ...ONE_PROCESS, limits: { timeoutMs: 300 } })
   await crash('excused', 4)
   expect(await codeOf('excused/throw')).toBe('PLUGIN_ERROR')
   expect((await host.api('POST', '/v1/plugins/excused/kill')).body).toEqual({ killed: 1 })

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { afterAll, beforeAll, expect, test } from 'vitest'
-import { spawnHost, tempDir } from '../helpers/host.js'
+import { ONE_PROCESS, spawnHost, tempDir } from '../helpers/host.js'
 import { isRunning } from '../sandbox/processes.js'
 
 const PROBE = `
@@ -71,7 +71,7 @@ afterAll(async () => {
 })
 
 test('a first request is served by a confined process that was already there, and the pool refills', async () => {
-  await host.deploy('first', PROBE)
+  await host.deploy('first', PROBE, ONE_PROCESS)
   const before = await blanks()
   pooled = await probe('first')
   expect(before).toContain(pooled.pid)
@@ -101,7 +101,7 @@ test('a bundle with a module type, imports, nested folders and links runs from t
 })
 
 test('blank processes that have died of an outside kill cost no request, and are replaced', async () => {
-  await host.deploy('survivor', PROBE)
+  await host.deploy('survivor', PROBE, ONE_PROCESS)
   const before = await blanks()
   for (const pid of before) process.kill(pid, 'SIGKILL')
   await expect.poll(() => before.filter(isRunning), { interval: 1 }).toEqual([])
@@ -111,14 +111,14 @@ test('blank processes that have died of an outside kill cost no request, and are
 })
 
 test('a blank process that is still dying costs no request either', async () => {
-  await host.deploy('hasty', PROBE)
+  await host.deploy('hasty', PROBE, ONE_PROCESS)
   for (const pid of await blanks()) process.kill(pid, 'SIGKILL')
   expect((await probe('hasty')).can).toEqual(CONFINED)
 })
 
 test('other limits get a blank process of their own', async () => {
   const ordinary = await blanks()
-  await host.deploy('small', PROBE, { limits: { memoryMb: 64 } })
+  await host.deploy('small', PROBE, { ...ONE_PROCESS, limits: { memoryMb: 64 } })
   const added = (await blanks(3)).filter((pid) => !ordinary.includes(pid))
   expect(added).toEqual([(await probe('small')).pid])
 })
