@@ -14,9 +14,10 @@ import type { Logger } from '../contract/logger.js'
 import { PLUGIN_NAME } from '../contract/names.js'
 import type { HostInfo } from '../contract/status.js'
 import type { Deployer } from '../deploy/deployer.js'
-import type { Evaluate } from '../invoke/eval.js'
+import type { Reconciler } from '../deploy/reconciler.js'
+import type { Invoker, Target } from '../invoke/invoker.js'
 import type { Store } from '../store/store.js'
-import type { Supervisor } from '../supervisor/supervisor.js'
+import type { Supervisor } from '../supervisor/index.js'
 
 export type Admin = FastifyInstance<
   RawServerDefault,
@@ -30,7 +31,8 @@ export interface AdminDeps {
   tokens: Tokens
   catalog: Catalog
   deployer: Deployer
-  evaluate: Evaluate
+  invoker: Invoker
+  reconciler: Reconciler
   supervisor: Supervisor
   cluster: Cluster
   store: Pick<Store, 'events' | 'blobs' | 'ping'>
@@ -53,7 +55,7 @@ export const NameAndRef = Type.String({
 })
 export const MemberName = Type.String({ minLength: 1, maxLength: 200 })
 
-export function splitRef(nameAndRef: string): { name: string; ref: string | undefined } {
+export function splitRef(nameAndRef: string): Target {
   const at = nameAndRef.indexOf('@')
   return at < 0
     ? { name: nameAndRef, ref: undefined }

@@ -3,19 +3,19 @@ import { LIVE } from '../contract/names.js'
 import type { PluginStatus, VersionInfo } from '../contract/status.js'
 import type { PluginRecord, VersionRecord } from '../store/records.js'
 import type { Store } from '../store/store.js'
-import { type Activity, emptyCounters } from '../supervisor/plugins/plugin-state.js'
+import { type Activity, emptyCounters } from '../supervisor/index.js'
 
 /** Joins what is stored about plugins with what is running. */
 export async function describePlugins(
-  entries: CatalogPlugin[],
+  plugins: CatalogPlugin[],
   activities: Map<string, Activity>,
   events: Store['events'],
 ): Promise<PluginStatus[]> {
   // A status is wanted most when something is wrong, the database included.
-  const lastKills = await events.lastKills(entries.map(({ record }) => record.name)).catch(() => undefined)
-  return entries.map((entry) => {
-    const { record } = entry
-    const config = entry.config()
+  const lastKills = await events.lastKills(plugins.map(({ record }) => record.name)).catch(() => undefined)
+  return plugins.map((plugin) => {
+    const { record } = plugin
+    const config = plugin.config()
     const activity = activities.get(record.name)
     const live = record.versions.find(({ version }) => version === record.aliases[LIVE]?.version)
     return {

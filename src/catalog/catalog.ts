@@ -1,58 +1,56 @@
 import { BulkheadError } from '../contract/errors.js'
-import type { EventDraft } from '../contract/events.js'
 import type { PluginRecord } from '../store/records.js'
 import type { Store } from '../store/store.js'
 import { Mutex } from '../util/mutex.js'
-import { CatalogPlugin, type CatalogPluginDeps } from './catalog-plugin.js'
+import { CatalogPlugin } from './catalog-plugin.js'
+import type { Change } from './change.js'
 import { patchSettings, type SettingsPatch } from './settings.js'
+import type { Vault } from './vault.js'
 
-/** The store keeps the fields added here along with the rest, and never reads them. */
-export interface RecordDraft extends Omit<PluginRecord, 'revision'> {
-  /** By alias: when its canary became the canary. */
-  canarySince?: Record<string, string>
-  /** The digest of the content that was last deployed from a watched folder. */
-  watchedDigest?: string
-}
-
-export interface Change {
-  plugin: RecordDraft
-  events?: EventDraft[]
+/** Hears of each change as the catalog takes it in, whether this node made it or another. */
+export interface CatalogListener {
+  /** `before` is missing for a plugin that is new to this node. */
+  onChanged(plugin: CatalogPlugin, before?: PluginRecord): void
+  onDeleted?(plugin: CatalogPlugin): Promise<void>
 }
 
 /** Every plugin, mirrored in memory so that no request waits for the database. */
 export class Catalog {
-  /** Hears of each plugin that is new or changed, by this node or another. */
-  onChanged: ((name: string) => void) | undefined
-  private readonly entries = new Map<string, CatalogPlugin>()
+  private readonly byName = new Map<string, CatalogPlugin>()
   private readonly plugins: Store['plugins']
-  private readonly deps: CatalogPluginDeps
+  private readonly vault: Vault
+  private readonly listeners: CatalogListener[] = []
   private sortedNames: string[] | undefined
   private revision = 0
   /** Reads and writes take turns, so that an older record never overwrites a newer one. */
   private readonly mutex = new Mutex()
 
-  constructor(plugins: Store['plugins'], deps: CatalogPluginDeps) {
+  constructor(plugins: Store['plugins'], vault: Vault) {
     this.plugins = plugins
-    this.deps = deps
+    this.vault = vault
+  }
+
+  subscribe(listener: CatalogListener): void {
+    this.listeners.push(listener)
   }
 
   get size(): number {
-    return this.entries.size
+    return this.byName.size
   }
 
   find(name: string): CatalogPlugin | undefined {
-    return this.entries.get(name)
+    return this.byName.get(name)
   }
 
   get(name: string): CatalogPlugin {
-    const entry = this.entries.get(name)
-    if (entry === undefined) throw noSuchPlugin(name)
-    return entry
+    const plugin = this.byName.get(name)
+    if (plugin === undefined) throw noSuchPlugin(name)
+    return plugin
   }
 
   /** In alphabetical order. */
   names(): readonly string[] {
-    this.sortedNames ??= [...this.entries.keys()].sort()
+    this.sortedNames ??= [...this.byName.keys()].sort()
     return this.sortedNames
   }
 
@@ -63,7 +61,7 @@ export class Catalog {
       this.revision = revision
       for (const record of changed) this.adopt(record)
       const existing = names && new Set(names)
-      if (existing) for (const name of this.entries.keys()) if (!existing.has(name)) void this.drop(name)
+      if (existing) for (const name of this.byName.keys()) if (!existing.has(name)) void this.drop(name)
     })
   }
 
@@ -84,7 +82,7 @@ export class Catalog {
   }
 
   configure(name: string, patch: SettingsPatch): Promise<CatalogPlugin> {
-    return this.change(name, (current) => patchSettings(current, patch, this.deps.vault))
+    return this.change(name, (current) => patchSettings(current, patch, this.vault))
   }
 
   /** `unloaded` settles when every node has ended the plugin's processes. */
@@ -101,21 +99,26 @@ export class Catalog {
   private adopt(record: PluginRecord): void {
     // Another node may have deleted the plugin and made a new one of that name, which inherits nothing.
     if (this.find(record.name)?.record.createdAt !== record.createdAt) void this.drop(record.name)
-    const entry = this.entries.get(record.name)
-    if (entry === undefined) {
-      this.entries.set(record.name, new CatalogPlugin(record, this.deps))
+    let plugin = this.byName.get(record.name)
+    const before = plugin?.record
+    if (before?.revision === record.revision) return
+    if (plugin) {
+      plugin.update(record)
+    } else {
+      plugin = new CatalogPlugin(record, this.vault)
+      this.byName.set(record.name, plugin)
       this.sortedNames = undefined
-    } else if (entry.record.revision !== record.revision) {
-      entry.update(record)
     }
-    this.onChanged?.(record.name)
+    for (const listener of this.listeners) listener.onChanged(plugin, before)
   }
 
   private async drop(name: string): Promise<void> {
-    const entry = this.entries.get(name)
-    this.entries.delete(name)
+    const plugin = this.byName.get(name)
+    if (plugin === undefined) return
+    this.byName.delete(name)
     this.sortedNames = undefined
-    await entry?.remove()
+    plugin.markDeleted()
+    await Promise.all(this.listeners.map((listener) => listener.onDeleted?.(plugin)))
   }
 }
 

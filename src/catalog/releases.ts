@@ -3,7 +3,7 @@ import { BulkheadError } from '../contract/errors.js'
 import { LIVE } from '../contract/names.js'
 import type { Alias } from '../contract/status.js'
 import type { VersionRecord } from '../store/records.js'
-import type { Change, RecordDraft } from './catalog.js'
+import type { Change, RecordDraft } from './change.js'
 import { isAliasName } from './refs.js'
 
 const MAX_ALIASES = 64
@@ -19,6 +19,12 @@ export function findVersion(plugin: RecordDraft, version: string): VersionRecord
 
 export function findAlias(plugin: RecordDraft, name: string): Alias | undefined {
   return Object.hasOwn(plugin.aliases, name) ? plugin.aliases[name] : undefined
+}
+
+/** The versions that an alias names, canaries included. */
+export function namedVersions(plugin: Pick<RecordDraft, 'aliases'>): Set<string> {
+  const aliases = Object.values(plugin.aliases)
+  return new Set(aliases.flatMap(({ version, canary }) => (canary ? [version, canary.version] : [version])))
 }
 
 /** Sets or removes an alias, and keeps `history` and `canarySince` in step with it. */

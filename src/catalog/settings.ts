@@ -4,7 +4,7 @@ import { BulkheadError } from '../contract/errors.js'
 import type { PluginPatch } from '../contract/requests.js'
 import type { Trust } from '../contract/trust.js'
 import type { PluginRecord } from '../store/records.js'
-import type { Change } from './catalog.js'
+import type { Change } from './change.js'
 import type { Vault } from './vault.js'
 
 /** null removes a key. */

@@ -1,8 +1,8 @@
 import type { Catalog } from '../catalog/catalog.js'
 import type { Lease, MethodResult } from '../contract/calls.js'
-import type { Activity } from '../supervisor/plugins/plugin-state.js'
-import type { LogEntry } from '../supervisor/report/log-buffer.js'
-import type { Supervisor } from '../supervisor/supervisor.js'
+import type { Reconciler } from '../deploy/reconciler.js'
+import type { Invoker } from '../invoke/invoker.js'
+import type { Activity, LogEntry, Supervisor } from '../supervisor/index.js'
 
 /** What a node does for the admin API of any node, its own included. Arguments and results travel as JSON. */
 export interface NodeRpc {
@@ -19,31 +19,38 @@ export interface NodeRpc {
   releaseObject(ask: { id: string }): Promise<void>
 }
 
-export function localRpc(catalog: Catalog, supervisor: Supervisor): NodeRpc {
-  const { plugins, objects } = supervisor
+export interface NodeRpcDeps {
+  catalog: Catalog
+  invoker: Invoker
+  reconciler: Reconciler
+  supervisor: Supervisor
+}
+
+export function localRpc({ catalog, invoker, reconciler, supervisor }: NodeRpcDeps): NodeRpc {
   return {
     activity: async ({ names }) =>
       names.flatMap((name) => {
-        const activity = plugins.get(name)?.activity()
+        const activity = supervisor.status(name)
         return activity ? [[name, activity]] : []
       }),
     logs: async ({ name, limit, before, after = 0 }) =>
       supervisor.logs.list(name, limit, before).filter(({ position }) => position > after),
-    kill: async ({ name }) => (await plugins.get(name)?.kill()) ?? 0,
+    kill: ({ name }) => supervisor.kill(name),
     async unload({ name }) {
       await catalog.sync()
-      await catalog.find(name)?.unloaded
+      const plugin = catalog.find(name)
+      if (plugin) await reconciler.unloaded(plugin)
     },
     async forget({ name }) {
       await catalog.sync()
       await supervisor.forget(name)
     },
     async liftQuarantine({ name }) {
-      for (const group of plugins.get(name)?.pools.values() ?? []) group.quarantine.lift()
+      supervisor.liftQuarantine(name)
       await catalog.sync()
     },
-    useObject: ({ id, member, args }) => objects.use(id, member, args),
-    renewObject: ({ id, leaseMs }) => objects.renew(id, leaseMs),
-    releaseObject: ({ id }) => objects.release(id),
+    useObject: ({ id, member, args }) => invoker.useObject(id, member, args),
+    renewObject: ({ id, leaseMs }) => invoker.renewObject(id, leaseMs),
+    releaseObject: ({ id }) => invoker.releaseObject(id),
   }
 }

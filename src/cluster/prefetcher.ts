@@ -1,6 +1,7 @@
 import type { Catalog } from '../catalog/catalog.js'
 import { MB } from '../contract/names.js'
 import type { BundleCache } from '../deploy/bundle-cache.js'
+import type { BundlePins } from '../deploy/bundle-pins.js'
 
 /** Left for what cannot wait: uploads, scratch folders and the bundles that requests ask for. */
 const RESERVE_BYTES = 1024 * MB
@@ -9,15 +10,17 @@ const RESERVE_BYTES = 1024 * MB
 export class Prefetcher {
   private readonly catalog: Catalog
   private readonly cache: BundleCache
+  private readonly pins: BundlePins
   private readonly wanted: Set<string>
   private running: Promise<void> | undefined
   private closed = false
 
-  constructor(catalog: Catalog, cache: BundleCache) {
+  constructor(catalog: Catalog, cache: BundleCache, pins: BundlePins) {
     this.catalog = catalog
     this.cache = cache
+    this.pins = pins
     this.wanted = new Set(catalog.names())
-    catalog.onChanged = (name) => this.wanted.add(name)
+    catalog.subscribe({ onChanged: ({ record }) => this.wanted.add(record.name) })
   }
 
   /** Takes up every plugin that has changed, or that the store could not give or the disk not take before. */
@@ -37,7 +40,8 @@ export class Prefetcher {
     for (const name of this.wanted) {
       if (this.closed || (await this.cache.freeBytes()) < RESERVE_BYTES) return
       this.wanted.delete(name)
-      if ((await this.catalog.find(name)?.fetchAhead()) !== false) continue
+      const plugin = this.catalog.find(name)
+      if (plugin === undefined || (await this.pins.fetchAhead(plugin))) continue
       this.wanted.add(name)
       return
     }

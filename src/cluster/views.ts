@@ -1,8 +1,7 @@
 // Joins what each node reports into one answer.
 import { setTimeout } from 'node:timers/promises'
 import type { Counters } from '../contract/status.js'
-import type { Activity } from '../supervisor/plugins/plugin-state.js'
-import type { LogEntry } from '../supervisor/report/log-buffer.js'
+import type { Activity, LogEntry } from '../supervisor/index.js'
 import type { Cluster } from './cluster.js'
 
 const LOG_POLL_MS = 250

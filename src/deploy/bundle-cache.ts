@@ -5,7 +5,7 @@ import type { Builder } from '../bundles/builder.js'
 import { BulkheadError, messageOf } from '../contract/errors.js'
 import type { BlobRef } from '../store/records.js'
 import type { Store } from '../store/store.js'
-import type { BundleLease } from '../supervisor/deployment.js'
+import type { BundleLease } from '../supervisor/index.js'
 import { newTempPath } from '../util/temp-folder.js'
 
 /** A folder that nothing uses is kept this long, in case the next request wants it again. */

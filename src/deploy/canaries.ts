@@ -1,10 +1,11 @@
-import type { Catalog, Change, RecordDraft } from '../catalog/catalog.js'
+import type { Catalog } from '../catalog/catalog.js'
+import type { Change, RecordDraft } from '../catalog/change.js'
 import { findAlias, withAlias } from '../catalog/releases.js'
 import { messageOf } from '../contract/errors.js'
 import type { BulkheadEvent } from '../contract/events.js'
 import type { Logger } from '../contract/logger.js'
 import type { Store } from '../store/store.js'
-import type { Recorded } from '../supervisor/report/event-sink.js'
+import type { Recorded } from '../supervisor/index.js'
 import { Mutex } from '../util/mutex.js'
 
 const KILLS_TO_WITHDRAW = 3

@@ -2,10 +2,11 @@ import { mkdir, rename, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { Builder, BuiltBundle, BundleSource } from '../bundles/builder.js'
 import { isDiskFull, toBulkheadError } from '../bundles/errors.js'
-import type { Catalog, Change, RecordDraft } from '../catalog/catalog.js'
-import type { CatalogPluginDeps } from '../catalog/catalog-plugin.js'
+import type { Catalog } from '../catalog/catalog.js'
+import type { Change, RecordDraft } from '../catalog/change.js'
 import { withAlias } from '../catalog/releases.js'
 import { chooseTrust } from '../catalog/settings.js'
+import type { Vault } from '../catalog/vault.js'
 import { BulkheadError } from '../contract/errors.js'
 import type { EventDraft } from '../contract/events.js'
 import { LIVE } from '../contract/names.js'
@@ -13,7 +14,10 @@ import type { ExportInfo } from '../contract/status.js'
 import { assertPermitted, type Trust } from '../contract/trust.js'
 import type { PluginRecord, VersionRecord } from '../store/records.js'
 import type { Store } from '../store/store.js'
+import type { Supervisor } from '../supervisor/index.js'
 import { newTempPath } from '../util/temp-folder.js'
+import type { BundleCache } from './bundle-cache.js'
+import type { BundlePins } from './bundle-pins.js'
 import { type Numbering, numberUpload } from './numbering.js'
 import { toDeployment } from './to-deployment.js'
 
@@ -42,13 +46,23 @@ export interface Deployed {
   repeated?: boolean
 }
 
+export interface DeployerDeps {
+  catalog: Catalog
+  builder: Builder
+  blobs: Store['blobs']
+  cache: BundleCache
+  pins: BundlePins
+  supervisor: Supervisor
+  vault: Vault
+}
+
 /** Takes an upload through the build and the trial load into the store. */
 export class Deployer {
   private readonly dir: string
-  private readonly deps: CatalogPluginDeps & { catalog: Catalog; builder: Builder; blobs: Store['blobs'] }
+  private readonly deps: DeployerDeps
   private uploads = 0
 
-  constructor(dir: string, deps: Deployer['deps']) {
+  constructor(dir: string, deps: DeployerDeps) {
     this.dir = dir
     this.deps = deps
   }
@@ -77,7 +91,7 @@ export class Deployer {
   }
 
   private async install(upload: Upload, built: BuiltBundle): Promise<Deployed> {
-    const { catalog, cache, supervisor, blobs, vault } = this.deps
+    const { catalog, cache, pins, supervisor, blobs, vault } = this.deps
     const known = catalog.find(upload.name)?.record
     const live = known?.versions.find(({ version }) => version === known.aliases[LIVE]?.version)
     if (live && isRepeat(upload, built, known)) return { version: live, created: false, repeated: true }
@@ -86,12 +100,12 @@ export class Deployer {
     try {
       const exports =
         numbering.existing?.exports ??
-        (await supervisor.trial(
+        (await supervisor.trialLoad(
           toDeployment(plugin, vault.open(plugin), { ...built, ...numbering }, () => cache.open(built.archive)),
         ))
       upload.signal?.throwIfAborted()
       let chosen = numbering
-      const entry = await blobs.holding([built.archive, built.source], () =>
+      const stored = await blobs.holding([built.archive, built.source], () =>
         catalog.upsert(upload.name, (current) => {
           // Planned again, since another upload may have come in between.
           const plan = this.plan(upload, built, current)
@@ -99,9 +113,9 @@ export class Deployer {
           return commit(plan.plugin, chosen.existing ?? toVersion(built, chosen.version, exports), upload, current)
         }),
       )
-      const version = entry.version(chosen.version)
-      ;(await entry.openBundle(version)).release()
-      supervisor.plugins.get(upload.name)?.pools.get(version.version)?.quarantine.lift()
+      const version = stored.version(chosen.version)
+      ;(await pins.open(stored, version)).release()
+      supervisor.liftQuarantine(upload.name, version.version)
       return { version, created: chosen.existing === undefined }
     } finally {
       lease.release()

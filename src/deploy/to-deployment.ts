@@ -3,7 +3,7 @@ import type { Config } from '../catalog/vault.js'
 import type { Manifest } from '../contract/manifest.js'
 import { grantedPermissions } from '../contract/trust.js'
 import type { PluginRecord, VersionRecord } from '../store/records.js'
-import type { BundleLease, Deployment } from '../supervisor/deployment.js'
+import type { BundleLease, Deployment } from '../supervisor/index.js'
 
 /** Shorter values, such as `1` or `true`, would be masked all over ordinary text. */
 const MIN_MASKED_SECRET = 4

@@ -1,16 +1,13 @@
 import { randomBytes } from 'node:crypto'
 import type { ServerResponse } from 'node:http'
-import type { Tokens } from '../auth/tokens.js'
 import type { Catalog } from '../catalog/catalog.js'
 import { BulkheadError } from '../contract/errors.js'
 import type { Logger } from '../contract/logger.js'
 import { MB } from '../contract/names.js'
 import { abandonBody, toCallerError } from '../http/problem.js'
+import type { Invoker, Target } from '../invoke/invoker.js'
 import { Frame } from '../protocol/frames.js'
-import type { VersionPool } from '../supervisor/plugins/version-pool.js'
-import { StreamedBody } from '../supervisor/requests/streamed-body.js'
-import { WholeBody } from '../supervisor/requests/whole-body.js'
-import type { Supervisor } from '../supervisor/supervisor.js'
+import { type Deployment, StreamedBody, WholeBody } from '../supervisor/index.js'
 import { type Address, parseAddress } from './address.js'
 import { Connection } from './connection.js'
 import type { Domain } from './domain.js'
@@ -22,8 +19,7 @@ import { type GatewayRequest, UpgradeExchange } from './upgrade.js'
 
 export interface GatewayDeps {
   catalog: Catalog
-  tokens: Tokens
-  supervisor: Supervisor
+  invoker: Invoker
   log: Logger
   domain: Domain | undefined
   proxies: TrustedProxies | undefined
@@ -58,12 +54,12 @@ export class Forwarder {
   /** False when the request is not for a plugin. */
   handle(request: GatewayRequest, response: ServerResponse): boolean {
     try {
-      const call = this.locate(request, response, request)
-      if (call === undefined) return false
-      const group = this.admit(call, call.address.ref)
-      const folder = group.deployment.manifest.static
-      if (folder === null) this.forward(call, group)
-      else void this.tryStatic({ ...call, request, response }, group, folder)
+      const located = this.locate(request, response, request)
+      if (located === undefined) return false
+      const deployment = this.admit(located)
+      const folder = deployment.manifest.static
+      if (folder === null) this.forward(located, deployment)
+      else void this.tryStatic({ ...located, request, response }, deployment, folder)
     } catch (error) {
       sendProblem(response, toCallerError(error, this.deps.log), this.nextRequestId())
     }
@@ -73,10 +69,10 @@ export class Forwarder {
   /** For a request that has arrived whole. False, with nothing done, when it needs `handle` or Fastify instead. */
   handleWhole(request: IncomingRequest, body: Buffer[], response: ResponseSink): boolean {
     try {
-      const call = this.locate(request, response, body)
+      const located = this.locate(request, response, body)
       // Before a version is chosen, or the request would count twice towards a canary's share.
-      if (call === undefined || this.deps.catalog.get(call.address.name).hasStatic) return false
-      this.forward(call, this.admit(call, call.address.ref))
+      if (located === undefined || this.deps.catalog.get(located.address.name).hasStatic) return false
+      this.forward(located, this.admit(located))
     } catch (error) {
       sendProblem(response, toCallerError(error, this.deps.log), this.nextRequestId())
     }
@@ -100,31 +96,26 @@ export class Forwarder {
     return address && { request, response, body, connection, origin, address }
   }
 
-  private admit({ request, address }: PluginRequest, ref: string | undefined): VersionPool {
-    const group = this.deps.catalog.get(address.name).resolve(ref)
-    if (group.deployment.manifest.access === 'token') {
-      this.deps.tokens.authenticate(request.headers.authorization).require('invoke', address.name)
-    }
-    return group
+  private admit({ request, address }: PluginRequest, target: Target = address): Deployment {
+    return this.deps.invoker.admitRequest(target, request.headers.authorization)
   }
 
   private async tryStatic(
-    call: PluginRequest & { request: GatewayRequest; response: ServerResponse },
-    group: VersionPool,
+    located: PluginRequest & { request: GatewayRequest; response: ServerResponse },
+    deployment: Deployment,
     folder: string,
   ): Promise<void> {
-    const { request, response, address } = call
-    const { deployment } = group
+    const { request, response, address } = located
     const { manifest, version } = deployment
-    const { counters } = this.deps.supervisor.plugin(address.name)
+    const { invoker } = this.deps
     const id = this.nextRequestId()
-    const count = (): void => void counters.requests++
+    const count = (): void => invoker.countStatic(address.name, 'requests')
     try {
       const reads = (request.method === 'GET' || request.method === 'HEAD') && !request.upgrade
       if (reads) {
         const { digest } = this.deps.catalog.get(address.name).version(version).archive
         const reply = new StaticReply(request, response, { deployment, folder, digest }, id)
-        call.connection.add(reply)
+        located.connection.add(reply)
         if ((await reply.send(address, count)) || request.socket.destroyed) return
       }
       if (manifest.main === undefined) {
@@ -132,17 +123,18 @@ export class Forwarder {
         throw new BulkheadError('NOT_FOUND', 'The plugin has only static files. GET the path of one of them.')
       }
       // The plugin may have been stopped or deleted while the disk was read.
-      this.forward(call, reads ? this.admit(call, version) : group)
+      this.forward(located, reads ? this.admit(located, { name: address.name, ref: version }) : deployment)
     } catch (thrown) {
       const error = toCallerError(thrown, this.deps.log)
-      if (error.status >= 500) counters.errors++
+      if (error.status >= 500) invoker.countStatic(address.name, 'errors')
       if (response.headersSent) response.destroy()
       else sendProblem(response, error, id, version)
     }
   }
 
-  private forward({ request, response, body, connection, origin, address }: PluginRequest, group: VersionPool): void {
-    const { manifest, version } = group.deployment
+  private forward(located: PluginRequest, deployment: Deployment): void {
+    const { request, response, body, connection, origin, address } = located
+    const { manifest, version } = deployment
     const { headers, method = 'GET' } = request
     const rawHeaders = manifest.access === 'token' ? withoutAuthorization(request.rawHeaders) : request.rawHeaders
     const { bodyMb } = manifest.limits
@@ -171,7 +163,7 @@ export class Forwarder {
       })
     }
     connection.add(exchange)
-    group.submit(exchange)
+    this.deps.invoker.submit(deployment, exchange)
   }
 }
 

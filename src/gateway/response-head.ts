@@ -1,5 +1,5 @@
 import { HOP_BY_HOP } from '../protocol/messages.js'
-import { BadResponse } from '../supervisor/requests/exchange.js'
+import { BadResponse } from '../supervisor/index.js'
 
 const MAX_HEAD_BYTES = 64 * 1024
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/

@@ -1,8 +1,7 @@
 import { IncomingMessage, ServerResponse } from 'node:http'
 import type { Socket } from 'node:net'
 import type { BulkheadError } from '../contract/errors.js'
-import { BadResponse } from '../supervisor/requests/exchange.js'
-import { StreamedBody } from '../supervisor/requests/streamed-body.js'
+import { BadResponse, StreamedBody } from '../supervisor/index.js'
 import { HttpExchange } from './http-exchange.js'
 import { parseResponseHead } from './response-head.js'
 

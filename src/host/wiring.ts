@@ -10,20 +10,22 @@ import { Catalog } from '../catalog/catalog.js'
 import { openVault } from '../catalog/vault.js'
 import { Cluster } from '../cluster/cluster.js'
 import { followStore } from '../cluster/follow-store.js'
-import { localRpc } from '../cluster/node-rpc.js'
+import { localRpc, type NodeRpcDeps } from '../cluster/node-rpc.js'
 import { Prefetcher } from '../cluster/prefetcher.js'
 import type { EventDraft } from '../contract/events.js'
 import type { Logger } from '../contract/logger.js'
 import { type Ceilings, DEFAULT_CEILINGS } from '../contract/manifest.js'
 import { BundleCache } from '../deploy/bundle-cache.js'
+import { BundlePins } from '../deploy/bundle-pins.js'
 import { Canaries } from '../deploy/canaries.js'
 import { Deployer } from '../deploy/deployer.js'
+import { Reconciler } from '../deploy/reconciler.js'
 import { PluginsFolder } from '../deploy/watch/plugins-folder.js'
-import { createEvaluate, type Evaluate } from '../invoke/eval.js'
+import { Invoker } from '../invoke/invoker.js'
 import { Sandbox } from '../sandbox/sandbox.js'
 import { openStore, type Store } from '../store/store.js'
-import type { Recorded } from '../supervisor/report/event-sink.js'
-import { Supervisor } from '../supervisor/supervisor.js'
+import type { Recorded } from '../supervisor/index.js'
+import { Supervisor } from '../supervisor/index.js'
 import { readOrCreateSecret } from '../util/secret-file.js'
 import { openTempFolder } from '../util/temp-folder.js'
 import { VERSION } from '../util/version.js'
@@ -60,7 +62,8 @@ export interface HostDeps extends Base, Access, Processes {
   catalog: Catalog
   cluster: Cluster
   deployer: Deployer
-  evaluate: Evaluate
+  invoker: Invoker
+  reconciler: Reconciler
 }
 
 /** Opens all of a host but its listeners. Each part is given to `onClose` after those that it needs. */
@@ -82,19 +85,31 @@ export async function openHostDeps(settings: Settings, onClose: OnClose): Promis
   onClose(() => cache.close())
   const processes = openProcesses(base, sandbox, (recorded) => canaries?.notice(recorded))
   const { supervisor } = processes
-  const catalog = new Catalog(store.plugins, { supervisor, cache, vault })
+  const pins = new BundlePins(cache)
+  const reconciler = new Reconciler(supervisor, pins)
+  const catalog = new Catalog(store.plugins, vault)
+  catalog.subscribe(reconciler)
   canaries = new Canaries(catalog, store.events, log)
   await catalog.sync()
-  const cluster = await joinCluster(base, { catalog, cache, supervisor, tokens: access.tokens })
+  const { tokens } = access
+  const invoker = new Invoker({ catalog, tokens, reconciler, supervisor, builder, ceilings })
+  const cluster = await joinCluster(base, { catalog, cache, pins, supervisor, reconciler, invoker, tokens })
   const { blobs, events } = store
-  const deployer = new Deployer(await tempFolder('uploads'), { supervisor, cache, vault, catalog, builder, blobs })
+  const deployer = new Deployer(await tempFolder('uploads'), {
+    supervisor,
+    cache,
+    pins,
+    vault,
+    catalog,
+    builder,
+    blobs,
+  })
   if (settings.plugins) {
     const folder = new PluginsFolder(resolve(settings.plugins), { deployer, events, log })
     onClose(() => folder.close())
     await folder.start()
   }
-  const evaluate = createEvaluate(supervisor.evaluator, builder, ceilings)
-  return { ...base, ...access, ...processes, catalog, cluster, deployer, evaluate }
+  return { ...base, ...access, ...processes, catalog, cluster, deployer, invoker, reconciler }
 }
 
 async function openBase(settings: Settings, onClose: OnClose): Promise<Base> {
@@ -148,13 +163,13 @@ function openProcesses(base: Base, sandbox: Sandbox, onEvent: (recorded: Recorde
 
 async function joinCluster(
   { self, log, store, onClose }: Base,
-  deps: { catalog: Catalog; cache: BundleCache; supervisor: Supervisor; tokens: Tokens },
+  deps: NodeRpcDeps & { cache: BundleCache; pins: BundlePins; tokens: Tokens },
 ): Promise<Cluster> {
-  const { catalog, cache, supervisor, tokens } = deps
+  const { catalog, cache, pins, tokens } = deps
   const { peers } = store
-  const cluster = new Cluster(self, localRpc(catalog, supervisor), peers, log)
+  const cluster = new Cluster(self, localRpc(deps), peers, log)
   if (peers === undefined) return cluster
-  const prefetcher = new Prefetcher(catalog, cache)
+  const prefetcher = new Prefetcher(catalog, cache, pins)
   onClose(() => Promise.all([peers.leave(), prefetcher.close()]))
   await peers.join(self, {
     onNews: followStore({ catalog, prefetcher, tokens, store, log }),

@@ -1,51 +1,115 @@
-import semver from 'semver'
-import type { CatalogPlugin } from '../catalog/catalog-plugin.js'
-import type { CallResult, VersionOutcome } from '../contract/calls.js'
-import { BulkheadError } from '../contract/errors.js'
-import { CallExchange } from '../supervisor/calls/call-exchange.js'
+import type { Caller } from '../auth/caller.js'
+import type { Tokens } from '../auth/tokens.js'
+import type { Builder } from '../bundles/builder.js'
+import type { Catalog } from '../catalog/catalog.js'
+import type { CallResult, EvalRequest, EvalResult, Lease, MethodResult, VersionOutcome } from '../contract/calls.js'
+import type { Ceilings } from '../contract/manifest.js'
+import type { Reconciler } from '../deploy/reconciler.js'
+import { CallExchange, type Deployment, type Exchange, parseObjectId, type Supervisor } from '../supervisor/index.js'
+import { prepareSnippet } from './eval.js'
+import { outcomeOf, versionsIn } from './version-range.js'
 
-const MAX_VERSIONS = 32
-
-export async function callExport(
-  entry: CatalogPlugin,
-  ref: string | undefined,
-  name: string,
-  args: unknown[],
-): Promise<CallResult> {
-  const group = entry.resolve(ref)
-  const call = new CallExchange({ op: 'call', name, args }, `/call/${name}`)
-  group.submit(call)
-  return { result: await call.result, version: group.deployment.version }
+export interface InvokerDeps {
+  catalog: Catalog
+  tokens: Tokens
+  reconciler: Reconciler
+  supervisor: Supervisor
+  builder: Builder
+  ceilings: Ceilings
 }
 
-/** Runs one call on every version in `range` at once, each in its own processes. Highest version first. */
-export function callVersions(
-  entry: CatalogPlugin,
-  range: string,
-  name: string,
-  args: unknown[],
-): Promise<VersionOutcome[]> {
-  const shown = JSON.stringify(range)
-  if (semver.validRange(range) === null)
-    throw new BulkheadError('INVALID_REQUEST', `${shown} is not a semver range. Write one such as "^1.2" or "*".`)
-  const versions = semver.rsort(
-    entry.record.versions.map(({ version }) => version).filter((version) => semver.satisfies(version, range)),
-  )
-  if (versions.length === 0)
-    throw new BulkheadError('NOT_FOUND', `No version of "${entry.record.name}" matches ${shown}.`)
-  if (versions.length > MAX_VERSIONS) {
-    throw new BulkheadError(
-      'INVALID_REQUEST',
-      `${shown} matches ${versions.length} versions; one call may run on ${MAX_VERSIONS}. Narrow the range.`,
-    )
+/** A plugin, and the alias, version or range that chooses its version. Without `ref` that is `live`. */
+export interface Target {
+  name: string
+  ref: string | undefined
+}
+
+/**
+ * The one way in for all that runs a plugin's code: HTTP requests, calls, objects and evals. It checks that the caller
+ * may, finds the version, and hands the work to the supervisor. A rule for all of them belongs here.
+ */
+export class Invoker {
+  private readonly deps: InvokerDeps
+
+  constructor(deps: InvokerDeps) {
+    this.deps = deps
   }
-  return Promise.all(
-    versions.map((version) =>
-      callExport(entry, version, name, args).catch((error: unknown) => {
-        if (!(error instanceof BulkheadError)) throw error
-        const problem = error.toProblem()
-        return { version, error: { name: problem.code, message: problem.detail, ...problem.error, ...problem } }
-      }),
-    ),
-  )
+
+  /** For an HTTP request, which needs a token only if its version says so. `submit` must follow with no `await`. */
+  admitRequest(target: Target, authorization: string | undefined): Deployment {
+    const deployment = this.resolve(target)
+    if (deployment.manifest.access === 'token') {
+      this.deps.tokens.authenticate(authorization).require('invoke', target.name)
+    }
+    return deployment
+  }
+
+  /** For a call, which always needs a token. */
+  admitCall(caller: Caller, target: Target): Deployment {
+    caller.require('invoke', target.name)
+    return this.resolve(target)
+  }
+
+  submit(deployment: Deployment, exchange: Exchange): void {
+    this.deps.supervisor.submit(deployment, exchange)
+  }
+
+  /** Counts a request that was admitted, and that the gateway answers itself from the plugin's static files. */
+  countStatic(name: string, counter: 'requests' | 'errors'): void {
+    this.deps.supervisor.count(name, counter)
+  }
+
+  async call(caller: Caller, target: Target, name: string, args: unknown[]): Promise<CallResult> {
+    const deployment = this.admitCall(caller, target)
+    const call = new CallExchange({ op: 'call', name, args }, `/call/${name}`)
+    this.submit(deployment, call)
+    return { result: await call.result, version: deployment.version }
+  }
+
+  /** Runs one call on every version in `range` at once, each in its own processes. Highest version first. */
+  callVersions(
+    caller: Caller,
+    plugin: string,
+    range: string,
+    name: string,
+    args: unknown[],
+  ): Promise<VersionOutcome[]> {
+    caller.require('invoke', plugin)
+    const versions = versionsIn(this.deps.catalog.get(plugin).record, range)
+    return Promise.all(versions.map((ref) => outcomeOf(ref, this.call(caller, { name: plugin, ref }, name, args))))
+  }
+
+  createObject(caller: Caller, target: Target, className: string, args: unknown[], leaseMs: number): Promise<Lease> {
+    return this.deps.supervisor.createObject(this.admitCall(caller, target), className, args, leaseMs)
+  }
+
+  /** Gives the id of the node that has the object. It is that node's invoker that uses, renews or releases it. */
+  admitObject(caller: Caller, id: string): string {
+    const { plugin, nodeId } = parseObjectId(id)
+    caller.require('invoke', plugin)
+    return nodeId
+  }
+
+  useObject(id: string, member: string, args: unknown[]): Promise<MethodResult> {
+    return this.deps.supervisor.objects.use(id, member, args)
+  }
+
+  renewObject(id: string, leaseMs?: number): Promise<Lease> {
+    return this.deps.supervisor.objects.renew(id, leaseMs)
+  }
+
+  releaseObject(id: string): Promise<void> {
+    return this.deps.supervisor.objects.release(id)
+  }
+
+  async evaluate(caller: Caller, request: EvalRequest, signal: AbortSignal): Promise<EvalResult> {
+    const { supervisor, builder, ceilings } = this.deps
+    caller.require('eval')
+    return supervisor.evaluate(await prepareSnippet(request, builder, ceilings, signal), signal)
+  }
+
+  private resolve({ name, ref }: Target): Deployment {
+    const plugin = this.deps.catalog.get(name)
+    return this.deps.reconciler.deploymentOf(plugin, plugin.resolve(ref))
+  }
 }

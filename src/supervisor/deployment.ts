@@ -16,7 +16,7 @@ export interface Deployment {
   manifest: Manifest
   /** Undefined for a process that only evaluates source text, which has no bundle either. */
   entry: string | undefined
-  /** Of that source text. */
+  /** For such a process: the source map of its text, if that was compiled from TypeScript. */
   sourceMap?: string
   fileCount: number
   env: Record<string, string>

@@ -1,3 +1,4 @@
+import type { Lease } from '../contract/calls.js'
 import { BulkheadError } from '../contract/errors.js'
 import type { EventDraft } from '../contract/events.js'
 import type { Logger } from '../contract/logger.js'
@@ -6,16 +7,19 @@ import { resolveManifest } from '../contract/resolve-manifest.js'
 import type { ExportInfo, ProcessCounts } from '../contract/status.js'
 import { profileOf } from '../sandbox/profile.js'
 import type { Sandbox } from '../sandbox/sandbox.js'
-import { Evaluator } from './calls/evaluator.js'
+import { type Evaluated, Evaluator, type Snippet } from './calls/evaluator.js'
 import { Objects } from './calls/objects.js'
 import { SingleUseProcess } from './calls/single-use-process.js'
 import type { Deployment } from './deployment.js'
 import { Throttle } from './monitor/throttle.js'
 import { Watchdog } from './monitor/watchdog.js'
-import { PluginState, type PluginStateDeps } from './plugins/plugin-state.js'
+import { PluginState, type PluginStateDeps, type VersionChange } from './plugins/plugin-state.js'
+import type { Activity, PluginMetrics } from './plugins/status.js'
+import type { VersionPool } from './plugins/version-pool.js'
 import type { Services } from './process/host-call-dispatcher.js'
 import type { Recorded } from './report/event-sink.js'
 import { LogBuffer } from './report/log-buffer.js'
+import type { Exchange } from './requests/exchange.js'
 import { InstanceStarter } from './spawn/instance-starter.js'
 import { ProcessCap } from './spawn/process-cap.js'
 import { Spawner } from './spawn/spawner.js'
@@ -38,11 +42,12 @@ export interface SupervisorOptions {
 /** Runs every plugin process of this node. */
 export class Supervisor {
   readonly logs = new LogBuffer()
-  /** Only plugins that have been asked to do something since the host started. */
-  readonly plugins = new Map<string, PluginState>()
+  /** Calls on the leased objects of this node. */
   readonly objects: Objects
-  readonly evaluator: Evaluator
   readonly processCounts: () => ProcessCounts
+  /** Only plugins that have been asked to do something since the host started. */
+  private readonly plugins = new Map<string, PluginState>()
+  private readonly evaluator: Evaluator
   private readonly deps: PluginStateDeps
 
   constructor({ node, nodeId, sandbox, log, services, record, ceilings, poolSize, maxProcesses }: SupervisorOptions) {
@@ -52,28 +57,82 @@ export class Supervisor {
     const pool = new WarmPool(spawner, profileOf(limits, permissions), poolSize, log)
     const cap = new ProcessCap(maxProcesses, watchdog)
     const starter = new InstanceStarter({ spawner, pool, cap, watchdog, services: { ...services, log }, log })
-    this.processCounts = (): ProcessCounts => ({ running: cap.running.size, blank: pool.count, max: maxProcesses })
+    this.processCounts = (): ProcessCounts => ({ running: cap.count, blank: pool.count, max: maxProcesses })
     this.deps = { node, starter, watchdog, logs: this.logs, record }
     this.objects = new Objects(nodeId)
-    this.evaluator = new Evaluator(this.deps.starter, record)
+    this.evaluator = new Evaluator(starter, record)
   }
 
-  plugin(name: string): PluginState {
-    const plugin = this.plugins.get(name) ?? new PluginState(name, this.deps)
-    this.plugins.set(name, plugin)
-    return plugin
+  /** The settings that a version runs with. Undefined until it has been `register`ed, and again once it is unloaded. */
+  deploymentOf(name: string, version: string): Deployment | undefined {
+    return this.plugins.get(name)?.deploymentOf(version)
   }
 
+  /** Makes a version known, and starts no process. From then on its settings change only through `reconcile`. */
+  register(deployment: Deployment): void {
+    this.poolFor(deployment)
+  }
+
+  /** Runs a request or a call in one of the version's processes. The answer, or the error, goes to the exchange. */
+  submit(deployment: Deployment, exchange: Exchange): void {
+    this.poolFor(deployment).submit(exchange)
+  }
+
+  createObject(deployment: Deployment, className: string, args: unknown[], leaseMs: number): Promise<Lease> {
+    return this.objects.create(this.poolFor(deployment), className, args, leaseMs)
+  }
+
+  evaluate(snippet: Snippet, signal: AbortSignal): Promise<Evaluated> {
+    return this.evaluator.evaluate(snippet, signal)
+  }
+
+  /** Keeps `instances.min` processes of the version running, until it is retired. */
+  keepWarm(deployment: Deployment): void {
+    this.poolFor(deployment).keepWarm()
+  }
+
+  /**
+   * Asks `changeOf` about each registered version of a plugin, and acts on the answer. If that unloads any, it gives a
+   * promise that settles when their processes are gone.
+   */
+  reconcile(name: string, changeOf: (version: string) => VersionChange): Promise<void> | undefined {
+    return this.plugins.get(name)?.reconcile(changeOf)
+  }
+
+  /** Kills a plugin's processes for the operator. Gives their number, once they are gone. */
+  async kill(name: string): Promise<number> {
+    return (await this.plugins.get(name)?.kill()) ?? 0
+  }
+
+  /** Without `version`, that of every version. */
+  liftQuarantine(name: string, version?: string): void {
+    this.plugins.get(name)?.liftQuarantine(version)
+  }
+
+  status(name: string): Activity | undefined {
+    return this.plugins.get(name)?.activity()
+  }
+
+  metrics(): ReadonlyMap<string, PluginMetrics> {
+    return this.plugins
+  }
+
+  /** Counts what the host answers on a plugin's behalf, such as a static file. */
+  count(name: string, counter: 'requests' | 'errors'): void {
+    const plugin = this.plugins.get(name)
+    if (plugin) plugin.counters[counter]++
+  }
+
+  /** For a plugin that is deleted: ends its processes, and drops its logs and counters. */
   async forget(name: string): Promise<void> {
     const plugin = this.plugins.get(name)
     this.plugins.delete(name)
-    if (plugin) plugin.deleted = true
-    await plugin?.unload(SHUTDOWN_GRACE_MS, `The plugin "${name}" was deleted.`)
+    await plugin?.delete(SHUTDOWN_GRACE_MS)
     if (!this.plugins.has(name)) this.logs.forget(name)
   }
 
   /** Loads a bundle in a process that is killed straight after. Throws LOAD_FAILED with the plugin's own error. */
-  async trial(deployment: Deployment): Promise<ExportInfo[]> {
+  async trialLoad(deployment: Deployment): Promise<ExportInfo[]> {
     const owner = new SingleUseProcess()
     const { instance, failure } = await owner.load({ ...deployment, trial: true }, this.deps.starter)
     instance.abandon()
@@ -89,5 +148,14 @@ export class Supervisor {
     const why = 'The host is shutting down. Try again.'
     await Promise.all([...this.plugins.values()].map((plugin) => plugin.unload(SHUTDOWN_GRACE_MS, why)))
     await this.deps.starter.close()
+  }
+
+  private poolFor(deployment: Deployment): VersionPool {
+    let plugin = this.plugins.get(deployment.plugin)
+    if (plugin === undefined) {
+      plugin = new PluginState(deployment.plugin, this.deps)
+      this.plugins.set(deployment.plugin, plugin)
+    }
+    return plugin.poolFor(deployment)
   }
 }

@@ -1,7 +1,6 @@
 import { KILL_REASONS } from '../../contract/events.js'
 import type { ProcessCounts } from '../../contract/status.js'
-import { LATENCY_BOUNDS_MS } from '../../supervisor/plugins/latency-histogram.js'
-import type { Reading } from './readings.js'
+import { LATENCY_BOUNDS_MS, type PluginTotals } from '../../supervisor/index.js'
 
 const DURATION = 'bulkhead_plugin_request_duration_seconds'
 
@@ -19,9 +18,9 @@ export interface Family {
   values: Sample[]
 }
 
-export function pluginFamilies(readings: Map<string, Reading>): Family[] {
+export function pluginFamilies(readings: Map<string, PluginTotals>): Family[] {
   const all = [...readings]
-  const each = (name: string, help: string, pick: (reading: Reading) => number): Family =>
+  const each = (name: string, help: string, pick: (reading: PluginTotals) => number): Family =>
     family(
       `bulkhead_plugin_${name}`,
       help,
@@ -68,7 +67,7 @@ function family(name: string, help: string, values: Sample[]): Family {
   return { name, help, type: name.endsWith('_total') ? 'counter' : 'gauge', values }
 }
 
-function histogram([plugin, { latencies, latencyMs }]: [string, Reading]): Sample[] {
+function histogram([plugin, { latencies, latencyMs }]: [string, PluginTotals]): Sample[] {
   let count = 0
   const buckets = latencies.map((inBucket, index) => {
     const boundMs = LATENCY_BOUNDS_MS[index]

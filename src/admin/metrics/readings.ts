@@ -1,47 +1,31 @@
-import { KILL_REASONS } from '../../contract/events.js'
-import type { PluginState } from '../../supervisor/plugins/plugin-state.js'
+import type { PluginMetrics, PluginTotals } from '../../supervisor/index.js'
 
 export const MAX_LABELLED_PLUGINS = 200
 /** No plugin can have this name. */
 export const OTHER_PLUGINS = '_other'
 
-/** One plugin's figures, or the sum of several. */
-export interface Reading {
-  requests: number
-  errors: number
-  starts: number
-  cpuMs: number
-  latencyMs: number
-  /** In the order of `LatencyHistogram.counts`. */
-  latencies: number[]
-  /** In the order of `KILL_REASONS`. */
-  kills: number[]
-  processes: number
-  rssBytes: number
-}
-
-type Plugins = ReadonlyMap<string, PluginState>
+type Plugins = ReadonlyMap<string, PluginMetrics>
 
 /** Decides which plugins get a label of their own. A plugin never changes sides, which would make a counter fall. */
 export class Labeller {
-  private readonly named = new WeakSet<PluginState>()
-  private readonly others = new Map<PluginState, Reading>()
+  private readonly named = new WeakSet<PluginMetrics>()
+  private readonly others = new Map<PluginMetrics, PluginTotals>()
   /** What deleted plugins had added to the shared label. */
-  private departed: Reading | undefined
+  private departed: PluginTotals | undefined
 
-  readAll(plugins: Plugins): Map<string, Reading> {
+  readAll(plugins: Plugins): Map<string, PluginTotals> {
     for (const [plugin, last] of this.others) {
       if (plugins.get(plugin.name) === plugin) continue
       this.others.delete(plugin)
       const totals = { ...last, processes: 0, rssBytes: 0 }
       this.departed = this.departed ? sum(this.departed, totals) : totals
     }
-    const readings = new Map<string, Reading>()
+    const readings = new Map<string, PluginTotals>()
     let room = MAX_LABELLED_PLUGINS - [...plugins.values()].filter((plugin) => this.named.has(plugin)).length
     for (const plugin of plugins.values()) {
       if (!this.named.has(plugin) && !this.others.has(plugin) && room-- > 0) this.named.add(plugin)
-      if (this.named.has(plugin)) readings.set(plugin.name, read(plugin))
-      else this.others.set(plugin, read(plugin))
+      if (this.named.has(plugin)) readings.set(plugin.name, plugin.totals())
+      else this.others.set(plugin, plugin.totals())
     }
     const rest = [...this.others.values(), ...(this.departed ? [this.departed] : [])]
     if (rest.length > 0) readings.set(OTHER_PLUGINS, rest.reduce(sum))
@@ -49,29 +33,13 @@ export class Labeller {
   }
 
   /** For a token's list of plugins, which is bounded already. */
-  readOnly(plugins: Plugins, names: string[]): Map<string, Reading> {
+  readOnly(plugins: Plugins, names: string[]): Map<string, PluginTotals> {
     const found = names.flatMap((name) => plugins.get(name) ?? [])
-    return new Map(found.map((plugin) => [plugin.name, read(plugin)]))
+    return new Map(found.map((plugin) => [plugin.name, plugin.totals()]))
   }
 }
 
-function read(plugin: PluginState): Reading {
-  const { counters, instances } = plugin.activity()
-  const { requests, errors, starts, latencyMs } = counters
-  return {
-    requests,
-    errors,
-    starts,
-    latencyMs,
-    cpuMs: instances.reduce((total, { cpuMs }) => total + cpuMs, plugin.endedCpuMs),
-    latencies: [...plugin.latencies.counts],
-    kills: KILL_REASONS.map((reason) => plugin.kills.get(reason) ?? 0),
-    processes: instances.length,
-    rssBytes: instances.reduce((total, { rssBytes }) => total + rssBytes, 0),
-  }
-}
-
-function sum(a: Reading, b: Reading): Reading {
+function sum(a: PluginTotals, b: PluginTotals): PluginTotals {
   return {
     requests: a.requests + b.requests,
     errors: a.errors + b.errors,

@@ -7,11 +7,10 @@ import {
   VersionOutcomesSchema,
 } from '../../contract/calls.js'
 import { BulkheadError } from '../../contract/errors.js'
-import { callExport, callVersions } from '../../invoke/invoker.js'
 import { type Admin, type AdminDeps, MemberName, NameAndRef, splitRef } from '../deps.js'
 import { hangUpSignal } from '../hang-up.js'
 
-export function callRoutes(app: Admin, { catalog, evaluate }: AdminDeps): void {
+export function callRoutes(app: Admin, { catalog, invoker }: AdminDeps): void {
   app.post(
     '/plugins/:name/call/:export',
     {
@@ -24,12 +23,13 @@ export function callRoutes(app: Admin, { catalog, evaluate }: AdminDeps): void {
         response: { 200: Type.Union([CallResultSchema, VersionOutcomesSchema]) },
       },
     },
-    async ({ params, body: { args = [], versions } }) => {
+    async ({ params, body: { args = [], versions }, caller }) => {
       const { name, ref } = splitRef(params.name)
-      const entry = catalog.get(name)
-      if (versions === undefined) return callExport(entry, ref, params.export, args)
+      if (versions === undefined) return invoker.call(caller, { name, ref }, params.export, args)
+      // An unknown plugin is 404, whatever else is wrong with the call.
+      catalog.get(name)
       if (ref !== undefined) throw new BulkheadError('INVALID_REQUEST', 'Give either @REF or "versions", not both.')
-      return { items: await callVersions(entry, versions, params.export, args), next: null }
+      return { items: await invoker.callVersions(caller, name, versions, params.export, args), next: null }
     },
   )
 
@@ -44,6 +44,6 @@ export function callRoutes(app: Admin, { catalog, evaluate }: AdminDeps): void {
         response: { 200: EvalResultSchema },
       },
     },
-    ({ body }, reply) => evaluate(body, hangUpSignal(reply)),
+    ({ body, caller }, reply) => invoker.evaluate(caller, body, hangUpSignal(reply)),
   )
 }

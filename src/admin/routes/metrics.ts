@@ -19,8 +19,8 @@ export function metricsRoutes(app: Admin, { supervisor }: AdminDeps): void {
     async ({ caller }, reply) => {
       const { AggregatorRegistry } = await import('prom-client')
       const families = caller.plugins
-        ? pluginFamilies(labeller.readOnly(supervisor.plugins, caller.plugins))
-        : [...pluginFamilies(labeller.readAll(supervisor.plugins)), ...hostFamilies(supervisor.processCounts())]
+        ? pluginFamilies(labeller.readOnly(supervisor.metrics(), caller.plugins))
+        : [...pluginFamilies(labeller.readAll(supervisor.metrics())), ...hostFamilies(supervisor.processCounts())]
       // The one way into prom-client for a histogram that has been counted elsewhere.
       const registry = AggregatorRegistry.aggregate([families.map((family) => ({ ...family, aggregator: 'first' }))])
       return reply.type(registry.contentType).send(await registry.metrics())

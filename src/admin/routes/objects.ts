@@ -1,5 +1,4 @@
 import { Type } from '@sinclair/typebox'
-import type { Caller } from '../../auth/caller.js'
 import {
   DEFAULT_LEASE_MS,
   LeaseSchema,
@@ -8,21 +7,13 @@ import {
   ObjectRequestSchema,
   RenewRequestSchema,
 } from '../../contract/calls.js'
-import { parseObjectId } from '../../supervisor/calls/objects.js'
 import { type Admin, type AdminDeps, MemberName, NameAndRef, NoContent, splitRef } from '../deps.js'
 
 const Id = Type.String({ maxLength: 200 })
 const IdParams = Type.Object({ id: Id })
 const config = { scope: 'invoke' } as const
 
-export function objectRoutes(app: Admin, { catalog, cluster, supervisor: { objects } }: AdminDeps): void {
-  /** Gives the node that has the object. */
-  const locate = (caller: Caller, id: string): string => {
-    const { plugin, nodeId } = parseObjectId(id)
-    caller.require('invoke', plugin)
-    return nodeId
-  }
-
+export function objectRoutes(app: Admin, { cluster, invoker }: AdminDeps): void {
   app.post(
     '/plugins/:name/objects',
     {
@@ -35,12 +26,9 @@ export function objectRoutes(app: Admin, { catalog, cluster, supervisor: { objec
         response: { 201: LeaseSchema },
       },
     },
-    async ({ params, body }, reply) => {
-      const { name, ref } = splitRef(params.name)
-      const group = catalog.get(name).resolve(ref)
-      return reply
-        .code(201)
-        .send(await objects.create(group, body.class, body.args ?? [], body.leaseMs ?? DEFAULT_LEASE_MS))
+    async ({ params, body, caller }, reply) => {
+      const { args = [], leaseMs = DEFAULT_LEASE_MS } = body
+      return reply.code(201).send(await invoker.createObject(caller, splitRef(params.name), body.class, args, leaseMs))
     },
   )
 
@@ -57,7 +45,7 @@ export function objectRoutes(app: Admin, { catalog, cluster, supervisor: { objec
       },
     },
     ({ params, body, caller }) =>
-      cluster.on(locate(caller, params.id), 'useObject', {
+      cluster.on(invoker.admitObject(caller, params.id), 'useObject', {
         id: params.id,
         member: params.method,
         args: body.args ?? [],
@@ -76,7 +64,8 @@ export function objectRoutes(app: Admin, { catalog, cluster, supervisor: { objec
         response: { 200: LeaseSchema },
       },
     },
-    ({ params, body, caller }) => cluster.on(locate(caller, params.id), 'renewObject', { ...params, ...body }),
+    ({ params, body, caller }) =>
+      cluster.on(invoker.admitObject(caller, params.id), 'renewObject', { ...params, ...body }),
   )
 
   app.delete(
@@ -91,7 +80,7 @@ export function objectRoutes(app: Admin, { catalog, cluster, supervisor: { objec
       },
     },
     async ({ params, caller }, reply) => {
-      await cluster.on(locate(caller, params.id), 'releaseObject', params)
+      await cluster.on(invoker.admitObject(caller, params.id), 'releaseObject', params)
       return reply.code(204).send(null)
     },
   )

@@ -25,8 +25,8 @@ export function pluginRoutes(app: Admin, deps: AdminDeps): void {
     async ({ query: { limit, cursor = '' }, caller }) => {
       const names = catalog.names().filter((name) => name > cursor && caller.reaches(name))
       const { items, next } = firstPage(names, limit, (name) => name)
-      const entries = items.map((name) => catalog.get(name))
-      return { items: await statusesOf(entries, deps), next }
+      const plugins = items.map((name) => catalog.get(name))
+      return { items: await statusesOf(plugins, deps), next }
     },
   )
 
@@ -80,11 +80,11 @@ export function pluginRoutes(app: Admin, deps: AdminDeps): void {
       schema: { operationId: 'stopPlugin', summary: 'Drain a plugin and keep it unloaded', ...oneStatus },
     },
     async ({ params }) => {
-      const entry = await catalog.change(params.name, (current) =>
+      const plugin = await catalog.change(params.name, (current) =>
         current.stopped ? undefined : { plugin: { ...current, stopped: true } },
       )
       await cluster.everywhere('unload', params)
-      return statusOf(entry, deps)
+      return statusOf(plugin, deps)
     },
   )
 
@@ -95,21 +95,21 @@ export function pluginRoutes(app: Admin, deps: AdminDeps): void {
       schema: { operationId: 'startPlugin', summary: 'Let a plugin run again, and lift its quarantine', ...oneStatus },
     },
     async ({ params: { name } }) => {
-      const entry = await catalog.change(name, (current) =>
+      const plugin = await catalog.change(name, (current) =>
         current.stopped ? { plugin: { ...current, stopped: false } } : undefined,
       )
       await cluster.everywhere('liftQuarantine', { name })
-      return statusOf(entry, deps)
+      return statusOf(plugin, deps)
     },
   )
 }
 
-export async function statusOf(entry: CatalogPlugin, deps: AdminDeps): Promise<PluginStatus> {
-  const [status] = await statusesOf([entry], deps)
+export async function statusOf(plugin: CatalogPlugin, deps: AdminDeps): Promise<PluginStatus> {
+  const [status] = await statusesOf([plugin], deps)
   return status as PluginStatus
 }
 
-async function statusesOf(entries: CatalogPlugin[], { cluster, store }: AdminDeps): Promise<PluginStatus[]> {
-  const names = entries.map(({ record }) => record.name)
-  return describePlugins(entries, await activityOf(cluster, names), store.events)
+async function statusesOf(plugins: CatalogPlugin[], { cluster, store }: AdminDeps): Promise<PluginStatus[]> {
+  const names = plugins.map(({ record }) => record.name)
+  return describePlugins(plugins, await activityOf(cluster, names), store.events)
 }

@@ -11,7 +11,7 @@ const DEFAULT_TIMEOUT_MS = 30_000
 const RESERVED_HEADER =
   /^(host|connection|keep-alive|upgrade|expect|te|trailer|transfer-encoding|content-length|forwarded|x-forwarded-.*)$/
 
-export function tryRoutes(app: Admin, { catalog, hostInfo }: AdminDeps): void {
+export function tryRoutes(app: Admin, { invoker, hostInfo }: AdminDeps): void {
   app.post(
     '/plugins/:name/try',
     {
@@ -24,7 +24,7 @@ export function tryRoutes(app: Admin, { catalog, hostInfo }: AdminDeps): void {
         response: { 200: TryResultSchema },
       },
     },
-    async ({ params, headers: { authorization }, body: asked }, reply) => {
+    async ({ params, headers: { authorization }, body: asked, caller }, reply) => {
       const { method = 'GET', body = '', timeoutMs = DEFAULT_TIMEOUT_MS } = asked
       const target = checkPath(asked.path ?? '/')
       const headers = checkHeaders(asked.headers ?? {})
@@ -32,7 +32,7 @@ export function tryRoutes(app: Admin, { catalog, hostInfo }: AdminDeps): void {
       const { gatewayUrl } = await hostInfo()
       const { name, ref } = splitRef(params.name)
       // The version is pinned: an alias could lead the gateway to a public one, which would be handed the token.
-      const { version, manifest } = catalog.get(name).resolve(ref).deployment
+      const { version, manifest } = invoker.admitCall(caller, { name, ref })
       if (manifest.access === 'token' && authorization) headers.authorization = authorization
       if (body !== '') headers['content-length'] = String(Buffer.byteLength(body))
       const path = `/p/${name}@${version}${target}`

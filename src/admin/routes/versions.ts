@@ -11,7 +11,7 @@ import { firstPage } from '../paging.js'
 
 const VersionParams = Type.Object({ name: PluginName, version: Type.String() })
 
-export function versionRoutes(app: Admin, { catalog, store }: AdminDeps): void {
+export function versionRoutes(app: Admin, { catalog, reconciler, store }: AdminDeps): void {
   app.get(
     '/plugins/:name/versions',
     {
@@ -81,8 +81,7 @@ export function versionRoutes(app: Admin, { catalog, store }: AdminDeps): void {
       },
     },
     async ({ params: { name, version } }, reply) => {
-      const entry = await catalog.change(name, (current) => deleteVersion(current, version))
-      await entry.unloaded
+      await reconciler.unloaded(await catalog.change(name, (current) => deleteVersion(current, version)))
       return reply.code(204).send(null)
     },
   )

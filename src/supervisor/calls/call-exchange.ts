@@ -46,7 +46,7 @@ export class CallExchange extends Exchange {
   /** An HTTP stream may stay open for ever. A result may not, or it would hold its caller and its process. */
   onHead(head: string): number {
     this.status = statusOf(head)
-    const timeoutMs = this.instance?.deployment.manifest.limits.timeoutMs
+    const timeoutMs = this.process?.deployment.manifest.limits.timeoutMs
     const detail = `The result did not arrive whole within ${timeoutMs} ms (limits.timeoutMs). Return less, or raise the limit.`
     this.deadline = setTimeout(() => this.fail(new BulkheadError('PLUGIN_TIMEOUT', detail)), timeoutMs).unref()
     return this.status
@@ -84,7 +84,7 @@ export class CallExchange extends Exchange {
       this.resolve(value)
       return
     }
-    const mask = createMask(this.instance?.deployment.masked ?? [])
+    const mask = createMask(this.process?.deployment.masked ?? [])
     this.reject(new BulkheadError(code, mask(typeof value === 'string' ? value : code).slice(0, 1000)))
   }
 }

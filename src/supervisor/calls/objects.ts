@@ -4,7 +4,7 @@ import { BulkheadError } from '../../contract/errors.js'
 import type { Counters } from '../../contract/status.js'
 import { withTimeout } from '../../util/with-timeout.js'
 import type { VersionPool } from '../plugins/version-pool.js'
-import type { Instance } from '../process/instance.js'
+import type { ExchangeProcess } from '../requests/exchange.js'
 import { CallExchange } from './call-exchange.js'
 
 const MAX_OBJECTS_PER_PLUGIN = 1000
@@ -17,7 +17,7 @@ interface HeldObject {
   id: string
   plugin: string
   className: string
-  instance: Instance
+  instance: ExchangeProcess
   counters: Counters | undefined
   leaseMs: number
   timer?: NodeJS.Timeout
@@ -38,7 +38,7 @@ export class Objects {
   /** Objects and creations in progress, by plugin. */
   private readonly counts = new Map<string, number>()
   private readonly ended = new Map<string, BulkheadError>()
-  private readonly watched = new WeakSet<Instance>()
+  private readonly watched = new WeakSet<ExchangeProcess>()
 
   constructor(nodeId: string) {
     this.nodeId = nodeId
@@ -56,7 +56,7 @@ export class Objects {
     const call = new CallExchange({ op: 'create', object: id, name: className, args }, `/objects/${className}`)
     let lease: Lease | undefined
     call.onSuccess = (): void => {
-      const { instance, counters } = call
+      const { process: instance, counters } = call
       if (instance) lease = this.hold({ id, plugin, className, instance, counters, leaseMs, calls: 0 })
     }
     this.count(plugin, 1)
@@ -74,7 +74,7 @@ export class Objects {
   async use(id: string, member: string, args: unknown[]): Promise<MethodResult> {
     const object = await this.find(id)
     const { instance } = object
-    if (instance.requests.open.size >= MAX_CALLS_IN_PROCESS) {
+    if (instance.inFlight >= MAX_CALLS_IN_PROCESS) {
       throw new BulkheadError('OVERLOADED', "The object's process has too many calls in flight. Try again shortly.")
     }
     const call = new CallExchange(
@@ -106,7 +106,7 @@ export class Objects {
   private hold(object: HeldObject): Lease {
     const { instance } = object
     this.held.set(object.id, object)
-    instance.objects++
+    instance.addObject()
     if (!this.watched.has(instance)) {
       this.watched.add(instance)
       void instance.gone.catch(() => {}).then(() => this.endAllIn(instance))
@@ -137,21 +137,21 @@ export class Objects {
   }
 
   private async dispose(object: HeldObject, why: string): Promise<void> {
-    if (!this.end(object, gone(why)) || object.instance.state === 'stopping') return
+    if (!this.end(object, gone(why)) || object.instance.stopping) return
     const call = new CallExchange({ op: 'dispose', object: object.id }, `/objects/${object.className}/dispose`)
     send(object, call)
     // A fault in the object's own clean-up has its event; the object is gone either way.
     await call.result.catch(() => {})
   }
 
-  private endAllIn(instance: Instance): void {
+  private endAllIn(instance: ExchangeProcess): void {
     for (const object of this.held.values()) if (object.instance === instance) this.end(object, lostWith(instance))
   }
 
   private end(object: HeldObject, error: BulkheadError): boolean {
     if (!this.held.delete(object.id)) return false
     clearTimeout(object.timer)
-    object.instance.objects--
+    object.instance.removeObject()
     this.count(object.plugin, -1)
     this.ended.set(object.id, error)
     if (this.ended.size > REMEMBERED_ENDS) this.ended.delete(this.ended.keys().next().value ?? '')
@@ -171,7 +171,7 @@ function send({ instance, counters }: HeldObject, call: CallExchange): void {
   instance.sendPinned(call)
 }
 
-function lostWith({ eventId }: Instance): BulkheadError {
+function lostWith({ killEventId: eventId }: ExchangeProcess): BulkheadError {
   return gone(eventId ? "The object's process was killed." : "The object's process was stopped or replaced.", eventId)
 }
 

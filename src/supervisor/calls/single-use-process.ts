@@ -2,10 +2,10 @@ import { BulkheadError, messageOf } from '../../contract/errors.js'
 import type { EventDraft, LogLevel } from '../../contract/events.js'
 import type { Deployment } from '../deployment.js'
 import type { Instance } from '../process/instance.js'
-import type { InstanceOwner } from '../process/instance-owner.js'
+import type { EndedProcess, InstanceOwner } from '../process/instance-owner.js'
+import type { EndedState } from '../process/process-state.js'
 import type { EventSink, Recorded } from '../report/event-sink.js'
 import type { InstanceStarter } from '../spawn/instance-starter.js'
-import type { TerminationResult } from '../terminate/termination.js'
 
 const MAX_LOG_LINES = 200
 
@@ -14,25 +14,21 @@ export interface CapturedLine {
   message: string
 }
 
-/** Owns a process that is used once and belongs to no plugin's group. It keeps the log lines, and of events
- * only passes its kill to `onKill`. */
+/** Owns the process of one eval or one trial load. It keeps the log lines, and passes on no event but a kill. */
 export class SingleUseProcess implements InstanceOwner, EventSink {
   readonly logs: CapturedLine[] = []
   readonly startsAtLowPriority = false
   readonly hasSurplus = false
   private readonly onKill: ((draft: EventDraft) => Recorded) | undefined
-  private settle: (outcome: TerminationResult | undefined) => void = () => {}
+  private settle: (failure: EndedState | undefined) => void = () => {}
 
   constructor(onKill?: (draft: EventDraft) => Recorded) {
     this.onKill = onKill
   }
 
   /** Gives the instance once it has loaded, or else what became of it. */
-  async load(
-    deployment: Deployment,
-    starter: InstanceStarter,
-  ): Promise<{ instance: Instance; failure?: TerminationResult }> {
-    const settled = new Promise<TerminationResult | undefined>((resolve) => {
+  async load(deployment: Deployment, starter: InstanceStarter): Promise<{ instance: Instance; failure?: EndedState }> {
+    const settled = new Promise<EndedState | undefined>((resolve) => {
       this.settle = resolve
     })
     const instance = await starter.start(deployment, this, this).catch((error: unknown) => {
@@ -50,8 +46,8 @@ export class SingleUseProcess implements InstanceOwner, EventSink {
     this.settle(undefined)
   }
 
-  onEnded(_instance: Instance, outcome: TerminationResult): void {
-    this.settle(outcome)
+  onEnded({ state }: EndedProcess): void {
+    this.settle(state)
   }
 
   onChange(): void {}

@@ -10,7 +10,7 @@ import { CpuPriority } from './cpu-priority.js'
 import { ScratchAndChildren } from './scratch-and-children.js'
 
 /** A process that has not answered for this long gets no new requests. */
-export const STALLED_MS = 100
+const STALLED_MS = 100
 const CPU_WINDOW_MS = 10_000
 /** A process is watched on every tick while it is busy, and then ever less often, between these two intervals. */
 const FIRST_QUIET_MS = 100
@@ -25,8 +25,8 @@ export class ResourceMonitor {
   rssBytes = 0
   cpuMs = 0
   usedMb = 0
-  readonly scratchAndChildren: ScratchAndChildren
-  readonly priority: CpuPriority
+  private readonly scratchAndChildren: ScratchAndChildren
+  private readonly priority: CpuPriority
   private readonly channel: ProcessChannel
   private readonly limits: Limits
   private sampledAt = 0
@@ -51,15 +51,37 @@ export class ResourceMonitor {
     this.collectAboveMb = limits.memoryMb * COLLECT_ABOVE
   }
 
+  get hasLowPriority(): boolean {
+    return this.priority.lowPriority
+  }
+
   /** How long the process has left a ping unanswered. */
   stalledMs(now: number): number {
     return this.pingedAt === 0 ? 0 : now - this.pingedAt
+  }
+
+  isStalled(now: number): boolean {
+    return this.stalledMs(now) >= STALLED_MS
   }
 
   /** CPU used from the last sample to the next is not background CPU. */
   noteWork(now: number): void {
     this.hadWork = true
     this.activeAt = now
+  }
+
+  noteResponse(): void {
+    this.priority.noteResponse()
+  }
+
+  noteChunk(): void {
+    this.priority.noteChunk()
+  }
+
+  onLoaded(now: number): KillCause | undefined {
+    const cause = this.sample(now)
+    this.priority.noteLoaded()
+    return cause
   }
 
   /** The host itself did not run for this long, which says nothing about the process. */
@@ -119,7 +141,11 @@ export class ResourceMonitor {
     return (scratchAndChildren.mayHaveGrown ? scratchAndChildren.survey(now) : undefined) ?? this.sample(now)
   }
 
-  sample(now: number): KillCause | undefined {
+  close(): void {
+    this.scratchAndChildren.close()
+  }
+
+  private sample(now: number): KillCause | undefined {
     const usage = CAN_MEASURE ? readUsage(this.channel.child.pid) : undefined
     this.sampledAt = now
     return usage && this.record(now, usage)

@@ -1,5 +1,4 @@
 import type { Instances } from '../../contract/manifest.js'
-import { STALLED_MS } from '../monitor/resource-monitor.js'
 import type { Instance } from '../process/instance.js'
 import type { Exchange } from '../requests/exchange.js'
 
@@ -12,10 +11,10 @@ export function place(exchange: Exchange, instances: Instance[], wanted: Instanc
   let bestLoad = wanted.concurrency
   let seen = 0
   for (const instance of instances) {
-    if (instance.state !== 'ready') continue
-    if (best && ++seen >= wanted.min && !best.monitor.priority.lowPriority) break
-    const load = instance.requests.open.size
-    if (load >= bestLoad || instance.monitor.stalledMs(now) >= STALLED_MS) continue
+    if (instance.phase !== 'ready') continue
+    if (best && ++seen >= wanted.min && !best.hasLowPriority) break
+    const load = instance.inFlight
+    if (load >= bestLoad || instance.isStalled(now)) continue
     if (exchange.moves > 0 && mustStayApart(exchange, instance)) continue
     best = instance
     bestLoad = load
@@ -25,7 +24,7 @@ export function place(exchange: Exchange, instances: Instance[], wanted: Instanc
 
 /** A request that may have killed a process never meets another that has already lost one. */
 function mustStayApart(exchange: Exchange, instance: Instance): boolean {
-  for (const other of instance.requests.open.values()) {
+  for (const other of instance.exchanges()) {
     if (other.moves > 0 && !other.inflow && (other.suspect || exchange.suspect)) return true
   }
   return false

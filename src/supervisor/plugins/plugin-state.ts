@@ -1,17 +1,20 @@
 import { BulkheadError } from '../../contract/errors.js'
-import type { EventDraft, KillReason, LogLevel } from '../../contract/events.js'
-import type { Counters, InstanceStatus } from '../../contract/status.js'
+import { type EventDraft, KILL_REASONS, type KillReason, type LogLevel } from '../../contract/events.js'
 import { RateLimit } from '../../util/rate-limit.js'
 import { withTimeout } from '../../util/with-timeout.js'
 import type { Deployment } from '../deployment.js'
 import type { Watchdog } from '../monitor/watchdog.js'
+import { STREAM_GRACE_MS } from '../process/instance.js'
 import type { EventSink, Recorded } from '../report/event-sink.js'
 import type { LogBuffer } from '../report/log-buffer.js'
 import type { InstanceStarter } from '../spawn/instance-starter.js'
 import { LatencyHistogram } from './latency-histogram.js'
+import { type Activity, emptyCounters, type PluginMetrics, type PluginTotals } from './status.js'
 import { VersionPool } from './version-pool.js'
 
 const MAX_STREAM_GRACE_MS = 5000
+/** On top of `limits.timeoutMs`, for a version that is unloaded to finish its requests. */
+const UNLOAD_EXTRA_MS = 5000
 
 export interface PluginStateDeps {
   node: string
@@ -21,30 +24,30 @@ export interface PluginStateDeps {
   record(draft: EventDraft): Recorded
 }
 
-/** What one node can say about a plugin right now. */
-export interface Activity {
-  instances: InstanceStatus[]
-  counters: Counters
-  launching: boolean
-  quarantined: string[]
-}
-
-export function emptyCounters(): Counters {
-  return { requests: 0, errors: 0, kills: 0, starts: 0, latencyMs: 0, droppedLogLines: 0 }
-}
+/** What a change to a plugin's record means for the processes of one of its versions. */
+export type VersionChange =
+  /** The version is deleted or the plugin stopped: it finishes what it has accepted, and ends. */
+  | { unload: true }
+  | {
+      unload: false
+      /** No alias names it any more, so its processes end once they are idle. */
+      retire: boolean
+      /** Its settings have changed, and its processes are replaced by ones with these. */
+      deployment: Deployment | undefined
+    }
 
 /** Everything that runs for one plugin on this node, and its counters. */
-export class PluginState implements EventSink {
+export class PluginState implements EventSink, PluginMetrics {
   readonly name: string
   readonly counters = emptyCounters()
-  readonly latencies = new LatencyHistogram()
-  readonly kills = new Map<KillReason, number>()
-  /** The CPU time of the processes that `activity` no longer lists. */
-  endedCpuMs = 0
-  /** By version. */
-  readonly pools = new Map<string, VersionPool>()
   deleted = false
-  /** Groups that take no more requests, and still have processes. */
+  private readonly latencies = new LatencyHistogram()
+  private readonly kills = new Map<KillReason, number>()
+  /** The CPU time of the processes that `activity` no longer lists. */
+  private endedCpuMs = 0
+  /** By version. */
+  private readonly pools = new Map<string, VersionPool>()
+  /** Pools that take no more requests, and still have processes. */
   private readonly leaving = new Set<VersionPool>()
   private readonly deps: PluginStateDeps
   private readonly eventLimits = {
@@ -58,38 +61,72 @@ export class PluginState implements EventSink {
     this.deps = deps
   }
 
-  addPool(deployment: Deployment): VersionPool {
-    const { starter, watchdog } = this.deps
-    const { counters, latencies } = this
-    const onAnswered = (latencyMs: number): void => {
-      counters.latencyMs += latencyMs
-      latencies.add(latencyMs)
-    }
-    const onEnded = (cpuMs: number): void => {
-      this.endedCpuMs += cpuMs
-    }
-    const pool = new VersionPool(deployment, { starter, watchdog, events: this, counters, onAnswered, onEnded })
-    this.pools.set(deployment.version, pool)
-    return pool
+  deploymentOf(version: string): Deployment | undefined {
+    return this.pools.get(version)?.deployment
+  }
+
+  poolFor(deployment: Deployment): VersionPool {
+    return this.pools.get(deployment.version) ?? this.addPool(deployment)
   }
 
   activity(): Activity {
     const pools = this.allPools()
     const { node } = this.deps
     return {
-      instances: pools.flatMap((pool) => pool.instances.map((instance) => ({ ...instance.status(), node }))),
+      instances: pools.flatMap((pool) => pool.statuses().map((status) => ({ ...status, node }))),
       counters: { ...this.counters },
-      launching: pools.some((pool) => pool.launches.size > 0),
-      quarantined: pools.filter((pool) => pool.quarantine.active).map((pool) => pool.deployment.version),
+      launching: pools.some((pool) => pool.launching),
+      quarantined: pools.filter((pool) => pool.quarantined).map((pool) => pool.deployment.version),
+    }
+  }
+
+  totals(): PluginTotals {
+    const { instances } = this.activity()
+    const { requests, errors, starts, latencyMs } = this.counters
+    return {
+      requests,
+      errors,
+      starts,
+      latencyMs,
+      cpuMs: instances.reduce((total, { cpuMs }) => total + cpuMs, this.endedCpuMs),
+      latencies: [...this.latencies.counts],
+      kills: KILL_REASONS.map((reason) => this.kills.get(reason) ?? 0),
+      processes: instances.length,
+      rssBytes: instances.reduce((total, { rssBytes }) => total + rssBytes, 0),
     }
   }
 
   /** Gives the number of processes, once they are gone. */
   async kill(): Promise<number> {
-    const instances = this.allPools().flatMap((pool) => pool.instances)
-    for (const instance of instances) instance.kill({ cause: { reason: 'operator' } })
-    await Promise.allSettled(instances.map((instance) => instance.gone))
-    return instances.length
+    const counts = await Promise.all(this.allPools().map((pool) => pool.kill()))
+    return counts.reduce((sum, count) => sum + count, 0)
+  }
+
+  /** Without `version`, that of every version. */
+  liftQuarantine(version?: string): void {
+    for (const [number, pool] of this.pools) if ((version ?? number) === number) pool.liftQuarantine()
+  }
+
+  /** If any version is unloaded, gives a promise that settles when its processes are gone. */
+  reconcile(changeOf: (version: string) => VersionChange): Promise<void> | undefined {
+    const unloaded: VersionPool[] = []
+    for (const [version, pool] of this.pools) {
+      const change = changeOf(version)
+      if (change.unload) {
+        unloaded.push(pool)
+        continue
+      }
+      if (change.retire) pool.retire(STREAM_GRACE_MS, true)
+      if (change.deployment) pool.reconfigure(change.deployment)
+    }
+    if (unloaded.length === 0) return undefined
+    const graceMs = Math.max(...unloaded.map((pool) => pool.deployment.manifest.limits.timeoutMs)) + UNLOAD_EXTRA_MS
+    return this.unload(graceMs, `The plugin "${this.name}" was stopped, or this version deleted.`, unloaded)
+  }
+
+  delete(graceMs: number): Promise<void> {
+    this.deleted = true
+    return this.unload(graceMs, `The plugin "${this.name}" was deleted.`)
   }
 
   /**
@@ -128,6 +165,21 @@ export class PluginState implements EventSink {
 
   droppedLogs(lines: number): void {
     this.counters.droppedLogLines += lines
+  }
+
+  private addPool(deployment: Deployment): VersionPool {
+    const { starter, watchdog } = this.deps
+    const { counters, latencies } = this
+    const onAnswered = (latencyMs: number): void => {
+      counters.latencyMs += latencyMs
+      latencies.add(latencyMs)
+    }
+    const onEnded = (cpuMs: number): void => {
+      this.endedCpuMs += cpuMs
+    }
+    const pool = new VersionPool(deployment, { starter, watchdog, events: this, counters, onAnswered, onEnded })
+    this.pools.set(deployment.version, pool)
+    return pool
   }
 
   private allPools(): VersionPool[] {

@@ -2,12 +2,12 @@ import { BulkheadError } from '../../contract/errors.js'
 import type { KillReason } from '../../contract/events.js'
 import type { Exchange } from '../requests/exchange.js'
 import { remedy } from '../terminate/kill-cause.js'
-import { afterKill, CLEAN_RECORD, type FaultRecord, isQuarantined } from './quarantine-policy.js'
+import { afterKill, CLEAN_RECORD, FAULTS_TO_QUARANTINE, type FaultRecord, isQuarantined } from './quarantine-policy.js'
 
 /** Applies the quarantine rules to the requests for one version. */
 export class Quarantine {
   /** The event that announced the quarantine. */
-  eventId: string | undefined
+  private eventId: string | undefined
   private record: FaultRecord = CLEAN_RECORD
   private testRequest: Exchange | undefined
 
@@ -23,8 +23,12 @@ export class Quarantine {
     return true
   }
 
-  noteKill(reason: KillReason, now: number): void {
+  /** `announce` is called if this fault begins a quarantine. It records the event, and gives its id. */
+  noteFault(reason: KillReason, now: number, announce: (message: string) => string | undefined): void {
+    const wasActive = this.active
     this.record = afterKill(this.record, reason, now)
+    if (wasActive || !this.active) return
+    this.eventId = announce(`Quarantined after ${FAULTS_TO_QUARANTINE} faults in a row; the last was "${reason}"`)
   }
 
   lift(): void {

@@ -1,17 +1,18 @@
-import { BulkheadError, messageOf } from '../../contract/errors.js'
-import type { Counters } from '../../contract/status.js'
+import { BulkheadError } from '../../contract/errors.js'
+import type { KillReason } from '../../contract/events.js'
+import type { Counters, InstanceStatus } from '../../contract/status.js'
 import type { Deployment } from '../deployment.js'
 import type { Watchdog, Watched } from '../monitor/watchdog.js'
 import { type Instance, STREAM_GRACE_MS } from '../process/instance.js'
-import type { InstanceOwner } from '../process/instance-owner.js'
+import type { EndedProcess, InstanceOwner } from '../process/instance-owner.js'
+import type { Phase } from '../process/process-state.js'
 import type { EventSink } from '../report/event-sink.js'
+import { reportLaunchFailure } from '../report/launch-failure.js'
 import type { Exchange } from '../requests/exchange.js'
 import type { InstanceStarter } from '../spawn/instance-starter.js'
-import { describeKillCause, errorForCulprit, type KillCause } from '../terminate/kill-cause.js'
-import type { TerminationResult } from '../terminate/termination.js'
+import { errorForCulprit } from '../terminate/kill-cause.js'
 import { place } from './placement.js'
 import { Quarantine } from './quarantine.js'
-import { FAULTS_TO_QUARANTINE } from './quarantine-policy.js'
 import { RequestQueue } from './request-queue.js'
 
 /** After a failed start, how long until one is tried that no waiting request depends on. */
@@ -32,10 +33,10 @@ export interface VersionPoolDeps {
 /** The processes of one version of a plugin, and the requests that wait for them. */
 export class VersionPool implements InstanceOwner, Watched {
   deployment: Deployment
-  instances: Instance[] = []
-  readonly quarantine = new Quarantine()
+  private instances: Instance[] = []
+  private readonly quarantine = new Quarantine()
   /** Starts that have no process yet. */
-  readonly launches = new Set<Promise<void>>()
+  private readonly launches = new Set<Promise<void>>()
   private readonly deps: VersionPoolDeps
   private readonly waiting = new RequestQueue()
   /** `instances.min` holds only for a version that an alias names. */
@@ -60,6 +61,18 @@ export class VersionPool implements InstanceOwner, Watched {
     return this.waiting.size === 0 && this.count('ready') > (this.warm ? this.deployment.manifest.instances.min : 0)
   }
 
+  get launching(): boolean {
+    return this.launches.size > 0
+  }
+
+  get quarantined(): boolean {
+    return this.quarantine.active
+  }
+
+  statuses(): Omit<InstanceStatus, 'node'>[] {
+    return this.instances.map((instance) => instance.status())
+  }
+
   mayPause(now: number): boolean {
     return now - (this.burnedAt.at(-1) ?? Number.NEGATIVE_INFINITY) < REPEAT_OFFENCE_MS
   }
@@ -79,9 +92,20 @@ export class VersionPool implements InstanceOwner, Watched {
     this.balance(now)
   }
 
-  keepWarm(warm: boolean): void {
-    this.warm = warm
-    if (warm) this.retiring = undefined
+  liftQuarantine(): void {
+    this.quarantine.lift()
+  }
+
+  /** For the operator. Gives the number of processes, once they are gone. */
+  async kill(): Promise<number> {
+    const { instances } = this
+    for (const instance of instances) instance.kill({ cause: { reason: 'operator' } })
+    return (await Promise.allSettled(instances.map((instance) => instance.gone))).length
+  }
+
+  keepWarm(): void {
+    this.warm = true
+    this.retiring = undefined
     this.balance(performance.now())
   }
 
@@ -105,7 +129,7 @@ export class VersionPool implements InstanceOwner, Watched {
     this.retire(0)
     for (const exchange of this.waiting.takeAll()) exchange.fail(error)
     for (const instance of this.instances) {
-      for (const exchange of instance.requests.open.values()) exchange.fail(error)
+      for (const exchange of instance.exchanges()) exchange.fail(error)
       instance.abandon()
     }
   }
@@ -123,7 +147,7 @@ export class VersionPool implements InstanceOwner, Watched {
     const { instances, limits } = this.deployment.manifest
     if (this.waiting.size > 0) this.waiting.expire(now, limits.timeoutMs + limits.startMs)
     for (const instance of this.instances)
-      if (now - instance.usedAt >= instances.idleMs && instance.spare) instance.drain(0)
+      if (now - instance.usedAt >= instances.idleMs && instance.unneeded) instance.drain(0)
     this.balance(now)
   }
 
@@ -141,19 +165,19 @@ export class VersionPool implements InstanceOwner, Watched {
     this.deps.onAnswered(Math.max(0, at - exchange.submittedAt))
   }
 
-  onEnded(instance: Instance, outcome: TerminationResult): void {
+  onEnded({ state, moving, deployment, loaded, cpuMs }: EndedProcess): void {
     const now = performance.now()
-    const { cause, report } = outcome
-    this.instances = this.instances.filter((other) => other !== instance)
-    this.deps.onEnded(instance.status().cpuMs)
-    for (const exchange of outcome.moving) this.waiting.add(exchange, now)
+    const { cause, report, countsAsFault } = state
+    this.instances = this.instances.filter(({ phase }) => phase !== 'ended')
+    this.deps.onEnded(cpuMs)
+    for (const exchange of moving) this.waiting.add(exchange, now)
     // Where the plugin is not at fault, the requests wait for another process.
     const blameless = cause?.reason === 'operator' || (cause?.reason === 'start' && cause.fromOutside)
-    if (cause && instance.exports === undefined && !blameless) {
+    if (cause && !loaded && !blameless) {
       const error = Promise.resolve(report).then((told) => errorForCulprit(cause, told?.eventId, told?.error))
       this.onStartFailed(error, now)
     }
-    if (cause && outcome.firstReport && instance.deployment === this.deployment) this.noteKill(cause, now)
+    if (cause && countsAsFault && deployment === this.deployment) this.noteFault(cause.reason, now)
     this.balance(now)
   }
 
@@ -188,15 +212,15 @@ export class VersionPool implements InstanceOwner, Watched {
     const forWaiting = Math.ceil(this.waiting.size / (singleUse ? 1 : concurrency)) - coming
     const forMin = this.warm && !this.quarantine.active ? min - ready - coming : 0
     // Processes on their way out do not count against the maximum, but they cannot pile up without bound either.
-    const inUse = singleUse ? this.instances.filter((instance) => instance.requests.open.size > 0).length : 0
-    const existing = this.instances.filter((instance) => instance.objects === 0).length + this.launches.size
+    const inUse = singleUse ? this.instances.filter((instance) => instance.inFlight > 0).length : 0
+    const existing = this.instances.filter((instance) => !instance.holdsObjects).length + this.launches.size
     const room = Math.min(max - ready - coming - inUse, 2 * max + 2 - existing)
     return Math.min(Math.max(forWaiting, forMin), room)
   }
 
-  private count(state: Instance['state']): number {
+  private count(phase: Phase): number {
     let count = 0
-    for (const instance of this.instances) if (instance.state === state) count++
+    for (const instance of this.instances) if (instance.phase === phase) count++
     return count
   }
 
@@ -222,24 +246,8 @@ export class VersionPool implements InstanceOwner, Watched {
     if (error instanceof BulkheadError) {
       this.onStartFailed(Promise.resolve(error), now)
     } else {
-      const cause: KillCause = { reason: 'start', detail: 'the host could not launch a process for it' }
-      const { plugin, version } = this.deployment
-      const message = `${describeKillCause(cause)}: ${messageOf(error)}`
-      const blank = { pid: null, limit: null, observed: null, exitCode: null, signal: null, request: null, stack: null }
-      const told = this.deps.events.record({
-        type: 'kill',
-        reason: 'start',
-        plugin,
-        version,
-        message,
-        ...blank,
-        logTail: [],
-      })
-      this.onStartFailed(
-        Promise.resolve(told?.written).then(() => errorForCulprit(cause, told?.event.id)),
-        now,
-      )
-      this.noteKill(cause, now)
+      this.onStartFailed(reportLaunchFailure(this.deps.events, this.deployment, error), now)
+      this.noteFault('start', now)
     }
     this.balance(now)
   }
@@ -250,17 +258,15 @@ export class VersionPool implements InstanceOwner, Watched {
     for (const exchange of this.waiting.takeAll()) void error.then((failure) => exchange.fail(failure))
   }
 
-  private noteKill(cause: KillCause, now: number): void {
-    const { quarantine } = this
-    const wasActive = quarantine.active
-    if (cause.reason === 'blocked' || cause.reason === 'cpu') this.burnedAt = [...this.burnedAt.slice(-1), now]
-    quarantine.noteKill(cause.reason, now)
-    if (!quarantine.active) return
-    if (!wasActive) {
-      const { plugin, version } = this.deployment
-      const message = `Quarantined after ${FAULTS_TO_QUARANTINE} faults in a row; the last was "${cause.reason}"`
-      quarantine.eventId = this.deps.events.record({ type: 'quarantine', plugin, version, message })?.event.id
-    }
-    for (const exchange of this.waiting.takeAll()) exchange.fail(quarantine.refusal(now))
+  private noteFault(reason: KillReason, now: number): void {
+    const { quarantine, deps } = this
+    const { plugin, version } = this.deployment
+    if (reason === 'blocked' || reason === 'cpu') this.burnedAt = [...this.burnedAt.slice(-1), now]
+    quarantine.noteFault(
+      reason,
+      now,
+      (message) => deps.events.record({ type: 'quarantine', plugin, version, message })?.event.id,
+    )
+    if (quarantine.active) for (const exchange of this.waiting.takeAll()) exchange.fail(quarantine.refusal(now))
   }
 }

@@ -3,10 +3,9 @@ import { ProtocolError, parseJson } from '../../protocol/decoder.js'
 import { FIRST_PLUGIN_ID, Frame, type FrameType } from '../../protocol/frames.js'
 import type { SelfUsage, ThrownError } from '../../protocol/messages.js'
 import { RateLimit } from '../../util/rate-limit.js'
-import { parseThrown } from '../report/stack-mapper.js'
 import type { InFlightRequests } from '../requests/in-flight-requests.js'
 import type { HostCallDispatcher } from './host-call-dispatcher.js'
-import { parseExports, parseSelfUsage } from './parse-payloads.js'
+import { parseExports, parseSelfUsage, parseThrown } from './parse-payloads.js'
 
 const FOR_EXCHANGES: ReadonlySet<FrameType> = new Set([
   Frame.Response,
@@ -19,6 +18,7 @@ const FOR_EXCHANGES: ReadonlySet<FrameType> = new Set([
 
 /** What a process says about itself. `exchangeId` is the id of the request on whose behalf, or 0. */
 export interface ReportListener {
+  readonly loaded: boolean
   onPong(usage: SelfUsage | undefined): void
   onLoaded(exports: ExportInfo[]): void
   onLoadFailed(error: ThrownError): void
@@ -33,7 +33,6 @@ export class FrameRouter {
   private readonly listener: ReportListener
   /** Frames that no open exchange asked for. */
   private readonly strays = new RateLimit(50_000, 200_000)
-  private loading = true
 
   constructor(requests: InFlightRequests, hostCalls: HostCallDispatcher, listener: ReportListener) {
     this.requests = requests
@@ -49,10 +48,9 @@ export class FrameRouter {
     if (!this.strays.take(cost)) throw new ProtocolError('a flood of frames that nothing asked for')
     if (type === Frame.Pong) {
       listener.onPong(end > start ? parseSelfUsage(parseJson(data, start, end)) : undefined)
-    } else if (type === Frame.Loaded && this.loading) {
-      this.loading = false
+    } else if (type === Frame.Loaded && !listener.loaded) {
       listener.onLoaded(parseExports(parseJson(data, start, end)))
-    } else if (type === Frame.LoadFailed && this.loading) {
+    } else if (type === Frame.LoadFailed && !listener.loaded) {
       listener.onLoadFailed(parseThrown(parseJson(data, start, end)))
     } else if (type === Frame.FatalError) {
       listener.onFatalError(parseThrown(parseJson(data, start, end)), id)

@@ -1,4 +1,3 @@
-import type { Writable } from 'node:stream'
 import { messageOf } from '../../contract/errors.js'
 import type { Logger } from '../../contract/logger.js'
 import { ChannelStream } from '../../protocol/channel-stream.js'
@@ -25,13 +24,13 @@ export interface Services {
   log: Logger
 }
 
-/** Answers the asks of one process, and carries the streams that they open. */
+/** Answers the host calls of one process, and carries the streams that they open. */
 export class HostCallDispatcher {
   private readonly services: Services
   private readonly deployment: Deployment
   private readonly reporter: Reporter
   private readonly writer: FrameWriter
-  private readonly channel: Writable
+  private readonly channel: ProcessChannel
   private readonly pending = new Map<number, AbortController>()
   private readonly streams = new Map<number, ChannelStream>()
 
@@ -40,15 +39,15 @@ export class HostCallDispatcher {
     this.deployment = deployment
     this.reporter = reporter
     this.writer = channel.writer
-    this.channel = channel.child.channel
+    this.channel = channel
     void channel.closed.then(() => this.close())
   }
 
   /** Takes a frame whose id the plugin chose. False means that nothing was waiting for it. */
   onFrame(type: FrameType, id: number, data: Buffer, start: number, end: number): boolean {
-    // Asks and credit make the host write, and a process can send both without ever reading.
+    // Host calls and credit make the host write, and a process can send both without ever reading.
     const maxUnread = (2 * this.deployment.manifest.instances.concurrency + MAX_PENDING_HOST_CALLS) * WINDOW_BYTES
-    if (this.channel.writableLength > maxUnread) throw new ProtocolError('asks whose answers it does not read')
+    if (this.channel.unsentBytes > maxUnread) throw new ProtocolError('asks whose answers it does not read')
     if (type === Frame.HostCall) {
       this.accept(id, parseJson(data, start, end))
       return true
@@ -92,7 +91,7 @@ export class HostCallDispatcher {
       permissions,
       limits: manifest.limits,
       trial: trial ? this : undefined,
-      deleted: this.reporter.events.deleted === true,
+      deleted: this.reporter.pluginDeleted,
       signal,
       denied: (target, message) => this.reporter.denied(target, message),
       openStream: () => {

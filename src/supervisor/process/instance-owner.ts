@@ -1,8 +1,15 @@
+import type { Deployment } from '../deployment.js'
 import type { Exchange } from '../requests/exchange.js'
 import type { TerminationResult } from '../terminate/termination.js'
-import type { Instance } from './instance.js'
 
-/** Whoever started an instance: a group, or the owner of a throwaway process. */
+export interface EndedProcess extends TerminationResult {
+  deployment: Deployment
+  /** It got as far as loading the plugin. */
+  loaded: boolean
+  cpuMs: number
+}
+
+/** Whoever started an instance: a version's pool, or a `SingleUseProcess`. */
 export interface InstanceOwner {
   /** Its processes are to have a low priority from their launch. */
   readonly startsAtLowPriority: boolean
@@ -10,9 +17,9 @@ export interface InstanceOwner {
   readonly hasSurplus: boolean
   /** Only after a recent kill for burning CPU: a pause counts towards `blockMs`, and could get honest work killed. */
   mayPause(now: number): boolean
-  onReady(instance: Instance): void
+  onReady(): void
   /** The instance may have room again, or has just stopped taking requests. */
-  onChange(instance: Instance): void
+  onChange(): void
   onAnswered(exchange: Exchange, status: number, at: number): void
-  onEnded(instance: Instance, outcome: TerminationResult): void
+  onEnded(ended: EndedProcess): void
 }

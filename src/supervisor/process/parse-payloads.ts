@@ -1,7 +1,23 @@
 // Checks the JSON that a process sends.
 import type { ExportInfo } from '../../contract/status.js'
 import { ProtocolError } from '../../protocol/decoder.js'
-import { MAX_EXPORTS, type SelfUsage } from '../../protocol/messages.js'
+import { MAX_EXPORTS, type SelfUsage, type ThrownError } from '../../protocol/messages.js'
+
+const MAX_CAUSES = 4
+
+export function parseThrown(value: unknown, depth = 0): ThrownError {
+  const { name, message, stack, code, cause, outOfMemory, firstChance } = (value ?? {}) as Record<string, unknown>
+  if (typeof name !== 'string' || typeof message !== 'string') throw new ProtocolError('an error with no message')
+  return {
+    name: name.slice(0, 200),
+    message: message.slice(0, 4096),
+    stack: typeof stack === 'string' ? stack.slice(0, 8192) : undefined,
+    code: typeof code === 'string' ? code.slice(0, 200) : undefined,
+    cause: cause === undefined || depth === MAX_CAUSES ? undefined : parseThrown(cause, depth + 1),
+    outOfMemory: outOfMemory === true,
+    firstChance: firstChance === true,
+  }
+}
 
 export function parseExports(report: unknown): ExportInfo[] {
   const { exports } = (report ?? {}) as { exports?: unknown }

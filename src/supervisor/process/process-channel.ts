@@ -80,6 +80,11 @@ export class ProcessChannel {
     })
   }
 
+  /** What the host has written and the process has not read. */
+  get unsentBytes(): number {
+    return this.child.channel.writableLength
+  }
+
   readMarker(): Marker {
     this.child.home.readMarker(this.marker)
     return { lastStarted: this.marker[0] ?? 0, running: this.marker[1] ?? 0 }

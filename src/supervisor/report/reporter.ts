@@ -25,7 +25,7 @@ export class Reporter {
   killEventId: string | undefined
   private readonly deployment: Deployment
   private readonly channel: ProcessChannel
-  readonly events: EventSink
+  private readonly events: EventSink
   private readonly stacks: StackMapper
 
   constructor(deployment: Deployment, channel: ProcessChannel, events: EventSink) {
@@ -39,6 +39,11 @@ export class Reporter {
       line: (level, message) => events.log(level, message, deployment.version, channel.child.pid),
       dropped: (lines) => events.droppedLogs(lines),
     }
+  }
+
+  /** The plugin has been deleted, and this process has yet to end. */
+  get pluginDeleted(): boolean {
+    return this.events.deleted === true
   }
 
   /** `exit` is missing for a timeout, which is reported while the process still runs. */

@@ -4,13 +4,10 @@ import { join, sep } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import type { PluginError } from '../../contract/errors.js'
 import type { SourceExcerpt } from '../../contract/events.js'
-import { ProtocolError } from '../../protocol/decoder.js'
-import type { ThrownError } from '../../protocol/messages.js'
 import type { Mask } from './mask.js'
 import { MAX_MAP_BYTES, type Place, SourceMaps } from './source-maps.js'
 
 const MAX_FRAMES = 24
-const MAX_CAUSES = 4
 const MAX_SOURCE_BYTES = 2 * 1024 * 1024
 const CONTEXT_LINES = 5
 const FRAME = /^\s*at /
@@ -113,20 +110,6 @@ export class StackMapper {
     } catch {
       return undefined
     }
-  }
-}
-
-export function parseThrown(value: unknown, depth = 0): ThrownError {
-  const { name, message, stack, code, cause, outOfMemory, firstChance } = (value ?? {}) as Record<string, unknown>
-  if (typeof name !== 'string' || typeof message !== 'string') throw new ProtocolError('an error with no message')
-  return {
-    name: name.slice(0, 200),
-    message: message.slice(0, 4096),
-    stack: typeof stack === 'string' ? stack.slice(0, 8192) : undefined,
-    code: typeof code === 'string' ? code.slice(0, 200) : undefined,
-    cause: cause === undefined || depth === MAX_CAUSES ? undefined : parseThrown(cause, depth + 1),
-    outOfMemory: outOfMemory === true,
-    firstChance: firstChance === true,
   }
 }
 

@@ -4,11 +4,26 @@ import type { Counters } from '../../contract/status.js'
 import type { Inflow } from '../../protocol/flow.js'
 import type { FrameType } from '../../protocol/frames.js'
 import type { FrameWriter } from '../../protocol/writer.js'
-import type { Instance } from '../process/instance.js'
+import type { Deployment } from '../deployment.js'
 
 /** Where an exchange is now: a queue or a process. */
 export interface Holder {
   withdraw(exchange: Exchange): void
+}
+
+/** The process that an exchange was sent to. A leased object keeps this, to send further calls there. */
+export interface ExchangeProcess {
+  readonly deployment: Deployment
+  readonly inFlight: number
+  readonly servesObjects: boolean
+  readonly stopping: boolean
+  readonly killEventId: string | undefined
+  readonly gone: Promise<void>
+  /** For an exchange that makes sense only in this process. */
+  sendPinned(exchange: Exchange): void
+  /** A process with objects is not idle. */
+  addObject(): void
+  removeObject(): void
 }
 
 /** A request's body, on its way to a process. */
@@ -40,7 +55,7 @@ export abstract class Exchange {
   // The supervisor's own notes.
   holder: Holder | undefined
   /** The process that it was last sent to. */
-  instance: Instance | undefined
+  process: ExchangeProcess | undefined
   /** It makes sense only in that process, so it is never moved. */
   pinned = false
   counters: Counters | undefined
@@ -60,6 +75,11 @@ export abstract class Exchange {
     this.head = head
     this.summary = summary
     this.safe = safe
+  }
+
+  /** It could be sent to another process: none of its response has gone out, and all of its body is still at hand. */
+  get repeatable(): boolean {
+    return !this.pinned && this.inflow === undefined && (this.body?.repeatable ?? true)
   }
 
   /** Delivers a whole response, whose body is `data` from `start` to `end`. Gives its status. */

@@ -5,7 +5,7 @@ import { Frame, type FrameType } from '../../protocol/frames.js'
 import { IdTable } from '../../protocol/id-table.js'
 import type { ThrownError } from '../../protocol/messages.js'
 import type { FrameWriter } from '../../protocol/writer.js'
-import { parseThrown } from '../report/stack-mapper.js'
+import { parseThrown } from '../process/parse-payloads.js'
 import { errorForBystander } from '../terminate/kill-cause.js'
 import { BadResponse, type Exchange, type Holder } from './exchange.js'
 
@@ -14,7 +14,7 @@ const REMEMBERED = 256
 const EARLY_BATCH = 16
 
 export interface InFlightListener {
-  /** False when the response must not be delivered, because the process has just been condemned. */
+  /** False when the response must not be delivered, because the process is being killed for what it did meanwhile. */
   mayAnswer(exchange: Exchange): boolean
   onAnswered(exchange: Exchange, status: number): void
   /** The listener removes and fails the exchange, unless it ends the process with the exchange in it. */
@@ -24,9 +24,9 @@ export interface InFlightListener {
 
 /** The exchanges that are in one process. */
 export class InFlightRequests implements Holder {
-  readonly open = new IdTable<Exchange>()
+  private readonly open = new IdTable<Exchange>()
   /** The id of the newest exchange; ids count up from 1. */
-  lastId = 0
+  private lastId = 0
   private readonly writer: FrameWriter
   private readonly listener: InFlightListener
   private readonly recent: (RequestSummary | undefined)[] = []
@@ -34,6 +34,14 @@ export class InFlightRequests implements Holder {
   constructor(writer: FrameWriter, listener: InFlightListener) {
     this.writer = writer
     this.listener = listener
+  }
+
+  get count(): number {
+    return this.open.size
+  }
+
+  list(): Exchange[] {
+    return this.open.values()
   }
 
   send(exchange: Exchange, now: number): void {

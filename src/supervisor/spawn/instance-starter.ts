@@ -45,7 +45,7 @@ export class InstanceStarter {
   /** Kills whatever still runs. */
   async close(): Promise<void> {
     this.closed = true
-    for (const instance of this.deps.cap.running) instance.abandon()
+    this.deps.cap.abandonAll()
     await Promise.all(this.lives)
     await this.deps.pool.close()
   }
@@ -64,12 +64,12 @@ export class InstanceStarter {
       bundle = await deployment.openBundle()
       const channel = await this.channelFor(deployment, bundle?.folder, owner.startsAtLowPriority)
       const instance = new Instance(deployment, channel, events, owner, services)
-      cap.running.add(instance)
+      cap.add(instance)
       watchdog.add(instance)
       onStarted(instance)
       if (this.closed) instance.abandon()
       await channel.child.exited
-      cap.running.delete(instance)
+      cap.remove(instance)
       watchdog.delete(instance)
       leave()
       await instance.gone.catch((error) => log.error({ error: messageOf(error) }, 'cleaning up a process failed'))

@@ -9,7 +9,7 @@ const MAX_WAIT_MS = 10_000
 /** The cap on running processes. At the cap, the idle process that was used longest ago makes room. */
 export class ProcessCap implements Watched {
   readonly max: number
-  readonly running = new Set<Instance>()
+  private readonly running = new Set<Instance>()
   private readonly semaphore: Semaphore
   private readonly watchdog: Watchdog
 
@@ -17,6 +17,23 @@ export class ProcessCap implements Watched {
     this.max = max
     this.semaphore = new Semaphore(max, MAX_WAITING, 'Too many processes are waiting to start.')
     this.watchdog = watchdog
+  }
+
+  get count(): number {
+    return this.running.size
+  }
+
+  /** Lists a process that has its place, until `remove`. */
+  add(instance: Instance): void {
+    this.running.add(instance)
+  }
+
+  remove(instance: Instance): void {
+    this.running.delete(instance)
+  }
+
+  abandonAll(): void {
+    for (const instance of this.running) instance.abandon()
   }
 
   /** Gives the function that frees the place. */
@@ -37,9 +54,9 @@ export class ProcessCap implements Watched {
   check(): void {
     if (this.semaphore.waiting === 0) this.watchdog.delete(this)
     const all = [...this.running]
-    const needed = this.semaphore.waiting - all.filter(({ state }) => state === 'stopping').length
+    const needed = this.semaphore.waiting - all.filter(({ stopping }) => stopping).length
     if (needed <= 0) return
-    const spare = all.filter((instance) => instance.spare).sort((a, b) => a.usedAt - b.usedAt)
-    for (const instance of spare.slice(0, needed)) if (instance.spare) instance.drain(0)
+    const idle = all.filter((instance) => instance.unneeded).sort((a, b) => a.usedAt - b.usedAt)
+    for (const instance of idle.slice(0, needed)) if (instance.unneeded) instance.drain(0)
   }
 }

@@ -10,6 +10,11 @@ export type KillCause =
   | { reason: 'start'; detail: string; fromOutside?: boolean; error?: PluginError; limit?: number; observed?: number }
   | { reason: 'operator' }
 
+/** A timeout may be a slow upstream's doing, and the operator's kill is the operator's. */
+export function isFault(reason: KillReason): boolean {
+  return reason !== 'timeout' && reason !== 'operator'
+}
+
 /** For the operator: it may quote the plugin. */
 export function describeKillCause(cause: KillCause): string {
   switch (cause.reason) {

@@ -1,3 +1,5 @@
+// Decides who is retried after a kill: what becomes of each request that was in a process when it ended.
+
 /** How often one request may be moved to another process, whatever the cause. */
 const MAX_MOVES = 5
 
@@ -12,6 +14,7 @@ export interface InFlightRequest {
   moves: number
 }
 
+/** Which request the end of the process is blamed on. */
 export type Blame = 'this' | 'another' | 'unknown'
 
 /**
@@ -22,7 +25,6 @@ export type Blame = 'this' | 'another' | 'unknown'
  */
 export type RetryDecision = 'move' | 'isolate' | 'blame' | 'interrupt'
 
-/** What becomes of a request that was in a process when it ended. */
 export function decideRetry(request: InFlightRequest, blame: Blame): RetryDecision {
   if (blame === 'this') return 'blame'
   if (!request.repeatable || request.moves >= MAX_MOVES) return 'interrupt'

@@ -1,38 +1,30 @@
 import type { BulkheadError } from '../../contract/errors.js'
 import type { Limits } from '../../contract/manifest.js'
-import type { Exit } from '../../sandbox/process/child.js'
 import type { ProcessChannel } from '../process/process-channel.js'
+import type { EndedState, ProcessState } from '../process/process-state.js'
 import type { KillReport, Reporter } from '../report/reporter.js'
 import type { Exchange } from '../requests/exchange.js'
 import type { InFlightRequests } from '../requests/in-flight-requests.js'
-import { blameOf, culpritOf, type FatalError, findCause, type KillDecision } from './exit-cause.js'
-import { errorForBystander, errorForCulprit, type KillCause } from './kill-cause.js'
+import { blameOf, culpritOf, type ExitInfo, findCause, type KillDecision } from './exit-cause.js'
+import { errorForBystander, errorForCulprit, isFault, type KillCause } from './kill-cause.js'
 import { decideRetry } from './retry-decision.js'
 
-/** Last words older than this were about a signal that the process survived. */
+/** A `FatalError` frame older than this was about a signal that the process survived. */
 const FATAL_ERROR_MS = 1000
 
-/** What is left of a process. */
 export interface TerminationResult {
-  /** Missing after a normal stop. */
-  cause?: KillCause
-  /** False when the process had its event earlier, for a timeout. */
-  firstReport: boolean
-  report?: Promise<KillReport>
+  state: EndedState
   /** The requests that must run in another process, oldest first. */
   moving: Exchange[]
   failing: { exchange: Exchange; error: Promise<BulkheadError> }[]
 }
 
-/** The one way out for a process: the first reason sticks, then comes the kill, then the report. */
+/** The one way out for a process: the kill, then the kill event, then an answer or a retry for each request in it. */
 export class Termination {
-  fatalError: FatalError | undefined
-  decision: KillDecision | undefined
-  /** The host has asked for this end, and it is not the plugin's fault. */
-  expected = false
   private readonly channel: ProcessChannel
   private readonly requests: InFlightRequests
   private readonly reporter: Reporter
+  /** A process has one kill event at most. */
   private report: Promise<KillReport> | undefined
 
   constructor(channel: ProcessChannel, requests: InFlightRequests, reporter: Reporter) {
@@ -41,11 +33,10 @@ export class Termination {
     this.reporter = reporter
   }
 
-  async kill(decision: KillDecision): Promise<void> {
-    if (this.decision) return
-    this.decision = decision
-    const wantsStack = decision.stuck || decision.cause.reason === 'cpu'
-    if (wantsStack && !decision.error) await this.channel.interrupt()
+  /** First fetches the stack, if that will explain `decision`. */
+  async kill(decision?: KillDecision): Promise<void> {
+    const wantsStack = decision && !decision.error && (decision.stuck || decision.cause.reason === 'cpu')
+    if (wantsStack) await this.channel.interrupt()
     await this.channel.child.kill()
   }
 
@@ -57,42 +48,53 @@ export class Termination {
     exchange.fail(errorForCulprit(cause, (await this.report).eventId))
   }
 
-  conclude(realExit: Exit, process: { loaded: boolean; usedMb: number }, limits: Limits): TerminationResult {
+  /** Call once, when the process has exited and all of its output has been read. */
+  conclude(last: ProcessState, seen: Omit<ExitInfo, 'stderrTail'>, limits: Limits): TerminationResult {
+    const { channel, requests } = this
+    const { expectStack, stderrTail } = channel.output
     // The SIGINT that fetches a stack is the first step of the host's kill; whether it or SIGKILL lands is a race.
-    const interrupted = this.channel.output.expectStack && realExit.signal === 'SIGINT'
-    const exit = interrupted ? { exitCode: null, signal: 'SIGKILL' } : realExit
-    const marker = this.channel.readMarker()
+    const exit = expectStack && seen.exit.signal === 'SIGINT' ? { exitCode: null, signal: 'SIGKILL' } : seen.exit
+    const marker = channel.readMarker()
     const fatalError =
-      this.fatalError && performance.now() - this.fatalError.at < FATAL_ERROR_MS ? this.fatalError : undefined
-    const info = { ...process, exit, fatalError, stderrTail: this.channel.output.stderrTail }
-    const normal = this.expected && !(fatalError && exit.exitCode !== 0)
-    const decision = this.decision ?? (normal ? undefined : findCause(info, limits))
-    const culprit = decision ? culpritOf(decision, marker, this.requests.open.values()) : 0
-    const firstReport = this.report === undefined
-    if (decision)
-      this.report ??= this.reporter.kill(decision.cause, this.requests.summaryOf(culprit), exit, decision.error)
+      seen.fatalError && performance.now() - seen.fatalError.at < FATAL_ERROR_MS ? seen.fatalError : undefined
+    const decision = finalDecision(last, { ...seen, exit, fatalError, stderrTail }, limits)
+    const culprit = decision ? culpritOf(decision, marker, requests.list()) : 0
+    const timedOutEarlier = this.report !== undefined
+    if (decision) this.report ??= this.reporter.kill(decision.cause, requests.summaryOf(culprit), exit, decision.error)
 
     const { report } = this
-    const outcome: TerminationResult = { cause: decision?.cause, firstReport, report, moving: [], failing: [] }
-    for (const exchange of this.requests.takeAll()) {
+    const cause = decision?.cause
+    const countsAsFault = cause !== undefined && isFault(cause.reason) && !timedOutEarlier
+    const result: TerminationResult = {
+      state: { phase: 'ended', cause, report, countsAsFault },
+      moving: [],
+      failing: [],
+    }
+    for (const exchange of requests.takeAll()) {
       const started = exchange.id <= marker.lastStarted
-      const repeatable = !exchange.pinned && exchange.inflow === undefined && (exchange.body?.repeatable ?? true)
-      const { safe, suspect, moves } = exchange
-      const blame = decision ? blameOf(exchange, decision.cause, culprit, started) : 'another'
+      const { safe, repeatable, suspect, moves } = exchange
+      const blame = cause ? blameOf(exchange, cause, culprit, started) : 'another'
       const retry = decideRetry({ started, safe, repeatable, suspect, moves }, blame)
       if (retry === 'move' || retry === 'isolate') {
         exchange.moves++
         exchange.suspect ||= retry === 'isolate'
-        outcome.moving.push(exchange)
+        result.moving.push(exchange)
         continue
       }
-      const error = Promise.resolve(report).then((told) =>
-        retry === 'blame' && decision
-          ? errorForCulprit(decision.cause, told?.eventId, told?.error)
-          : errorForBystander(told?.eventId),
+      const error = Promise.resolve(report).then((reported) =>
+        retry === 'blame' && cause
+          ? errorForCulprit(cause, reported?.eventId, reported?.error)
+          : errorForBystander(reported?.eventId),
       )
-      outcome.failing.push({ exchange, error })
+      result.failing.push({ exchange, error })
     }
-    return outcome
+    return result
   }
+}
+
+/** Undefined for a normal end: one that the host asked for, and in which the plugin did not crash. */
+function finalDecision(last: ProcessState, info: ExitInfo, limits: Limits): KillDecision | undefined {
+  if (last.phase === 'killed') return last.decision
+  const crashed = info.fatalError !== undefined && info.exit.exitCode !== 0
+  return last.phase === 'exited' || crashed ? findCause(info, limits) : undefined
 }
