@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto'
+import { once } from 'node:events'
 import { createReadStream, openAsBlob } from 'node:fs'
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
@@ -9,14 +10,17 @@ import { ApiError } from '../client/transport.js'
 import type { BulkheadEvent } from '../contract/events.js'
 import type { VersionInfo } from '../contract/status.js'
 import type { Trust } from '../contract/trust.js'
+import { type ChangeOutcome, PathWatcher } from '../deploy/watch/path-watcher.js'
 import { createHost, type Host, type HostOptions } from '../host/create-host.js'
+import { Mutex } from '../util/mutex.js'
 import { stream } from './commands/logs-and-events.js'
 import { reportFailure } from './output/failure.js'
 import { fields, note, paint, print, safe } from './output/terminal.js'
 import { eventLine, excerpt, logLine } from './output/views.js'
 import { assertBundle, assertDataOutside, declared, nameOf, withBundle } from './project.js'
 import { collect } from './remote.js'
-import { saves } from './saves.js'
+
+const WATCH_TIMING = { settleMs: 100, pollMs: 2000, pollMsPerEntry: 2 }
 
 export interface DevFlags extends HostOptions {
   name?: string
@@ -60,7 +64,7 @@ async function develop(host: Host, project: Project, signal: AbortSignal): Promi
   stream({}, client.followEvents({ signal }), describeEvent).catch(unlessEnding)
   let logging = false
   let deployed: string | undefined
-  for await (const _ of saves(dir, signal)) {
+  const onSettled = async (): Promise<ChangeOutcome> => {
     try {
       await withBundle(dir, async (file) => {
         const digest = await digestOf(file)
@@ -77,10 +81,18 @@ async function develop(host: Host, project: Project, signal: AbortSignal): Promi
         live ? safe(`Still serving ${name}@${live}. Save to try again.`) : 'Nothing is served yet. Save to try again.',
       )
     }
-    if (logging || !host.pluginNames().includes(name)) continue
-    logging = true
-    stream({}, client.followLogs(name, { tail: 100, signal }), logLine).catch(unlessEnding)
+    if (!logging && host.pluginNames().includes(name)) {
+      logging = true
+      stream({}, client.followLogs(name, { tail: 100, signal }), logLine).catch(unlessEnding)
+    }
+    return 'handled'
   }
+  const mutex = new Mutex()
+  const watcher = new PathWatcher(dir, { ...WATCH_TIMING, watchParent: true, mutex, onSettled })
+  watcher.markDirty()
+  if (!signal.aborted) await once(signal, 'abort')
+  watcher.close()
+  await mutex.idle()
 }
 
 /** Changed content under a number that is taken becomes a `-dev.N` pre-release of the next patch. */

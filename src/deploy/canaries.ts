@@ -45,7 +45,7 @@ export class Canaries {
 
   /** Settles when the kills noticed so far have been acted on. */
   settled(): Promise<void> {
-    return this.mutex.run(async () => {})
+    return this.mutex.idle()
   }
 
   private async review(plugin: string, canary: Canary): Promise<void> {

@@ -3,7 +3,7 @@ import type { ResponseSink } from './response-sink.js'
 
 /** A string is joined to the head, which up to this size is cheaper than writing a second buffer. */
 const SMALL_BODY_BYTES = 4096
-/** From this size on, it is worth losing the spare buffer to a caller that reads slowly. */
+/** From this size on, it is worth losing the reused buffer to a caller that reads slowly. */
 const LARGE_BODY_BYTES = WINDOW_BYTES / 4
 
 let reused: Buffer | undefined

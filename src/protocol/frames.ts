@@ -1,6 +1,6 @@
 /**
  * A frame is a type (1 byte), an id (4), a payload length (4) and the payload; numbers are little-endian.
- * No type is an ASCII character, 0 or 255, so most garbage shows in its first byte.
+ * No type is an ASCII character, 0 or 255, so most stray writes show in their first byte.
  */
 export const HEADER_BYTES = 9
 export const MAX_PAYLOAD_BYTES = 1024 * 1024
@@ -28,7 +28,7 @@ export const Frame = {
   Upgrade: 0xa6,
   /** An exchange with no head, whose body is a `CallOrder`. */
   Call: 0xa7,
-  /** An `HostCallResult` to the `HostCall` with the same id. */
+  /** The `HostCallResult` of the `HostCall` with the same id. */
   HostCallResult: 0xa8,
 
   // Both ways
@@ -56,7 +56,7 @@ export const Frame = {
   Thrown: 0xb4,
   /** A `ThrownError` that says why the process is about to end; the id as for `Thrown`. */
   FatalError: 0xb5,
-  /** An `HostCall` for something that only the host can do. */
+  /** A `HostCall`, for something that only the host can do. */
   HostCall: 0xb6,
 } as const
 

@@ -2,9 +2,10 @@ import type { Duplex } from 'node:stream'
 import type { Limits, Permissions } from '../contract/manifest.js'
 import type { Trust } from '../contract/trust.js'
 
-/** Every ask gets exactly one answer. The runtime holds further asks back, and the host kills a process that does not. */
+/** The runtime holds further calls back until a result arrives, and the host kills a process that does not. */
 export const MAX_PENDING_HOST_CALLS = 128
 
+/** Something that a plugin's process asks the host to do. Each gets exactly one `HostCallResult`. */
 export interface HostCall {
   service: string
   [field: string]: unknown
@@ -27,15 +28,15 @@ export interface HostCallContext {
   trust: Trust
   permissions: Permissions
   limits: Limits
-  /** Set in the trial load of an upload, which must store nothing: the same object for all its asks. */
+  /** Set in the trial load of an upload, which must store nothing: the same object for all its calls. */
   trial: object | undefined
   /** The plugin was deleted, and this process has yet to end. */
   deleted: boolean
-  /** Aborts when the plugin cancels the ask, or its process ends, before the answer. */
+  /** Aborts when the plugin cancels the call, or its process ends, before the answer. */
   signal: AbortSignal
   /** Tells the operator of a refusal. */
   denied(target: string, message: string): void
-  /** Opens a `ChannelStream` under the id of the ask. It is destroyed when the process ends. */
+  /** Opens a `ChannelStream` under the id of the call. It is destroyed when the process ends. */
   openStream(): Duplex
 }
 

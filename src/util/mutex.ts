@@ -7,4 +7,9 @@ export class Mutex {
     this.last = result.catch(() => {})
     return result
   }
+
+  /** Settles when all the work that has been queued so far is done. */
+  async idle(): Promise<void> {
+    await this.last
+  }
 }

@@ -3,7 +3,8 @@ import { readdir, stat } from 'node:fs/promises'
 import { join } from 'node:path'
 import { toPluginName } from '../../contract/names.js'
 import { Mutex } from '../../util/mutex.js'
-import { BundleWatch, POLL_MS, type WatchDeps } from './bundle-watch.js'
+import { POLL_MS, type WatchDeps, watchBundle } from './bundle-watch.js'
+import type { PathWatcher } from './path-watcher.js'
 import { watchFolder } from './snapshot.js'
 
 const BUNDLE_FILE = /\.(tar\.gz|tgz|tar|zip|[cm]?[jt]s)$/i
@@ -16,7 +17,7 @@ export class PluginsFolder {
   private readonly dir: string
   private readonly deps: WatchDeps
   /** By file name, as is `passedOver`. */
-  private readonly bundles = new Map<string, BundleWatch>()
+  private readonly bundles = new Map<string, PathWatcher>()
   private passedOver = new Set<string>()
   private watcher: FSWatcher | undefined
   private timer: NodeJS.Timeout | undefined
@@ -40,7 +41,7 @@ export class PluginsFolder {
     clearTimeout(this.timer)
     this.watcher?.close()
     for (const bundle of this.bundles.values()) bundle.close()
-    await this.deps.mutex.run(async () => {})
+    await this.deps.mutex.idle()
   }
 
   private relistIn(ms: number): void {
@@ -68,7 +69,7 @@ export class PluginsFolder {
   }
 
   /** Brings the watches into line with the folder, and gives the new ones. */
-  private async list(): Promise<BundleWatch[]> {
+  private async list(): Promise<PathWatcher[]> {
     const chosen = await this.choose()
     if (this.closed) return []
     for (const [filename, bundle] of this.bundles) {
@@ -78,7 +79,7 @@ export class PluginsFolder {
     }
     return [...chosen].flatMap(([filename, name]) => {
       if (this.bundles.has(filename)) return []
-      const bundle = new BundleWatch(join(this.dir, filename), name, this.deps)
+      const bundle = watchBundle({ path: join(this.dir, filename), name }, this.deps)
       this.bundles.set(filename, bundle)
       return [bundle]
     })

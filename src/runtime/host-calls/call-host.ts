@@ -29,7 +29,7 @@ export function awaitsHost(): boolean {
   return pending.size > 0 || streams.size > 0
 }
 
-/** Drops an ask that has not gone out yet; its promise never settles. */
+/** Drops a call that has not gone out yet; its promise never settles. */
 export function withdraw(id: number): void {
   if (heldBack.delete(id)) pending.delete(id)
 }

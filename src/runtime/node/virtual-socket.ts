@@ -72,7 +72,7 @@ export class VirtualSocket extends Duplex {
     this.reader?.finish()
     this.feed()
     const clean = this.feeding === undefined && this.readableLength === 0
-    // A response that is still draining holds nothing of the wire's.
+    // A response that is still draining holds nothing of the socket's.
     if (this.exchange) this.exchange.onAbort = this.exchange.onReadable = undefined
     this.exchange = this.reader = undefined
     this.armTimer()
@@ -91,7 +91,7 @@ export class VirtualSocket extends Duplex {
   }
 
   override emit(event: string | symbol, ...args: unknown[]): boolean {
-    // The parser that listens here belongs to the first request that the wire ever carried.
+    // The parser that listens here belongs to the first request that the socket ever carried.
     if (event !== 'data' || this.exchange === undefined) return super.emit(event, ...args)
     runAs(this.exchange.id, () => super.emit(event, ...args))
     return true
@@ -175,7 +175,7 @@ export class VirtualSocket extends Duplex {
     done()
   }
 
-  /** A wire between requests never times out. */
+  /** A socket between requests never times out. */
   private armTimer(): void {
     clearTimeout(this.timer)
     this.timer =

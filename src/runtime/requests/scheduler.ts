@@ -3,7 +3,7 @@ import { writer } from '../channel.js'
 import type { Exchange } from './exchange.js'
 import { markRunning, markStarted } from './marker.js'
 
-/** A long run of short handlers is no blocked loop: this often, it stops to send its answers and a sign of life. */
+/** A long run of short handlers is no blocked loop: this often, it stops to send its answers and a heartbeat. */
 const HEARTBEAT_MS = 10
 
 const now = performance.now.bind(performance)

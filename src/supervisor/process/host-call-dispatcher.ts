@@ -24,7 +24,7 @@ export interface Services {
   log: Logger
 }
 
-/** Answers the host calls of one process, and carries the streams that they open. */
+/** Performs the host calls of one process, and carries the streams that they open. */
 export class HostCallDispatcher {
   private readonly services: Services
   private readonly deployment: Deployment

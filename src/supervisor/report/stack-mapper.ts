@@ -1,4 +1,4 @@
-// Turns the errors and stacks that a process reports into what the operator sees. All of it is the plugin's word.
+// Turns the errors and stacks that a process reports into what the operator sees. The plugin can forge any of it.
 import { readFile, realpath, stat } from 'node:fs/promises'
 import { join, sep } from 'node:path'
 import { pathToFileURL } from 'node:url'
@@ -18,6 +18,7 @@ const HEADING = /^[^:]+\.[cm]?[jt]sx?:\d+$/
 /** The name that the upload gives to the code compiled from a TypeScript file. */
 const COMPILED = /(\.(?:[cm]?ts|tsx))\.[cm]js\b/g
 
+/** Where in the author's source an error was thrown, or a process was stuck. */
 export interface Location {
   /** Frames only, as `at spin (index.js:3:5)`, with paths relative to the bundle. */
   stack: string | null
@@ -26,6 +27,7 @@ export interface Location {
   source?: SourceExcerpt
 }
 
+/** Maps the stacks of one process to its bundle's sources, and masks its secrets. */
 export class StackMapper {
   private readonly appDir: string
   private readonly mask: Mask
