@@ -5,9 +5,9 @@ import { join } from 'node:path'
 import { sql } from 'kysely'
 import pg from 'pg'
 import { inject, onTestFinished } from 'vitest'
-import { assembleStore } from '../../src/store/assemble.js'
 import { Database } from '../../src/store/database.js'
 import { openBackend } from '../../src/store/open.js'
+import { assembleStore } from '../../src/store/store.js'
 
 const SQLITE_WRITES = { refuse: 'PRAGMA query_only = 1', allow: 'PRAGMA query_only = 0' }
 // Triggers, since a setting would not reach the connections that the pool already has.
