@@ -1,5 +1,5 @@
 # One host:  docker compose up
-# Two nodes on PostgreSQL behind nginx, with the secrets that docs/operations.md describes:
+# Two nodes on PostgreSQL behind nginx, with the secrets that docs/guides/run-several-nodes.md describes:
 #            docker compose --env-file ~/bulkhead.env --profile cluster up nginx
 
 x-node: &node
@@ -10,7 +10,7 @@ x-node: &node
     - sh
     - -c
     - |
-      : "$${BULKHEAD_ADMIN_TOKEN:?see docs/operations.md}" "$${BULKHEAD_SECRET_KEY:?see docs/operations.md}"
+      : "$${BULKHEAD_ADMIN_TOKEN:?see docs/guides/run-several-nodes.md}" "$${BULKHEAD_SECRET_KEY:?see docs/guides/run-several-nodes.md}"
       exec tini -- node /app/dist/bin.js serve
   depends_on:
     postgres:

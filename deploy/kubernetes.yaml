@@ -1,4 +1,4 @@
-# Three nodes on a PostgreSQL database of your own. docs/operations.md says how to make the Secret.
+# Three nodes on a PostgreSQL database of your own. docs/guides/run-several-nodes.md says how to make the Secret.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
