@@ -1,4 +1,5 @@
 // A build is a compiled Bulkhead that competes: `{ name, bin }`.
+import { existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { execa } from 'execa'
@@ -23,7 +24,9 @@ export async function buildCommit(ref) {
     const { failed, message } = await killAtExit(execa(file, args, { cwd, detached: true, reject: false }))
     if (failed) throw new Error(`--against: ${commit} does not build. ${message}`)
   }
-  return { name: `Bulkhead ${commit}`, bin: join(folder, 'dist/bin.js') }
+  const bin = join(folder, 'dist/bin.js')
+  if (!existsSync(bin)) throw new Error(`--against: the build of ${commit} has no dist/bin.js to run.`)
+  return { name: `Bulkhead ${commit}`, bin }
 }
 
 async function resolveCommit(ref) {
