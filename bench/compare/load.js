@@ -17,7 +17,10 @@ export async function load(url, expected, { connections = 64, seconds }) {
     ...expected,
   ])
   const result = JSON.parse(stdout.split('\n').at(-1))
-  if (result.errors > 0) throw new Error(`${result.errors} wrong or failed replies from ${url}`)
+  const { wrong, broken, late } = result
+  if (wrong + broken + late > 0) {
+    throw new Error(`${url} gave ${wrong} wrong replies, ${broken} broken connections and ${late} replies after 2 s`)
+  }
   if (result.perSecond === 0) throw new Error(`No reply from ${url} in ${seconds} s`)
   return result
 }

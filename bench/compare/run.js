@@ -34,7 +34,7 @@ cleanUpAtExit()
 try {
   await main(program.args.length > 0 ? program.args : Object.keys(MEASURES), program.opts())
 } catch (error) {
-  console.error(`error: ${error.message}${error.cause ? ` (${error.cause.message})` : ''}`)
+  printError(error)
   process.exitCode = EXIT_CANNOT_MEASURE
 }
 
@@ -48,14 +48,26 @@ async function main(names, { against, ...given }) {
   }
   console.log(`${cpus().length} cores of ${cpus()[0].model}, Node ${process.version}`)
   const rows = {}
+  const failed = []
   for (const name of names) {
     console.log(`\n${name}`)
     const run = (chosen) => withServers((servers) => MEASURES[name](servers, chosen))
-    if (comparing) rows[name] = await compareBuilds(run, settings)
-    else await run(settings)
+    try {
+      if (comparing) rows[name] = await compareBuilds(run, settings)
+      else await run(settings)
+    } catch (error) {
+      printError(error)
+      failed.push(name)
+    }
   }
   // Some targets are met by less than the noise, so a miss must not fail a comparison.
   if (comparing) process.exitCode = printComparison(rows, settings.builds) > 0 ? 1 : 0
+  if (failed.length > 0) throw new Error(`These measures failed: ${failed.join(', ')}`)
+}
+
+/** A failed `fetch` tells why only in its cause. */
+function printError({ message, cause }) {
+  console.error(`error: ${message}${cause ? ` (${cause.message})` : ''}`)
 }
 
 function count(text) {
