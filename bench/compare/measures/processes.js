@@ -40,10 +40,10 @@ export async function memory(servers, { builds, rounds }) {
   const hosts = await servers.withApp(builds, await bundled('json.js'))
   const runs = { ...mapValues(hosts, () => []), [BARE_NODE]: [] }
   for (let round = 0; round < rounds; round++) {
-    for (const host of Object.values(hosts)) {
-      await host.api('POST', '/v1/plugins/app/kill')
-      await expectHello(host.url('app'))
-    }
+    for (const host of Object.values(hosts)) await host.api('POST', '/v1/plugins/app/kill')
+    // Together, so that each build's process is of the same age when it is measured.
+    await settled(...Object.values(hosts))
+    await Promise.all(Object.values(hosts).map((host) => expectHello(host.url('app'))))
     const script = 'new Response(""); setTimeout(() => {}, 10000)'
     const node = killAtExit(spawn(process.execPath, ['-e', script], { ...BARE, detached: true }))
     await setTimeout(1500)
