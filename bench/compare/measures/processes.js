@@ -39,11 +39,12 @@ export async function coldStart(servers, { builds, rounds }) {
 export async function memory(servers, { builds, rounds }) {
   const hosts = await servers.withApp(builds, await bundled('json.js'))
   const runs = { ...mapValues(hosts, () => []), [BARE_NODE]: [] }
+  // An older process can be 2 MB smaller, so each build's must be of the same age when it is measured.
+  // They are started together, and the two that each host booted for its pool at its own start are used up first.
+  await restartApps(Object.values(hosts))
+  await restartApps(Object.values(hosts))
   for (let round = 0; round < rounds; round++) {
-    for (const host of Object.values(hosts)) await host.api('POST', '/v1/plugins/app/kill')
-    // Together, so that each build's process is of the same age when it is measured.
-    await settled(...Object.values(hosts))
-    await Promise.all(Object.values(hosts).map((host) => expectHello(host.url('app'))))
+    await restartApps(Object.values(hosts))
     const script = 'new Response(""); setTimeout(() => {}, 10000)'
     const node = killAtExit(spawn(process.execPath, ['-e', script], { ...BARE, detached: true }))
     await setTimeout(1500)
@@ -58,6 +59,12 @@ export async function memory(servers, { builds, rounds }) {
   const mb = figures(series)
   target('private memory against bare Node', mb.Bulkhead / mb[BARE_NODE], { atMost: 1.3 })
   return [series]
+}
+
+async function restartApps(hosts) {
+  for (const host of hosts) await host.api('POST', '/v1/plugins/app/kill')
+  await settled(...hosts)
+  await Promise.all(hosts.map((host) => expectHello(host.url('app'))))
 }
 
 export async function timed(work) {
