@@ -73,14 +73,14 @@ export function TryRequest({ name }: { name: string }) {
         </details>
         <Failure text={error} />
         <div class="stack" role="status">
-          {result && <Answer result={result} />}
+          {result && <TryResponse result={result} />}
         </div>
       </form>
     </Card>
   )
 }
 
-function Answer({ result: { status, headers, body, truncated, durationMs } }: { result: TryResult }) {
+function TryResponse({ result: { status, headers, body, truncated, durationMs } }: { result: TryResult }) {
   // Only the host can set this header, so only then is the body known to be its problem document.
   const code = headers['bulkhead-error']
   const problem: { detail?: string; eventId?: string } = code && body && !truncated ? JSON.parse(body) : {}

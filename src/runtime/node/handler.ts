@@ -37,6 +37,7 @@ function containErrors(server: Server): void {
   server.emit = (event: string, ...args: unknown[]): boolean => {
     const socket: unknown = event === 'request' || event === 'upgrade' ? (args[0] as IncomingMessage).socket : undefined
     if (!(socket instanceof VirtualSocket)) return emit(event, ...args)
+    // Node emits these two events from its parser's callback, which is the only way to get at that resource.
     socket.parserResource ??= executionAsyncResource()
     const { exchange } = socket
     const fail = (error: unknown): void => {

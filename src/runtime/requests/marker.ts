@@ -8,7 +8,7 @@ import { MARKER_BYTES } from '../../protocol/messages.js'
 /** Following requests across callbacks slows every promise, so it is given up above this rate. */
 const MAX_FOLLOWED_PER_SECOND = 1000
 
-const EXCHANGE_ID = Symbol('owner')
+const EXCHANGE_ID = Symbol('exchangeId')
 type Tagged = { [EXCHANGE_ID]?: number }
 
 const marker = new Uint32Array(MARKER_BYTES / 4)

@@ -151,7 +151,7 @@ export class ResourceMonitor {
     return usage && this.record(now, usage)
   }
 
-  /** What has used no CPU cannot have grown, and finding that out is one read where a full look is dozens. */
+  /** A process that has used no CPU cannot have grown. That takes one read to find out, and a full check dozens. */
   private unchanged(): boolean {
     const { child } = this.channel
     if (this.hadWork || this.watchedAt - this.activeAt < LAST_QUIET_MS) return false

@@ -32,7 +32,7 @@ export class ScratchAndChildren {
     return this.walk !== undefined
   }
 
-  /** False is certain for a scratch folder that has had no entry yet, and costs one system call to find out. */
+  /** False while nothing has ever been put in the scratch folder, which takes one system call to find out. */
   get mayHaveGrown(): boolean {
     this.touched ||= this.child.mayHaveChildren || this.changedAt() !== this.createdAt
     return this.touched

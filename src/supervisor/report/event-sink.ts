@@ -6,7 +6,7 @@ export interface Recorded {
   written: Promise<void>
 }
 
-/** Where a process's events and log lines go. That of an eval or a trial load stores next to nothing. */
+/** Where a process's events and log lines go: to its plugin, or to the caller of an eval or a trial load. */
 export interface EventSink {
   /** The plugin is gone, though some of its processes may not be. */
   readonly deleted?: boolean

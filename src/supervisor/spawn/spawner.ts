@@ -9,7 +9,10 @@ import { ProcessChannel } from '../process/process-channel.js'
 
 const MAX_WAITING = 4096
 
-/** `warm-pool` is for a process that nobody waits for, and `low-priority` for a plugin that keeps burning CPU. Both boot slowly on a busy host. */
+/**
+ * `warm-pool` is for a process that nobody waits for, and `low-priority` for a plugin that keeps burning CPU. Both boot
+ * slowly on a busy host.
+ */
 export type Urgency = 'awaited' | 'warm-pool' | 'low-priority'
 
 /** Launches processes at a pace: each spawn stops the host for milliseconds, and each boot takes a core. */
