@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { execa } from 'execa'
 import { expect, onTestFinished, test } from 'vitest'
-import { tempDir } from './helpers/host.js'
+import { tempDir } from './helpers/temp.js'
 
 const ROOT = fileURLToPath(new URL('..', import.meta.url))
 const PAGE = readFileSync(join(ROOT, 'docs/architecture.md'), 'utf8')

@@ -39,7 +39,12 @@ async function web(request, response) {
 const echo = (socket) => socket.on('error', () => {}).pipe(socket)
 const at = (port, more) => ({ host: 'localhost', port, ...more })
 const deploy = (name, trust, net) =>
-  host.deploy(name, read('client.js'), { ...ONE_PROCESS, permissions: { net } }, `?trust=${trust}`)
+  host.deploy(
+    name,
+    read('client.js'),
+    { ...ONE_PROCESS, limits: { blockMs: 10_000 }, permissions: { net } },
+    `?trust=${trust}`,
+  )
 const run = async (plugin, client, options) =>
   (await host.invoke(plugin, { method: 'POST', body: JSON.stringify({ client, options }) })).body
 

@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest'
-import { Prefetcher } from '../../dist/cluster/prefetcher.js'
+import { Prefetcher } from '../../src/cluster/prefetcher.js'
 
 const GB = 2 ** 30
 

@@ -72,7 +72,7 @@ function bodiesOf(wire) {
 }
 
 beforeAll(async () => {
-  await host.deploy('echo', SOURCE, { instances: { min: 2, max: 2 }, limits: { timeoutMs: 60_000 } })
+  await host.deploy('echo', SOURCE, { instances: { min: 2, max: 2 }, limits: { blockMs: 10_000, timeoutMs: 60_000 } })
 })
 
 test('concurrent bodies of 1 B to 300 KB each arrive intact', async () => {

@@ -3,11 +3,11 @@ import { once } from 'node:events'
 import { Agent } from 'node:http'
 import { beforeAll, expect, onTestFinished, test } from 'vitest'
 import { open, readAll, send } from '../gateway/wire.js'
-import { useSharedHost } from '../helpers/use-host.js'
+import { useOwnHost } from '../helpers/use-host.js'
 import { fixtures } from './apps.js'
 
 const NOTHING = { context: null, mark: null }
-const host = useSharedHost()
+const host = useOwnHost({ trustProxy: ['loopback'] })
 
 beforeAll(async () => {
   const entries = {

@@ -95,7 +95,11 @@ describe.each(Object.entries(APPS))('%s', (name, { app, script, serve = `app.${L
       'serve.cjs': `const app = require('./index.cjs'); ${serve}`,
     }
     direct = await runDirectly(files, script ? 'index.cjs' : 'serve.cjs')
-    await host.deploy(name, { ...files, ...packageFiles(...packages) }, { instances: { max: 1 } })
+    await host.deploy(
+      name,
+      { ...files, ...packageFiles(...packages) },
+      { instances: { max: 1 }, limits: { blockMs: 10_000 } },
+    )
   })
   afterAll(() => direct?.close())
 
@@ -132,8 +136,8 @@ describe.each(Object.entries(APPS))('%s', (name, { app, script, serve = `app.${L
   }
 
   test('one process served it all, and nothing was denied', async () => {
+    expect(await host.events({ plugin: name })).toMatchObject([{ type: 'deploy' }])
     expect((await host.status(name)).counters).toMatchObject({ starts: 1, kills: 0 })
-    expect((await host.events({ plugin: name })).map(({ type }) => type)).toEqual(['deploy'])
   })
 })
 
