@@ -18,7 +18,7 @@ const admin = (method, path) => supertest(host.adminUrl)[method](path).auth(TOKE
 const expectGone = (pid) => expect(() => process.kill(pid, 0)).toThrow('ESRCH')
 
 beforeAll(async () => {
-  host = await startHost({ data })
+  host = await startHost({ data, pool: 0 })
   for (const name of ['c', 'a', 'b']) await host.deploy(name, PID, ONE_PROCESS)
 })
 afterAll(async () => {
@@ -132,7 +132,7 @@ test('stop is graceful and lasts across a restart, until start', async () => {
   expect(await host.events({ plugin: 'b', type: 'kill' })).toEqual([])
 
   await host.close()
-  host = await startHost({ data })
+  host = await startHost({ data, pool: 0 })
   expect(await host.status('b')).toMatchObject({ state: 'stopped', instances: [] })
   expect(await host.invoke('b')).toMatchObject({ status: 503, body: { code: 'PLUGIN_STOPPED' } })
   expect((await host.status('a')).lastKill.reason).toBe('operator')

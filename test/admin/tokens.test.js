@@ -162,7 +162,7 @@ describe('revoking', () => {
 
 test('a token outlives a restart, and is neither stored nor listed', async ({ onTestFinished }) => {
   const data = tempDir()
-  let own = await startHost({ data })
+  let own = await startHost({ data, pool: 0 })
   onTestFinished(() => own.close().then(() => rmSync(data, { recursive: true })))
   const { token, ...info } = (await own.api('POST', '/v1/tokens', { scopes: ['admin'], description: 'CI' })).body
   await own.close()
@@ -170,7 +170,7 @@ test('a token outlives a restart, and is neither stored nor listed', async ({ on
   const stored = files.map((name) => readFileSync(join(data, name), 'latin1')).join()
   expect(stored).toContain(info.id)
   expect(stored).not.toContain(token.slice(-43))
-  own = await startHost({ data })
+  own = await startHost({ data, pool: 0 })
   expect((await own.api('GET', '/v1/tokens', undefined, token)).body).toEqual({ items: [info], next: null })
 })
 

@@ -138,7 +138,7 @@ test("the operator's npmrc gives registry and token, and a stored version needs 
   vi.stubEnv('NPM_CONFIG_REGISTRY', '')
   const data = join(dir, 'data')
   const bundle = bundleOf({ '@own/lib': '1' })
-  let own = await startHost({ data })
+  let own = await startHost({ data, pool: 0 })
   try {
     expect((await own.upload('kept', bundle)).body.detail).toContain('answered 401')
     vi.stubEnv('OWN_TOKEN', 'sesame')
@@ -146,7 +146,7 @@ test("the operator's npmrc gives registry and token, and a stored version needs 
     expect((await own.upload('kept', bundle)).status).toBe(200)
     await Promise.all([secured.close(), own.close()])
     rmSync(join(data, 'bulkhead-tmp', 'cache'), { recursive: true, force: true })
-    own = await startHost({ data })
+    own = await startHost({ data, pool: 0 })
     expect((await own.invoke('kept')).body).toBe('lib@2.0.0')
     const { body } = await own.upload('lost', bundle)
     expect(body).toMatchObject({ status: 503, detail: expect.stringContaining('could not be reached') })

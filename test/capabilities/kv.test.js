@@ -97,7 +97,7 @@ test('neither another plugin nor an eval sees the data', async () => {
 
 test('1,000 concurrent increments from four processes give 1,000, which survives a SIGKILL', async () => {
   const data = tempDir()
-  let own = await spawnHost(data)
+  let own = await spawnHost(data, ['--pool', '0'])
   onTestFinished(() => own.close().then(() => rmSync(data, { recursive: true, force: true })))
   await own.deploy('c', SOURCE, { isolation: 'request' })
   const results = await Promise.all([1, 2, 3, 4].map(() => call(own, 'c', 'count', 250)))
@@ -106,6 +106,6 @@ test('1,000 concurrent increments from four processes give 1,000, which survives
   expect(results.flatMap(({ sums }) => sums).sort((a, b) => a - b)).toEqual(
     Array.from({ length: 1000 }, (_, n) => n + 1),
   )
-  own = await spawnHost(data)
+  own = await spawnHost(data, ['--pool', '0'])
   expect(await call(own, 'c', 'run', 'get', 'n')).toEqual({ value: 1000 })
 })

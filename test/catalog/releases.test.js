@@ -10,7 +10,7 @@ export default { fetch: (request) => request.url.endsWith('/exit') ? process.exi
 const VERSIONS = ['1.0.0', '1.2.0', '2.0.0']
 const bundles = {}
 
-const host = useOwnHost()
+const host = useOwnHost({ pool: 2 })
 beforeAll(async () => {
   for (const version of VERSIONS) {
     bundles[version] = await zipOf({

@@ -14,7 +14,7 @@ function dataFolder() {
 
 test("a config copied from another plugin's row does not open, and stops only that plugin", async () => {
   const data = dataFolder()
-  let host = await startHost({ data })
+  let host = await startHost({ data, pool: 0 })
   onTestFinished(() => host.close())
   const source = 'export default { fetch: (request, env) => new Response(env.KEY) }'
   await host.deploy('owner', source)
@@ -26,7 +26,7 @@ test("a config copied from another plugin's row does not open, and stops only th
   await store.plugins.change('copy', (current) => ({ plugin: { ...current, sealedConfig } }))
   await store.close()
 
-  host = await startHost({ data })
+  host = await startHost({ data, pool: 0 })
   expect((await host.invoke('owner')).body).toBe('private')
   expect((await host.invoke('copy')).body.detail).toContain('cannot be decrypted')
   expect((await host.api('GET', '/v1/plugins')).body.items.map(({ secretKeys }) => secretKeys)).toEqual([[], ['KEY']])

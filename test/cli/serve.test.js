@@ -23,7 +23,7 @@ afterEach(async () => {
 })
 
 async function serve(args, env) {
-  hosts.push(await spawnHost(data, args, { env }))
+  hosts.push(await spawnHost(data, args, { env: { BULKHEAD_POOL: '0', ...env } }))
   return hosts.at(-1)
 }
 
@@ -77,7 +77,7 @@ test('the admin token is generated once, for its owner only, and is never logged
 })
 
 test('SIGTERM lets a request finish, ends followers and leaves no process', async () => {
-  const host = await serve()
+  const host = await serve(['--pool', '2'])
   await host.deploy(
     'slow',
     `export default { async fetch(request) { console.log('reading'); return Response.json([await request.text(), process.pid]) } }`,

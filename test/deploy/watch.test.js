@@ -16,7 +16,7 @@ beforeAll(async () => {
   write('site/bulkhead.json', '{"version":"1.0.0"}')
   write('site/index.mjs', "export { default } from './lib/app.mjs'")
   write('site/lib/app.mjs', saying('a'))
-  host = await startHost({ data, plugins })
+  host = await startHost({ data, plugins, pool: 0 })
 }, 60_000)
 afterAll(async () => {
   await host.close()
@@ -41,7 +41,7 @@ test('a broken bundle is reported, and the old one keeps serving', async () => {
 test('a restart undoes no rollback, makes no version and reports nothing twice', async () => {
   await host.api('POST', '/v1/plugins/site/rollback')
   await host.close()
-  host = await startHost({ data, plugins })
+  host = await startHost({ data, plugins, pool: 0 })
   expect(await live('site')).toBe('1.0.0')
   expect((await host.api('GET', '/v1/plugins/site/versions')).body.items).toHaveLength(2)
   expect(await failures()).toHaveLength(1)

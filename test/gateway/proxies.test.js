@@ -19,7 +19,7 @@ async function seen(host, headers, path = '/p/echo') {
 }
 
 beforeAll(async () => {
-  const flags = ['--trust-proxy', 'loopback, 10.0.0.0/8,fd00::/8', '--domain', 'plugins.test']
+  const flags = ['--pool', '0', '--trust-proxy', 'loopback, 10.0.0.0/8,fd00::/8', '--domain', 'plugins.test']
   trusting = await spawnHost(data, inject('fastLane') === false ? [...flags, '--no-fast-lane'] : flags)
   await Promise.all([trusting.deploy('echo', ECHO), wary.deploy('echo', ECHO)])
 })

@@ -23,10 +23,11 @@ export function useSharedHost() {
   return host
 }
 
+/** It has no warm pool unless `options` ask for one: those processes would mostly go unused. */
 export function useOwnHost(options) {
   const host = {}
   beforeAll(async () => {
-    Object.assign(host, await start(options))
+    Object.assign(host, await start({ pool: 0, ...options }))
     return host.close
   })
   return host

@@ -70,7 +70,7 @@ test('switched off, only an error that escapes is reported', async () => {
 })
 
 test('basic mode traces where Node allows it, and otherwise says so once', async () => {
-  const basic = await startHost({ sandbox: 'basic' })
+  const basic = await startHost({ sandbox: 'basic', pool: 0 })
   onTestFinished(() => basic.close())
   await basic.deploy('t', BUNDLE, MANIFEST)
   for (const _ of [1, 2]) expect((await basic.invoke('t/caught')).body).toBe('ok')

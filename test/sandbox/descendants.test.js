@@ -84,7 +84,7 @@ test('a SIGKILL of the host leaves no builder, even one that cannot notice', asy
 
 async function start(mode, env) {
   const data = tempDir()
-  const host = await spawnHost(data, ['--sandbox', mode], { env })
+  const host = await spawnHost(data, ['--sandbox', mode, '--pool', '0'], { env })
   onTestFinished(async () => {
     await host.close()
     rmSync(data, { recursive: true, force: true })

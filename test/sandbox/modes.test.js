@@ -10,7 +10,7 @@ const root = tempDir()
 afterAll(() => rmSync(root, { recursive: true, force: true }))
 
 test('the host reports every layer as active in kernel mode', { tags: ['landlock'] }, async () => {
-  const host = await startHost()
+  const host = await startHost({ pool: 0 })
   onTestFinished(() => host.close())
   const { sandbox } = (await host.api('GET', '/v1/host')).body
   expect(sandbox.mode).toBe('kernel')

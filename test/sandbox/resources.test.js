@@ -72,13 +72,13 @@ describe('disk', () => {
 
   test('a host starts over the deep tree that a killed one left', async () => {
     const data = tempDir()
-    const first = await spawnHost(data, ['--sandbox', inject('sandbox')])
+    const first = await spawnHost(data, ['--sandbox', inject('sandbox'), '--pool', '0'])
     onTestFinished(() => first.close('SIGKILL'))
     await first.deploy('deep', pluginOf(`${DEEP_TREE}; return new Response('ok')`))
     const { scratch } = (await first.invoke('deep')).body
     await first.invoke('deep/bad')
     await first.close('SIGKILL')
-    const second = await startHost({ data, sandbox: inject('sandbox') })
+    const second = await startHost({ data, sandbox: inject('sandbox'), pool: 0 })
     await expect.poll(() => existsSync(`${scratch}/${'d'.repeat(50)}`)).toBe(false)
     await second.close()
     rmSync(data, { recursive: true })

@@ -9,7 +9,7 @@ export class Box { pid = process.pid }
 export default (request) => request.body ? new Response(request.body) : Response.json(process.pid)`
 const NAMES = ['a', 'b', 'c']
 
-const host = useOwnHost({ maxProcesses: 2, pool: 0 })
+const host = useOwnHost({ maxProcesses: 2 })
 const pidOf = async (name) => (await host.invoke(name)).body
 const counts = async () => (await host.api('GET', '/v1/host')).body.processes
 
