@@ -88,7 +88,7 @@ test('counter counts and lists visits', async () => {
   expect((await host.invoke('counter/')).body).toEqual({ items: [{ key: '/a', value: 2 }], next: null })
 })
 
-test('traced reports the error that it swallows', async () => {
+test('traced reports the error that it swallows', { tags: ['tracing'] }, async () => {
   expect((await host.invoke('traced?settings=oops')).body).toEqual({})
   await expect.poll(() => host.events({ plugin: 'traced', type: 'exception' })).toMatchObject([{ line: 4 }])
 })

@@ -31,5 +31,13 @@ function tag(name, need, whyNot) {
   return { name, skip, description: skip ? `needs ${need}, but ${whyNot}` : `needs ${need}` }
 }
 
-export const landlock = tag('landlock', 'Landlock', whyNoLandlock())
+const noLandlock = whyNoLandlock()
+
+export const landlock = tag('landlock', 'Landlock', noLandlock)
 export const userNamespaces = tag('user-namespaces', 'user namespaces', whyNoUserNamespaces())
+/** Basic mode traces exceptions only where Node's permission model can allow the inspector. */
+export const tracing = tag(
+  'tracing',
+  'Landlock or a Node with --allow-inspector',
+  process.allowedNodeEnvironmentFlags.has('--allow-inspector') ? undefined : noLandlock,
+)

@@ -17,6 +17,7 @@ export default { async fetch(request: Request) { await routes[new URL(request.ur
   'node_modules/dep/index.js': "module.exports = () => {\n  try { throw 'text' } catch {}\n}",
 }
 const MANIFEST = { ...ONE_PROCESS, traceExceptions: true, limits: { blockMs: 1500 } }
+const TRACING = { tags: ['tracing'] }
 const host = useSharedHost()
 const eventsAt = async (path, on = host) =>
   (await on.events({ plugin: 't', type: 'exception' })).filter(({ request }) => request?.path === path)
@@ -29,18 +30,18 @@ test.each([
   ['/caught', 'index.ts', 5, 'TypeError: made early'],
   ['/rejected', 'index.ts', 6, 'RangeError: no'],
   ['/dependency', 'node_modules/dep/index.js', 2, 'text'],
-])('%s is reported at %s:%i', async (path, file, line, text) => {
+])('%s is reported at %s:%i', TRACING, async (path, file, line, text) => {
   expect((await host.invoke(`t${path}`)).body).toBe('ok')
   await expect
     .poll(() => eventsAt(path))
     .toMatchObject([{ firstChance: true, file, line, message: expect.stringContaining(text) }])
 })
 
-test('nothing else is reported', async () => {
+test('nothing else is reported', TRACING, async () => {
   expect(await host.events({ plugin: 't', type: 'exception' })).toHaveLength(3)
 })
 
-test('a hot loop is cut short, leaves room for the real error, and tracing resumes', async () => {
+test('a hot loop is cut short, leaves room for the real error, and tracing resumes', TRACING, async () => {
   const { body } = await host.invoke('t/hot')
   expect(body.code).toBe('PLUGIN_ERROR')
   await expect
@@ -52,7 +53,7 @@ test('a hot loop is cut short, leaves room for the real error, and tracing resum
     .toBeGreaterThan(1)
 })
 
-test('a blocked kill still has its stack', async () => {
+test('a blocked kill still has its stack', TRACING, async () => {
   const { body } = await host.invoke('t/spin')
   expect((await host.api('GET', `/v1/events/${body.eventId}`)).body).toMatchObject({
     reason: 'blocked',

@@ -1,9 +1,10 @@
 import { existsSync, rmSync } from 'node:fs'
-import { describe, expect, inject, onTestFinished, test } from 'vitest'
+import { describe, expect, onTestFinished, test } from 'vitest'
 import { ONE_PROCESS, spawnHost, startHost, tempDir } from '../helpers/host.js'
 import { useSharedHost } from '../helpers/use-host.js'
 import { isRunning } from './processes.js'
 
+const KERNEL = { tags: ['landlock'] }
 const HANG = 'await new Promise(() => {})'
 const DEEP_TREE = `process.chdir(tmp)
   for (let depth = 0; depth < 300; depth++) { fs.mkdirSync('d'.repeat(50)); process.chdir('d'.repeat(50)) }`
@@ -16,17 +17,13 @@ describe('memory', () => {
   test.each([
     ['an ArrayBuffer', 'new ArrayBuffer(1024 * MB)'],
     ['WebAssembly memory', 'new WebAssembly.Memory({ initial: 16 * 1024 })'],
-  ])(
-    'the kernel refuses %s far over the limit, and allows it under a higher one',
-    { tags: ['landlock'] },
-    async (_title, code) => {
-      const attempt = `try { ${code} } catch (error) { return new Response(error.name) }`
-      expect((await provoke(attempt, { memoryMb: 32 })).response.body).toBe('RangeError')
-      expect((await provoke(attempt, { memoryMb: 1200 })).response.body).toBe('ok')
-    },
-  )
+  ])('the kernel refuses %s far over the limit, and allows it under a higher one', KERNEL, async (_title, code) => {
+    const attempt = `try { ${code} } catch (error) { return new Response(error.name) }`
+    expect((await provoke(attempt, { memoryMb: 32 })).response.body).toBe('RangeError')
+    expect((await provoke(attempt, { memoryMb: 1200 })).response.body).toBe('ok')
+  })
 
-  test('a refused allocation that is not caught is a memory kill', { tags: ['landlock'] }, async () => {
+  test('a refused allocation that is not caught is a memory kill', KERNEL, async () => {
     const { name, response } = await provoke('new ArrayBuffer(1024 * MB)', { memoryMb: 32 })
     expect([response.status, response.body.code]).toEqual([502, 'PLUGIN_OUT_OF_MEMORY'])
     expect(await kills(name)).toMatchObject([{ reason: 'memory', limit: 32 }])
@@ -49,14 +46,20 @@ describe('disk', () => {
         const fd = fs.openSync(tmp + name, 'w'); fs.unlinkSync(tmp + name); fs.writeSync(fd, Buffer.alloc(1.5 * MB))
       }`,
     ],
-    ['a tree deeper than a path can name', DEEP_TREE],
-  ])('%s: the process is killed and its folder removed', async (_title, code) => {
+  ])('%s: the process is killed and its folder removed', (_title, code) => expectDiskKill(code))
+
+  // Node's permission model refuses to make such a tree.
+  test('a tree deeper than a path can name: the process is killed and its folder removed', KERNEL, () =>
+    expectDiskKill(DEEP_TREE),
+  )
+
+  async function expectDiskKill(code) {
     const { name, response, scratch } = await provoke(`${code}; ${HANG}`, { scratchMb: 2 })
     expect([response.status, response.body.code]).toEqual([502, 'PLUGIN_KILLED'])
     expect(await kills(name)).toMatchObject([{ reason: 'disk', limit: 2 }])
     await expect.poll(() => existsSync(scratch)).toBe(false)
     expect((await host.invoke(name)).status).toBe(200)
-  })
+  }
 
   test('a deleted file that a child holds open counts', async () => {
     const script = 'exec 5>a 6>b; rm a b; head -c 1500000 /dev/zero >&5; head -c 1500000 /dev/zero >&6; sleep 20'
@@ -70,15 +73,15 @@ describe('disk', () => {
     expect([response.body, await kills(name)]).toEqual(['ok', []])
   })
 
-  test('a host starts over the deep tree that a killed one left', async () => {
+  test('a host starts over the deep tree that a killed one left', KERNEL, async () => {
     const data = tempDir()
-    const first = await spawnHost(data, ['--sandbox', inject('sandbox'), '--pool', '0'])
+    const first = await spawnHost(data, ['--sandbox', 'kernel', '--pool', '0'])
     onTestFinished(() => first.close('SIGKILL'))
     await first.deploy('deep', pluginOf(`${DEEP_TREE}; return new Response('ok')`))
     const { scratch } = (await first.invoke('deep')).body
     await first.invoke('deep/bad')
     await first.close('SIGKILL')
-    const second = await startHost({ data, sandbox: inject('sandbox'), pool: 0 })
+    const second = await startHost({ data, sandbox: 'kernel', pool: 0 })
     await expect.poll(() => existsSync(`${scratch}/${'d'.repeat(50)}`)).toBe(false)
     await second.close()
     rmSync(data, { recursive: true })
