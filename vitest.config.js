@@ -1,8 +1,11 @@
+import { fileURLToPath } from 'node:url'
 import { defineConfig } from 'vitest/config'
 import { common, DIST, onTheBuild, reportSkips, WORKERS } from './test/config/common.js'
 
 // These tests reach no registry, and with this variable Node 20 spends 0.2 s on certificates in every process.
 delete process.env.NODE_EXTRA_CA_CERTS
+// From Node 22 on, the hosts and commands that the tests start then compile their modules only once.
+process.env.NODE_COMPILE_CACHE ??= fileURLToPath(new URL('node_modules/.cache/node', import.meta.url))
 
 const UNIT = 'test/**/*.unit.test.js'
 const SERIAL = 'test/**/*.serial.test.js'

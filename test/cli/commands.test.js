@@ -20,6 +20,7 @@ export function spin() {
   for (const end = Date.now() + 20_000; Date.now() < end; ); // \u202e guilty
 }`
 
+const { PATH, NODE_COMPILE_CACHE } = process.env
 const cwd = tempDir()
 let host
 let registry
@@ -38,7 +39,7 @@ afterAll(async () => {
 function start(args, env = {}) {
   const child = spawn(process.execPath, [BIN, ...args], {
     cwd,
-    env: { PATH: process.env.PATH, BULKHEAD_URL: host.adminUrl, BULKHEAD_TOKEN: TOKEN, ...env },
+    env: { PATH, NODE_COMPILE_CACHE, BULKHEAD_URL: host.adminUrl, BULKHEAD_TOKEN: TOKEN, ...env },
   })
   const seen = { stdout: '', stderr: '' }
   for (const name of Object.keys(seen)) child[name].setEncoding('utf8').on('data', (text) => (seen[name] += text))
