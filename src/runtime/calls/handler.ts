@@ -1,4 +1,5 @@
 import type { CallOrder } from '../../protocol/messages.js'
+import { runInOwnContext } from '../requests/async-context.js'
 import type { Exchange, Handler } from '../requests/exchange.js'
 import { runAs } from '../requests/marker.js'
 import type { Export } from './exports.js'
@@ -13,9 +14,12 @@ export function callHandler(exports: Map<string, Export>): Handler {
     for (let chunk = await exchange.read(); chunk; chunk = await exchange.read()) chunks.push(chunk)
     const order: CallOrder = JSON.parse(Buffer.concat(chunks).toString())
     let result: unknown
-    runAs(exchange.id, () => {
-      result = perform(order, exports)
-    })
+    // Before Node 24, the code after an `await` may run on a resource that all calls share.
+    runAs(exchange.id, () =>
+      runInOwnContext(() => {
+        result = perform(order, exports)
+      }),
+    )
     exchange.reply('200', encodeResult(await result))
   }
   return (exchange) =>

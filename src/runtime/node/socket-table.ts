@@ -19,8 +19,11 @@ export class SocketTable {
   }
 
   add(head: RequestHead, socket: VirtualSocket): void {
-    this.remove(head.connection)
-    this.byConnection.set(head.connection, socket)
+    const { connection } = head
+    this.remove(connection)
+    this.byConnection.set(connection, socket)
+    // A socket that closed in mid-request still holds that request, with all that the app has put on it.
+    socket.once('close', () => this.byConnection.get(connection) === socket && this.byConnection.delete(connection))
     if (this.byConnection.size > MAX_SOCKETS) this.remove(this.byConnection.keys().next().value as string)
   }
 

@@ -59,7 +59,6 @@ export class VirtualSocket extends Duplex {
     if (this.feeding === 'upgrade') text += 'Connection: Upgrade\r\nUpgrade: websocket\r\n'
     this.exchange = exchange
     this.reader = new ResponseReader(exchange, head.method === 'HEAD')
-    if (this.parserResource) clearStores(this.parserResource)
     exchange.onAbort = (): void => void this.destroy()
     if (this.feeding) exchange.onReadable = (): void => this.feed()
     this.armTimer()
@@ -76,6 +75,7 @@ export class VirtualSocket extends Duplex {
     if (this.exchange) this.exchange.onAbort = this.exchange.onReadable = undefined
     this.exchange = this.reader = undefined
     this.armTimer()
+    if (clean && this.parserResource) clearStores(this.parserResource)
     if (!clean || !this.reusable) this.retire()
   }
 
