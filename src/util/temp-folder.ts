@@ -17,7 +17,7 @@ export async function openTempFolder(folder: string): Promise<string> {
   return realpath(folder)
 }
 
-/** A path for a new file or folder, which `openTempFolder` removes if this host does not live to do so. */
+/** A path for a new file or folder. In a folder from `openTempFolder`, the next start removes it if it is still there. */
 export function newTempPath(folder: string): string {
   return join(folder, `bh-${randomBytes(8).toString('hex')}`)
 }
