@@ -42,8 +42,10 @@ export class PathWatcher {
   private readonly closing = new AbortController()
   private watchers: FSWatcher[] = []
   private timer: NodeJS.Timeout | undefined
-  /** A look is under way or due soon, so a further hint adds nothing. */
+  /** A look is under way or due soon, so a further hint needs no timer. */
   private dirty = false
+  /** A hint has come since the latest look began, perhaps about a file that the look had already passed. */
+  private hinted = false
   /** The signature at the last look, and the last one that the listener handled. */
   private seen: string | undefined
   private handled: string | undefined
@@ -60,6 +62,7 @@ export class PathWatcher {
 
   /** Says that something may have changed. On a watcher that has not started, this starts it. */
   markDirty(): void {
+    this.hinted = true
     if (this.dirty) return
     this.dirty = true
     this.lookIn(this.options.settleMs)
@@ -85,6 +88,7 @@ export class PathWatcher {
     const { settleMs, pollMs, pollMsPerEntry, watchParent, onSettled } = this.options
     const { signal } = this.closing
     this.dirty = true
+    this.hinted = false
     const snapshot = await takeSnapshot(this.path, signal)
     if (signal.aborted) return
     const changed = snapshot?.signature !== this.seen
@@ -95,8 +99,8 @@ export class PathWatcher {
     const due = snapshot !== undefined && !settling && snapshot.signature !== this.handled
     const outcome = due ? await onSettled({ snapshot, atStart, signal }) : undefined
     if (outcome === 'handled') this.handled = snapshot?.signature
-    // Hints were ignored meanwhile, so only a look that found nothing new may be followed by a long pause.
-    this.dirty = changed || (due && outcome !== 'retry-later')
+    // Only a look that found nothing new may be followed by a long pause.
+    this.dirty = this.hinted || changed || (due && outcome !== 'retry-later')
     this.lookIn(this.dirty ? settleMs : Math.max(pollMs, (snapshot?.entries ?? 0) * pollMsPerEntry))
   }
 
