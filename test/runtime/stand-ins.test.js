@@ -65,8 +65,13 @@ test('request.url is what a Request makes of the target', async () => {
 test('a caller that hangs up aborts the signal, and those of copies', async () => {
   await host.deploy(
     'signals',
-    `export default (request) => {
+    `import { setFlagsFromString } from 'node:v8'
+    import { runInNewContext } from 'node:vm'
+    setFlagsFromString('--expose-gc')
+    export default async (request) => {
       const all = [request, request.clone(), new Request(request)]
+      await new Promise(setImmediate)
+      runInNewContext('gc')()
       request.signal.onabort = () => setImmediate(() => console.log(all.map(({ signal }) => signal.reason?.name).join()))
       return new Response(new ReadableStream({ start: (controller) => controller.enqueue('open') }))
     }`,

@@ -6,6 +6,8 @@ import { copyHeaders, inherit, NativeRequest, spend } from './stand-in.js'
 /** A URL parser leaves such a target as it is: no dot segment, and no character that it would escape. */
 const PLAIN_TARGET = /^(?!.*\/(\.|%2e))[\w/?=&.,;:@!$()*+~%-]*$/i
 
+const nativeClone = NativeRequest.prototype.clone
+
 /** The `Request` that a handler is given. */
 export class LazyRequest {
   readonly #exchange: Exchange
@@ -67,6 +69,11 @@ export class LazyRequest {
 
   get body(): ReadableStream<Uint8Array> | null {
     return this.#native || this.#consumed ? this.#toNative().body : this.#ownStream()
+  }
+
+  /** Node's own clone stops following the signal at the next garbage collection. A constructed copy does not. */
+  clone(): Request {
+    return new NativeRequest(nativeClone.call(this.#toNative()), { signal: this.signal })
   }
 
   async arrayBuffer(): Promise<ArrayBuffer> {
