@@ -13,7 +13,7 @@ export const KILL_REASONS = [
   'operator',
   'start',
 ] as const
-export const EVENT_TYPES = ['kill', 'deploy', 'rollback', 'quarantine', 'exception', 'denied'] as const
+export const EVENT_TYPES = ['kill', 'deploy', 'rollback', 'quarantine', 'exception', 'denied', 'cut'] as const
 export const LOG_LEVELS = ['debug', 'info', 'warn', 'error'] as const
 
 export type KillReason = (typeof KILL_REASONS)[number]
@@ -36,7 +36,7 @@ export const EventSchema = Type.Object({
   version: Nullable(Type.String()),
   node: Type.String(),
   message: Type.String(),
-  // kill, exception, denied
+  // kill, exception, denied, cut
   pid: Type.Optional(Nullable(Type.Integer())),
   // kill
   reason: Type.Optional(OneOf(KILL_REASONS)),
@@ -45,7 +45,7 @@ export const EventSchema = Type.Object({
   exitCode: Type.Optional(Nullable(Type.Integer())),
   signal: Type.Optional(Nullable(Type.String())),
   logTail: Type.Optional(Type.Array(Type.String())),
-  // kill, exception
+  // kill, exception; cut has `request` alone
   request: Type.Optional(Nullable(RequestSummarySchema)),
   stack: Type.Optional(Nullable(Type.String())),
   file: Type.Optional(Type.String()),
@@ -53,7 +53,7 @@ export const EventSchema = Type.Object({
   source: Type.Optional(SourceExcerptSchema),
   // exception
   firstChance: Type.Optional(Type.Boolean()),
-  // exception, denied: how many like it the rate limit dropped since the last one
+  // exception, denied, cut: how many like it the rate limit dropped since the last one
   suppressed: Type.Optional(Type.Integer()),
   // deploy, rollback
   alias: Type.Optional(Type.String()),
@@ -62,6 +62,8 @@ export const EventSchema = Type.Object({
   failed: Type.Optional(Type.Boolean()),
   // denied
   target: Type.Optional(Type.String()),
+  // cut
+  what: Type.Optional(Type.String({ description: 'The kind of work that a stop had to end' })),
 })
 
 export const LogLineSchema = Type.Object({
