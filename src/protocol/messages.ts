@@ -21,6 +21,8 @@ export interface LoadOrder {
 
 export interface LoadReport {
   exports: ExportInfo[]
+  /** A Node HTTP server or listener serves it. Such an app may keep its sessions in memory. */
+  nodeStyle?: boolean
 }
 
 /** The body of a `Call`. `name` is an export, a class or a member, and `object` an id that the host chose. */

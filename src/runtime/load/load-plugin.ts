@@ -8,7 +8,7 @@ import { limitGarbage } from '../garbage-collection.js'
 import { awaitsHost } from '../host-calls/call-host.js'
 import { kv } from '../host-calls/kv.js'
 import { tunnelTls } from '../net/tls.js'
-import { serverHandler } from '../node/handler.js'
+import { isNodeStyle, serverHandler } from '../node/handler.js'
 import { listeningServer, runAsMainIfServer } from '../node/listen.js'
 import type { Handler } from '../requests/exchange.js'
 import { detectShape, type Namespace, type Shape } from './shapes.js'
@@ -50,7 +50,8 @@ export async function loadPlugin(order: LoadOrder): Promise<Plugin> {
     if (shape.handler === undefined) throw new Error(NO_HANDLER)
   }
   await shape.start?.(process.env)
-  const report = { exports: [...exports.values()].slice(0, MAX_EXPORTS).map(({ name, kind }) => ({ name, kind })) }
+  const listed = [...exports.values()].slice(0, MAX_EXPORTS).map(({ name, kind }) => ({ name, kind }))
+  const report = { exports: listed, nodeStyle: isNodeStyle() }
   return { ...shape, handler: shape.handler ?? lateHandler(), calls: callHandler(exports), report }
 }
 

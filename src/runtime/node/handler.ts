@@ -6,11 +6,19 @@ import { reportThrown } from '../requests/wait-until.js'
 import { SocketTable } from './socket-table.js'
 import { VirtualSocket } from './virtual-socket.js'
 
+let served = false
+
+/** Whether the plugin's handler is a Node HTTP server or listener. */
+export function isNodeStyle(): boolean {
+  return served
+}
+
 export function listenerHandler(listener: RequestListener): Handler {
   return serverHandler(process.getBuiltinModule('node:http').createServer(listener))
 }
 
 export function serverHandler(server: Server): Handler {
+  served = true
   const sockets = new SocketTable()
   // An HTTPS server expects its connections after the handshake.
   const event = server.listenerCount('secureConnection') > 0 ? 'secureConnection' : 'connection'

@@ -1,9 +1,8 @@
 import type { KillReason } from '../../contract/events.js'
 import type { Limits } from '../../contract/manifest.js'
-import type { ExportInfo } from '../../contract/status.js'
 import type { ProtocolError } from '../../protocol/decoder.js'
 import { Frame, type FrameType } from '../../protocol/frames.js'
-import type { SelfUsage, ThrownError } from '../../protocol/messages.js'
+import type { LoadReport, SelfUsage, ThrownError } from '../../protocol/messages.js'
 import type { ResourceMonitor } from '../monitor/resource-monitor.js'
 import type { Reporter } from '../report/reporter.js'
 import type { Exchange } from '../requests/exchange.js'
@@ -23,7 +22,7 @@ export interface HandledProcess {
   readonly loaded: boolean
   /** Set once the host has decided to kill it. */
   readonly killReason: KillReason | undefined
-  onLoaded(exports: ExportInfo[], at: number): void
+  onLoaded(report: LoadReport, at: number): void
   stopIfDrained(): void
   kill(decision: KillDecision): void
 }
@@ -82,8 +81,8 @@ export class FrameHandler implements ChannelListener, ReportListener, InFlightLi
     if (cause) this.process.kill({ cause })
   }
 
-  onLoaded(exports: ExportInfo[]): void {
-    this.process.onLoaded(exports, this.deps.channel.readAt)
+  onLoaded(report: LoadReport): void {
+    this.process.onLoaded(report, this.deps.channel.readAt)
   }
 
   onLoadFailed(error: ThrownError): void {

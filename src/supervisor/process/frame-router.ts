@@ -1,11 +1,10 @@
-import type { ExportInfo } from '../../contract/status.js'
 import { ProtocolError, parseJson } from '../../protocol/decoder.js'
 import { FIRST_PLUGIN_ID, Frame, type FrameType } from '../../protocol/frames.js'
-import type { SelfUsage, ThrownError } from '../../protocol/messages.js'
+import type { LoadReport, SelfUsage, ThrownError } from '../../protocol/messages.js'
 import { RateLimit } from '../../util/rate-limit.js'
 import type { InFlightRequests } from '../requests/in-flight-requests.js'
 import type { HostCallDispatcher } from './host-call-dispatcher.js'
-import { parseExports, parseSelfUsage, parseThrown } from './parse-payloads.js'
+import { parseLoadReport, parseSelfUsage, parseThrown } from './parse-payloads.js'
 
 const FOR_EXCHANGES: ReadonlySet<FrameType> = new Set([
   Frame.Response,
@@ -20,7 +19,7 @@ const FOR_EXCHANGES: ReadonlySet<FrameType> = new Set([
 export interface ReportListener {
   readonly loaded: boolean
   onPong(usage: SelfUsage | undefined): void
-  onLoaded(exports: ExportInfo[]): void
+  onLoaded(report: LoadReport): void
   onLoadFailed(error: ThrownError): void
   onFatalError(error: ThrownError, exchangeId: number): void
   onThrown(error: ThrownError, exchangeId: number): void
@@ -49,7 +48,7 @@ export class FrameRouter {
     if (type === Frame.Pong) {
       listener.onPong(end > start ? parseSelfUsage(parseJson(data, start, end)) : undefined)
     } else if (type === Frame.Loaded && !listener.loaded) {
-      listener.onLoaded(parseExports(parseJson(data, start, end)))
+      listener.onLoaded(parseLoadReport(parseJson(data, start, end)))
     } else if (type === Frame.LoadFailed && !listener.loaded) {
       listener.onLoadFailed(parseThrown(parseJson(data, start, end)))
     } else if (type === Frame.FatalError) {

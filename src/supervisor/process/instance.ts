@@ -3,6 +3,7 @@ import type { Limits } from '../../contract/manifest.js'
 import type { ExportInfo, InstanceStatus } from '../../contract/status.js'
 import { WINDOW_BYTES } from '../../protocol/flow.js'
 import { FIRST_PLUGIN_ID, Frame } from '../../protocol/frames.js'
+import type { LoadReport } from '../../protocol/messages.js'
 import { type Deployment, loadOrder } from '../deployment.js'
 import { ResourceMonitor } from '../monitor/resource-monitor.js'
 import type { Watched } from '../monitor/watchdog.js'
@@ -37,6 +38,7 @@ const STOP_MS = 30_000
 
 /** How long a process that is being replaced may go on streaming responses. */
 export const STREAM_GRACE_MS = 30_000
+const MAX_UNSENT_BYTES = 32 * WINDOW_BYTES
 /** A process is replaced before its ids run out. */
 const LAST_ID = FIRST_PLUGIN_ID - 2 ** 20
 
@@ -47,6 +49,8 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
   readonly gone: Promise<void>
   /** Undefined until the plugin has loaded. */
   exports: ExportInfo[] | undefined
+  /** It has loaded a Node HTTP server or listener, which may keep sessions in its memory. */
+  nodeStyle = false
   /** When it last had a request. */
   usedAt = performance.now()
   private state: ProcessState = { phase: 'starting', since: performance.now() }
@@ -108,6 +112,11 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
 
   get inFlight(): number {
     return this.requests.count
+  }
+
+  /** False while it is far behind with reading what the host has sent. It must get no more requests until then. */
+  get hasRoom(): boolean {
+    return this.channel.unsentBytes < MAX_UNSENT_BYTES
   }
 
   get hasLowPriority(): boolean {
@@ -198,11 +207,12 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
     else if (this.phase === 'ready' && !monitor.due(now)) return
     this.enforce(monitor.watch(now, busy || this.phase === 'starting'))
     const hasItsPriority = monitor.adjustPriority(now, !this.loaded, this.owner.mayPause(now))
-    if (!hasItsPriority) this.drain(Number.POSITIVE_INFINITY, true)
+    if (!hasItsPriority && !this.nodeStyle) this.drain(Number.POSITIVE_INFINITY, true)
     this.checkDeadlines(now)
   }
 
-  onLoaded(exports: ExportInfo[], at: number): void {
+  onLoaded({ exports, nodeStyle = false }: LoadReport, at: number): void {
+    this.nodeStyle = nodeStyle
     this.exports = exports
     this.usedAt = at
     this.enforce(this.monitor.onLoaded(at))
@@ -253,10 +263,6 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
       void this.termination.timeOut(exchange, { reason: 'timeout', limit, observed })
       this.drain(STREAM_GRACE_MS)
       this.owner.onChange()
-    }
-    const { concurrency } = this.deployment.manifest.instances
-    if (this.channel.unsentBytes > (2 * concurrency + 64) * WINDOW_BYTES) {
-      this.enforce({ reason: 'protocol', sent: 'it stopped reading' })
     }
   }
 

@@ -1,7 +1,7 @@
 // Checks the JSON that a process sends.
 import type { ExportInfo } from '../../contract/status.js'
 import { ProtocolError } from '../../protocol/decoder.js'
-import { MAX_EXPORTS, type SelfUsage, type ThrownError } from '../../protocol/messages.js'
+import { type LoadReport, MAX_EXPORTS, type SelfUsage, type ThrownError } from '../../protocol/messages.js'
 
 const MAX_CAUSES = 4
 
@@ -19,8 +19,12 @@ export function parseThrown(value: unknown, depth = 0): ThrownError {
   }
 }
 
-export function parseExports(report: unknown): ExportInfo[] {
-  const { exports } = (report ?? {}) as { exports?: unknown }
+export function parseLoadReport(report: unknown): LoadReport {
+  const { exports, nodeStyle } = (report ?? {}) as Record<string, unknown>
+  return { exports: parseExports(exports), nodeStyle: nodeStyle === true }
+}
+
+function parseExports(exports: unknown): ExportInfo[] {
   if (!Array.isArray(exports)) throw new ProtocolError('a load report with no exports')
   return exports.slice(0, MAX_EXPORTS).map((entry: Partial<ExportInfo> | null) => {
     if (typeof entry?.name !== 'string') throw new ProtocolError('an export with no name')

@@ -15,6 +15,7 @@ export interface Holder {
 export interface ExchangeProcess {
   readonly deployment: Deployment
   readonly inFlight: number
+  readonly hasRoom: boolean
   readonly servesObjects: boolean
   readonly stopping: boolean
   readonly killEventId: string | undefined
