@@ -61,7 +61,7 @@ async function develop(host: Host, project: Project, signal: AbortSignal): Promi
   if (sandbox.mode === 'basic') note(safe(sandbox.note))
 
   const unlessEnding = (error: unknown): void => void (signal.aborted || reportFailure(error))
-  stream({}, client.followEvents({ signal }), describeEvent).catch(unlessEnding)
+  stream({}, client.followEvents({ type: 'all', signal }), describeEvent).catch(unlessEnding)
   let logging = false
   let deployed: string | undefined
   const onSettled = async (): Promise<ChangeOutcome> => {

@@ -151,7 +151,7 @@ export class Client {
   }
 
   events(query: EventFilter & Paging = {}): Promise<Page<BulkheadEvent>> {
-    return this.transport.json('GET', '/events', { query: { ...query } })
+    return this.transport.json('GET', '/events', { query: { ...query, type: query.type?.toString() } })
   }
 
   event(id: string): Promise<BulkheadEvent> {
@@ -160,7 +160,7 @@ export class Client {
 
   followEvents(options: Following & EventFilter = {}): AsyncGenerator<BulkheadEvent, void> {
     const { plugin, type, reason } = options
-    return follow(this.transport, '/events', { plugin, type, reason }, options)
+    return follow(this.transport, '/events', { plugin, type: type?.toString(), reason }, options)
   }
 
   tokens(query?: Paging): Promise<Page<TokenInfo>> {

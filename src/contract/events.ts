@@ -13,7 +13,11 @@ export const KILL_REASONS = [
   'operator',
   'start',
 ] as const
-export const EVENT_TYPES = ['kill', 'deploy', 'rollback', 'quarantine', 'exception', 'denied', 'cut'] as const
+/** What a reader gets who names no type. Programs rely on meeting no other, so this list never grows. */
+export const DEFAULT_EVENT_TYPES = ['kill', 'deploy', 'rollback', 'quarantine', 'exception', 'denied'] as const
+export const EVENT_TYPES = [...DEFAULT_EVENT_TYPES, 'cut'] as const
+/** The words that the filter `type` is made of. */
+export const EVENT_TYPE_CHOICES = [...EVENT_TYPES, 'all'] as const
 export const LOG_LEVELS = ['debug', 'info', 'warn', 'error'] as const
 
 export type KillReason = (typeof KILL_REASONS)[number]
@@ -32,7 +36,7 @@ export const EventSchema = Type.Object({
   id: Type.String(),
   at: Time,
   type: OneOf(EVENT_TYPES),
-  plugin: Type.String(),
+  plugin: Type.String({ description: '`_eval` for evaluated source, and `_host` for an event about no plugin' }),
   version: Nullable(Type.String()),
   node: Type.String(),
   message: Type.String(),
@@ -86,6 +90,13 @@ export type EventDraft = Omit<BulkheadEvent, 'id' | 'at' | 'node'>
 
 export interface EventFilter {
   plugin?: string
-  type?: EventType
+  /** One type, several, or `all`. Without it, `cut` events are left out. */
+  type?: EventType | 'all' | `${EventType},${string}` | readonly EventType[]
   reason?: KillReason
+}
+
+/** The types that a filter's `type` stands for. */
+export function selectedTypes(type: string | readonly string[] = DEFAULT_EVENT_TYPES): EventType[] {
+  const words = typeof type === 'string' ? type.split(',') : type
+  return EVENT_TYPES.filter((known) => words.includes(known) || words.includes('all'))
 }

@@ -5,6 +5,8 @@ export const ENV_KEY = /^[A-Za-z_][A-Za-z0-9_]{0,127}$/
 export const LIVE = 'live'
 /** Stands for the plugin in the events of evaluated source. No real plugin can have this name. */
 export const EVAL_PLUGIN = '_eval'
+/** Stands for the plugin in an event that is about no plugin. No real plugin can have this name either. */
+export const HOST_PLUGIN = '_host'
 export const MB = 1024 * 1024
 
 /** Turns a file or package name into a plugin name, or gives undefined when nothing usable is left. */

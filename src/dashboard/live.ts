@@ -65,7 +65,8 @@ export function useLiveSource(session: Session): { live?: Live; error?: string }
 
   useTask(async (signal) => {
     const changed = batched(SETTLE_MS, () => setRevision((count) => count + 1))
-    for await (const _event of client.followEvents({ signal, onConnected: (open) => open && changed() })) changed()
+    for await (const _event of client.followEvents({ type: 'all', signal, onConnected: (open) => open && changed() }))
+      changed()
   }, [])
 
   return { live: snapshot && { ...snapshot, ...session, revision, refresh }, error }

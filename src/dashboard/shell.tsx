@@ -78,7 +78,7 @@ function Page({ section, id }: { section: string; id: string }) {
   return (
     <>
       <h1>Events</h1>
-      <Timeline title="Every plugin" limit={50} initialType="" />
+      <Timeline title="Every plugin" limit={50} initialType="all" />
     </>
   )
 }

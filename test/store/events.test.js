@@ -152,3 +152,22 @@ test('the hourly sweep removes events older than 30 days', async () => {
   vi.advanceTimersByTime(3_600_000)
   await expect.poll(() => store.events.list({ limit: 2 })).toEqual({ items: recent, next: null })
 })
+
+test.each([
+  ['stored', 1100],
+  ['held', 10_100],
+])('a flood of %s cuts pushes out no kill, and is listed only when asked for', async (state, count) => {
+  const { store, refuseWrites } = await open()
+  if (state === 'held') await refuseWrites()
+  const [kill, ...cuts] = await recordAll(store, [draft({ type: 'kill' }), ...many(count, { type: 'cut' })])
+  const list = async (type) => (await store.events.list({ type, limit: 2 })).items
+  expect(await list()).toEqual([kill])
+  expect(await list('kill,cut')).toEqual(cuts.slice(-2).reverse())
+  expect(await store.events.get(cuts[0].id)).toBeUndefined()
+})
+
+test('close writes several batches of events that were recorded just before it', async () => {
+  const { store, reopen } = await open()
+  for (const each of many(450, { type: 'cut', plugin: '_host' })) store.events.record(each)
+  expect(await (await reopen()).count('events')).toBe(450)
+})

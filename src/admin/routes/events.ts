@@ -1,15 +1,27 @@
 import { Type } from '@sinclair/typebox'
 import { BulkheadError } from '../../contract/errors.js'
-import { EVENT_TYPES, EventSchema, KILL_REASONS } from '../../contract/events.js'
-import { EVAL_PLUGIN, PLUGIN_NAME } from '../../contract/names.js'
+import {
+  DEFAULT_EVENT_TYPES,
+  EVENT_TYPE_CHOICES,
+  EventSchema,
+  KILL_REASONS,
+  selectedTypes,
+} from '../../contract/events.js'
+import { EVAL_PLUGIN, HOST_PLUGIN, PLUGIN_NAME } from '../../contract/names.js'
 import { OneOf, PageOf } from '../../contract/schema.js'
 import { type Admin, type AdminDeps, Paging } from '../deps.js'
 import type { EventStreams } from '../event-stream.js'
 import { eventStreamOf } from '../openapi/media.js'
 
+const ONE_TYPE = `(${EVENT_TYPE_CHOICES.join('|')})`
+
 const EventsQuery = Type.Object({
-  plugin: Type.Optional(Type.String({ pattern: `${PLUGIN_NAME.source}|^${EVAL_PLUGIN}$` })),
-  type: Type.Optional(OneOf(EVENT_TYPES)),
+  plugin: Type.Optional(Type.String({ pattern: `${PLUGIN_NAME.source}|^${EVAL_PLUGIN}$|^${HOST_PLUGIN}$` })),
+  type: Type.Optional(
+    Type.Union([OneOf(EVENT_TYPE_CHOICES), Type.String({ pattern: `^${ONE_TYPE}(,${ONE_TYPE})+$` })], {
+      description: `One type, several with commas between them, or \`all\`. Without it: ${DEFAULT_EVENT_TYPES.join(', ')}`,
+    }),
+  ),
   reason: Type.Optional(OneOf(KILL_REASONS)),
   follow: Type.Boolean({ default: false, description: 'Stream new events as Server-Sent Events' }),
   ...Paging,
@@ -31,7 +43,7 @@ export function eventRoutes(app: Admin, { store }: AdminDeps, streams: EventStre
     async (request, reply) => {
       const { plugin, type, reason, follow, limit, cursor } = request.query
       request.caller.require('read', plugin)
-      const filter = { plugin, type, reason, plugins: request.caller.plugins }
+      const filter = { plugin, type: selectedTypes(type), reason, plugins: request.caller.plugins }
       if (!follow) return store.events.list({ ...filter, limit, cursor })
       const stream = streams.add(reply)
       const afterId = request.headers['last-event-id']?.toString() || undefined

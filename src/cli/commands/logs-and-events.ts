@@ -1,6 +1,6 @@
 import { once } from 'node:events'
 import { type Command, InvalidArgumentError, Option } from 'commander'
-import { EVENT_TYPES, type EventFilter, KILL_REASONS } from '../../contract/events.js'
+import { EVENT_TYPE_CHOICES, type EventFilter, KILL_REASONS } from '../../contract/events.js'
 import { CliError } from '../output/failure.js'
 import { note, show } from '../output/terminal.js'
 import { eventDetail, eventLine, eventTable, logLine } from '../output/views.js'
@@ -38,9 +38,13 @@ export function addLogsAndEvents(program: Command): void {
         new Option('-n, --limit <count>', 'how many of the newest').argParser(limit).default(20).conflicts('follow'),
       )
       .option('--plugin <name>', 'only of this plugin')
-      .addOption(new Option('--type <type>', 'only of this type').choices(EVENT_TYPES))
+      .addOption(
+        new Option('--type <types>', 'only of these types, with commas between them; without it, all but cut')
+          .choices(EVENT_TYPE_CHOICES)
+          .argParser(eventTypes),
+      )
       .addOption(new Option('--reason <reason>', 'only kills for this reason').choices(KILL_REASONS)),
-    ['bulkhead events --plugin hello', 'bulkhead events -f --type kill --json', 'bulkhead events ID'],
+    ['bulkhead events --plugin hello', 'bulkhead events -f --type kill,cut --json', 'bulkhead events ID'],
     async (client, flags: FollowFlags & EventFilter, id?: string) => {
       const filter = { plugin: flags.plugin, type: flags.type, reason: flags.reason }
       if (id !== undefined) {
@@ -76,6 +80,12 @@ let wasConnected = false
 function onConnected(connected: boolean): void {
   if (connected !== wasConnected) note(connected ? 'Following; Ctrl-C ends it.' : 'Lost the host; reconnecting.')
   wasConnected = connected
+}
+
+function eventTypes(text: string): string {
+  const choices: readonly string[] = EVENT_TYPE_CHOICES
+  if (text.split(',').every((word) => choices.includes(word))) return text
+  throw new InvalidArgumentError(`Allowed choices are ${choices.join(', ')}. Put commas between several.`)
 }
 
 function limit(text: string): number {

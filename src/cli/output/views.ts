@@ -10,6 +10,7 @@ const STYLES: Record<string, Style> = {
   quarantine: 'red',
   exception: 'yellow',
   denied: 'yellow',
+  cut: 'yellow',
   error: 'red',
   warn: 'yellow',
   debug: 'dim',
@@ -114,6 +115,7 @@ export function eventDetail(event: BulkheadEvent): string {
     Signal: event.signal,
     Request: request && `${request.method} ${request.path} (${request.id})`,
     Target: event.target,
+    Work: event.what,
     Previous: event.previous,
     Suppressed: event.suppressed || undefined,
   })

@@ -1,4 +1,5 @@
 import type { BulkheadEvent, KillReason, SourceExcerpt } from '../../contract/events.js'
+import { PLUGIN_NAME } from '../../contract/names.js'
 import { amount } from '../format.js'
 import { useLoaded } from '../hooks.js'
 import { useLive } from '../live.js'
@@ -61,6 +62,7 @@ const TITLES: Record<BulkheadEvent['type'], string> = {
   quarantine: 'Quarantined',
   exception: 'The plugin threw',
   denied: 'Access denied',
+  cut: 'A stop cut work short',
 }
 
 export function EventPage({ id }: { id: string }) {
@@ -74,7 +76,8 @@ export function EventPage({ id }: { id: string }) {
       <div class="title">
         <div>
           <p class="muted">
-            <a href={`#/plugins/${plugin}`}>{plugin}</a> {event.version} · <Ago at={event.at} />
+            {PLUGIN_NAME.test(plugin) ? <a href={`#/plugins/${plugin}`}>{plugin}</a> : plugin} {event.version} ·{' '}
+            <Ago at={event.at} />
           </p>
           <div class="row">
             <h1>{reason?.title ?? TITLES[event.type]}</h1>
@@ -154,6 +157,7 @@ function Source({ source: { firstLine, lines }, guilty }: { source: SourceExcerp
 function Details({ event }: { event: BulkheadEvent }) {
   const { request } = event
   const facts = {
+    Work: event.what,
     Request: request ? `${request.method} ${request.path}` : request === null ? 'None known' : undefined,
     'Request ID': request?.id,
     Time: new Date(event.at).toLocaleString(),

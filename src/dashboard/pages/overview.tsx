@@ -74,7 +74,7 @@ export function Overview() {
         {matching.length === 0 && <p class="none">No plugin matches.</p>}
         <Pager trail={trail} next={end < matching.length ? String(end) : null} onChange={setTrail} />
       </Card>
-      <Timeline title="Timeline" limit={6} initialType="kill" />
+      <Timeline title="Timeline" limit={6} initialType="kill,cut" />
     </>
   )
 }

@@ -74,7 +74,7 @@ export function PluginPage({ name }: { name: string }) {
       <Charts samples={samples} />
       <div class="columns">
         <div>
-          <Timeline title="Timeline" plugin={name} limit={6} initialType="kill" />
+          <Timeline title="Timeline" plugin={name} limit={6} initialType="kill,cut" />
           <Processes status={status} />
           <Logs name={name} />
         </div>

@@ -4,9 +4,13 @@ import { useLoaded } from '../hooks.js'
 import { useLive } from '../live.js'
 import { Ago, Badge, Card, Failure, Pager } from './basics.js'
 
-const TYPES: Record<EventType | '', string> = {
-  '': 'All events',
+type Choice = EventType | 'all' | 'kill,cut'
+
+const TYPES: Record<Choice, string> = {
+  all: 'All events',
+  'kill,cut': 'Kills and cuts',
   kill: 'Kills',
+  cut: 'Cuts',
   exception: 'Exceptions',
   quarantine: 'Quarantines',
   denied: 'Denials',
@@ -14,15 +18,15 @@ const TYPES: Record<EventType | '', string> = {
   rollback: 'Rollbacks',
 }
 
-export function Timeline(props: { title: string; plugin?: string; limit: number; initialType: EventType | '' }) {
+export function Timeline(props: { title: string; plugin?: string; limit: number; initialType: Choice }) {
   const { title, plugin, limit } = props
   const { client, revision, host } = useLive()
   const [type, setType] = useState(props.initialType)
   const [trail, setTrail] = useState<string[]>([])
-  const query = { plugin, limit, type: type || undefined, cursor: trail.at(-1) }
+  const query = { plugin, limit, type, cursor: trail.at(-1) }
   const { value: page, error } = useLoaded(() => client.events(query), [type, trail, revision])
   const choose = (chosen: string): void => {
-    setType(chosen as EventType | '')
+    setType(chosen as Choice)
     setTrail([])
   }
   const tools = (

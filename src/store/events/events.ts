@@ -5,7 +5,7 @@ import type { Page } from '../../contract/schema.js'
 import type { Database } from '../database.js'
 import { EventFeed } from './feed.js'
 import { EventIds, isEventId } from './ids.js'
-import { type EventQuery, matches, selectEvents, selectLastKills, toEvent } from './rows.js'
+import { type EventQuery, matcher, selectEvents, selectLastKills, toEvent } from './rows.js'
 import { EventWriter } from './writer.js'
 
 /** Each read looks at the held events before the table, so that one written in between is in at least one. */
@@ -32,7 +32,9 @@ export class Events {
     if (!isEventId(id)) return undefined
     const held = this.#writer.find(id)
     if (held) return held
-    const row = await this.#database.run((db) => selectEvents(db, {}).where('id', '=', id).executeTakeFirst())
+    const row = await this.#database.run((db) =>
+      db.selectFrom('events').select('record').where('id', '=', id).executeTakeFirst(),
+    )
     return row && toEvent(row)
   }
 
@@ -41,7 +43,8 @@ export class Events {
     if (cursor !== undefined && !isEventId(cursor)) {
       throw new BulkheadError('INVALID_REQUEST', 'The cursor is not valid. Pass the `next` of the page before.')
     }
-    const held = this.#writer.held().filter((event) => matches(event, query) && (!cursor || event.id < cursor))
+    const matches = matcher(query)
+    const held = this.#writer.held().filter((event) => matches(event) && (!cursor || event.id < cursor))
     const rows = await this.#database.run((db) => {
       const select = selectEvents(db, query)
         .orderBy('id', 'desc')
@@ -64,7 +67,7 @@ export class Events {
   async lastKills(plugins: string[]): Promise<Map<string, BulkheadEvent>> {
     const newest = new Map<string, BulkheadEvent>()
     if (plugins.length === 0) return newest
-    const held = this.#writer.held().filter((event) => matches(event, { type: 'kill', plugins }))
+    const held = this.#writer.held().filter(matcher({ type: 'kill', plugins }))
     const rows = await this.#database.run((db) => selectLastKills(db, plugins))
     for (const event of [...rows.map(toEvent), ...held]) {
       if (event.id > (newest.get(event.plugin)?.id ?? '')) newest.set(event.plugin, event)

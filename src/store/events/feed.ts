@@ -2,7 +2,7 @@ import type { BulkheadEvent } from '../../contract/events.js'
 import { readCounter } from '../counters.js'
 import type { Database } from '../database.js'
 import { fromKey, type Queries } from '../tables.js'
-import { type EventQuery, matches, toEvent } from './rows.js'
+import { type EventQuery, matcher, toEvent } from './rows.js'
 
 const PAGE_ROWS = 100
 
@@ -86,7 +86,8 @@ async function readPage(db: Queries, query: EventQuery, after: number): Promise<
     .where('seq', '>', after)
     .limit(PAGE_ROWS)
     .execute()
-  const wanted = heads.filter((head) => matches({ ...head, plugin: fromKey(head.plugin) }, query)).map(({ seq }) => seq)
+  const matches = matcher(query)
+  const wanted = heads.filter((head) => matches({ ...head, plugin: fromKey(head.plugin) })).map(({ seq }) => seq)
   const rows = wanted.length > 0 ? await inOrder.select('record').where('seq', 'in', wanted).execute() : []
   return { rows, end: Number(heads.at(-1)?.seq ?? after), isLast: heads.length < PAGE_ROWS }
 }

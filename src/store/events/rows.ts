@@ -1,5 +1,5 @@
 import { type SelectQueryBuilder, sql } from 'kysely'
-import type { BulkheadEvent, EventFilter } from '../../contract/events.js'
+import { type BulkheadEvent, type EventFilter, selectedTypes } from '../../contract/events.js'
 import { bumpCounter, lockCounter } from '../counters.js'
 import { type Queries, type Tables, toKey } from '../tables.js'
 import { pruneSurplus } from './retention.js'
@@ -41,22 +41,27 @@ export async function deleteEventsOf(trx: Queries, plugin: string): Promise<void
 }
 
 export function selectEvents(db: Queries, query: EventQuery): SelectQueryBuilder<Tables, 'events', { record: string }> {
+  const types = selectedTypes(query.type)
   let select = db.selectFrom('events').select('record')
-  for (const column of ['plugin', 'type', 'reason'] as const) {
+  // PostgreSQL has no empty `in ()`.
+  if (types.length === 0 || query.plugins?.length === 0) return select.where(sql.lit(false))
+  select = select.where('type', 'in', types)
+  for (const column of ['plugin', 'reason'] as const) {
     const value = query[column]
     if (value !== undefined) select = select.where(column, '=', toKey(value))
   }
-  if (query.plugins === undefined) return select
-  // PostgreSQL has no empty `in ()`.
-  return query.plugins.length ? select.where('plugin', 'in', query.plugins.map(toKey)) : select.where(sql.lit(false))
+  return query.plugins ? select.where('plugin', 'in', query.plugins.map(toKey)) : select
 }
 
 /** What `selectEvents` asks of a row, asked of an event in memory. */
-export function matches(event: { plugin: string; type: string; reason?: string | null }, query: EventQuery): boolean {
-  return (
-    (['plugin', 'type', 'reason'] as const).every((key) => query[key] === undefined || query[key] === event[key]) &&
+export function matcher(
+  query: EventQuery,
+): (event: { plugin: string; type: string; reason?: string | null }) => boolean {
+  const types: string[] = selectedTypes(query.type)
+  return (event) =>
+    types.includes(event.type) &&
+    (['plugin', 'reason'] as const).every((key) => query[key] === undefined || query[key] === event[key]) &&
     (query.plugins?.includes(event.plugin) ?? true)
-  )
 }
 
 /** One index lookup a plugin, where `group by` would walk all of its kills. */

@@ -23,6 +23,8 @@ export class EventWriter {
   readonly #log: Logger
   readonly #onWritten: () => void
   readonly #held = new Map<string, Held>()
+  /** The ids of the held `cut` events. One stop can cause many, so these go first when there is no more room. */
+  readonly #heldCuts = new Set<string>()
   #heldChars = 0
   #dropped = 0
   #failures = 0
@@ -47,6 +49,7 @@ export class EventWriter {
     })
     const chars = JSON.stringify(event).length
     this.#held.set(event.id, { event, chars, written, settle })
+    if (event.type === 'cut') this.#heldCuts.add(event.id)
     this.#heldChars += chars
     this.#dropOverflow()
     this.#start()
@@ -114,10 +117,12 @@ export class EventWriter {
   }
 
   #dropOverflow(): void {
-    for (const oldest of this.#held.keys()) {
-      if (this.#held.size <= MAX_HELD_EVENTS && this.#heldChars <= MAX_HELD_CHARS) return
-      if (this.#dropped++ === 0) this.#log.warn({}, 'Too many events are waiting to be written; dropping the oldest')
-      this.#release(oldest)
+    for (const ids of [this.#heldCuts, this.#held.keys()]) {
+      for (const oldest of ids) {
+        if (this.#held.size <= MAX_HELD_EVENTS && this.#heldChars <= MAX_HELD_CHARS) return
+        if (this.#dropped++ === 0) this.#log.warn({}, 'Too many events are waiting to be written; dropping the oldest')
+        this.#release(oldest)
+      }
     }
   }
 
@@ -130,6 +135,7 @@ export class EventWriter {
     const held = this.#held.get(id)
     if (!held) return
     this.#held.delete(id)
+    this.#heldCuts.delete(id)
     this.#heldChars -= held.chars
     held.settle()
   }
