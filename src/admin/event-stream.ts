@@ -52,12 +52,15 @@ export class EventStream {
     return this.response.writableLength
   }
 
-  /** Until this is called, the route can still answer with an error. */
-  begin(): void {
+  /**
+   * Until this is called, the route can still answer with an error. A reader that loses the connection before the first
+   * item resumes after `startId`. An EventSource takes that from the body, and our client has it with the head already.
+   */
+  begin(startId: string): void {
     this.reply.hijack()
     const headers = { 'Content-Type': 'text/event-stream', 'Cache-Control': 'no-store', 'X-Accel-Buffering': 'no' }
-    this.response.writeHead(200, headers)
-    this.write(': open\n\n')
+    this.response.writeHead(200, { ...headers, 'Bulkhead-Start-Id': startId })
+    this.write(`: open\nid: ${startId}\n\n`)
     if (this.signal.aborted) return
     const heartbeat = setInterval(() => this.backlog === 0 && this.write(':\n\n'), HEARTBEAT_MS)
     this.signal.addEventListener('abort', () => clearInterval(heartbeat))

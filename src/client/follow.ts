@@ -1,6 +1,8 @@
 import { ApiError, type Query, type Transport } from './transport.js'
 
 const RECONNECT_MS = 1000
+/** The host sends something every 15 s. A connection that is silent for this long was lost without a word. */
+const SILENCE_MS = 45_000
 
 export interface Following {
   /** Ends the iteration. */
@@ -23,6 +25,7 @@ export async function* follow<T>(
       const headers = lastId === undefined ? undefined : { 'last-event-id': lastId }
       const response = await transport.send('GET', path, { query: { ...query, follow: true }, headers, signal })
       everOpened = true
+      lastId ??= response.headers.get('bulkhead-start-id') ?? undefined
       onConnected?.(true)
       for await (const message of messages(response)) {
         lastId = /^id: (.*)$/m.exec(message)?.[1] ?? lastId
@@ -40,14 +43,23 @@ export async function* follow<T>(
 
 async function* messages(response: Response): AsyncGenerator<string, void> {
   const reader = response.body?.pipeThrough(new TextDecoderStream()).getReader()
+  const cancel = async (): Promise<void> => reader?.cancel().catch(() => {})
+  const next = async (): Promise<{ done: boolean; value?: string } | undefined> => {
+    const silence = setTimeout(cancel, SILENCE_MS)
+    try {
+      return await reader?.read()
+    } finally {
+      clearTimeout(silence)
+    }
+  }
   let rest = ''
   try {
-    for (let read = await reader?.read(); read && !read.done; read = await reader?.read()) {
+    for (let read = await next(); read && !read.done; read = await next()) {
       const whole = (rest + read.value).split('\n\n')
       rest = whole.pop() ?? ''
       yield* whole
     }
   } finally {
-    await reader?.cancel().catch(() => {})
+    await cancel()
   }
 }

@@ -6,6 +6,7 @@ import { Blobs } from './blobs.js'
 import { readCounter } from './counters.js'
 import { Database } from './database.js'
 import { Events } from './events/events.js'
+import type { FollowedEvents } from './events/feed.js'
 import { pruneExpired } from './events/retention.js'
 import type { EventQuery } from './events/rows.js'
 import { Kv } from './kv/kv.js'
@@ -46,7 +47,7 @@ export interface Store {
     /** Newest first. */
     list(query: EventQuery & { limit: number; cursor?: string }): Promise<Page<BulkheadEvent>>
     /** In commit order, after `afterId` or else from now. Ends when `signal` aborts or the store closes. */
-    follow(query: EventQuery & { afterId?: string }, signal: AbortSignal): Promise<AsyncIterable<BulkheadEvent>>
+    follow(query: EventQuery & { afterId?: string }, signal: AbortSignal): Promise<FollowedEvents>
     /** The newest kill of each of up to 1,000 plugins. */
     lastKills(plugins: string[]): Promise<Map<string, BulkheadEvent>>
     /** Makes followers look for events that another host wrote. */

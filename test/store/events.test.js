@@ -171,3 +171,10 @@ test('close writes several batches of events that were recorded just before it',
   for (const each of many(450, { type: 'cut', plugin: '_host' })) store.events.record(each)
   expect(await (await reopen()).count('events')).toBe(450)
 })
+
+test('a follower of an empty table can resume from where it started', async () => {
+  const { store } = await open()
+  const { startId } = await store.events.follow({}, never())
+  const missed = await recordAll(store, many(2))
+  expect(await take(await store.events.follow({ afterId: startId }, never()), 2)).toEqual(missed)
+})

@@ -48,7 +48,7 @@ export function eventRoutes(app: Admin, { store }: AdminDeps, streams: EventStre
       const stream = streams.add(reply)
       const afterId = request.headers['last-event-id']?.toString() || undefined
       const events = await store.events.follow({ ...filter, afterId }, stream.signal)
-      stream.begin()
+      stream.begin(events.startId)
       try {
         for await (const event of events) {
           stream.send(event.id, event)

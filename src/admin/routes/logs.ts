@@ -56,7 +56,7 @@ export function logRoutes(app: Admin, { catalog, supervisor, cluster }: AdminDep
       const replay = seen > 0 ? { limit: MAX_REPLAY, after: seen } : { limit: tail }
       const earlier = replay.limit > 0 ? await logsOf(cluster, { name, before: from, ...replay }) : []
       const meanwhile = supervisor.logs.list(name, MAX_REPLAY).filter(({ position }) => position >= from)
-      stream.begin()
+      stream.begin(String(seen > 0 ? seen : (earlier.at(-1)?.position ?? from) - 1))
       for (const entry of [...meanwhile, ...earlier].reverse()) send(entry)
       supervisor.logs.follow(name, send, stream.signal)
       void followPeerLogs(cluster, name, from - 1, send, stream.signal)

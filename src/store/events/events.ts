@@ -3,7 +3,7 @@ import type { BulkheadEvent, EventDraft } from '../../contract/events.js'
 import type { Logger } from '../../contract/logger.js'
 import type { Page } from '../../contract/schema.js'
 import type { Database } from '../database.js'
-import { EventFeed } from './feed.js'
+import { EventFeed, type FollowedEvents } from './feed.js'
 import { EventIds, isEventId } from './ids.js'
 import { type EventQuery, matcher, selectEvents, selectLastKills, toEvent } from './rows.js'
 import { EventWriter } from './writer.js'
@@ -56,7 +56,7 @@ export class Events {
     return { items, next: byId.size > limit ? (items.at(-1)?.id ?? null) : null }
   }
 
-  async follow(query: EventQuery & { afterId?: string }, signal: AbortSignal): Promise<AsyncIterable<BulkheadEvent>> {
+  async follow(query: EventQuery & { afterId?: string }, signal: AbortSignal): Promise<FollowedEvents> {
     if (query.afterId !== undefined && !isEventId(query.afterId)) {
       throw new BulkheadError('INVALID_REQUEST', 'The id to resume from is not valid. Pass the `id` of an event.')
     }

@@ -2,9 +2,17 @@ import type { BulkheadEvent } from '../../contract/events.js'
 import { readCounter } from '../counters.js'
 import type { Database } from '../database.js'
 import { fromKey, type Queries } from '../tables.js'
-import { type EventQuery, matcher, toEvent } from './rows.js'
+import { type EventQuery, matcher, onlyPlugins, toEvent } from './rows.js'
 
 const PAGE_ROWS = 100
+
+/** Sorts before the id of every event. */
+const BEFORE_ALL = '0'.repeat(32)
+
+export interface FollowedEvents extends AsyncIterable<BulkheadEvent> {
+  /** Following after this id gives the same events, so a reader can resume before it has had any. */
+  startId: string
+}
 
 interface FeedPage {
   rows: { record: string }[]
@@ -23,8 +31,12 @@ export class EventFeed {
     this.#database = database
   }
 
-  async follow(query: EventQuery & { afterId?: string }, signal: AbortSignal): Promise<AsyncIterable<BulkheadEvent>> {
-    return this.#read(query, await this.#database.run((db) => startingSeq(db, query.afterId)), signal)
+  async follow(query: EventQuery & { afterId?: string }, signal: AbortSignal): Promise<FollowedEvents> {
+    const { afterId } = query
+    const { id, seq } = await this.#database.run(async (db) =>
+      afterId === undefined ? newest(db, query.plugins) : { id: afterId, seq: await seqAfter(db, afterId) },
+    )
+    return Object.assign(this.#read(query, seq, signal), { startId: id })
   }
 
   wake(): void {
@@ -65,9 +77,19 @@ export class EventFeed {
   }
 }
 
-async function startingSeq(db: Queries, afterId: string | undefined): Promise<number> {
+/** The present end of the table. The id is that of the last event of `plugins`, so it tells nothing of the others. */
+async function newest(db: Queries, plugins: string[] | undefined): Promise<{ id: string; seq: number }> {
+  const seq = await readCounter(db, 'events')
+  const last = await onlyPlugins(db.selectFrom('events').select('id'), plugins)
+    .where('seq', '<=', seq)
+    .orderBy('seq', 'desc')
+    .limit(1)
+    .executeTakeFirst()
+  return { id: last?.id ?? BEFORE_ALL, seq }
+}
+
+async function seqAfter(db: Queries, afterId: string): Promise<number> {
   const head = await readCounter(db, 'events')
-  if (afterId === undefined) return head
   const known = await db.selectFrom('events').select('seq').where('id', '=', afterId).executeTakeFirst()
   if (known) return Number(known.seq)
   const { seq } = await db

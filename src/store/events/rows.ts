@@ -44,13 +44,21 @@ export function selectEvents(db: Queries, query: EventQuery): SelectQueryBuilder
   const types = selectedTypes(query.type)
   let select = db.selectFrom('events').select('record')
   // PostgreSQL has no empty `in ()`.
-  if (types.length === 0 || query.plugins?.length === 0) return select.where(sql.lit(false))
+  if (types.length === 0) return select.where(sql.lit(false))
   select = select.where('type', 'in', types)
   for (const column of ['plugin', 'reason'] as const) {
     const value = query[column]
     if (value !== undefined) select = select.where(column, '=', toKey(value))
   }
-  return query.plugins ? select.where('plugin', 'in', query.plugins.map(toKey)) : select
+  return onlyPlugins(select, query.plugins)
+}
+
+export function onlyPlugins<Row>(
+  select: SelectQueryBuilder<Tables, 'events', Row>,
+  plugins: string[] | undefined,
+): SelectQueryBuilder<Tables, 'events', Row> {
+  if (plugins === undefined) return select
+  return plugins.length > 0 ? select.where('plugin', 'in', plugins.map(toKey)) : select.where(sql.lit(false))
 }
 
 /** What `selectEvents` asks of a row, asked of an event in memory. */
