@@ -13,7 +13,9 @@ import type { Trust } from '../contract/trust.js'
 import { type ChangeOutcome, PathWatcher } from '../deploy/watch/path-watcher.js'
 import { createHost, type Host, type HostOptions } from '../host/create-host.js'
 import { Mutex } from '../util/mutex.js'
+import { queueAllOutput, standardOutput } from '../util/output.js'
 import { stream } from './commands/logs-and-events.js'
+import { cutsSince } from './dev-cuts.js'
 import { reportFailure } from './output/failure.js'
 import { fields, note, paint, print, safe } from './output/terminal.js'
 import { eventLine, excerpt, logLine } from './output/views.js'
@@ -40,13 +42,19 @@ export async function runDev(dir: string, flags: DevFlags, stopped: Promise<void
   const { name = nameOf(dir), trust = 'restricted', ...options } = flags
   const ending = new AbortController()
   void stopped.then(() => ending.abort())
-  for (const output of [process.stdout, process.stderr]) output.on('error', () => ending.abort())
+  queueAllOutput()
+  for (const fd of [1, 2] as const) standardOutput(fd).onClosed = (): void => ending.abort()
   process.on('SIGHUP', () => ending.abort())
 
   const data = flags.data || (await mkdtemp(join(tmpdir(), 'bulkhead-dev-')))
   try {
     const host = await createHost({ ...options, data, logLevel: 'silent' })
-    await develop(host, { dir, name, trust }, ending.signal).finally(() => host.close())
+    let closingAt = ''
+    await develop(host, { dir, name, trust }, ending.signal).finally(() => {
+      closingAt = new Date().toISOString()
+      return host.close()
+    })
+    for (const cut of await cutsSince(data, closingAt).catch(() => [])) print(eventLine(cut))
   } finally {
     if (!flags.data) await rm(data, { recursive: true, force: true })
   }

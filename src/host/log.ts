@@ -2,16 +2,19 @@ import { createRequire } from 'node:module'
 import { pino } from 'pino'
 import type { BulkheadEvent } from '../contract/events.js'
 import type { Logger } from '../contract/logger.js'
+import { standardOutput } from '../util/output.js'
 
-/** JSON lines, or pretty ones on a terminal. */
+const TIME = { timestamp: pino.stdTimeFunctions.isoTime }
+
+/** JSON lines, or pretty ones on a terminal. Logging never waits and never throws: what cannot be written is dropped. */
 export function createLogger(level: string): Logger {
-  const options = { level, timestamp: pino.stdTimeFunctions.isoTime }
-  if (!process.stdout.isTTY || level === 'silent') return pino(options)
-  const { build }: typeof import('pino-pretty') = createRequire(import.meta.url)('pino-pretty')
-  return pino(
-    { ...options, hooks: { streamWrite: forTerminal } },
-    build({ ignore: 'pid,hostname', singleLine: true, sync: true }),
-  )
+  if (level === 'silent') return pino({ level }, { write: () => {} })
+  const render = process.stdout.isTTY ? prettyRenderer() : (line: string): string => line
+  const output = standardOutput(1)
+  output.describeGap = (lines): string => render(gapLine(lines))
+  // A program that has replaced `process.stdout.write` wants to see all output, and pino has always let it.
+  const target = Object.hasOwn(process.stdout, 'write') ? process.stdout : output
+  return pino({ ...TIME, level }, { write: (line) => void target.write(render(line)) })
 }
 
 /** The plugin's text stays in a field, where JSON escaping keeps its control characters from the terminal. */
@@ -23,4 +26,20 @@ export function logEvent(log: Logger, event: BulkheadEvent): void {
 /** JSON leaves these as they are: the second set of control characters, and those that reorder text. */
 function forTerminal(line: string): string {
   return line.replace(/[\x7f-\x9f\u202a-\u202e\u2066-\u2069]/g, '\ufffd')
+}
+
+function prettyRenderer(): (line: string) => string {
+  const { prettyFactory }: typeof import('pino-pretty') = createRequire(import.meta.url)('pino-pretty')
+  const prettify = prettyFactory({ ignore: 'pid,hostname', singleLine: true })
+  return (line) => prettify(forTerminal(line))
+}
+
+/** It has a logger of its own, since it is written at every log level. */
+function gapLine(dropped: number): string {
+  const lines: string[] = []
+  pino(TIME, { write: (line) => void lines.push(line) }).warn(
+    { dropped },
+    'Dropped log lines that could not be written',
+  )
+  return lines.join('')
 }

@@ -118,11 +118,22 @@ async function openBase(settings: Settings, onClose: OnClose): Promise<Base> {
   const id = randomBytes(4).toString('hex')
   const name = settings.nodeName ?? (databaseUrl ? `${hostname()}-${id.slice(0, 4)}` : hostname())
   const self = { id, name, version: VERSION, startedAt: new Date().toISOString() }
+  surviveFileSizeLimit()
   const log = createLogger(settings.logLevel)
   const store = await openStore({ dataDir: data, databaseUrl, node: name, log })
   onClose(() => store.close())
   return { settings, data, self, ceilings: { ...DEFAULT_CEILINGS, ...settings.ceilings }, log, store, onClose }
 }
+
+/**
+ * A write beyond `ulimit -f` raises SIGXFSZ. Node ignores that signal, so that only the write fails, but execa's clean-up
+ * hook makes it fatal again unless someone else listens for it.
+ */
+function surviveFileSizeLimit(): void {
+  if (process.platform !== 'win32' && !process.listeners('SIGXFSZ').includes(ignore)) process.on('SIGXFSZ', ignore)
+}
+
+function ignore(): void {}
 
 async function openAccess({ settings, data, log, store }: Base): Promise<Access> {
   const file = join(data, 'admin-token')

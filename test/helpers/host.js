@@ -53,7 +53,7 @@ export async function spawnHost(data, args = [], options = {}) {
   return { ...connect(urls), data, child, logs, exited, close }
 }
 
-function connect({ gatewayUrl, adminUrl }) {
+export function connect({ gatewayUrl, adminUrl }) {
   /** Gives `{ status, headers, body }`, with a JSON body parsed. */
   async function api(method, path, body, token = TOKEN) {
     const json = body !== undefined && !(body instanceof FormData)

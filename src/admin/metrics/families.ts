@@ -1,6 +1,7 @@
 import { KILL_REASONS } from '../../contract/events.js'
 import type { ProcessCounts } from '../../contract/status.js'
 import { LATENCY_BOUNDS_MS, type PluginTotals } from '../../supervisor/index.js'
+import { droppedOutputLines } from '../../util/output.js'
 
 const DURATION = 'bulkhead_plugin_request_duration_seconds'
 
@@ -51,6 +52,11 @@ export function hostFamilies({ running, blank, max }: ProcessCounts): Family[] {
     one('bulkhead_processes_running', 'Processes that run plugin code.', running),
     one('bulkhead_processes_blank', 'Blank processes in the pool.', blank),
     one('bulkhead_processes_max', 'The most plugin processes at once.', max),
+    one(
+      'bulkhead_log_lines_dropped_total',
+      "Lines of the host's own log that could not be written.",
+      droppedOutputLines(),
+    ),
     one('process_cpu_seconds_total', "The host's own CPU time.", (user + system) / 1e6),
     one('process_resident_memory_bytes', "The host's own resident memory.", rss),
     one(

@@ -1,6 +1,7 @@
 import { relative } from 'node:path'
 import type { Command } from 'commander'
 import type { Host, HostOptions } from '../../host/create-host.js'
+import { queueAllOutput } from '../../util/output.js'
 import { addHostFlags } from '../host-flags.js'
 
 export function addServe(program: Command): void {
@@ -11,6 +12,7 @@ export function addServe(program: Command): void {
       '\nExamples:\n  bulkhead serve --plugins ./plugins\n  bulkhead serve --port 3000 --data /var/lib/bulkhead',
     )
     .action(async (options: HostOptions) => {
+      queueAllOutput()
       const stopped = stopRequested()
       const { createHost } = await import('../../host/create-host.js')
       const host = await createHost({
