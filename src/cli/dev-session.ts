@@ -5,6 +5,7 @@ import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { basename, join } from 'node:path'
 import { pipeline } from 'node:stream/promises'
+import { fingerprintOf } from '../bundles/fingerprint.js'
 import { Client } from '../client/client.js'
 import { ApiError } from '../client/transport.js'
 import type { BulkheadEvent } from '../contract/events.js'
@@ -75,7 +76,7 @@ async function develop(host: Host, project: Project, signal: AbortSignal): Promi
   const onSettled = async (): Promise<ChangeOutcome> => {
     try {
       await withBundle(dir, async (file) => {
-        const digest = await digestOf(file)
+        const digest = await (file === dir ? digestOf(file) : fingerprintOf(createReadStream(file)))
         if (digest === deployed) return
         deployed = undefined
         const { version } = await upload(client, project, file)

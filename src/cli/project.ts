@@ -3,6 +3,8 @@ import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { basename, isAbsolute, join, relative, resolve, sep } from 'node:path'
 import { Option } from 'commander'
+import { SOURCE_FILE } from '../bundles/files.js'
+import { isEnvFile } from '../bundles/left-out.js'
 import { toPluginName } from '../contract/names.js'
 import { TRUST_LEVELS } from '../contract/trust.js'
 import { CliError } from './output/failure.js'
@@ -20,6 +22,9 @@ export function trustFlag(): Option {
 export function assertBundle(path: string): void {
   const stats = statSync(path, { throwIfNoEntry: false })
   if (!stats?.isFile() && !stats?.isDirectory()) throw new CliError('USAGE', `There is no file or folder at ${path}.`)
+  if (stats.isFile() && isEnvFile(basename(path)) && !SOURCE_FILE.test(path)) {
+    throw new CliError('USAGE', `${path} holds secrets, and is never uploaded. Set each with "bulkhead secret set".`)
+  }
 }
 
 export function nameOf(path: string): string {

@@ -1,7 +1,9 @@
+import { createReadStream } from 'node:fs'
 import { mkdir, rename, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { Builder, BuiltBundle, BundleSource } from '../bundles/builder.js'
 import { isDiskFull, toBulkheadError } from '../bundles/errors.js'
+import { fingerprintOf } from '../bundles/fingerprint.js'
 import type { Catalog } from '../catalog/catalog.js'
 import type { Change, RecordDraft } from '../catalog/change.js'
 import { withAlias } from '../catalog/releases.js'
@@ -81,7 +83,7 @@ export class Deployer {
       await mkdir(workDir)
       const built = await this.deps.builder.build({ ...received, workDir, signal: upload.signal })
       await upload.afterBuild?.()
-      return await this.install(upload, built)
+      return await this.install(upload, built, received.source)
     } catch (error) {
       throw isDiskFull(error) ? toBulkheadError(error) : error
     } finally {
@@ -90,11 +92,12 @@ export class Deployer {
     }
   }
 
-  private async install(upload: Upload, built: BuiltBundle): Promise<Deployed> {
+  private async install(upload: Upload, built: BuiltBundle, source: BundleSource): Promise<Deployed> {
     const { catalog, cache, pins, supervisor, blobs, vault } = this.deps
+    const repeated = upload.watched === true && (await this.isRepeat(upload.name, built, source))
     const known = catalog.find(upload.name)?.record
     const live = known?.versions.find(({ version }) => version === known.aliases[LIVE]?.version)
-    if (live && isRepeat(upload, built, known)) return { version: live, created: false, repeated: true }
+    if (live && repeated) return { version: live, created: false, repeated }
     const { plugin, numbering } = this.plan(upload, built, known)
     const lease = await cache.open(built.archive, (folder) => rename(built.folder, folder))
     try {
@@ -122,6 +125,19 @@ export class Deployer {
     }
   }
 
+  /** Whether a watched bundle is as it was last deployed. Deploying it again would undo a rollback or a later upload. */
+  private async isRepeat(name: string, built: BuiltBundle, source: BundleSource): Promise<boolean> {
+    const known: RecordDraft | undefined = this.deps.catalog.find(name)?.record
+    if (known?.watchedDigest === built.digest) return true
+    const last = known?.versions.findLast(({ digest }) => digest === known.watchedDigest)
+    if (last === undefined || source.kind !== 'folder') return false
+    // The same bytes get another digest under other ceilings. That is worth a version unless it undoes something.
+    if (last.source.digest === built.source.digest) return last.version !== known?.aliases[LIVE]?.version
+    // The digest also covers incidental files, such as those in `.idea`, and the litter that earlier releases packed.
+    const before = await fingerprintOf(this.deps.blobs.read(last.source)).catch(() => undefined)
+    return before === (await fingerprintOf(createReadStream(built.source.path)))
+  }
+
   private plan(
     upload: Upload,
     built: BuiltBundle,
@@ -141,11 +157,6 @@ export class Deployer {
     }
     return { plugin, numbering }
   }
-}
-
-/** Deploying the same content again would undo a rollback or an upload that came after it. */
-function isRepeat(upload: Upload, built: BuiltBundle, current: RecordDraft | undefined): boolean {
-  return upload.watched === true && current?.watchedDigest === built.digest
 }
 
 function newPlugin(name: string): RecordDraft {

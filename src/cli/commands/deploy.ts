@@ -21,7 +21,7 @@ export function addDeploy(program: Command): void {
     program
       .command('deploy')
       .description('upload a folder, an archive, a source file or an npm package')
-      .argument('<path>', 'a folder is packed without .git and .env files')
+      .argument('<path>', 'a folder is packed without .git, .env files and editor litter')
       .addOption(nameFlag())
       .option('--npm', 'take <path> as a package of the registry, name[@range]')
       .addOption(trustFlag())

@@ -1,6 +1,7 @@
 import type { Dirent, FSWatcher } from 'node:fs'
 import { readdir, stat } from 'node:fs/promises'
 import { join } from 'node:path'
+import { isLitter } from '../../bundles/left-out.js'
 import { toPluginName } from '../../contract/names.js'
 import { Mutex } from '../../util/mutex.js'
 import { POLL_MS, type WatchDeps, watchBundle } from './bundle-watch.js'
@@ -109,7 +110,7 @@ export class PluginsFolder {
   }
 
   private async isBundle(entry: Dirent): Promise<boolean> {
-    if (IGNORED.test(entry.name)) return false
+    if (IGNORED.test(entry.name) || isLitter(entry.name)) return false
     if (entry.isDirectory() || BUNDLE_FILE.test(entry.name)) return true
     if (!entry.isSymbolicLink()) return false
     return (await stat(join(this.dir, entry.name)).catch(() => undefined))?.isDirectory() ?? false

@@ -2,12 +2,13 @@ import { createHash } from 'node:crypto'
 import { type FSWatcher, type Stats, watch } from 'node:fs'
 import { lstat, readdir, stat } from 'node:fs/promises'
 import { join } from 'node:path'
+import { isLeftOut } from '../../bundles/left-out.js'
 
 const MAX_ENTRIES = 100_000
 const BATCH = 32
 
 export interface Snapshot {
-  /** Changes whenever anything in the bundle is written, added, moved or removed. */
+  /** Changes whenever anything in the bundle is written, added, moved or removed. Writes to files that are left out do not count. */
   signature: string
   /** Shallowest first; none when the bundle is a file. */
   folders: string[]
@@ -23,7 +24,7 @@ export async function takeSnapshot(path: string, signal: AbortSignal): Promise<S
   let entries = 1
   for (const folder of folders) {
     if (entries >= MAX_ENTRIES || signal.aborted) break
-    const names = (await readdir(folder).catch(() => [])).filter((name) => name !== '.git').sort()
+    const names = (await readdir(folder).catch(() => [])).filter((name) => !isLeftOut(name)).sort()
     const paths = names.slice(0, MAX_ENTRIES - entries).map((name) => join(folder, name))
     entries += paths.length
     for (let start = 0; start < paths.length; start += BATCH) {
