@@ -25,8 +25,11 @@ export class CatalogPlugin {
     return this.anyStatic
   }
 
-  /** The version that serves `ref`: an alias, a version or a range. Each call counts towards a canary's share. */
-  resolve(ref: string = LIVE): VersionRecord {
+  /**
+   * The version that serves `ref`: an alias, a version or a range. Each call counts towards a canary's share, unless
+   * `refuses` says that one of the alias's versions would turn this request down.
+   */
+  resolve(ref: string = LIVE, refuses?: (version: VersionRecord) => boolean): VersionRecord {
     const { name, stopped, versions } = this.record
     if (stopped) {
       throw new BulkheadError(
@@ -38,10 +41,9 @@ export class CatalogPlugin {
     let version = alias?.version ?? ref
     if (alias?.canary) {
       this.split ??= new Split()
-      version = this.split.next(ref, alias)
+      version = this.split.next(ref, alias, (number) => refuses?.(this.find(number) ?? this.version(number)) ?? false)
     }
-    this.byNumber ??= new Map(versions.map((record) => [record.version, record]))
-    const exact = this.byNumber.get(version)
+    const exact = this.find(version)
     if (exact) return exact
     this.ranges ??= new Ranges(versions)
     return this.version(this.ranges.highest(version) ?? version)
@@ -65,5 +67,10 @@ export class CatalogPlugin {
   /** Work that still holds this object then finds a stopped plugin with no aliases. */
   markDeleted(): void {
     this.update({ ...this.record, aliases: {}, stopped: true })
+  }
+
+  private find(version: string): VersionRecord | undefined {
+    this.byNumber ??= new Map(this.record.versions.map((record) => [record.version, record]))
+    return this.byNumber.get(version)
   }
 }

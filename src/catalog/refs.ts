@@ -39,14 +39,19 @@ export class Ranges {
   }
 }
 
-/** Shares requests out evenly: at 25 percent, every fourth goes to the canary. */
+/**
+ * Shares requests out evenly: at 25 percent, every fourth goes to the canary. Requests that one of the two versions
+ * would refuse take turns among themselves, so they use up none of the others' share. Giving their turn back instead
+ * would not do: if only the canary refused a caller, that caller would get the canary, and its refusal, for ever.
+ */
 export class Split {
   private readonly credits = new Map<string, number>()
 
-  next(name: string, { version, canary }: Alias): string {
+  next(name: string, { version, canary }: Alias, refuses: (version: string) => boolean): string {
     if (canary === undefined) return version
-    const credit = (this.credits.get(name) ?? 0) + canary.percent
-    this.credits.set(name, credit % 100)
+    const group = `${name} ${refuses(version)} ${refuses(canary.version)}`
+    const credit = (this.credits.get(group) ?? 0) + canary.percent
+    this.credits.set(group, credit % 100)
     return credit >= 100 ? canary.version : version
   }
 }

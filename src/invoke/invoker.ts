@@ -4,7 +4,9 @@ import type { Builder } from '../bundles/builder.js'
 import type { Catalog } from '../catalog/catalog.js'
 import type { CallResult, EvalRequest, EvalResult, Lease, MethodResult, VersionOutcome } from '../contract/calls.js'
 import type { Ceilings } from '../contract/manifest.js'
+import { MB } from '../contract/names.js'
 import type { Reconciler } from '../deploy/reconciler.js'
+import type { VersionRecord } from '../store/records.js'
 import { CallExchange, type Deployment, type Exchange, parseObjectId, type Supervisor } from '../supervisor/index.js'
 import { prepareSnippet } from './eval.js'
 import { outcomeOf, versionsIn } from './version-range.js'
@@ -24,6 +26,9 @@ export interface Target {
   ref: string | undefined
 }
 
+/** Whether a version would turn a request down without running it. Such a request uses up no share of a canary. */
+type Refuses = (version: VersionRecord) => boolean
+
 /**
  * The one way in for all that runs a plugin's code: HTTP requests, calls, objects and evals. It checks that the caller
  * may, finds the version, and hands the work to the supervisor. A rule for all of them belongs here.
@@ -35,19 +40,27 @@ export class Invoker {
     this.deps = deps
   }
 
-  /** For an HTTP request, which needs a token only if its version says so. `submit` must follow with no `await`. */
-  admitRequest(target: Target, authorization: string | undefined): Deployment {
-    const deployment = this.resolve(target)
+  /**
+   * For an HTTP request, which needs a token only if its version says so. `submit` must follow with no `await`.
+   * `bodyBytes` is the length that the request declares; refusing one that is too long is left to the gateway.
+   */
+  admitRequest(target: Target, authorization: string | undefined, bodyBytes = 0): Deployment {
+    let mayInvoke: boolean | undefined
+    const deployment = this.resolve(target, (version) => {
+      if (isTooLong(bodyBytes, version)) return true
+      if (version.manifest.access !== 'token') return false
+      mayInvoke ??= this.mayInvoke(authorization, target.name)
+      return !mayInvoke
+    })
     if (deployment.manifest.access === 'token') {
       this.deps.tokens.authenticate(authorization).require('invoke', target.name)
     }
     return deployment
   }
 
-  /** For a call, which always needs a token. */
-  admitCall(caller: Caller, target: Target): Deployment {
-    caller.require('invoke', target.name)
-    return this.resolve(target)
+  /** For an HTTP request that the admin API sends on a caller's behalf, which always needs a token. */
+  admitTry(caller: Caller, target: Target, bodyBytes: number): Deployment {
+    return this.admitCall(caller, target, (version) => isTooLong(bodyBytes, version))
   }
 
   submit(deployment: Deployment, exchange: Exchange): void {
@@ -60,8 +73,8 @@ export class Invoker {
   }
 
   async call(caller: Caller, target: Target, name: string, args: unknown[]): Promise<CallResult> {
-    const deployment = this.admitCall(caller, target)
     const call = new CallExchange({ op: 'call', name, args }, `/call/${name}`)
+    const deployment = this.admitCall(caller, target, (version) => kindOf(name, version) !== 'function')
     this.submit(deployment, call)
     return { result: await call.result, version: deployment.version }
   }
@@ -80,7 +93,8 @@ export class Invoker {
   }
 
   createObject(caller: Caller, target: Target, className: string, args: unknown[], leaseMs: number): Promise<Lease> {
-    return this.deps.supervisor.createObject(this.admitCall(caller, target), className, args, leaseMs)
+    const deployment = this.admitCall(caller, target, (version) => kindOf(className, version) === undefined)
+    return this.deps.supervisor.createObject(deployment, className, args, leaseMs)
   }
 
   /** Gives the id of the node that has the object. It is that node's invoker that uses, renews or releases it. */
@@ -108,8 +122,30 @@ export class Invoker {
     return supervisor.evaluate(await prepareSnippet(request, builder, ceilings, signal), signal)
   }
 
-  private resolve({ name, ref }: Target): Deployment {
-    const plugin = this.deps.catalog.get(name)
-    return this.deps.reconciler.deploymentOf(plugin, plugin.resolve(ref))
+  private admitCall(caller: Caller, target: Target, refuses: Refuses): Deployment {
+    caller.require('invoke', target.name)
+    return this.resolve(target, refuses)
   }
+
+  private mayInvoke(authorization: string | undefined, plugin: string): boolean {
+    try {
+      this.deps.tokens.authenticate(authorization).require('invoke', plugin)
+      return true
+    } catch {
+      return false
+    }
+  }
+
+  private resolve({ name, ref }: Target, refuses: Refuses): Deployment {
+    const plugin = this.deps.catalog.get(name)
+    return this.deps.reconciler.deploymentOf(plugin, plugin.resolve(ref, refuses))
+  }
+}
+
+function isTooLong(bodyBytes: number, { manifest }: VersionRecord): boolean {
+  return bodyBytes > manifest.limits.bodyMb * MB
+}
+
+function kindOf(exported: string, { exports }: VersionRecord): string | undefined {
+  return exports.find(({ name }) => name === exported)?.kind
 }

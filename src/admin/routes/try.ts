@@ -32,7 +32,7 @@ export function tryRoutes(app: Admin, { invoker, hostInfo }: AdminDeps): void {
       const { gatewayUrl } = await hostInfo()
       const { name, ref } = splitRef(params.name)
       // The version is pinned: an alias could lead the gateway to a public one, which would be handed the token.
-      const { version, manifest } = invoker.admitCall(caller, { name, ref })
+      const { version, manifest } = invoker.admitTry(caller, { name, ref }, Buffer.byteLength(body))
       if (manifest.access === 'token' && authorization) headers.authorization = authorization
       if (body !== '') headers['content-length'] = String(Buffer.byteLength(body))
       const path = `/p/${name}@${version}${target}`
