@@ -1,4 +1,5 @@
-import { createWriteStream, existsSync } from 'node:fs'
+import { randomBytes } from 'node:crypto'
+import { createWriteStream, lstatSync } from 'node:fs'
 import { open, rename, rm } from 'node:fs/promises'
 import { dirname, resolve } from 'node:path'
 import { pipeline } from 'node:stream/promises'
@@ -28,12 +29,13 @@ export async function backUp(from: Location, file: string): Promise<Summary> {
   const database = new Database(
     await (from.databaseUrl ? openPostgres(from.databaseUrl) : openEmbeddedBeside(from.dataDir)),
   )
-  const partial = `${file}.${process.pid}.partial`
+  // The name is random, so that no other file is written over or removed.
+  const partial = `${file}.${randomBytes(6).toString('hex')}.partial`
   const summary: Summary = { formatVersion: FORMAT_VERSION, rows: {} }
   try {
     await database.snapshot(async (trx) => {
       await assertFormat(trx)
-      const out = createWriteStream(partial, { mode: 0o600, flush: true })
+      const out = createWriteStream(partial, { flags: 'wx', mode: 0o600, flush: true })
       let writeFailure: unknown
       out.once('error', (error) => {
         if (error instanceof Error && 'syscall' in error) writeFailure = error
@@ -53,7 +55,8 @@ export async function backUp(from: Location, file: string): Promise<Summary> {
 }
 
 function assertAbsent(file: string): void {
-  if (existsSync(file)) throw new Error(`${resolve(file)} already exists. Choose another name.`)
+  if (lstatSync(file, { throwIfNoEntry: false }))
+    throw new Error(`${resolve(file)} already exists. Choose another name.`)
 }
 
 /** Makes the new name outlast a power cut, where the folder allows it. */
