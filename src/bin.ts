@@ -11,7 +11,8 @@ import { addControls, addInspection } from './cli/commands/plugins.js'
 import { addSecret } from './cli/commands/secret.js'
 import { addServe } from './cli/commands/serve.js'
 import { addToken } from './cli/commands/token.js'
-import { EXIT, reportFailure } from './cli/output/failure.js'
+import { protectSecretValue } from './cli/input/secret-value.js'
+import { EXIT, reportFailure, usageMessage } from './cli/output/failure.js'
 import { examples } from './cli/remote.js'
 import { VERSION } from './util/version.js'
 
@@ -19,6 +20,7 @@ const program = new Command('bulkhead')
   .description('Runs untrusted plugins in supervised, confined processes')
   .version(VERSION)
   .exitOverride()
+  .configureOutput({ outputError: (message, write) => write(usageMessage(message)) })
 const groups = {
   'Run a host:': [addServe, addDoctor, addBackupCommands],
   'Write a plugin:': [addInit, addDev, addDeploy, addCall],
@@ -36,7 +38,7 @@ examples(program, [
 ]).addHelpText('after', '\nExit codes: 0 done, 1 refused or failed, 2 usage, 3 unreachable, 4 unauthorised')
 
 try {
-  await program.parseAsync()
+  await program.parseAsync(protectSecretValue(process.argv.slice(2)), { from: 'user' })
 } catch (error) {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : EXIT.USAGE
   else process.exitCode = reportFailure(error)

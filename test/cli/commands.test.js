@@ -170,7 +170,7 @@ test('logs -f ends quietly when its reader leaves', async () => {
 
 test('a secret comes from stdin, and is listed and removed', async () => {
   await ok('secret set tools KEY', { input: 'two\nlines\n' })
-  expect((await json('call tools env KEY')).result).toBe('two\nlines')
+  expect((await json('call tools env KEY')).result).toBe('two\nlines\n')
   expect(await ok('secret ls tools')).toBe('KEY\n')
   expect((await run('secret set tools KEY')).code).toBe(2)
   await ok('secret rm tools KEY')

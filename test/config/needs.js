@@ -26,6 +26,15 @@ function whyNoUserNamespaces() {
   }
 }
 
+function whyNoTerminal() {
+  try {
+    execFileSync('script', ['-qec', 'true', '/dev/null'], { stdio: 'pipe' })
+    return undefined
+  } catch (error) {
+    return String(error.stderr ?? error.message).trim()
+  }
+}
+
 function tag(name, need, whyNot) {
   const skip = whyNot !== undefined
   return { name, skip, description: skip ? `needs ${need}, but ${whyNot}` : `needs ${need}` }
@@ -35,6 +44,7 @@ const noLandlock = whyNoLandlock()
 
 export const landlock = tag('landlock', 'Landlock', noLandlock)
 export const userNamespaces = tag('user-namespaces', 'user namespaces', whyNoUserNamespaces())
+export const terminal = tag('terminal', "util-linux's script, for a pseudo-terminal", whyNoTerminal())
 /** Basic mode traces exceptions only where Node's permission model can allow the inspector. */
 export const tracing = tag(
   'tracing',

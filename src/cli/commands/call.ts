@@ -1,4 +1,5 @@
 import type { Command } from 'commander'
+import { parseCallArgument } from '../input/arguments.js'
 import { CliError, EXIT } from '../output/failure.js'
 import { safeJson, show, table } from '../output/terminal.js'
 import { type Flags, remote } from '../remote.js'
@@ -18,7 +19,7 @@ export function addCall(program: Command): void {
       "bulkhead call hello add 1 2 --versions '*'",
     ],
     async (client, flags: Flags & { versions?: string }, target: string, name: string, texts: string[]) => {
-      const args = texts.map(parseArgument)
+      const args = texts.map(parseCallArgument)
       if (flags.versions === undefined) {
         return show(flags, await client.call(target, name, args), ({ result }) => safeJson(result, 2))
       }
@@ -36,12 +37,4 @@ export function addCall(program: Command): void {
       )
     },
   )
-}
-
-function parseArgument(text: string): unknown {
-  try {
-    return JSON.parse(text)
-  } catch {
-    return text
-  }
 }

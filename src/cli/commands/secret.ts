@@ -1,12 +1,13 @@
-import { createInterface } from 'node:readline'
-import { text } from 'node:stream/consumers'
 import type { Command } from 'commander'
+import { ENV_KEY } from '../../contract/names.js'
+import { readSecretValue } from '../input/secret-value.js'
 import { CliError } from '../output/failure.js'
-import { note, safe, show } from '../output/terminal.js'
+import { safe, show } from '../output/terminal.js'
 import { examples, pluginName, remote } from '../remote.js'
 
 export function addSecret(program: Command): void {
   const secret = program.command('secret').description("set, remove and list a plugin's secrets")
+  secret.configureOutput({ outputError: (message, write) => write(withoutArguments(message)) })
   examples(secret, ['bulkhead secret set hello API_KEY', 'bulkhead secret ls hello'])
   const command = (verb: string, description: string): Command =>
     secret.command(verb).description(description).argument('<name>', 'a plugin', pluginName)
@@ -17,7 +18,8 @@ export function addSecret(program: Command): void {
       .argument('[value]', 'without it, stdin or a hidden prompt'),
     ['bulkhead secret set hello API_KEY', 'bulkhead secret set hello TLS_KEY < key.pem'],
     async (client, flags, name: string, key: string, value?: string) => {
-      await client.setSecret(name, key, value ?? (await readValue(key)))
+      assertKey(key)
+      await client.setSecret(name, key, await readSecretValue(key, value))
       show(flags, { set: key }, () => safe(`Set ${key} of ${name}`))
     },
   )
@@ -37,24 +39,19 @@ export function addSecret(program: Command): void {
   )
 }
 
-async function readValue(key: string): Promise<string> {
-  const value = process.stdin.isTTY ? await askHidden(key) : (await text(process.stdin)).replace(/\r?\n$/, '')
-  if (value === '') throw new CliError('USAGE', 'No value was given. To set an empty one, pass "" as the argument.')
-  return value
+/** Checked before the prompt shows the key, since it may be `KEY=value`, or a value whose key was forgotten. */
+function assertKey(key: string): void {
+  if (ENV_KEY.test(key)) return
+  const rule = 'A key is up to 128 letters, digits and _, and does not start with a digit.'
+  throw new CliError('USAGE', `${rule} Give the value after a space, with no "=": bulkhead secret set NAME KEY VALUE`)
 }
 
-function askHidden(key: string): Promise<string> {
-  // Raw mode turns the terminal's echo off, and without an output readline echoes nothing either.
-  const reader = createInterface({ input: process.stdin, terminal: true })
-  process.stderr.write(`Value of ${safe(key)} (hidden): `)
-  return new Promise((resolve) => {
-    reader.once('line', (line) => {
-      resolve(line)
-      reader.close()
-    })
-    reader.once('close', () => {
-      note('')
-      resolve('')
-    })
-  })
+/** Commander quotes the argument that it refuses, and here any of them may be the secret. */
+function withoutArguments(message: string): string {
+  if (message.startsWith('error: unknown option')) {
+    return 'error: unknown option. Put -- before a value that reads like a flag; --help lists the flags.\n'
+  }
+  if (message.startsWith('error: unknown command')) return 'error: unknown command. Use set, rm or ls.\n'
+  if (message.startsWith('error: too many')) return `${message.trimEnd()} Put a value with spaces in quotes.\n`
+  return message.replace(/value '.*' is invalid/s, 'value is invalid')
 }

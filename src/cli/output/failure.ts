@@ -4,6 +4,9 @@ import { note, paint, safe, safeJson, safeLines } from './terminal.js'
 
 export const EXIT = { FAILED: 1, USAGE: 2, UNREACHABLE: 3, UNAUTHORIZED: 4 } as const
 
+const API_TOKEN = /(bh_[0-9a-f]{24}_)[\w-]+/g
+const URL_CREDENTIALS = /(:\/\/)[^\s/]*@/g
+
 /** A failure that the command found by itself. */
 export class CliError extends Error {
   readonly code: keyof typeof EXIT
@@ -18,14 +21,25 @@ export class CliError extends Error {
 export function reportFailure(error: unknown, json = false): number {
   const code = error instanceof CliError ? error.code : 'FAILED'
   const problem = error instanceof ApiError ? error.problem : { code, detail: messageOf(error) }
-  note(json ? safeJson(problem) : `${paint('red', 'error:', process.stderr)} ${describe(problem)}`)
+  note(withoutTokens(json ? safeJson(problem) : `${paint('red', 'error:', process.stderr)} ${describe(problem)}`))
   return problem.code === 'UNAUTHORIZED' || problem.code === 'FORBIDDEN' ? EXIT.UNAUTHORIZED : EXIT[code]
+}
+
+/** Commander's text for a mistake in the flags, without the value of a mistyped `--token=...` or a URL's password. */
+export function usageMessage(message: string): string {
+  const withoutValue = message.replace(/^(error: unknown option '[^=']*)=.*'/s, "$1'")
+  return withoutTokens(withoutValue.replace(URL_CREDENTIALS, '$1[masked]@'))
 }
 
 /** A reader that has seen enough, such as `head`, is no failure. */
 export function exitOnClosedPipe(): void {
   process.stdout.on('error', (error) => process.exit(codeOf(error) === 'EPIPE' ? undefined : reportFailure(error)))
   process.stderr.on('error', () => {})
+}
+
+/** An error may quote a token that was given in the wrong place, such as that of a plugin's name. */
+function withoutTokens(text: string): string {
+  return text.replace(API_TOKEN, '$1[masked]')
 }
 
 function describe({ detail, file, line, error, logs = [], eventId }: Partial<Omit<Problem, 'code'>>): string {
