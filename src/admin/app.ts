@@ -50,7 +50,9 @@ export function buildAdmin(deps: AdminDeps): Admin {
   useValidation(app)
   app.setErrorHandler((error, _request, reply) => refuse(error, reply))
   app.setNotFoundHandler(({ method, url }, reply) => {
-    const detail = `The admin API has no route ${method} ${url.slice(0, 200)}. Plugins are invoked on the gateway's port.`
+    // A caller may have put a token in the query, or a secret's value after its key.
+    const path = url.replace(/\?.*/s, '').replace(/(\/secrets\/\w*)\W.*/s, '$1...')
+    const detail = `The admin API has no route ${method} ${path.slice(0, 200)}. Plugins are invoked on the gateway's port.`
     refuse(new BulkheadError('NOT_FOUND', detail), reply)
   })
   app.addHook('onRequest', async (_request, reply) => {

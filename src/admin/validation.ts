@@ -1,24 +1,54 @@
+import { isUtf8 } from 'node:buffer'
 import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv'
 import type { FastifySchemaCompiler } from 'fastify'
 import { BulkheadError, messageOf } from '../contract/errors.js'
+import { numbersIn, survivesParsing } from '../util/json-numbers.js'
 import type { Admin } from './deps.js'
 
 const PART_NAMES: Record<string, string> = { querystring: 'query', params: 'path' }
+/** A number can change by more than a rounded fraction only if it has 16 digits or a long exponent. */
+const LONG_NUMBER = /\d{16}|\de[+-]?\d{3}/i
 
 export function useValidation(app: Admin): void {
   app.setValidatorCompiler(lazyValidator())
   app.setSerializerCompiler(() => (data) => JSON.stringify(data))
   app.removeAllContentTypeParsers()
   // Whatever the content type says, since `curl -d` calls JSON a form.
-  app.addContentTypeParser('*', { parseAs: 'string' }, async (_request: unknown, text: string) => parseJsonBody(text))
+  app.addContentTypeParser('*', { parseAs: 'buffer' }, async (_request: unknown, body: Buffer) => parseJsonBody(body))
 }
 
-export function parseJsonBody(text: string): unknown {
-  try {
-    return text.trim() === '' ? undefined : JSON.parse(text.replace(/^\uFEFF/, ''))
-  } catch (error) {
-    throw new BulkheadError('INVALID_REQUEST', `The body is not valid JSON: ${messageOf(error)}`)
+/** A body may hold a secret, so no error here quotes any of it. */
+function parseJsonBody(body: Buffer): unknown {
+  if (!isUtf8(body)) {
+    throw new BulkheadError('INVALID_REQUEST', 'The body is not UTF-8. Convert it, and encode binary values as base64.')
   }
+  const text = body.toString().replace(/^\uFEFF/, '')
+  if (text.trim() === '') return undefined
+  const value = parseJson(text)
+  for (const { text: literal, position } of LONG_NUMBER.test(text) ? numbersIn(text) : []) {
+    if (isKept(literal)) continue
+    const detail = `JavaScript cannot hold the number at position ${position} of the body. Send it as a string.`
+    throw new BulkheadError('INVALID_REQUEST', detail)
+  }
+  return value
+}
+
+function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text)
+  } catch (error) {
+    const [place = ''] = / at position \d+(?=( \(line \d+ column \d+\))?$)/.exec(messageOf(error)) ?? []
+    const remedy = 'Put each string in double quotes, and write a line break in one as \\n.'
+    throw new BulkheadError('INVALID_REQUEST', `The body is not valid JSON${place}. ${remedy}`)
+  }
+}
+
+/** A fraction may be rounded, since many languages write one with more digits than it has. A whole number may not. */
+function isKept(literal: string): boolean {
+  const value = Number(literal)
+  if (Number.isSafeInteger(value) && value !== 0) return true
+  if (value === 0 || !Number.isFinite(value)) return survivesParsing(literal)
+  return /[.e]/i.test(literal) || survivesParsing(literal) || BigInt(literal) === BigInt(value)
 }
 
 /** Compiles each schema on first use, which keeps it out of start-up. Only text from the URL is coerced. */

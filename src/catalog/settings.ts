@@ -50,12 +50,23 @@ function reseal(current: PluginRecord, patch: SettingsPatch, vault: Vault): stri
     if (value !== null || Object.hasOwn(before.secrets, key)) continue
     throw new BulkheadError('NOT_FOUND', `"${current.name}" has no secret ${key}. Its status lists secretKeys.`)
   }
+  assertWellFormed(patch.env)
+  assertWellFormed(patch.secrets)
   const after = { env: merge(before.env, patch.env), secrets: merge(before.secrets, patch.secrets) }
   // Sealing again would give another text, which restarts the plugin.
   if (isDeepStrictEqual(before, after)) return current.sealedConfig
   const fault = findEnvFault(after.env) ?? findEnvFault({ ...after.env, ...after.secrets })
   if (fault) throw new BulkheadError('INVALID_REQUEST', `With this change, the plugin's environment ${fault}.`)
   return vault.seal(current.name, after)
+}
+
+/** `process.env` holds UTF-8, in which half of a surrogate pair would become U+FFFD. */
+function assertWellFormed(edits: Edits = {}): void {
+  for (const [key, value] of Object.entries(edits)) {
+    if (value === null || !/\p{Surrogate}/u.test(value)) continue
+    const detail = `The value of ${key.slice(0, 128)} has a lone surrogate, which is not text. Encode binary values, as base64 for example.`
+    throw new BulkheadError('INVALID_REQUEST', detail)
+  }
 }
 
 function merge(values: Record<string, string>, edits: Edits = {}): Record<string, string> {

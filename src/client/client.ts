@@ -6,6 +6,7 @@ import type { Page } from '../contract/schema.js'
 import type { Alias, HostInfo, PluginStatus, VersionInfo } from '../contract/status.js'
 import type { TokenInfo } from '../contract/tokens.js'
 import type { Trust } from '../contract/trust.js'
+import { packArguments } from './arguments.js'
 import { type Following, follow } from './follow.js'
 import { type LeaseOptions, leaseObject, releaseObject } from './lease.js'
 import { type AnyClasses, type AnyFunctions, type RemoteClasses, type RemotePlugin, remote } from './remote.js'
@@ -115,11 +116,12 @@ export class Client {
   }
 
   call(target: string, name: string, args: unknown[] = []): Promise<CallResult> {
-    return this.transport.json('POST', path`/plugins/${target}/call/${name}`, { json: { args } })
+    return this.transport.json('POST', path`/plugins/${target}/call/${name}`, { json: packArguments(args) })
   }
 
   callVersions(plugin: string, versions: string, name: string, args: unknown[] = []): Promise<Page<VersionOutcome>> {
-    return this.transport.json('POST', path`/plugins/${plugin}/call/${name}`, { json: { args, versions } })
+    const json = { ...packArguments(args), versions }
+    return this.transport.json('POST', path`/plugins/${plugin}/call/${name}`, { json })
   }
 
   /** The plugin's functions, typed from its module: `client.plugin<typeof import('./math.js')>('math').add(1, 2)`. */
@@ -137,7 +139,8 @@ export class Client {
     return releaseObject(object)
   }
 
-  eval(json: EvalRequest): Promise<EvalResult> {
+  eval(request: EvalRequest): Promise<EvalResult> {
+    const json = { ...request, ...packArguments(request?.args ?? []) }
     return this.transport.json('POST', '/eval', { json })
   }
 

@@ -1,4 +1,5 @@
 import type { Lease, MethodResult } from '../contract/calls.js'
+import { packArguments } from './arguments.js'
 import { remote } from './remote.js'
 import { ApiError, path, type Transport } from './transport.js'
 
@@ -21,7 +22,7 @@ export async function leaseObject(
   request: LeaseOptions & { class: string; args: unknown[] },
 ): Promise<object> {
   const { leaseMs = DEFAULT_LEASE_MS } = request
-  const json = { ...request, leaseMs }
+  const json = { ...request, ...packArguments(request.args), leaseMs }
   const { id } = await transport.json<Lease>('POST', path`/plugins/${target}/objects`, { json })
   const lease = new HeldLease(transport, path`/objects/${id}`, leaseMs)
   const object = remote<object>((name, args) => lease.call(name, args), {
@@ -54,7 +55,8 @@ class HeldLease {
   }
 
   async call(name: string, args: unknown[]): Promise<unknown> {
-    return (await this.transport.json<MethodResult>('POST', this.path + path`/call/${name}`, { json: { args } })).result
+    const json = packArguments(args)
+    return (await this.transport.json<MethodResult>('POST', this.path + path`/call/${name}`, { json })).result
   }
 
   release(): Promise<void> {

@@ -60,11 +60,7 @@ export function remote<T>(invoke: (name: string, args: unknown[]) => Promise<unk
       if (typeof name === 'symbol' || name === 'then' || name === 'toJSON' || name in target) {
         return Reflect.get(target, name)
       }
-      return async (...args: unknown[]) => {
-        // JSON would make these null, which a default parameter does not replace.
-        while (args.length > 0 && args.at(-1) === undefined) args.pop()
-        return invoke(name, args)
-      }
+      return async (...args: unknown[]) => invoke(name, args)
     },
   }) as T
 }

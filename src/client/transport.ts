@@ -1,4 +1,5 @@
 import type { ErrorCode, PluginError, Problem } from '../contract/errors.js'
+import { encodeBody } from './arguments.js'
 
 export interface ClientOptions {
   /** The admin listener, such as `http://127.0.0.1:8081`. */
@@ -54,6 +55,11 @@ export class Transport {
     { query = {}, json, body, headers, signal }: Sending = {},
   ): Promise<Response> {
     const url = new URL(`${this.options.url.replace(/\/+$/, '')}/v1${path}`)
+    // The errors of fetch would quote the token and the password.
+    if (/[\0\r\n]/.test(String(this.options.token).trimEnd())) {
+      throw new TypeError('The token has a line break or a NUL in it. Give the token alone.')
+    }
+    if (url.username || url.password) throw new TypeError('The URL has a user name or a password. Give only a token.')
     for (const [key, value] of Object.entries(query)) if (value !== undefined) url.searchParams.set(key, String(value))
     const init = {
       method,
@@ -62,7 +68,7 @@ export class Transport {
         ...(json === undefined ? {} : { 'content-type': 'application/json' }),
         ...headers,
       },
-      body: json === undefined ? body : JSON.stringify(json),
+      body: json === undefined ? body : encodeBody(json),
       duplex: 'half' as const,
       signal,
     }

@@ -1,6 +1,7 @@
 import type { Catalog } from '../catalog/catalog.js'
 import type { Lease, MethodResult } from '../contract/calls.js'
 import type { Reconciler } from '../deploy/reconciler.js'
+import { argumentsOf } from '../invoke/arguments.js'
 import type { Invoker } from '../invoke/invoker.js'
 import type { Activity, LogEntry, Supervisor } from '../supervisor/index.js'
 
@@ -14,7 +15,7 @@ export interface NodeRpc {
   /** Takes in a deletion that is about to happen, and ends the plugin's processes. */
   forget(ask: { name: string }): Promise<void>
   liftQuarantine(ask: { name: string }): Promise<void>
-  useObject(ask: { id: string; member: string; args: unknown[] }): Promise<MethodResult>
+  useObject(ask: { id: string; member: string; args: unknown[]; undefinedArgs?: number[] }): Promise<MethodResult>
   renewObject(ask: { id: string; leaseMs?: number }): Promise<Lease>
   releaseObject(ask: { id: string }): Promise<void>
 }
@@ -49,7 +50,7 @@ export function localRpc({ catalog, invoker, reconciler, supervisor }: NodeRpcDe
       supervisor.liftQuarantine(name)
       await catalog.sync()
     },
-    useObject: ({ id, member, args }) => invoker.useObject(id, member, args),
+    useObject: async (ask) => invoker.useObject(ask.id, ask.member, argumentsOf(ask)),
     renewObject: ({ id, leaseMs }) => invoker.renewObject(id, leaseMs),
     releaseObject: ({ id }) => invoker.releaseObject(id),
   }

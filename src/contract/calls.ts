@@ -7,11 +7,21 @@ import { CLOSED, OneOf, PageOf, Time } from './schema.js'
 export const MAX_SOURCE_BYTES = 256 * 1024
 export const DEFAULT_LEASE_MS = 60_000
 
-const Args = Type.Optional(Type.Array(Type.Unknown(), { maxItems: 1000 }))
+const MAX_ARGS = 1000
+
+const ARGUMENTS = {
+  args: Type.Optional(Type.Array(Type.Unknown(), { maxItems: MAX_ARGS })),
+  undefinedArgs: Type.Optional(
+    Type.Array(Type.Integer({ minimum: 0 }), {
+      maxItems: MAX_ARGS,
+      description: 'The positions in args, from 0, whose null stands for undefined',
+    }),
+  ),
+}
 const LeaseMs = Type.Optional(Type.Integer({ minimum: 10, maximum: 86_400_000 }))
 
 export const CallRequestSchema = Type.Object(
-  { args: Args, versions: Type.Optional(Type.String({ maxLength: 256, description: 'A semver range' })) },
+  { ...ARGUMENTS, versions: Type.Optional(Type.String({ maxLength: 256, description: 'A semver range' })) },
   CLOSED,
 )
 export const CallResultSchema = Type.Object({ result: Type.Unknown(), version: Type.String() })
@@ -35,10 +45,10 @@ export const VersionOutcomeSchema = Type.Object({
 export const VersionOutcomesSchema = PageOf(VersionOutcomeSchema)
 
 export const ObjectRequestSchema = Type.Object(
-  { class: Type.String({ maxLength: 200 }), args: Args, leaseMs: LeaseMs },
+  { class: Type.String({ maxLength: 200 }), ...ARGUMENTS, leaseMs: LeaseMs },
   CLOSED,
 )
-export const MethodRequestSchema = Type.Object({ args: Args }, CLOSED)
+export const MethodRequestSchema = Type.Object(ARGUMENTS, CLOSED)
 export const RenewRequestSchema = Type.Object({ leaseMs: LeaseMs }, CLOSED)
 export const LeaseSchema = Type.Object({ id: Type.String(), expiresAt: Time })
 export const MethodResultSchema = Type.Object({ ...CallResultSchema.properties, ...LeaseSchema.properties })
@@ -48,7 +58,7 @@ export const EvalRequestSchema = Type.Object(
     source: Type.String(),
     language: Type.Optional(OneOf(['js', 'ts'])),
     export: Type.Optional(Type.String({ maxLength: 200 })),
-    args: Args,
+    ...ARGUMENTS,
     limits: Type.Optional(Type.Partial(LimitsSchema)),
   },
   CLOSED,

@@ -4,6 +4,7 @@ import { BulkheadError, messageOf } from '../contract/errors.js'
 import type { Ceilings, Manifest } from '../contract/manifest.js'
 import { resolveManifest } from '../contract/resolve-manifest.js'
 import type { Snippet } from '../supervisor/index.js'
+import { argumentsOf } from './arguments.js'
 
 /** Checks a request to evaluate source text, and compiles the text if it is TypeScript. */
 export async function prepareSnippet(
@@ -22,7 +23,7 @@ export async function prepareSnippet(
   const manifest = manifestFor(request.limits, ceilings)
   const text = request.source.replace(/^\uFEFF/, '')
   const compiled = request.language === 'ts' ? await builder.compileSnippet(text, signal) : { source: text }
-  return { ...compiled, export: request.export ?? 'default', args: request.args ?? [], manifest }
+  return { ...compiled, export: request.export ?? 'default', args: argumentsOf(request), manifest }
 }
 
 function manifestFor(limits: EvalRequest['limits'], ceilings: Ceilings): Manifest {

@@ -32,6 +32,9 @@ export type CallOrder =
   | { op: 'dispose'; object: string }
   | { op: 'eval'; source: string; name: string; args: unknown[] }
 
+/** A `CallOrder` as it travels. JSON makes null of an `undefined` argument, so the positions of those are listed. */
+export type SentCallOrder = CallOrder & { undefinedArgs?: number[] }
+
 export const MAX_EXPORTS = 1000
 /** The name of the error with which a plugin that exports only functions turns down an HTTP request. */
 export const NO_HTTP_HANDLER = 'BulkheadNoHttpHandler'

@@ -7,6 +7,7 @@ import {
   VersionOutcomesSchema,
 } from '../../contract/calls.js'
 import { BulkheadError } from '../../contract/errors.js'
+import { argumentsOf } from '../../invoke/arguments.js'
 import { type Admin, type AdminDeps, MemberName, NameAndRef, splitRef } from '../deps.js'
 import { hangUpSignal } from '../hang-up.js'
 
@@ -23,7 +24,9 @@ export function callRoutes(app: Admin, { catalog, invoker }: AdminDeps): void {
         response: { 200: Type.Union([CallResultSchema, VersionOutcomesSchema]) },
       },
     },
-    async ({ params, body: { args = [], versions }, caller }) => {
+    async ({ params, body, caller }) => {
+      const { versions } = body
+      const args = argumentsOf(body)
       const { name, ref } = splitRef(params.name)
       if (versions === undefined) return invoker.call(caller, { name, ref }, params.export, args)
       // An unknown plugin is 404, whatever else is wrong with the call.

@@ -7,6 +7,7 @@ import {
   ObjectRequestSchema,
   RenewRequestSchema,
 } from '../../contract/calls.js'
+import { argumentsOf } from '../../invoke/arguments.js'
 import { type Admin, type AdminDeps, MemberName, NameAndRef, NoContent, splitRef } from '../deps.js'
 
 const Id = Type.String({ maxLength: 200 })
@@ -27,7 +28,8 @@ export function objectRoutes(app: Admin, { cluster, invoker }: AdminDeps): void 
       },
     },
     async ({ params, body, caller }, reply) => {
-      const { args = [], leaseMs = DEFAULT_LEASE_MS } = body
+      const { leaseMs = DEFAULT_LEASE_MS } = body
+      const args = argumentsOf(body)
       return reply.code(201).send(await invoker.createObject(caller, splitRef(params.name), body.class, args, leaseMs))
     },
   )
@@ -49,6 +51,7 @@ export function objectRoutes(app: Admin, { cluster, invoker }: AdminDeps): void 
         id: params.id,
         member: params.method,
         args: body.args ?? [],
+        undefinedArgs: body.undefinedArgs,
       }),
   )
 

@@ -1,4 +1,4 @@
-import type { CallOrder } from '../../protocol/messages.js'
+import type { CallOrder, SentCallOrder } from '../../protocol/messages.js'
 import { runInOwnContext } from '../requests/async-context.js'
 import type { Exchange, Handler } from '../requests/exchange.js'
 import { runAs } from '../requests/marker.js'
@@ -12,7 +12,7 @@ export function callHandler(exports: Map<string, Export>): Handler {
   const serve = async (exchange: Exchange): Promise<void> => {
     const chunks: Buffer[] = []
     for (let chunk = await exchange.read(); chunk; chunk = await exchange.read()) chunks.push(chunk)
-    const order: CallOrder = JSON.parse(Buffer.concat(chunks).toString())
+    const order = decodeOrder(Buffer.concat(chunks))
     let result: unknown
     // Before Node 24, the code after an `await` may run on a resource that all calls share.
     runAs(exchange.id, () =>
@@ -20,13 +20,19 @@ export function callHandler(exports: Map<string, Export>): Handler {
         result = perform(order, exports)
       }),
     )
-    exchange.reply('200', encodeResult(await result))
+    exchange.reply('200', encodeResult(await result, 'name' in order ? order.name : order.op))
   }
   return (exchange) =>
     void serve(exchange).catch((error: unknown) => {
       if (error instanceof Refusal) exchange.reply(String(error.status), JSON.stringify(error.message))
       else exchange.fail(error)
     })
+}
+
+function decodeOrder(bytes: Buffer): CallOrder {
+  const order: SentCallOrder = JSON.parse(bytes.toString())
+  if ('args' in order) for (const index of order.undefinedArgs ?? []) order.args[index] = undefined
+  return order
 }
 
 function perform(order: CallOrder, exports: Map<string, Export>): unknown {

@@ -1,4 +1,5 @@
 import { MAX_RESULT_BYTES } from '../../protocol/messages.js'
+import { Losses } from '../json-loss.js'
 
 /** The call is refused for what it asked, and not because the plugin failed. */
 export class Refusal extends Error {
@@ -10,9 +11,15 @@ export class Refusal extends Error {
   }
 }
 
-/** Refuses what JSON.stringify would silently turn into something else. `undefined` becomes null, or is left out. */
-export function encodeResult(result: unknown): string {
-  const text = JSON.stringify(result ?? null, (key, value: unknown) => {
+/**
+ * Refuses a value whose content JSON drops, such as a Map, and warns of one whose type it changes, such as a Date.
+ * `name` is the function or the member that gave the result.
+ */
+export function encodeResult(result: unknown, name: string): string {
+  const losses = new Losses()
+  const text = JSON.stringify(result ?? null, function (this: object, key: string, value: unknown) {
+    // A property that is left out still reads as undefined for the caller.
+    if (value !== undefined || Array.isArray(this)) losses.inspect(this, key, value)
     const kind = lossyKind(value)
     if (kind === undefined) return value
     throw new TypeError(`JSON cannot hold ${kind}${key ? ` (at "${key}" in the result)` : ', which is the result'}`)
@@ -24,6 +31,7 @@ export function encodeResult(result: unknown): string {
       `The result takes ${bytes} bytes as JSON; the most allowed is ${MAX_RESULT_BYTES}. Return less.`,
     )
   }
+  losses.warn(() => `The result of ${JSON.stringify(name)}`)
   return text ?? 'null'
 }
 

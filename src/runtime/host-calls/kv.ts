@@ -1,5 +1,6 @@
 // The host checks every argument. This only turns values into JSON text and back.
 import type { Kv, KvList, KvListOptions } from '../../contract/plugin-api.js'
+import { Losses } from '../json-loss.js'
 import { callHost, codedError } from './call-host.js'
 
 export const kv: Kv = Object.freeze<Kv>({
@@ -7,7 +8,11 @@ export const kv: Kv = Object.freeze<Kv>({
     const text = await send<string | undefined>(() => ({ op: 'get', key }))
     return text === undefined ? undefined : (JSON.parse(text) as T)
   },
-  put: (key, value, options) => send(() => ({ op: 'put', key, value: JSON.stringify(value), ttlMs: ttlOf(options) })),
+  async put(key, value, options) {
+    const losses = new Losses()
+    await send(() => ({ op: 'put', key, value: encodeValue(value, losses), ttlMs: ttlOf(options) }))
+    losses.warn(() => `kv.put(${JSON.stringify(key)})`)
+  },
   delete: (key) => send(() => ({ op: 'delete', key })),
   async list<T>(options?: KvListOptions) {
     const { items, next } = await send<KvList<string>>(() => {
@@ -28,6 +33,13 @@ async function send<T>(fields: () => object): Promise<T> {
     if (code === 'EMSGSIZE') throw codedError('KV_TOO_LARGE', 'A key may take 512 bytes at most, and a value 262144')
     throw code ? codedError(code, message) : codedError('KV_INVALID', `JSON cannot hold this argument: ${message}`)
   }
+}
+
+function encodeValue(value: unknown, losses: Losses): string {
+  return JSON.stringify(value, function (this: object, key: string, member: unknown) {
+    losses.inspect(this, key, member)
+    return member
+  })
 }
 
 function ttlOf(options: { ttlMs?: number } | undefined): number | undefined {

@@ -1,6 +1,6 @@
 import { BulkheadError, type ErrorCode } from '../../contract/errors.js'
 import { Frame } from '../../protocol/frames.js'
-import { type CallOrder, MAX_RESULT_BYTES } from '../../protocol/messages.js'
+import { type CallOrder, MAX_RESULT_BYTES, type SentCallOrder } from '../../protocol/messages.js'
 import { createMask } from '../report/mask.js'
 import { BadResponse, Exchange } from '../requests/exchange.js'
 import { WholeBody } from '../requests/whole-body.js'
@@ -95,8 +95,11 @@ function statusOf(head: string): number {
 }
 
 function encodeOrder(order: CallOrder): Buffer {
+  const args = 'args' in order ? order.args : []
+  const undefinedArgs = [...args.keys()].filter((index) => args[index] === undefined)
+  const sent: SentCallOrder = undefinedArgs.length > 0 ? { ...order, undefinedArgs } : order
   try {
-    return Buffer.from(JSON.stringify(order))
+    return Buffer.from(JSON.stringify(sent))
   } catch {
     throw new BulkheadError('INVALID_REQUEST', 'The arguments are nested too deeply.')
   }
