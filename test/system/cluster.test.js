@@ -16,7 +16,7 @@ const SECRET_KEY = 'cluster-test-secret-key-0123456789abcdef'
 const MANIFEST = { instances: { max: 1 }, limits: { startMs: 30_000 } }
 
 const source = (mark) => `
-  export class Counter { count = 0; add(by) { return this.count += by } }
+  export class Counter { count = 0; add(by = 1) { return this.count += by } }
   export default { async fetch(request, env) {
     const { pathname, search } = new URL(request.url)
     if (pathname === '/exit') process.exit(1)
@@ -214,6 +214,8 @@ describe.each([
     const object = await newCounter(nodes[1])
     expect(await change('POST', `${object}/call/add`, { args: [2] })).toMatchObject({ result: 2 })
     expect((await nodes[2].api('POST', `${object}/call/add`, { args: [3] })).body).toMatchObject({ result: 5 })
+    const byDefault = { args: [null], undefinedArgs: [0] }
+    expect((await nodes[2].api('POST', `${object}/call/add`, byDefault)).body).toMatchObject({ result: 6 })
     await change('DELETE', object)
     expect((await nodes[2].api('POST', `${object}/renew`, {})).body.code).toBe('OBJECT_GONE')
   })
