@@ -1,5 +1,6 @@
 import { BulkheadError, codeOf } from '../contract/errors.js'
 import { MB } from '../contract/names.js'
+import { shortageError } from '../util/shortage.js'
 import { MAX_PACKED_BYTES } from './limits.js'
 
 const MAX_QUOTED_LENGTH = 200
@@ -40,6 +41,8 @@ export function toBulkheadError(thrown: unknown): BulkheadError {
   if (isDiskFull(thrown)) {
     return new BulkheadError('STORE_UNAVAILABLE', "The host's disk is full; free some space and try again")
   }
+  const shortage = shortageError(thrown)
+  if (shortage) return shortage
   const cause = codeOf(thrown) ?? (thrown instanceof Error ? thrown.name : 'unknown error')
   return new BulkheadError(
     'INTERNAL_ERROR',

@@ -2,10 +2,13 @@ import { createWriteStream } from 'node:fs'
 import { rm, statfs } from 'node:fs/promises'
 import { pipeline } from 'node:stream/promises'
 import type { Builder } from '../bundles/builder.js'
+import { isDiskFull } from '../bundles/errors.js'
 import { BulkheadError, messageOf } from '../contract/errors.js'
 import type { BlobRef } from '../store/records.js'
 import type { Store } from '../store/store.js'
 import type { BundleLease } from '../supervisor/index.js'
+import { removeNowOrLater } from '../util/remove-later.js'
+import { shortageError } from '../util/shortage.js'
 import { newTempPath } from '../util/temp-folder.js'
 
 /** A folder that nothing uses is kept this long, in case the next request wants it again. */
@@ -67,6 +70,8 @@ export class BundleCache {
     const ready = fill(folder).catch(async (error: unknown) => {
       await this.remove(digest, bundle)
       if (error instanceof BulkheadError) throw error
+      const shortage = isDiskFull(error) ? undefined : shortageError(error)
+      if (shortage) throw shortage
       throw new BulkheadError(
         'STORE_UNAVAILABLE',
         'The bundle could not be unpacked. Check the space in the data folder.',
@@ -93,7 +98,7 @@ export class BundleCache {
   private async remove(digest: string, bundle: CachedBundle): Promise<void> {
     clearTimeout(bundle.removal)
     if (this.bundles.get(digest) === bundle) this.bundles.delete(digest)
-    // A folder that cannot be removed now goes when the host next starts.
-    await rm(bundle.folder, { recursive: true, force: true }).catch(() => {})
+    // A folder that cannot be removed goes when the host next starts.
+    await removeNowOrLater(bundle.folder).catch(() => {})
   }
 }

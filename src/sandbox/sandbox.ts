@@ -1,4 +1,5 @@
 import type { SandboxMode } from '../contract/status.js'
+import { removeLater, removeNowOrLater } from '../util/remove-later.js'
 import { newTempPath } from '../util/temp-folder.js'
 import { basicCommand } from './basic-command.js'
 import { kernelCommand } from './kernel/command.js'
@@ -25,16 +26,18 @@ export class Sandbox {
   }
 
   async launch(profile: Profile, bundleDir?: string): Promise<Child> {
-    const home = new Home(newTempPath(this.runDir), bundleDir)
+    const root = newTempPath(this.runDir)
     const inKernel = this.info.mode === 'kernel'
+    let home: Home | undefined
     try {
+      home = new Home(root, bundleDir)
       const script = [RUNTIME_FILE]
       const command = inKernel ? kernelCommand(profile, home, script, process.pid) : basicCommand(profile, home, script)
       const child = await Child.spawn(command, home)
       this.reaper.guard(child.pid, child.exited)
       return child
     } catch (error) {
-      await home.remove()
+      await (home?.remove().catch((cause: unknown) => removeLater(root, cause)) ?? removeNowOrLater(root))
       throw error
     }
   }

@@ -1,4 +1,5 @@
 import { BulkheadError } from '../../contract/errors.js'
+import { shortageError } from '../../util/shortage.js'
 import type { Results, Task } from './messages.js'
 import { Worker } from './worker.js'
 
@@ -34,7 +35,9 @@ export class WorkerPool {
 
   /** However this settles, the task has stopped writing files by then. */
   async run<T extends Task>(task: T, signal?: AbortSignal): Promise<Results[T['kind']]> {
-    const worker = await this.#acquire(signal)
+    const worker = await this.#acquire(signal).catch((error: unknown) => {
+      throw shortageError(error) ?? error
+    })
     const abort = (): void => void worker.stop(signal?.reason)
     const deadline = setTimeout(() => void worker.stop(tooSlow(this.#options.taskMs)), this.#options.taskMs)
     signal?.addEventListener('abort', abort)

@@ -1,8 +1,9 @@
 import type { ChildProcess } from 'node:child_process'
 import { setPriority } from 'node:os'
 import { fileURLToPath } from 'node:url'
-import { execa } from 'execa'
-import { BulkheadError } from '../../contract/errors.js'
+import { BulkheadError, codeOf } from '../../contract/errors.js'
+import { shortageError } from '../../util/shortage.js'
+import { spawnProcess } from '../../util/spawn-process.js'
 import type { Reply, Task } from './messages.js'
 
 const MAIN = fileURLToPath(new URL('../../../dist/bundles/workers/main.js', import.meta.url))
@@ -17,27 +18,26 @@ export class Worker {
   #ending = false
   #pending: { resolve: (reply: Reply) => void; reject: (reason: unknown) => void } | undefined
 
+  /** Throws when the host is short of descriptors or memory. */
   constructor(niceness: number) {
-    const child = execa(process.execPath, [`--max-old-space-size=${HEAP_MB}`, MAIN], {
-      ipc: true,
-      stdio: 'ignore',
-      buffer: false,
-      extendEnv: false,
+    const child = spawnProcess(process.execPath, [`--max-old-space-size=${HEAP_MB}`, MAIN], {
+      stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+      serialization: 'advanced',
       env: { NODE_EXTRA_CA_CERTS: process.env.NODE_EXTRA_CA_CERTS },
-      reject: false,
-      // The worker exits on disconnect.
-      cleanup: false,
+      windowsHide: true,
     })
     this.#child = child
     child.on('message', (reply) => {
       if (!this.#ending) this.#pending?.resolve(reply as Reply)
     })
-    child.once('exit', () => {
-      this.#ending = true
+    const ended = new Promise<BulkheadError>((resolve) => {
+      child.once('exit', (exitCode, signal) => resolve(died(signal ?? `exit code ${exitCode}`)))
+      if (child.pid === undefined)
+        child.once('error', (error) => resolve(shortageError(error) ?? died(codeOf(error) ?? error.name)))
     })
-    this.exited = child.then(({ signal, exitCode, code }) => {
+    this.exited = ended.then((failure) => {
       this.#ending = true
-      const reason = this.#stopReason ?? died(signal ?? code ?? `exit code ${exitCode}`)
+      const reason = this.#stopReason ?? failure
       this.#pending?.reject(reason)
       return reason
     })

@@ -1,9 +1,11 @@
+import { once } from 'node:events'
 import { existsSync } from 'node:fs'
 import type { Socket } from 'node:net'
 import { delimiter, join } from 'node:path'
 import type { Readable } from 'node:stream'
-import { execa, type Options } from 'execa'
 import treeKill from 'tree-kill'
+import { removeLater } from '../../util/remove-later.js'
+import { spawnProcess } from '../../util/spawn-process.js'
 import { CAN_MEASURE, readStat } from '../measure/usage.js'
 import type { Home } from './home.js'
 
@@ -35,20 +37,15 @@ export class Child {
 
   /** Throws when the process cannot be created. */
   static async spawn(command: Command, home: Home): Promise<Child> {
-    const options = {
+    const subprocess = spawnProcess(process.execPath, command.args, {
       // Not the bundle's folder yet: Node would remember that it has no package.json.
       cwd: home.root,
       env: command.env,
-      extendEnv: false,
-      // execa's types know only the first few descriptor numbers.
-      stdio: ['ignore', 'pipe', 'pipe', 'pipe', home.markerFd as 3],
+      stdio: ['ignore', 'pipe', 'pipe', 'pipe', home.markerFd],
       detached: !command.pinsGroup && process.platform !== 'win32',
-      buffer: false,
-      cleanup: false,
-      reject: false,
-    } satisfies Options
-    const subprocess = execa(process.execPath, command.args, options)
-    if (subprocess.pid === undefined) throw new Error((await subprocess).originalMessage ?? 'spawn failed')
+      windowsHide: true,
+    })
+    if (subprocess.pid === undefined) throw (await once(subprocess, 'error'))[0]
     const exited = new Promise<Exit>((resolve) => {
       subprocess.once('exit', (exitCode, signal) => resolve({ exitCode, signal }))
     })
@@ -72,9 +69,9 @@ export class Child {
     })
   }
 
-  /** Asks the system, since the news of an exit takes a turn of the event loop to arrive. */
+  /** Asks the system, since the news of an exit takes a turn of the event loop to arrive. No answer is not an exit. */
   get running(): boolean {
-    return this.alive && (!CAN_MEASURE || readStat(this.pid)?.zombie === false)
+    return this.alive && (!CAN_MEASURE || readStat(this.pid)?.zombie !== true)
   }
 
   signal(signal: NodeJS.Signals): void {
@@ -96,7 +93,7 @@ export class Child {
   /** Call once, after the exit. */
   async dispose(): Promise<void> {
     for (const pipe of [this.stdout, this.stderr, this.channel]) pipe.destroy()
-    await this.home.remove()
+    await this.home.remove().catch((error: unknown) => removeLater(this.home.root, error))
   }
 }
 

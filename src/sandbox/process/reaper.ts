@@ -1,8 +1,13 @@
 import type { Writable } from 'node:stream'
-import { execa } from 'execa'
+import { spawnProcess } from '../../util/spawn-process.js'
 
 /** Each line lists the processes that exist; a launcher leads no group yet. When its input ends, the host is gone. */
 const SCRIPT = 'while read -r line; do alive=$line; done; for id in $alive; do kill -s KILL -- "-$id" "$id"; done'
+
+interface Shell {
+  input: Writable
+  ended: Promise<unknown>
+}
 
 /**
  * Kills every plugin process with its group, and the host's helpers, if the host dies without doing so. The
@@ -11,7 +16,7 @@ const SCRIPT = 'while read -r line; do alive=$line; done; for id in $alive; do k
  */
 export class Reaper {
   private readonly groups = new Set<number>()
-  private shell: { input: Writable; ended: Promise<unknown> } | undefined
+  private shell: Shell | undefined
 
   /** `ended` settles when the group has been killed in the ordinary way. */
   guard(group: number, ended: Promise<unknown>): void {
@@ -32,15 +37,29 @@ export class Reaper {
   }
 
   private publish(): void {
-    if (this.shell === undefined) {
-      const stdio = ['pipe', 'ignore', 'ignore'] as const
-      const subprocess = execa('/bin/sh', ['-c', SCRIPT], { stdio, detached: true, extendEnv: false, reject: false })
-      const shell = { input: subprocess.stdin.on('error', () => {}), ended: subprocess }
-      this.shell = shell
-      void subprocess.then(() => {
+    this.shell ??= this.startShell()
+    this.shell?.input.write(`${[...this.groups].join(' ')}\n`)
+  }
+
+  /** Undefined when the host is short of something. The next process that is guarded brings another try. */
+  private startShell(): Shell | undefined {
+    try {
+      const child = spawnProcess('/bin/sh', ['-c', SCRIPT], {
+        stdio: ['pipe', 'ignore', 'ignore'],
+        detached: true,
+        env: {},
+      })
+      if (child.pid === undefined || !child.stdin) return undefined
+      const shell = {
+        input: child.stdin.on('error', () => {}),
+        ended: new Promise((resolve) => child.once('exit', resolve)),
+      }
+      void shell.ended.then(() => {
         if (this.shell === shell) this.shell = undefined
       })
+      return shell
+    } catch {
+      return undefined
     }
-    this.shell.input.write(`${[...this.groups].join(' ')}\n`)
   }
 }
