@@ -1,5 +1,5 @@
 import { createReadStream } from 'node:fs'
-import { mkdir, rename, rm } from 'node:fs/promises'
+import { mkdir, rename } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { Builder, BuiltBundle, BundleSource } from '../bundles/builder.js'
 import { isDiskFull, toBulkheadError } from '../bundles/errors.js'
@@ -17,6 +17,8 @@ import { assertPermitted, type Trust } from '../contract/trust.js'
 import type { PluginRecord, VersionRecord } from '../store/records.js'
 import type { Store } from '../store/store.js'
 import type { Supervisor } from '../supervisor/index.js'
+import { removeNowOrLater } from '../util/remove-later.js'
+import { shortageError } from '../util/shortage.js'
 import { newTempPath } from '../util/temp-folder.js'
 import type { BundleCache } from './bundle-cache.js'
 import type { BundlePins } from './bundle-pins.js'
@@ -85,10 +87,9 @@ export class Deployer {
       await upload.afterBuild?.()
       return await this.install(upload, built, received.source)
     } catch (error) {
-      throw isDiskFull(error) ? toBulkheadError(error) : error
+      throw isDiskFull(error) ? toBulkheadError(error) : (shortageError(error) ?? error)
     } finally {
-      await rm(folder, { recursive: true, force: true })
-      this.uploads--
+      await removeNowOrLater(folder).finally(() => this.uploads--)
     }
   }
 
@@ -105,6 +106,7 @@ export class Deployer {
         numbering.existing?.exports ??
         (await supervisor.trialLoad(
           toDeployment(plugin, vault.open(plugin), { ...built, ...numbering }, () => cache.open(built.archive)),
+          upload.signal,
         ))
       upload.signal?.throwIfAborted()
       let chosen = numbering

@@ -20,6 +20,7 @@ import type { Services } from './process/host-call-dispatcher.js'
 import type { Recorded } from './report/event-sink.js'
 import { LogBuffer } from './report/log-buffer.js'
 import type { Exchange } from './requests/exchange.js'
+import { shuttingDown } from './spawn/cap-refusals.js'
 import { InstanceStarter } from './spawn/instance-starter.js'
 import { ProcessCap } from './spawn/process-cap.js'
 import { Spawner } from './spawn/spawner.js'
@@ -55,11 +56,11 @@ export class Supervisor {
     const spawner = new Spawner(sandbox, new Throttle(watchdog))
     const { limits, permissions } = resolveManifest({}, ceilings)
     const pool = new WarmPool(spawner, profileOf(limits, permissions), poolSize, log)
-    const cap = new ProcessCap(maxProcesses, watchdog)
+    const cap = new ProcessCap(maxProcesses, watchdog, log)
     const starter = new InstanceStarter({ spawner, pool, cap, watchdog, services: { ...services, log }, log })
     this.processCounts = (): ProcessCounts => ({ running: cap.count, blank: pool.count, max: maxProcesses })
     this.deps = { node, starter, watchdog, logs: this.logs, record }
-    this.objects = new Objects(nodeId)
+    this.objects = new Objects(nodeId, watchdog)
     this.evaluator = new Evaluator(starter, record)
   }
 
@@ -132,13 +133,14 @@ export class Supervisor {
   }
 
   /** Loads a bundle in a process that is killed straight after. Throws LOAD_FAILED with the plugin's own error. */
-  async trialLoad(deployment: Deployment): Promise<ExportInfo[]> {
+  async trialLoad(deployment: Deployment, signal?: AbortSignal): Promise<ExportInfo[]> {
     const owner = new SingleUseProcess()
-    const { instance, failure } = await owner.load({ ...deployment, trial: true }, this.deps.starter)
+    const { instance, failure } = await owner.load({ ...deployment, trial: true }, this.deps.starter, signal)
     instance.abandon()
     await instance.gone
     if (failure === undefined) return instance.exports ?? []
-    const { message = 'The host is shutting down', error, file, line } = (await failure.report) ?? {}
+    if (failure.report === undefined) throw shuttingDown()
+    const { message, error, file, line } = await failure.report
     const place = file ? ` at ${file}:${line}` : ''
     const detail = `The bundle did not load${place}. ${message}`
     throw new BulkheadError('LOAD_FAILED', detail, { error, file, line, logs: owner.logs })

@@ -2,9 +2,11 @@ import { BulkheadError } from '../../contract/errors.js'
 import type { EventDraft } from '../../contract/events.js'
 import type { Manifest } from '../../contract/manifest.js'
 import { EVAL_PLUGIN } from '../../contract/names.js'
+import { RateLimit } from '../../util/rate-limit.js'
 import { Semaphore } from '../../util/semaphore.js'
 import type { Deployment } from '../deployment.js'
 import type { Recorded } from '../report/event-sink.js'
+import { shuttingDown } from '../spawn/cap-refusals.js'
 import type { InstanceStarter } from '../spawn/instance-starter.js'
 import { CallExchange } from './call-exchange.js'
 import { type CapturedLine, SingleUseProcess } from './single-use-process.js'
@@ -32,6 +34,7 @@ export interface Evaluated {
 export class Evaluator {
   private readonly starter: InstanceStarter
   private readonly record: (draft: EventDraft) => Recorded
+  private readonly cuts = new RateLimit(1, 10)
   private readonly semaphore = new Semaphore(
     MAX_RUNNING,
     MAX_WAITING,
@@ -46,19 +49,32 @@ export class Evaluator {
   async evaluate(snippet: Snippet, signal: AbortSignal): Promise<Evaluated> {
     const { source, args } = snippet
     const call = new CallExchange({ op: 'eval', source, name: snippet.export, args }, '/eval')
-    const release = await this.semaphore.take(signal)
+    let release: (() => void) | undefined
     try {
+      release = await this.semaphore.take(signal)
       return await this.run(call, toDeployment(snippet), signal)
+    } catch (error) {
+      if (signal.aborted) this.reportCut(call)
+      throw error
     } finally {
-      release()
+      release?.()
     }
+  }
+
+  /** An eval has no effect but its result, so it ends with its connection, whether the caller or a shutdown closed that. */
+  private reportCut({ summary: request }: CallExchange): void {
+    if (!this.cuts.take()) return
+    const message = 'Ended an eval whose connection closed before it had a result'
+    const suppressed = this.cuts.takeRefused()
+    this.record({ type: 'cut', plugin: EVAL_PLUGIN, version: null, what: 'request', message, request, suppressed })
   }
 
   private async run(call: CallExchange, deployment: Deployment, signal: AbortSignal): Promise<Evaluated> {
     const owner = new SingleUseProcess((draft) => this.record(withoutPluginText(draft)))
-    const { instance, failure } = await owner.load(deployment, this.starter)
+    const { instance, failure } = await owner.load(deployment, this.starter, signal)
     if (failure) {
-      const eventId = (await failure.report)?.eventId
+      if (failure.report === undefined) throw shuttingDown()
+      const { eventId } = await failure.report
       throw new BulkheadError('PLUGIN_START_FAILED', 'The process ended before it could run the source. Try again.', {
         eventId,
       })

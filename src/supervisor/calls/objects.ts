@@ -3,9 +3,12 @@ import type { Lease, MethodResult } from '../../contract/calls.js'
 import { BulkheadError } from '../../contract/errors.js'
 import type { Counters } from '../../contract/status.js'
 import { withTimeout } from '../../util/with-timeout.js'
+import type { Watchdog } from '../monitor/watchdog.js'
 import type { VersionPool } from '../plugins/version-pool.js'
 import type { ExchangeProcess } from '../requests/exchange.js'
 import { CallExchange } from './call-exchange.js'
+import { ObjectCreation } from './object-creation.js'
+import { PinnedCalls } from './pinned-calls.js'
 
 const MAX_OBJECTS_PER_PLUGIN = 1000
 const MAX_CALLS_IN_PROCESS = 1024
@@ -38,10 +41,12 @@ export class Objects {
   /** Objects and creations in progress, by plugin. */
   private readonly counts = new Map<string, number>()
   private readonly ended = new Map<string, BulkheadError>()
-  private readonly watched = new WeakSet<ExchangeProcess>()
+  private readonly pinnedCalls = new WeakMap<ExchangeProcess, PinnedCalls>()
+  private readonly watchdog: Watchdog
 
-  constructor(nodeId: string) {
+  constructor(nodeId: string, watchdog: Watchdog) {
     this.nodeId = nodeId
+    this.watchdog = watchdog
   }
 
   async create(pool: VersionPool, className: string, args: unknown[], leaseMs: number): Promise<Lease> {
@@ -53,7 +58,7 @@ export class Objects {
       )
     }
     const id = `${plugin}.${this.nodeId}${randomBytes(12).toString('hex')}`
-    const call = new CallExchange({ op: 'create', object: id, name: className, args }, `/objects/${className}`)
+    const call = new ObjectCreation({ op: 'create', object: id, name: className, args }, `/objects/${className}`)
     let lease: Lease | undefined
     call.onSuccess = (): void => {
       const { process: instance, counters } = call
@@ -74,15 +79,16 @@ export class Objects {
   async use(id: string, member: string, args: unknown[]): Promise<MethodResult> {
     const object = await this.find(id)
     const { instance } = object
-    if (instance.inFlight >= MAX_CALLS_IN_PROCESS) {
-      throw new BulkheadError('OVERLOADED', "The object's process has too many calls in flight. Try again shortly.")
+    if (this.callsTo(instance).count >= MAX_CALLS_IN_PROCESS) {
+      const detail = "The object's process has too many calls in flight. Try again shortly."
+      throw new BulkheadError('OVERLOADED', detail, { retryAfterSeconds: 1 })
     }
     const call = new CallExchange(
       { op: 'use', object: id, name: member, args },
       `/objects/${object.className}/${member}`,
     )
     object.calls++
-    send(object, call)
+    this.send(object, call)
     const outcome = await call.result.then(
       (result) => ({ result }),
       (error: BulkheadError) => ({ error }),
@@ -107,11 +113,29 @@ export class Objects {
     const { instance } = object
     this.held.set(object.id, object)
     instance.addObject()
-    if (!this.watched.has(instance)) {
-      this.watched.add(instance)
-      void instance.gone.catch(() => {}).then(() => this.endAllIn(instance))
-    }
+    this.callsTo(instance)
     return this.extend(object)
+  }
+
+  /** The first use for a process also arranges that its objects and its waiting calls end with it. */
+  private callsTo(instance: ExchangeProcess): PinnedCalls {
+    const known = this.pinnedCalls.get(instance)
+    if (known) return known
+    const calls = new PinnedCalls(instance, this.watchdog)
+    this.pinnedCalls.set(instance, calls)
+    void instance.gone
+      .catch(() => {})
+      .then(() => {
+        this.endAllIn(instance)
+        calls.failWaiting()
+      })
+    return calls
+  }
+
+  private send({ instance, counters }: HeldObject, call: CallExchange): void {
+    call.counters = counters
+    if (counters) counters.requests++
+    this.callsTo(instance).send(call)
   }
 
   private async find(id: string): Promise<HeldObject> {
@@ -139,7 +163,7 @@ export class Objects {
   private async dispose(object: HeldObject, why: string): Promise<void> {
     if (!this.end(object, gone(why)) || object.instance.stopping) return
     const call = new CallExchange({ op: 'dispose', object: object.id }, `/objects/${object.className}/dispose`)
-    send(object, call)
+    this.send(object, call)
     // A fault in the object's own clean-up has its event; the object is gone either way.
     await call.result.catch(() => {})
   }
@@ -163,12 +187,6 @@ export class Objects {
     if (count === 0) this.counts.delete(plugin)
     else this.counts.set(plugin, count)
   }
-}
-
-function send({ instance, counters }: HeldObject, call: CallExchange): void {
-  call.counters = counters
-  if (counters) counters.requests++
-  instance.sendPinned(call)
 }
 
 function lostWith({ killEventId: eventId }: ExchangeProcess): BulkheadError {

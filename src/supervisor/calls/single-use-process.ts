@@ -1,40 +1,51 @@
-import { BulkheadError, messageOf } from '../../contract/errors.js'
 import type { EventDraft, LogLevel } from '../../contract/events.js'
+import { EVAL_PLUGIN } from '../../contract/names.js'
 import type { Deployment } from '../deployment.js'
 import type { Instance } from '../process/instance.js'
 import type { EndedProcess, InstanceOwner } from '../process/instance-owner.js'
 import type { EndedState } from '../process/process-state.js'
 import type { EventSink, Recorded } from '../report/event-sink.js'
 import type { InstanceStarter } from '../spawn/instance-starter.js'
+import type { Claim } from '../spawn/place.js'
 
 const MAX_LOG_LINES = 200
+const EVALS: Claim = { plugin: EVAL_PLUGIN, version: {}, purpose: 'eval', singleUse: true }
+/** Not out of the uploaded plugin's own share, since the upload may be what mends a plugin that has used that up. */
+const TRIAL_LOADS: Claim = { plugin: '_upload', version: {}, purpose: 'trial', singleUse: true }
 
 export interface CapturedLine {
   level: LogLevel
   message: string
 }
 
-/** Owns the process of one eval or one trial load. It keeps the log lines, and passes on no event but a kill. */
+/** Owns the process of one eval or one trial load. It keeps the log lines, and passes on no event but a kill or a cut. */
 export class SingleUseProcess implements InstanceOwner, EventSink {
   readonly logs: CapturedLine[] = []
   readonly startsAtLowPriority = false
   readonly hasSurplus = false
-  private readonly onKill: ((draft: EventDraft) => Recorded) | undefined
+  private readonly onEvent: ((draft: EventDraft) => Recorded) | undefined
   private settle: (failure: EndedState | undefined) => void = () => {}
 
-  constructor(onKill?: (draft: EventDraft) => Recorded) {
-    this.onKill = onKill
+  constructor(onEvent?: (draft: EventDraft) => Recorded) {
+    this.onEvent = onEvent
   }
 
-  /** Gives the instance once it has loaded, or else what became of it. */
-  async load(deployment: Deployment, starter: InstanceStarter): Promise<{ instance: Instance; failure?: EndedState }> {
+  /** Gives the instance once it has loaded, or else what became of it. `signal` ends only the wait for a place. */
+  async load(
+    deployment: Deployment,
+    starter: InstanceStarter,
+    signal?: AbortSignal,
+  ): Promise<{ instance: Instance; failure?: EndedState }> {
+    signal?.throwIfAborted()
     const settled = new Promise<EndedState | undefined>((resolve) => {
       this.settle = resolve
     })
-    const instance = await starter.start(deployment, this, this).catch((error: unknown) => {
-      if (error instanceof BulkheadError) throw error
-      throw new BulkheadError('PLUGIN_START_FAILED', `The host could not launch a process: ${messageOf(error)}`)
-    })
+    const place = starter.cap.ask(deployment.trial ? TRIAL_LOADS : EVALS)
+    const withdraw = (): void => starter.cap.withdraw(place, signal?.reason)
+    signal?.addEventListener('abort', withdraw)
+    const instance = await starter
+      .start(place, deployment, this, this)
+      .finally(() => signal?.removeEventListener('abort', withdraw))
     return { instance, failure: await settled }
   }
 
@@ -55,7 +66,7 @@ export class SingleUseProcess implements InstanceOwner, EventSink {
   onAnswered(): void {}
 
   record(draft: EventDraft): Recorded | undefined {
-    return draft.type === 'kill' ? this.onKill?.(draft) : undefined
+    return draft.type === 'kill' || draft.type === 'cut' ? this.onEvent?.(draft) : undefined
   }
 
   admit(): undefined {}

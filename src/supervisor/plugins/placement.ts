@@ -12,14 +12,34 @@ export function place(exchange: Exchange, instances: Instance[], wanted: Instanc
   let seen = 0
   for (const instance of instances) {
     if (instance.phase !== 'ready') continue
-    if (best && ++seen >= wanted.min && !best.hasLowPriority) break
+    const sticky = isSticky(instance, wanted)
+    if (best && ++seen >= wanted.min && (sticky || !best.hasLowPriority)) break
     const load = instance.inFlight
-    if (load >= bestLoad || instance.isStalled(now)) continue
+    if (load >= bestLoad || !instance.hasRoom || (!sticky && instance.isStalled(now))) continue
     if (exchange.moves > 0 && mustStayApart(exchange, instance)) continue
     best = instance
     bestLoad = load
   }
   return best
+}
+
+/** Whether requests must wait for one of `instances`, and not have another process started for them. */
+export function mustWait(instances: Instance[], wanted: Instances): boolean {
+  return instances.some(
+    (instance) =>
+      instance.phase === 'ready' &&
+      isSticky(instance, wanted) &&
+      instance.hasRoom &&
+      instance.inFlight < wanted.concurrency,
+  )
+}
+
+/**
+ * An app that was written for Node expects to be the only process, and may keep its sessions in memory. It gets every
+ * request that it has room for, however slow it is, unless `instances.min` says that it can be spread.
+ */
+function isSticky(instance: Instance, wanted: Instances): boolean {
+  return instance.nodeStyle && wanted.min < 2
 }
 
 /** A request that may have killed a process never meets another that has already lost one. */

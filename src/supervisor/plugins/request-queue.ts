@@ -38,11 +38,12 @@ export class RequestQueue implements Holder {
     }
   }
 
-  expire(now: number, maxWaitMs: number): void {
+  /** `cause` is for when the version's own settings are not what keeps the requests waiting. */
+  expire(now: number, maxWaitMs: number, cause?: BulkheadError): void {
     for (const line of [this.moved, this.fresh]) {
       for (const exchange of line) {
         if (now - exchange.enteredAt < maxWaitMs) break
-        exchange.fail(overloaded(`No process of this plugin had room for ${maxWaitMs} ms`))
+        exchange.fail(cause ?? overloaded(`No process of this plugin had room for ${maxWaitMs} ms`))
       }
     }
   }

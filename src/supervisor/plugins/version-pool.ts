@@ -1,22 +1,22 @@
-import { BulkheadError } from '../../contract/errors.js'
+import type { BulkheadError } from '../../contract/errors.js'
 import type { KillReason } from '../../contract/events.js'
 import type { Counters, InstanceStatus } from '../../contract/status.js'
+import { ObjectCreation } from '../calls/object-creation.js'
 import type { Deployment } from '../deployment.js'
 import type { Watchdog, Watched } from '../monitor/watchdog.js'
 import { type Instance, STREAM_GRACE_MS } from '../process/instance.js'
-import type { EndedProcess, InstanceOwner } from '../process/instance-owner.js'
-import type { Phase } from '../process/process-state.js'
+import type { EndedProcess } from '../process/instance-owner.js'
 import type { EventSink } from '../report/event-sink.js'
-import { reportLaunchFailure } from '../report/launch-failure.js'
 import type { Exchange } from '../requests/exchange.js'
+import { noPlaceForObject, OverShare } from '../spawn/cap-refusals.js'
 import type { InstanceStarter } from '../spawn/instance-starter.js'
+import { SHORT_WAIT_MS } from '../spawn/process-cap.js'
 import { errorForCulprit } from '../terminate/kill-cause.js'
-import { place } from './placement.js'
+import { mustWait, place } from './placement.js'
 import { Quarantine } from './quarantine.js'
 import { RequestQueue } from './request-queue.js'
+import { type StartsOwner, VersionStarts } from './version-starts.js'
 
-/** After a failed start, how long until one is tried that no waiting request depends on. */
-const RESTART_PAUSE_MS = 500
 const IDLE_CHECK_MS = 250
 const REPEAT_OFFENCE_MS = 30_000
 
@@ -31,12 +31,12 @@ export interface VersionPoolDeps {
 }
 
 /** The processes of one version of a plugin, and the requests that wait for them. */
-export class VersionPool implements InstanceOwner, Watched {
+export class VersionPool implements StartsOwner, Watched {
   deployment: Deployment
+  /** In the order in which they became ready. */
   private instances: Instance[] = []
   private readonly quarantine = new Quarantine()
-  /** Starts that have no process yet. */
-  private readonly launches = new Set<Promise<void>>()
+  private readonly starts: VersionStarts
   private readonly deps: VersionPoolDeps
   private readonly waiting = new RequestQueue()
   /** `instances.min` holds only for a version that an alias names. */
@@ -46,11 +46,11 @@ export class VersionPool implements InstanceOwner, Watched {
   /** When its last two processes were killed for burning CPU. */
   private burnedAt: number[] = []
   private checkedAt = 0
-  private startFailedAt = Number.NEGATIVE_INFINITY
 
   constructor(deployment: Deployment, deps: VersionPoolDeps) {
     this.deployment = deployment
     this.deps = deps
+    this.starts = new VersionStarts(deps.starter, deps.events, this)
   }
 
   get startsAtLowPriority(): boolean {
@@ -58,11 +58,11 @@ export class VersionPool implements InstanceOwner, Watched {
   }
 
   get hasSurplus(): boolean {
-    return this.waiting.size === 0 && this.count('ready') > (this.warm ? this.deployment.manifest.instances.min : 0)
+    return this.waiting.size === 0
   }
 
   get launching(): boolean {
-    return this.launches.size > 0
+    return this.starts.pending.size > 0
   }
 
   get quarantined(): boolean {
@@ -98,7 +98,7 @@ export class VersionPool implements InstanceOwner, Watched {
 
   /** For the operator. Gives the number of processes, once they are gone. */
   async kill(): Promise<number> {
-    const { instances } = this
+    const instances = [...this.instances]
     for (const instance of instances) instance.kill({ cause: { reason: 'operator' } })
     return (await Promise.allSettled(instances.map((instance) => instance.gone))).length
   }
@@ -136,8 +136,8 @@ export class VersionPool implements InstanceOwner, Watched {
 
   /** Settles when there is no process and none on its way. */
   async emptied(): Promise<void> {
-    while (this.instances.length > 0 || this.launches.size > 0) {
-      await Promise.allSettled([...this.launches, ...this.instances.map((instance) => instance.gone)])
+    while (this.instances.length > 0 || this.launching) {
+      await Promise.allSettled([...this.starts.pending, ...this.instances.map((instance) => instance.gone)])
     }
   }
 
@@ -145,13 +145,30 @@ export class VersionPool implements InstanceOwner, Watched {
     if (this.waiting.size === 0 && now - this.checkedAt < IDLE_CHECK_MS) return
     this.checkedAt = now
     const { instances, limits } = this.deployment.manifest
-    if (this.waiting.size > 0) this.waiting.expire(now, limits.timeoutMs + limits.startMs)
-    for (const instance of this.instances)
+    if (this.waiting.size > 0) this.waiting.expire(now, limits.timeoutMs + limits.startMs, this.starts.hindrance)
+    for (const instance of this.ready().slice(this.warm ? instances.min : 0))
       if (now - instance.usedAt >= instances.idleMs && instance.unneeded) instance.drain(0)
     this.balance(now)
   }
 
+  onLaunched(instance: Instance): void {
+    this.instances.push(instance)
+    this.deps.counters.starts++
+    if (instance.deployment !== this.deployment) instance.abandon()
+    this.balance(performance.now())
+  }
+
+  onNotLaunched(error: BulkheadError | undefined): void {
+    const now = performance.now()
+    const hasProspects = this.launching || this.instances.some(({ phase }) => phase === 'starting' || phase === 'ready')
+    if (error && !hasProspects) for (const exchange of this.waiting.takeAll()) exchange.fail(error)
+    if (error instanceof OverShare && error.indefinitely) this.waiting.expire(now, SHORT_WAIT_MS, error)
+    this.balance(now)
+  }
+
   onReady(): void {
+    // A process that was launched earlier and loads later must not take the requests over, with none of the sessions.
+    this.instances.sort((a, b) => Number(b.loaded) - Number(a.loaded))
     this.balance(performance.now())
   }
 
@@ -175,86 +192,50 @@ export class VersionPool implements InstanceOwner, Watched {
     const blameless = cause?.reason === 'operator' || (cause?.reason === 'start' && cause.fromOutside)
     if (cause && !loaded && !blameless) {
       const error = Promise.resolve(report).then((told) => errorForCulprit(cause, told?.eventId, told?.error))
-      this.onStartFailed(error, now)
+      this.onLoadFailed(error, now)
     }
     if (cause && countsAsFault && deployment === this.deployment) this.noteFault(cause.reason, now)
     this.balance(now)
   }
 
+  /** False when the request has to wait. */
   private dispatch(exchange: Exchange, now: number): boolean {
     const { instances, isolation } = this.deployment.manifest
-    const instance = place(exchange, this.instances, instances, now)
-    instance?.send(exchange, now)
-    if (isolation === 'request') instance?.drain(Number.POSITIVE_INFINITY, true)
-    return instance !== undefined
+    const createsObject = exchange instanceof ObjectCreation
+    const { places } = this.starts
+    const candidates = createsObject ? places.forObjects(this.deployment, this.instances) : this.instances
+    if (candidates === undefined) {
+      exchange.fail(noPlaceForObject(this.deps.starter.cap.max))
+      return true
+    }
+    const instance = place(exchange, candidates, instances, now)
+    if (instance === undefined) return false
+    instance.send(exchange, now)
+    if (createsObject) places.noteCreation(instance, exchange)
+    if (isolation === 'request') instance.drain(Number.POSITIVE_INFINITY, true)
+    return true
   }
 
   private balance(now: number): void {
-    const { waiting } = this
+    const { waiting, deployment, instances } = this
     if (waiting.size > 0) waiting.offer((exchange) => this.dispatch(exchange, now))
     if (this.retiring && waiting.size === 0) {
-      for (const instance of this.instances) instance.drain(this.retiring.streamsMs, this.retiring.keepsObjects)
+      for (const instance of instances) instance.drain(this.retiring.streamsMs, this.retiring.keepsObjects)
     }
-    for (let missing = this.missing(now); missing > 0; missing--) this.launch()
-    const wantsMin = this.warm && this.deployment.manifest.instances.min > 0
-    if (waiting.size > 0 || this.instances.length > 0 || wantsMin) this.deps.watchdog.add(this)
+    const min = this.warm ? deployment.manifest.instances.min : 0
+    const requests = waiting.size === 0 || mustWait(instances, deployment.manifest.instances) ? 0 : waiting.size
+    this.starts.launchMissing({ deployment, instances, requests, min, quarantined: this.quarantine.active }, now)
+    if (waiting.size > 0 || instances.length > 0 || min > 0) this.deps.watchdog.add(this)
     else this.deps.watchdog.delete(this)
   }
 
-  /** How many processes to start now. */
-  private missing(now: number): number {
-    const { min, max, concurrency } = this.deployment.manifest.instances
-    const singleUse = this.deployment.manifest.isolation === 'request'
-    const ready = this.count('ready')
-    const coming = this.launches.size + this.count('starting')
-    const dependedOn = this.waiting.size > 0 && ready === 0
-    if (!dependedOn && now - this.startFailedAt < RESTART_PAUSE_MS) return 0
-    const forWaiting = Math.ceil(this.waiting.size / (singleUse ? 1 : concurrency)) - coming
-    const forMin = this.warm && !this.quarantine.active ? min - ready - coming : 0
-    // Processes on their way out do not count against the maximum, but they cannot pile up without bound either.
-    const inUse = singleUse ? this.instances.filter((instance) => instance.inFlight > 0).length : 0
-    const existing = this.instances.filter((instance) => !instance.holdsObjects).length + this.launches.size
-    const room = Math.min(max - ready - coming - inUse, 2 * max + 2 - existing)
-    return Math.min(Math.max(forWaiting, forMin), room)
+  private ready(): Instance[] {
+    return this.instances.filter(({ phase }) => phase === 'ready')
   }
 
-  private count(phase: Phase): number {
-    let count = 0
-    for (const instance of this.instances) if (instance.phase === phase) count++
-    return count
-  }
-
-  private launch(): void {
-    const { deployment, deps } = this
-    const launch: Promise<void> = deps.starter.start(deployment, deps.events, this).then(
-      (instance) => {
-        this.launches.delete(launch)
-        this.instances.push(instance)
-        deps.counters.starts++
-        if (deployment !== this.deployment) instance.abandon()
-        this.balance(performance.now())
-      },
-      (error: unknown) => {
-        this.launches.delete(launch)
-        this.onLaunchFailed(error, performance.now())
-      },
-    )
-    this.launches.add(launch)
-  }
-
-  private onLaunchFailed(error: unknown, now: number): void {
-    if (error instanceof BulkheadError) {
-      this.onStartFailed(Promise.resolve(error), now)
-    } else {
-      this.onStartFailed(reportLaunchFailure(this.deps.events, this.deployment, error), now)
-      this.noteFault('start', now)
-    }
-    this.balance(now)
-  }
-
-  private onStartFailed(error: Promise<BulkheadError>, now: number): void {
-    this.startFailedAt = now
-    if (this.count('ready') > 0) return
+  private onLoadFailed(error: Promise<BulkheadError>, now: number): void {
+    this.starts.noteLoadFailure(now)
+    if (this.ready().length > 0) return
     for (const exchange of this.waiting.takeAll()) void error.then((failure) => exchange.fail(failure))
   }
 

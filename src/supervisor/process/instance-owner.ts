@@ -13,7 +13,7 @@ export interface EndedProcess extends TerminationResult {
 export interface InstanceOwner {
   /** Its processes are to have a low priority from their launch. */
   readonly startsAtLowPriority: boolean
-  /** Whether it could do without one of its idle processes. */
+  /** Whether it has no request for its idle processes. Those that `instances.min` keeps are marked on their `Place`. */
   readonly hasSurplus: boolean
   /** Only after a recent kill for burning CPU: a pause counts towards `blockMs`, and could get honest work killed. */
   mayPause(now: number): boolean

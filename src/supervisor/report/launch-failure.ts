@@ -1,19 +1,32 @@
-import { type BulkheadError, messageOf } from '../../contract/errors.js'
+import { BulkheadError, codeOf, messageOf } from '../../contract/errors.js'
+import type { Logger } from '../../contract/logger.js'
+import { RateLimit } from '../../util/rate-limit.js'
+import { shortageError } from '../../util/shortage.js'
 import type { Deployment } from '../deployment.js'
-import { describeKillCause, errorForCulprit, type KillCause } from '../terminate/kill-cause.js'
-import type { EventSink } from './event-sink.js'
 
-const CAUSE: KillCause = { reason: 'start', detail: 'the host could not launch a process for it' }
+/** Reports the starts that failed before any of the plugin's code had run. They are the host's trouble, so no kills. */
+export class LaunchFailures {
+  private readonly log: Logger
+  private readonly lines = new RateLimit(1, 10)
 
-/** Writes the kill event of a process that never ran, and gives the error for the requests that waited for it. */
-export async function reportLaunchFailure(
-  events: EventSink,
-  { plugin, version }: Deployment,
-  error: unknown,
-): Promise<BulkheadError> {
-  const message = `${describeKillCause(CAUSE)}: ${messageOf(error)}`
-  const unknown = { pid: null, limit: null, observed: null, exitCode: null, signal: null, request: null, stack: null }
-  const recorded = events.record({ type: 'kill', reason: 'start', plugin, version, message, ...unknown, logTail: [] })
-  await recorded?.written
-  return errorForCulprit(CAUSE, recorded?.event.id)
+  constructor(log: Logger) {
+    this.log = log
+  }
+
+  /** Tells the operator, and gives the error for the callers. A system error's text holds host paths, so they get its code. */
+  report({ plugin, version }: Deployment, error: unknown): BulkheadError {
+    const failure = error instanceof BulkheadError ? error : (shortageError(error) ?? unexplained(error))
+    if (this.lines.take()) {
+      const suppressed = this.lines.takeRefused()
+      const fields = { plugin, version, error: messageOf(error), detail: failure.message, suppressed }
+      this.log.error(fields, 'the host could not launch a process')
+    }
+    return failure
+  }
+}
+
+function unexplained(error: unknown): BulkheadError {
+  const cause = codeOf(error) ?? 'it was not ready to be given the plugin'
+  const detail = `The host could not launch a process (${cause}). Try again shortly; the operator's log says more.`
+  return new BulkheadError('OVERLOADED', detail, { retryAfterSeconds: 1 })
 }

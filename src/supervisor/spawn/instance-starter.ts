@@ -9,6 +9,10 @@ import { Instance } from '../process/instance.js'
 import type { InstanceOwner } from '../process/instance-owner.js'
 import type { ProcessChannel } from '../process/process-channel.js'
 import type { EventSink } from '../report/event-sink.js'
+import { LaunchFailures } from '../report/launch-failure.js'
+import { answersPing } from './answers-ping.js'
+import { shuttingDown } from './cap-refusals.js'
+import type { Place } from './place.js'
 import type { ProcessCap } from './process-cap.js'
 import type { Spawner } from './spawner.js'
 import type { WarmPool } from './warm-pool.js'
@@ -24,18 +28,23 @@ export interface InstanceStarterDeps {
 
 /** Gets a process for a deployment, and keeps track of every process until it is gone. */
 export class InstanceStarter {
+  readonly cap: ProcessCap
   private readonly deps: InstanceStarterDeps
+  private readonly failures: LaunchFailures
   /** Every start, from its first step until its process is gone. */
   private readonly lives = new Set<Promise<void>>()
   private closed = false
 
   constructor(deps: InstanceStarterDeps) {
+    this.cap = deps.cap
     this.deps = deps
+    this.failures = new LaunchFailures(deps.log)
   }
 
-  start(deployment: Deployment, events: EventSink, owner: InstanceOwner): Promise<Instance> {
+  /** Takes over `place`. It rejects only before any of the plugin's code has run, so never for a fault of the plugin's. */
+  start(place: Place, deployment: Deployment, events: EventSink, owner: InstanceOwner): Promise<Instance> {
     return new Promise((resolve, reject) => {
-      const life: Promise<void> = this.live(deployment, events, owner, resolve)
+      const life: Promise<void> = this.live(place, deployment, events, owner, resolve)
         .catch(reject)
         .finally(() => this.lives.delete(life))
       this.lives.add(life)
@@ -45,36 +54,38 @@ export class InstanceStarter {
   /** Kills whatever still runs. */
   async close(): Promise<void> {
     this.closed = true
-    this.deps.cap.abandonAll()
+    this.cap.close()
     await Promise.all(this.lives)
     await this.deps.pool.close()
   }
 
   private async live(
+    place: Place,
     deployment: Deployment,
     events: EventSink,
     owner: InstanceOwner,
     onStarted: (instance: Instance) => void,
   ): Promise<void> {
     const { cap, watchdog, services, log } = this.deps
-    const leave = await cap.admit()
+    await place.granted
     let bundle: BundleLease | undefined
     try {
-      if (this.closed) throw new Error('the host is shutting down')
+      if (this.closed) throw shuttingDown()
       bundle = await deployment.openBundle()
       const channel = await this.channelFor(deployment, bundle?.folder, owner.startsAtLowPriority)
       const instance = new Instance(deployment, channel, events, owner, services)
-      cap.add(instance)
+      place.instance = instance
       watchdog.add(instance)
       onStarted(instance)
       if (this.closed) instance.abandon()
       await channel.child.exited
-      cap.remove(instance)
       watchdog.delete(instance)
-      leave()
+      cap.leave(place)
       await instance.gone.catch((error) => log.error({ error: messageOf(error) }, 'cleaning up a process failed'))
+    } catch (error) {
+      throw this.closed ? shuttingDown() : this.failures.report(deployment, error)
     } finally {
-      leave()
+      cap.leave(place)
       bundle?.release()
     }
   }
@@ -91,11 +102,11 @@ export class InstanceStarter {
     if (blank) {
       try {
         if (bundleDir) await linkBundle(bundleDir, blank.child.home.appDir)
-        return blank
+        if (await answersPing(blank)) return blank
       } catch {
         // Not every file system has hard links.
-        pool.discard(blank)
       }
+      pool.discard(blank)
     }
     return spawner.launch(profile, lowPriority ? 'low-priority' : 'awaited', bundleDir)
   }

@@ -1,5 +1,6 @@
 import { availableParallelism } from 'node:os'
 import { setImmediate } from 'node:timers/promises'
+import { CAN_MEASURE } from '../../sandbox/measure/usage.js'
 import { setLowPriority } from '../../sandbox/process/priority.js'
 import type { Profile } from '../../sandbox/profile.js'
 import type { Sandbox } from '../../sandbox/sandbox.js'
@@ -46,7 +47,10 @@ export class Spawner {
       }
       const channel = await ProcessChannel.open(child, { lowPriority, throttle })
       throttle(false)
-      return channel
+      if (channel.baselineBytes > 0 || !CAN_MEASURE) return channel
+      // Without that figure, the memory of Node itself would count against the plugin.
+      await channel.destroy()
+      throw new Error('the memory of the empty process could not be read from /proc')
     } finally {
       release()
     }
