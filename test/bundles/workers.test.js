@@ -1,4 +1,5 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel'
+import { once } from 'node:events'
 import { readFileSync, statSync, truncateSync } from 'node:fs'
 import { getPriority } from 'node:os'
 import { join } from 'node:path'
@@ -46,7 +47,7 @@ test('workers are few, reused and niced', async () => {
 test('an idle worker ends, and the next task starts another', async () => {
   const pool = poolOf({ idleMs: 1 })
   await pool.run(task())
-  await workers()[0]
+  await once(workers()[0], 'exit')
   expect((await pool.run(task())).entry).toBe('index.js')
   expect(workers()).toHaveLength(2)
 })
@@ -92,7 +93,7 @@ test('closing ends the workers and refuses every task', async () => {
 test('a worker exits when its host goes away', async () => {
   await poolOf().run(task())
   workers()[0].disconnect()
-  expect((await workers()[0]).exitCode).toBe(0)
+  expect(await once(workers()[0], 'exit')).toEqual([0, null])
 })
 
 test('an idle worker does not keep its host alive', async () => {
