@@ -28,6 +28,8 @@ export function buildGateway(deps: GatewayDeps, { fastLane }: { fastLane: boolea
         if (!forwarder.handle(request, response)) route(request, response)
       }
       const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS, IncomingMessage: GatewayRequest }, serve)
+      // A caller that has closed only its sending side still gets its answer.
+      Object.assign(server, { httpAllowHalfOpen: true })
       server.on('upgrade', (request, socket, early) => {
         const response = responseOn(request, socket as Socket, early)
         if (response) serve(request, response)

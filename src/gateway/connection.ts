@@ -5,16 +5,18 @@ let lastId = 0
 
 export interface InFlight {
   readonly settled: boolean
-  cancel(): void
+  /** TCP does not tell a caller that has closed its socket from one that has closed only its sending side. */
+  hangUp(caller: 'half-closed' | 'gone'): void
 }
 
-/** One caller's socket. A single listener on it cancels whatever it has in flight, pipelined requests included. */
+/** One caller's socket. It tells whatever it has in flight of a hang-up, pipelined requests included. */
 export class Connection {
   readonly id = ++lastId
   readonly address: string
   /** Whether the peer is a trusted proxy, once that has been asked. */
   trusted: boolean | undefined
-  private exchanges: InFlight[] = []
+  private readonly socket: Socket
+  private readonly exchanges: InFlight[] = []
 
   static of(socket: Socket): Connection {
     return connections.get(socket) ?? new Connection(socket)
@@ -23,9 +25,10 @@ export class Connection {
   private constructor(socket: Socket) {
     this.address = socket.remoteAddress?.replace(/^::ffff:(?=\d+\.)/, '') ?? ''
     connections.set(socket, this)
-    socket.once('close', () => {
-      for (const exchange of this.exchanges) exchange.cancel()
-    })
+    this.socket = socket
+    // Ahead of Node's server, which throws away what is unread of each request.
+    socket.prependOnceListener('end', () => this.tell('half-closed'))
+    socket.prependOnceListener('close', () => this.tell('gone'))
   }
 
   get busy(): boolean {
@@ -35,5 +38,11 @@ export class Connection {
   add(exchange: InFlight): void {
     while (this.exchanges[0]?.settled) this.exchanges.shift()
     this.exchanges.push(exchange)
+    // The request had been waiting behind another. Its body is parsed within this turn.
+    if (this.socket.readableEnded) setImmediate(() => exchange.hangUp(this.socket.destroyed ? 'gone' : 'half-closed'))
+  }
+
+  private tell(caller: 'half-closed' | 'gone'): void {
+    for (const exchange of this.exchanges) exchange.hangUp(caller)
   }
 }

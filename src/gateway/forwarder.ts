@@ -97,7 +97,8 @@ export class Forwarder {
   }
 
   private admit({ request, address }: PluginRequest, target: Target = address): Deployment {
-    return this.deps.invoker.admitRequest(target, request.headers.authorization)
+    const { headers } = request
+    return this.deps.invoker.admitRequest(target, headers.authorization, Number(headers['content-length'] ?? 0))
   }
 
   private async tryStatic(

@@ -7,6 +7,8 @@ import { endWithCopy } from './body-buffers.js'
 import { parseResponseHead, type ResponseHead } from './response-head.js'
 import type { ResponseSink } from './response-sink.js'
 
+const PROBE_AFTER_MS = [20, 1000]
+
 export interface Destination {
   version: string
   /** The part of the caller's path that the plugin does not see. */
@@ -48,6 +50,7 @@ export class HttpExchange extends Exchange {
     this.writeHead(head, head.contentLength)
     this.response.flushHeaders()
     if (this.hasBody(head)) this.bytesLeft = head.contentLength
+    if (this.caller === 'half-closed') probe(this.response)
     return head.status
   }
 
@@ -70,6 +73,10 @@ export class HttpExchange extends Exchange {
     else sendProblem(this.response, error, this.summary.id, this.destination.version)
   }
 
+  protected override onDropped(): void {
+    this.response.destroy()
+  }
+
   protected ownHeaders(): string[] {
     return ['Bulkhead-Version', this.destination.version, 'X-Request-Id', this.summary.id]
   }
@@ -83,6 +90,11 @@ export class HttpExchange extends Exchange {
     if (contentLength !== undefined && head.status !== 204) headers.push('Content-Length', String(contentLength))
     this.response.writeHead(head.status, head.statusText || undefined, headers)
   }
+}
+
+/** A caller that has closed its socket for good resets the connection at the first bytes, which only a later write shows. */
+function probe({ socket }: ResponseSink): void {
+  for (const ms of PROBE_AFTER_MS) setTimeout(() => socket?.writable && socket.write(''), ms).unref()
 }
 
 export function sendProblem(response: ResponseSink, error: BulkheadError, requestId: string, version?: string): void {

@@ -35,7 +35,8 @@ export class StaticReply implements InFlight {
     this.requestId = requestId
   }
 
-  cancel(): void {
+  hangUp(caller: 'half-closed' | 'gone'): void {
+    if (caller !== 'gone') return
     this.settled = true
     this.body?.destroy()
   }

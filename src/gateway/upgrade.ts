@@ -69,6 +69,11 @@ export class UpgradeExchange extends HttpExchange {
     else super.onEnd()
   }
 
+  /** After the handshake, the end of the caller's side is the end of the body, which the plugin reads. */
+  override hangUp(caller: 'half-closed' | 'gone'): void {
+    if (caller === 'gone') this.cancel()
+  }
+
   protected override onFailure(error: BulkheadError): void {
     if (this.socket) this.socket.destroy()
     else super.onFailure(error)

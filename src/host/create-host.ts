@@ -51,9 +51,10 @@ async function start(settings: Settings, onClose: OnClose): Promise<Omit<Host, '
   const admin = buildAdmin({ ...deps, closing: closing.signal, hostInfo })
   onClose(() => {
     closing.abort()
+    const cutRequests = (): void => deps.supervisor.cutRequests()
     return Promise.all([
-      drain(gateway.server, DRAIN_MS, settings.databaseUrl ? IDLE_GRACE_MS : 0),
-      drain(admin.server, DRAIN_MS),
+      drain(gateway.server, DRAIN_MS, settings.databaseUrl ? IDLE_GRACE_MS : 0, cutRequests),
+      drain(admin.server, DRAIN_MS, 0, cutRequests),
     ])
   })
   deps.network.protect(gateway.server, admin.server)

@@ -32,13 +32,15 @@ export async function listen(app: FastifyInstance, host: string, port: number, f
 /**
  * Accepts no more connections, and gives those that are busy `graceMs` to finish. An idle one is kept for `idleGraceMs`:
  * a load balancer may be sending on it just now, and that request is answered, with `Connection: close`.
+ * `onDeadline` is the last chance to answer those that are still busy.
  */
-export async function drain(server: Server, graceMs: number, idleGraceMs = 0): Promise<void> {
+export async function drain(server: Server, graceMs: number, idleGraceMs = 0, onDeadline?: () => void): Promise<void> {
   if (!server.listening) return
   await acceptQueued(server)
   const idleFrom = performance.now() + idleGraceMs
   const sweep = setInterval(() => performance.now() >= idleFrom && server.closeIdleConnections(), 25)
   const deadline = setTimeout(() => {
+    onDeadline?.()
     for (const socket of openSockets.get(server) ?? []) socket.destroy()
   }, graceMs)
   // The HTTP server's own `close` would drop idle connections at once.

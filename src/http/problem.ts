@@ -8,6 +8,7 @@ export function problemHeaders(error: BulkheadError): OutgoingHttpHeaders {
   const headers: OutgoingHttpHeaders = { 'Content-Type': 'application/problem+json', 'Bulkhead-Error': error.code }
   if (error.extras.retryAfterSeconds) headers['Retry-After'] = error.extras.retryAfterSeconds
   if (error.status === 401) headers['WWW-Authenticate'] = 'Bearer'
+  if (error.status === 408) headers.Connection = 'close'
   return headers
 }
 

@@ -26,6 +26,8 @@ export const Frame = {
   RequestWithBody: 0xa5,
   /** A request head; after a 101 answer, `Data` carries the raw connection. */
   Upgrade: 0xa6,
+  /** The caller has hung up, and the exchange goes on. The payload is 1 if the caller may well be reading still. */
+  HangUp: 0x9f,
   /** An exchange with no head, whose body is a `CallOrder`. */
   Call: 0xa7,
   /** The `HostCallResult` of the `HostCall` with the same id. */
@@ -58,10 +60,13 @@ export const Frame = {
   FatalError: 0xb5,
   /** A `HostCall`, for something that only the host can do. */
   HostCall: 0xb6,
+  /** Work that outlives its request has begun. The id is the request's, and the payload a `JobKind`. */
+  JobStarted: 0xb7,
+  JobEnded: 0xb8,
 } as const
 
 export type FrameType = (typeof Frame)[keyof typeof Frame]
 
 export function isFrameType(byte: number): byte is FrameType {
-  return byte >= Frame.Load && byte <= Frame.HostCall
+  return byte >= Frame.HangUp && byte <= Frame.JobEnded
 }

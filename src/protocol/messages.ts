@@ -14,6 +14,7 @@ export interface LoadOrder {
   /** False for a bundle that has only static files. */
   needsHandler: boolean
   memoryMb: number
+  timeoutMs: number
   traceExceptions: boolean
   /** Present when the plugin has a network grant. */
   net?: { extraCa?: string }
@@ -71,8 +72,9 @@ export const RequestField = {
   Headers: 8,
 } as const
 
-/** The marker file holds the id of the last request started, then the id of the one whose code is running, or 0. */
-export const MARKER_BYTES = 8
+/** Work that no caller waits for: `waitUntil` promises, the handler of a cancelled request, and the clean-up at a stop. */
+export const JobKind = { WaitUntil: 0, Handler: 1, CleanUp: 2 } as const
+export type JobKind = (typeof JobKind)[keyof typeof JobKind]
 
 /** A line of output that starts with one of these has that level instead of its stream's. */
 export const LEVEL_PREFIX = { debug: '\u0001', warn: '\u0002' } as const

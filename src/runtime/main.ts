@@ -3,12 +3,12 @@ import { FrameDecoder, parseJson, parseNumber } from '../protocol/decoder.js'
 import { Frame, type FrameType, PROTOCOL_VERSION } from '../protocol/frames.js'
 import type { HostCallResult } from '../protocol/host-call.js'
 import type { LoadOrder, SelfUsage } from '../protocol/messages.js'
-import { disposeAllObjects } from './calls/objects.js'
 import { readChannel, socket, streams, writer } from './channel.js'
 import { exitQuietly, reportFatalErrors } from './errors/fatal-error.js'
 import { describeThrown } from './errors/thrown.js'
 import { installStandIns } from './fetch/globals.js'
-import { collectGarbage } from './garbage-collection.js'
+import { collectForHost, collectIfOverLimit } from './garbage-collection.js'
+import { stopGracefully } from './graceful-stop.js'
 import { onHostCallResult } from './host-calls/call-host.js'
 import { loadPlugin, type Plugin } from './load/load-plugin.js'
 import { warmUp } from './load/warm-up.js'
@@ -18,8 +18,7 @@ import { installOutput } from './output.js'
 import { runInOwnContext } from './requests/async-context.js'
 import { Exchange } from './requests/exchange.js'
 import { follow } from './requests/marker.js'
-import { endBatch, schedule } from './requests/scheduler.js'
-import { backgroundSettled, reportThrown } from './requests/wait-until.js'
+import { endBatch, inOwnStretch, schedule } from './requests/scheduler.js'
 
 let plugin: Plugin | undefined
 
@@ -68,8 +67,13 @@ function onOtherFrame(type: FrameType, id: number, data: Buffer, start: number, 
     case Frame.Cancel:
       streams.get(id)?.onCancel()
       break
+    case Frame.HangUp: {
+      const exchange = streams.get(id)
+      if (exchange instanceof Exchange) exchange.onHangUp(parseNumber(data, start, end) === 1)
+      break
+    }
     case Frame.HostCallResult:
-      onHostCallResult(id, parseJson(data, start, end) as HostCallResult)
+      deliver(id, parseJson(data, start, end) as HostCallResult)
       break
     case Frame.Ping:
       if (id === 0) writer.empty(Frame.Pong, 0)
@@ -77,15 +81,21 @@ function onOtherFrame(type: FrameType, id: number, data: Buffer, start: number, 
       writer.flush()
       break
     case Frame.Collect:
-      collectGarbage()
+      collectForHost()
       break
     case Frame.Load:
       void load(parseJson(data, start, end) as LoadOrder)
       break
     case Frame.Stop:
-      void stop()
+      void stopGracefully(plugin)
       break
   }
+}
+
+/** Results that the host sends together must not run as one stretch. That of a connection stays in order with its data. */
+function deliver(id: number, result: HostCallResult): void {
+  if (streams.has(id)) onHostCallResult(id, result)
+  else inOwnStretch(() => onHostCallResult(id, result))
 }
 
 function serveRequest(exchange: Exchange): void {
@@ -99,23 +109,13 @@ function serveCall(exchange: Exchange): void {
 async function load(order: LoadOrder): Promise<void> {
   try {
     plugin = await loadPlugin(order)
+    collectIfOverLimit()
     follow(true)
     writer.json(Frame.Loaded, 0, plugin.report)
   } catch (error) {
     writer.json(Frame.LoadFailed, 0, describeThrown(error))
   }
   writer.flush()
-}
-
-async function stop(): Promise<void> {
-  await backgroundSettled()
-  await disposeAllObjects()
-  try {
-    await plugin?.stop?.()
-  } catch (error) {
-    reportThrown(error, 0)
-  }
-  exitQuietly(0)
 }
 
 function selfUsage(): SelfUsage {

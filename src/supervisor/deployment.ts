@@ -41,6 +41,7 @@ export function loadOrder(deployment: Deployment, appDir: string, extraCa: strin
     env,
     handler: manifest.handler,
     needsHandler: manifest.main !== undefined,
+    timeoutMs: manifest.limits.timeoutMs,
     memoryMb: manifest.limits.memoryMb,
     traceExceptions: deployment.traceExceptions && !deployment.trial,
     net: deployment.permissions.net.length > 0 ? { extraCa } : undefined,

@@ -27,6 +27,7 @@ import { Spawner } from './spawn/spawner.js'
 import { WarmPool } from './spawn/warm-pool.js'
 
 const SHUTDOWN_GRACE_MS = 5000
+const SHUTTING_DOWN = 'The host is shutting down. Try again.'
 
 export interface SupervisorOptions {
   node: string
@@ -146,9 +147,13 @@ export class Supervisor {
     throw new BulkheadError('LOAD_FAILED', detail, { error, file, line, logs: owner.logs })
   }
 
+  /** For a shutdown that can wait no longer: fails every request, and leaves the processes to `close`. */
+  cutRequests(): void {
+    for (const plugin of this.plugins.values()) plugin.cutRequests(new BulkheadError('PLUGIN_STOPPED', SHUTTING_DOWN))
+  }
+
   async close(): Promise<void> {
-    const why = 'The host is shutting down. Try again.'
-    await Promise.all([...this.plugins.values()].map((plugin) => plugin.unload(SHUTDOWN_GRACE_MS, why)))
+    await Promise.all([...this.plugins.values()].map((plugin) => plugin.unload(SHUTDOWN_GRACE_MS, SHUTTING_DOWN)))
     await this.deps.starter.close()
   }
 

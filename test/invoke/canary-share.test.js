@@ -26,6 +26,11 @@ const post = (target, path, body) => host.api('POST', `/v1/plugins/${target}/${p
 
 test.each([
   ['an anonymous request', 401, (target) => host.invoke(target)],
+  [
+    'too long a body',
+    413,
+    (target) => host.invoke(target, { ...VALID, method: 'POST', body: 'x'.repeat(2 ** 20 + 1) }),
+  ],
   ['a call of a missing export', 404, (target) => post(target, 'call/absent')],
   ['an object of a missing class', 404, (target) => post(target, 'objects', { class: 'Absent' })],
 ])("%s uses up none of a canary's share", async (_, status, refused) => {

@@ -27,14 +27,14 @@ describe('in a host', () => {
     expect([...pids].map((pid) => getPriority(pid))).toEqual([getPriority()])
   })
 
-  test("a spinner's niceness rises by 10, and it still answers", async () => {
+  test("a spinner's niceness rises by 4, and it still answers", async () => {
     const { body: pid } = await host.invoke('spinner')
     expect(getPriority(pid)).toBe(getPriority())
     const spin = async () => {
       expect((await host.invoke('spinner?ms=1000')).body).toBe(pid)
       return getPriority(pid)
     }
-    await expect.poll(spin).toBe(Math.min(19, getPriority() + 10))
+    await expect.poll(spin).toBe(Math.min(19, getPriority() + 4))
   })
 
   test('on a busy host, only a version that was just killed for spinning is paused', async () => {

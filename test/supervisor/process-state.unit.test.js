@@ -2,21 +2,22 @@ import { expect, test } from 'vitest'
 import {
   afterAbandon,
   afterDrain,
+  afterExcusedWait,
   afterExit,
-  afterHostStall,
   afterKillDecision,
   afterLoad,
   afterWorkEnds,
+  isOverdue,
   publicState,
 } from '../../src/supervisor/process/process-state.js'
 
 const BLOCKED = { cause: { reason: 'blocked', limit: 100, observed: 120 } }
 const OPERATOR = { cause: { reason: 'operator' } }
 const STATES = {
-  starting: { phase: 'starting', since: 0 },
+  starting: { phase: 'starting', since: 0, excusedMs: 0 },
   ready: { phase: 'ready' },
   draining: { phase: 'draining', closeStreamsAt: 50, keepsObjects: true },
-  stopping: { phase: 'stopping', since: 0 },
+  stopping: { phase: 'stopping', since: 0, excusedMs: 0 },
   abandoned: { phase: 'abandoned' },
   killed: { phase: 'killed', decision: BLOCKED },
   exited: { phase: 'exited' },
@@ -59,9 +60,10 @@ test('a draining process waits for its requests, and for its objects only if it 
   expect(phaseWith(false, { requests: 0, objects: 1 })).toBe('stopping')
 })
 
-test('a stall of the host is added to the time that a start or a stop may take', () => {
-  expect(afterHostStall(STATES.starting, 300)).toEqual({ phase: 'starting', since: 300 })
-  expect(afterHostStall(STATES.stopping, 300)).toEqual({ phase: 'stopping', since: 300 })
+test.each(['starting', 'stopping'])('a wait is added to the time for %s, up to five times the limit', (phase) => {
+  const overdue = (waitMs, now) => isOverdue(afterExcusedWait(STATES[phase], waitMs), now, 1000)
+  expect([overdue(0, 1000), overdue(300, 1299), overdue(300, 1300)]).toEqual([true, false, true])
+  expect([overdue(4900, 4999), overdue(4900, 5000)]).toEqual([false, true])
 })
 
 test('the status API shows four states', () => {

@@ -72,7 +72,37 @@ test('a caller that hangs up aborts request.signal, and causes no kill', async (
   expect(await kills('hangup')).toEqual([])
 })
 
-test('200 calls that exit right at the deadline get one answer each, and each process one event', async () => {
+test('a loop that times out before blockMs is still named, and quarantined', async () => {
+  await host.deploy('loop', 'export default () => {\n  while (true) {}\n}', {
+    limits: { timeoutMs: 300, blockMs: 600 },
+  })
+  for (let faults = 1; faults <= 5; faults++) {
+    expect((await host.invoke('loop')).body.code).toBe('PLUGIN_TIMEOUT')
+    await expect.poll(() => host.events({ plugin: 'loop', reason: 'blocked' })).toHaveLength(faults)
+  }
+  expect((await kills('loop')).slice(0, 2)).toMatchObject([
+    { reason: 'blocked', file: 'index.js', line: 2, request: { path: '/' } },
+    { reason: 'timeout', message: expect.stringContaining('still running') },
+  ])
+  expect(await host.events({ plugin: 'loop', type: 'quarantine' })).toHaveLength(1)
+})
+
+test.each([
+  ['crash', "throw new Error('later')"],
+  ['memory', 'globalThis.kept = Array.from({ length: 100 }, () => Buffer.alloc(1 << 20, 1))'],
+])('a %s after a timeout in the same process has its own event', async (reason, code) => {
+  const source = `export default (request, env, ctx) => new Promise(() => {
+    ctx.waitUntil(new Promise(() => request.signal.addEventListener('abort', () => setTimeout(() => { ${code} }))))
+  })`
+  await host.deploy(reason, source, { limits: { timeoutMs: 200, memoryMb: 32 } })
+  const { body } = await host.invoke(reason)
+  await expect.poll(() => kills(reason)).toHaveLength(2)
+  const [later, timeout] = await kills(reason)
+  expect(timeout).toMatchObject({ id: body.eventId, reason: 'timeout' })
+  expect(later).toMatchObject({ reason, pid: timeout.pid })
+})
+
+test('200 calls that exit right at the deadline get one answer each, and no process two events of a kind', async () => {
   await host.deploy('edge', SOURCE, { limits: { timeoutMs: 150 } })
   const answers = []
   for (let round = 0; round < 10; round++) {
@@ -86,7 +116,8 @@ test('200 calls that exit right at the deadline get one answer each, and each pr
   await host.api('POST', '/v1/plugins/edge/stop')
   const events = await kills('edge')
   const pids = new Set((await host.logLines('edge')).map(({ pid }) => pid))
-  expect(events.map(({ pid }) => pid).sort()).toEqual([...pids].sort())
+  expect(new Set(events.map(({ pid }) => pid))).toEqual(pids)
+  expect(new Set(events.map(({ pid, reason }) => `${pid} ${reason}`)).size).toBe(events.length)
   expect(events.map(({ id }) => id)).toEqual(expect.arrayContaining(answers.map(({ body }) => body.eventId)))
   expect(await host.status('edge')).toMatchObject({ instances: [], counters: { kills: events.length, errors: 200 } })
   await host.api('POST', '/v1/plugins/edge/start')

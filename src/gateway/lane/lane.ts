@@ -62,6 +62,7 @@ export class Lane implements ResponseListener {
     this.idleSweeps = 0
     if (this.closing) this.socket.destroySoon()
     else if (this.unreadBytes > 0) this.handOver()
+    else if (this.socket.readableEnded) this.socket.destroySoon()
   }
 
   private readonly onData = (chunk: Buffer): void => {
@@ -79,8 +80,7 @@ export class Lane implements ResponseListener {
   }
 
   private readonly onEnd = (): void => {
-    if (this.answering) this.socket.destroy()
-    else this.socket.destroySoon()
+    if (!this.answering) this.socket.destroySoon()
   }
 
   private advance(chunk: Buffer): boolean {
@@ -115,10 +115,14 @@ export class Lane implements ResponseListener {
     if (socket.destroyed) return
     this.stopReading()
     socket.off('end', this.onEnd).pause()
-    socket.unshift(Buffer.concat(this.unread))
+    const unread = Buffer.concat(this.unread)
+    const ended = socket.readableEnded
     this.unread = []
+    if (!ended) socket.unshift(unread)
     this.host.handOver(socket)
     socket.resume()
+    // A stream that has ended takes nothing back, so the server is told directly of the requests that came before the end.
+    if (ended) setImmediate(() => socket.emit('data', unread) && socket.emit('end'))
   }
 }
 

@@ -24,6 +24,7 @@ function replyPlain(exchange: Exchange, response: unknown, method: string): bool
   const plain = LazyResponse.plain(response)
   if (plain === undefined) return false
   const [head, body] = plain
+  exchange.noteHandled()
   if (typeof body === 'string' || body instanceof Uint8Array) exchange.reply(head, body)
   else sendStream(exchange, head, body, method).catch((error: unknown) => exchange.fail(error))
   return true
@@ -32,6 +33,7 @@ function replyPlain(exchange: Exchange, response: unknown, method: string): bool
 async function replyLater(exchange: Exchange, result: unknown, method: string): Promise<void> {
   try {
     const response = await result
+    exchange.noteHandled()
     if (replyPlain(exchange, response, method)) return
     if (!isResponse(response)) {
       throw new TypeError(

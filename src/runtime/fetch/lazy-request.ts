@@ -58,7 +58,7 @@ export class LazyRequest {
       const controller = new AbortController()
       this.#signal = controller.signal
       // Through `this`, which keeps the native request alive: it follows its signal only while it is reachable.
-      this.#exchange.whenAborted(() => this.#signal && controller.abort())
+      this.#exchange.whenCallerLeaves(() => this.#signal && controller.abort())
     }
     return this.#signal
   }

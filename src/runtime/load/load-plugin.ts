@@ -5,16 +5,14 @@ import { callHandler } from '../calls/handler.js'
 import { rethrowLocated } from '../errors/thrown.js'
 import { traceExceptions } from '../errors/trace-exceptions.js'
 import { limitGarbage } from '../garbage-collection.js'
-import { awaitsHost } from '../host-calls/call-host.js'
 import { kv } from '../host-calls/kv.js'
 import { tunnelTls } from '../net/tls.js'
 import { isNodeStyle, serverHandler } from '../node/handler.js'
 import { listeningServer, runAsMainIfServer } from '../node/listen.js'
-import type { Handler } from '../requests/exchange.js'
+import { type Handler, setRequestTimeout } from '../requests/exchange.js'
+import { whileWorking } from './idle.js'
 import { detectShape, type Namespace, type Shape } from './shapes.js'
 
-/** The channel and the output, and the immediate in which the runtime looks and flushes. */
-const IDLE_KINDS = ['PipeWrap', 'Immediate']
 const NO_HANDLER =
   'The entry file exports no handler or function, and starts no HTTP server. Add `export default { fetch }`, export an app, or call `listen`.'
 
@@ -26,6 +24,7 @@ export interface Plugin extends Shape {
 export async function loadPlugin(order: LoadOrder): Promise<Plugin> {
   process.chdir(order.appDir)
   limitGarbage(order.memoryMb)
+  setRequestTimeout(order.timeoutMs)
   if (order.net) tunnelTls(order.net.extraCa)
   // The host's setting for this process alone, which took effect at its start.
   delete process.env.GLIBC_TUNABLES
@@ -45,7 +44,8 @@ export async function loadPlugin(order: LoadOrder): Promise<Plugin> {
   let shape = await detectShape(namespace, order.handler)
   const exports = findExports(namespace)
   if (shape.handler === undefined && order.needsHandler && exports.size === 0) {
-    await listeningOrDone()
+    // A script may listen only after some work of its own.
+    await whileWorking(listeningServer)
     shape = await detectShape(namespace, order.handler)
     if (shape.handler === undefined) throw new Error(NO_HANDLER)
   }
@@ -64,13 +64,4 @@ function lateHandler(): Handler {
     if (handler) handler(exchange)
     else exchange.fail({ name: NO_HTTP_HANDLER, message: '' })
   }
-}
-
-/** A script may listen only after some work of its own. Waits for that, or until it has nothing left to do. */
-async function listeningOrDone(): Promise<void> {
-  do await new Promise((resolve) => setTimeout(() => setImmediate(resolve), 5))
-  while (
-    !listeningServer() &&
-    (awaitsHost() || process.getActiveResourcesInfo().some((kind) => !IDLE_KINDS.includes(kind)))
-  )
 }

@@ -12,6 +12,8 @@ export interface Shape {
   handler?: Handler
   start?: (env: NodeJS.ProcessEnv) => unknown
   stop?: () => unknown
+  /** The framework's own clean-up. It comes after the app's SIGTERM listeners, which may need what it closes. */
+  close?: () => unknown
 }
 
 const COMMENT = /\/\/.*|\/\*[\s\S]*?\*\//g
@@ -45,7 +47,7 @@ async function appShape(app: Namespace | undefined, kind: LoadOrder['handler']):
   // Fastify
   if (isHttpServer(app.server) && typeof app.inject === 'function') {
     await method<() => unknown>(app, 'ready')?.()
-    return { handler: serverHandler(app.server), stop: method(app, 'close') }
+    return { handler: serverHandler(app.server), close: method(app, 'close') }
   }
   // Koa
   const callback = Array.isArray(app.middleware) ? method<() => RequestListener>(app, 'callback') : undefined

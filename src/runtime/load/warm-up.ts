@@ -12,5 +12,5 @@ export async function warmUp(): Promise<void> {
   const rehearsal = new Exchange(Frame.Request, 0, 'GET\n/\n\n\n\nlocalhost\nhttp\n0\nHost\nlocalhost', handler)
   // Cancelled first, so that its answer goes nowhere.
   rehearsal.onCancel()
-  rehearsal.run()
+  rehearsal.run(performance.now())
 }

@@ -1,3 +1,4 @@
+import type { ServerResponse } from 'node:http'
 import { Duplex } from 'node:stream'
 import { WINDOW_BYTES } from '../../protocol/flow.js'
 import { clearStores } from '../requests/async-context.js'
@@ -7,6 +8,9 @@ import type { RequestHead } from '../requests/request-head.js'
 import { ResponseReader } from './response-reader.js'
 
 type Done = (error?: Error | null) => void
+
+/** How long a caller that hung up with its request is taken to be waiting for the answer. */
+const HALF_CLOSE_MS = 2000
 
 export const PRETEND_ADDRESS = { address: '127.0.0.1', family: 'IPv4', port: 80 }
 
@@ -18,6 +22,8 @@ export class VirtualSocket extends Duplex {
   exchange: Exchange | undefined
   /** Node's parser calls the app on one async resource for as long as the connection lasts. */
   parserResource: object | undefined
+  /** Node's server puts the current response here. */
+  declare _httpMessage: ServerResponse | null | undefined
   readonly remoteAddress: string
   readonly remotePort = 0
   readonly localAddress = PRETEND_ADDRESS.address
@@ -59,7 +65,7 @@ export class VirtualSocket extends Duplex {
     if (this.feeding === 'upgrade') text += 'Connection: Upgrade\r\nUpgrade: websocket\r\n'
     this.exchange = exchange
     this.reader = new ResponseReader(exchange, head.method === 'HEAD')
-    exchange.onAbort = (): void => void this.destroy()
+    exchange.onCallerLeft = (): void => this.onCallerLeft(exchange)
     if (this.feeding) exchange.onReadable = (): void => this.feed()
     this.armTimer()
     this.wantsMore = this.push(Buffer.from(`${text}\r\n`, 'latin1'))
@@ -72,7 +78,7 @@ export class VirtualSocket extends Duplex {
     this.feed()
     const clean = this.feeding === undefined && this.readableLength === 0
     // A response that is still draining holds nothing of the socket's.
-    if (this.exchange) this.exchange.onAbort = this.exchange.onReadable = undefined
+    if (this.exchange) this.exchange.onCallerLeft = this.exchange.onReadable = undefined
     this.exchange = this.reader = undefined
     this.armTimer()
     if (clean && this.parserResource) clearStores(this.parserResource)
@@ -156,6 +162,21 @@ export class VirtualSocket extends Duplex {
     return this
   }
 
+  private onCallerLeft(exchange: Exchange): void {
+    if (!exchange.callerMayListen) this.hangUp(exchange)
+    else setTimeout(() => !exchange.handled && this.hangUp(exchange), HALF_CLOSE_MS).unref()
+  }
+
+  /** The app sees its socket close. It is still at work on the request until it ends the response that nobody will get. */
+  private hangUp(exchange: Exchange): void {
+    if (this.exchange !== exchange || this.destroyed) return
+    const response = this._httpMessage
+    if (!response || response.headersSent) exchange.giveUp()
+    else afterEnd(response, () => exchange.giveUp())
+    this.reader = undefined
+    this.destroy()
+  }
+
   /** The reader copies what it is given, so a large write reaches it only as fast as the caller reads. */
   private passOn(pieces: Buffer[], done: Done): void {
     const { exchange, reader } = this
@@ -195,6 +216,15 @@ export class VirtualSocket extends Duplex {
         this.wantsMore = this.push(feeding === 'chunked' ? asChunk(chunk) : chunk)
       }
     }
+  }
+}
+
+/** Node emits no `finish` for a response whose socket has closed. */
+function afterEnd(response: ServerResponse, listener: () => void): void {
+  const end = response.end as (...args: unknown[]) => ServerResponse
+  response.end = (...args: unknown[]): ServerResponse => {
+    listener()
+    return end.apply(response, args)
   }
 }
 

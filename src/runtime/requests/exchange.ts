@@ -1,15 +1,28 @@
 import type { AsyncResource } from 'node:async_hooks'
 import { Inflow, Outflow, type StreamPeer, WINDOW_BYTES } from '../../protocol/flow.js'
 import { Frame, type FrameType } from '../../protocol/frames.js'
+import { JobKind } from '../../protocol/messages.js'
 import { streams, writer } from '../channel.js'
 import { describeThrown } from '../errors/thrown.js'
-import { noteStreamed } from '../garbage-collection.js'
+import { collectIfOverLimit, noteStreamed } from '../garbage-collection.js'
 import { newContext } from './async-context.js'
+import { startJob } from './jobs.js'
 import { runAs } from './marker.js'
+import { afterAnswer } from './scheduler.js'
 
 export type Handler = (exchange: Exchange) => void
 
 const MAX_HEAD_BYTES = 64 * 1024
+/** A request that took longer may have built something big, which the host must know before it passes the answer on. */
+const SLOW_REQUEST_MS = 4
+
+const now = performance.now.bind(performance)
+let timeoutMs = 0
+
+/** A graceful stop waits this long from its start for the handler of a cancelled request. */
+export function setRequestTimeout(ms: number): void {
+  timeoutMs = ms
+}
 
 /** One request from the host and its response, as the plugin's process sees them. */
 export class Exchange implements StreamPeer {
@@ -21,8 +34,16 @@ export class Exchange implements StreamPeer {
   /** Answered in full, failed or cancelled: nothing more goes out. */
   closed = false
   cancelled = false
-  /** Called when the caller goes away. */
+  /** The caller has hung up. Unless the exchange is also `cancelled`, an answer may still reach it. */
+  callerLeft = false
+  /** The hang-up came with the request, as it does from a caller that closes only its sending side. */
+  callerMayListen = false
+  /** The handler has given its response, or has begun to. */
+  handled = false
+  /** Called when the exchange is cancelled. */
   onAbort: (() => void) | undefined
+  /** Called at a hang-up, and when the exchange is cancelled. */
+  onCallerLeft: (() => void) | undefined
   /** Called when `take` has something new to give, and when the exchange closes. */
   onReadable: (() => void) | undefined
   /** Called when a `write` that gave false has gone out, and when the exchange closes. */
@@ -35,6 +56,9 @@ export class Exchange implements StreamPeer {
   private inflow: Inflow | undefined
   private outflow: Outflow | undefined
   private ending = false
+  private startedAt = 0
+  /** Set while the handler of a cancelled exchange is still at work. */
+  private endJob: (() => void) | undefined
 
   constructor(type: FrameType, id: number, head: string, handler: Handler) {
     this.id = id
@@ -46,7 +70,8 @@ export class Exchange implements StreamPeer {
     streams.set(id, this)
   }
 
-  run(): void {
+  run(time: number): void {
+    this.startedAt = time
     try {
       this.context = newContext()
       this.context.runInAsyncScope(this.handler, undefined, this)
@@ -55,7 +80,7 @@ export class Exchange implements StreamPeer {
     }
   }
 
-  /** Adds to `onAbort`; calls `listener` at once if the caller has already gone. */
+  /** Adds to `onAbort`; calls `listener` at once if the exchange is cancelled already. */
   whenAborted(listener: () => void): void {
     const earlier = this.onAbort
     this.onAbort = (): void => {
@@ -63,6 +88,30 @@ export class Exchange implements StreamPeer {
       listener()
     }
     if (this.cancelled) listener()
+  }
+
+  /** Adds to `onCallerLeft`; calls `listener` at once if the caller has left already. */
+  whenCallerLeaves(listener: () => void): void {
+    const earlier = this.onCallerLeft
+    this.onCallerLeft = (): void => {
+      earlier?.()
+      listener()
+    }
+    if (this.callerLeft) listener()
+  }
+
+  noteHandled(): void {
+    this.handled = true
+    this.endJob?.()
+    this.endJob = undefined
+  }
+
+  /** Ends, with no answer, an exchange whose caller has left. */
+  giveUp(): void {
+    this.noteHandled()
+    if (this.closed) return
+    writer.empty(Frame.Cancel, this.id)
+    this.close()
   }
 
   /** The next chunk of the request body; null at its end; undefined when none is here yet. */
@@ -86,10 +135,13 @@ export class Exchange implements StreamPeer {
 
   /** Sends a response whose body is all at hand. */
   reply(head: string, body: string | Uint8Array): void {
+    this.noteHandled()
     if (this.closed) return
     const bytes = typeof body === 'string' ? Buffer.byteLength(body) : body.length
     if (bytes <= WINDOW_BYTES) {
+      const time = this.beforeAnswer()
       writer.response(this.id, checked(head), body, bytes)
+      afterAnswer(time)
       this.close()
       return
     }
@@ -99,8 +151,11 @@ export class Exchange implements StreamPeer {
   }
 
   open(head: string): void {
+    this.noteHandled()
     if (this.closed) return
+    const time = this.beforeAnswer()
     writer.latin1(Frame.Head, this.id, checked(head))
+    afterAnswer(time)
     this.outflow = new Outflow(writer, this.id, () => (this.ending ? this.close() : this.onDrain?.()))
   }
 
@@ -118,8 +173,11 @@ export class Exchange implements StreamPeer {
   }
 
   fail(error: unknown): void {
+    this.noteHandled()
     if (this.closed) return
+    const time = this.beforeAnswer()
     writer.json(Frame.Failed, this.id, describeThrown(error))
+    afterAnswer(time)
     this.close()
   }
 
@@ -141,9 +199,31 @@ export class Exchange implements StreamPeer {
   }
 
   onCancel(): void {
-    this.cancelled = true
+    if (this.context && !this.handled) {
+      this.endJob = startJob(JobKind.Handler, this.id, this.startedAt + timeoutMs - now())
+    }
+    this.cancelled = this.callerLeft = true
+    this.callerMayListen = false
     this.close()
+    this.notify(this.onCallerLeft)
     this.notify(this.onAbort)
+  }
+
+  /** The handler hears of it in a later immediate than the one that starts it. */
+  onHangUp(mayListen: boolean): void {
+    const started = this.context !== undefined
+    setImmediate(() => {
+      if (this.closed) return
+      this.callerLeft = true
+      this.callerMayListen = mayListen || !started
+      this.notify(this.onCallerLeft)
+    })
+  }
+
+  private beforeAnswer(): number {
+    const time = now()
+    if (time - this.startedAt > SLOW_REQUEST_MS) collectIfOverLimit()
+    return time
   }
 
   private notify(listener: (() => void) | undefined): void {

@@ -1,29 +1,52 @@
-// Keeps the marker file up to date. After a kill it is all that the host has to tell which requests had started,
-// and which one was to blame.
+// Keeps the marker file up to date. It is all that the host has to tell which requests had started, which one is
+// running, and whether a held event loop is in one stretch of code or in many short ones.
 import { createHook, executionAsyncResource } from 'node:async_hooks'
 import { writeSync } from 'node:fs'
 import { MARKER_FD } from '../../protocol/frames.js'
-import { MARKER_BYTES } from '../../protocol/messages.js'
+import { MARKER_BYTES, MARKER_FIELDS, MarkerField } from '../../protocol/marker.js'
+import { sampleStack } from './stack-sample.js'
+import { Turns } from './turns.js'
 
 /** Following requests across callbacks slows every promise, so it is given up above this rate. */
 const MAX_FOLLOWED_PER_SECOND = 1000
+/** Stretches that follow each other more closely than this are written as one. */
+const MIN_STRETCH_MS = 2
+/** A prime, so that in a loop the samples do not all fall on the same step. */
+const RESOURCES_PER_SAMPLE = 1021
+/** Only the event loop calls these back. A promise, a tick or a parser can be called back within a loop of the plugin's. */
+const CALLED_BY_THE_LOOP =
+  /^(Timeout|Immediate|FSREQ\w+|FILEHANDLE\w*|ZLIB|PIPEWRAP|PROCESSWRAP|MESSAGEPORT|WORKER|(?!HTTP)[A-Z0-9]+REQUEST)$/
 
 const EXCHANGE_ID = Symbol('exchangeId')
-type Tagged = { [EXCHANGE_ID]?: number }
+const BEGINS_STRETCH = Symbol('beginsStretch')
+type Tagged = { [EXCHANGE_ID]?: number; [BEGINS_STRETCH]?: boolean }
 
-const marker = new Uint32Array(MARKER_BYTES / 4)
+const now = performance.now.bind(performance)
+const marker = new Uint32Array(MARKER_FIELDS)
+const turns = new Turns()
 let current = 0
+let stretch = 0
+let stretchBeganAt = 0
+let collections = 0
+let resources = 0
 let pinned = false
 let following = false
 let windowStartedAt = 0
 let windowRequests = 0
 
 const hook = createHook({
-  init(_id: number, _type: string, _trigger: number, resource: Tagged): void {
+  init(_id: number, type: string, _trigger: number, resource: Tagged): void {
     resource[EXCHANGE_ID] = current
+    if (type !== 'PROMISE' && CALLED_BY_THE_LOOP.test(type)) resource[BEGINS_STRETCH] = true
+    if (++resources < RESOURCES_PER_SAMPLE) return
+    resources = 0
+    sampleStack(stretch, stretchBeganAt, current)
   },
   before(): void {
-    if (!pinned) markRunning(exchangeIdOf(executionAsyncResource()))
+    if (pinned) return
+    const resource: Tagged = executionAsyncResource()
+    if (resource[BEGINS_STRETCH]) markNewStretch(now(), exchangeIdOf(resource))
+    else markRunning(exchangeIdOf(resource))
   },
 })
 
@@ -36,15 +59,24 @@ export function exchangeIdOf(resource: object): number {
 }
 
 /** Call before any of the request's code runs. Requests start in the order of their ids. */
-export function markStarted(id: number, now: number): void {
-  if (now - windowStartedAt > 1000) {
-    follow(windowRequests * 1000 < MAX_FOLLOWED_PER_SECOND * (now - windowStartedAt))
-    windowStartedAt = now
+export function markStarted(id: number, time: number): void {
+  if (time - windowStartedAt > 1000) {
+    follow(windowRequests * 1000 < MAX_FOLLOWED_PER_SECOND * (time - windowStartedAt))
+    windowStartedAt = time
     windowRequests = 0
   }
   if (++windowRequests === MAX_FOLLOWED_PER_SECOND) follow(false)
-  marker[0] = id
-  markRunning(id)
+  marker[MarkerField.LastStarted] = id
+  markNewStretch(time, id)
+}
+
+/** Call when the code that has held the event loop until now has certainly let go of it, or has answered its request. */
+export function markNewStretch(time: number, id = current): void {
+  turns.reset(time)
+  if (id === current && time - stretchBeganAt < MIN_STRETCH_MS) return
+  countStretch(time)
+  current = marker[MarkerField.Running] = id
+  write()
 }
 
 /** Runs `work` on behalf of a request, whoever made the objects that it calls back through. */
@@ -61,8 +93,26 @@ export function runAs(id: number, work: () => void): void {
 
 export function markRunning(id: number): void {
   if (id === current) return
-  current = marker[1] = id
-  writeSync(MARKER_FD, marker, 0, MARKER_BYTES, 0)
+  const time = now()
+  if (turns.endsStretch(current, time)) countStretch(time)
+  current = marker[MarkerField.Running] = id
+  write()
+}
+
+/** Runs a garbage collection that the host asked for, whose time is therefore not the plugin's. */
+export function whileCollecting(collect: () => void): void {
+  marker[MarkerField.Collecting] = 1
+  write()
+  collect()
+  marker[MarkerField.Collecting] = 0
+  countStretch(now())
+  write()
+}
+
+export function markMemoryKept(bytes: number): void {
+  marker[MarkerField.KeptKb] = bytes / 1024
+  marker[MarkerField.Collections] = ++collections
+  write()
 }
 
 export function follow(wanted: boolean): void {
@@ -70,4 +120,13 @@ export function follow(wanted: boolean): void {
   following = wanted
   if (wanted) hook.enable()
   else hook.disable()
+}
+
+function countStretch(time: number): void {
+  stretch = marker[MarkerField.Stretch] = (stretch + 1) >>> 0
+  stretchBeganAt = time
+}
+
+function write(): void {
+  writeSync(MARKER_FD, marker, 0, MARKER_BYTES, 0)
 }

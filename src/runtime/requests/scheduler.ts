@@ -1,41 +1,41 @@
-import { Frame } from '../../protocol/frames.js'
 import { writer } from '../channel.js'
-import type { Exchange } from './exchange.js'
-import { markRunning, markStarted } from './marker.js'
+import { markNewStretch, markStarted } from './marker.js'
 
-/** A long run of short handlers is no blocked loop: this often, it stops to send its answers and a heartbeat. */
-const HEARTBEAT_MS = 10
+/** A long run of short handlers stops this often to send its answers. */
+const FLUSH_MS = 10
+
+interface Startable {
+  readonly id: number
+  readonly closed: boolean
+  run(time: number): void
+}
 
 const now = performance.now.bind(performance)
 let waiting = 0
-let heartbeatAt = 0
+let flushedAt = 0
 /** The first of a batch needs no immediate: the read that brought it is a callback of its own. */
-let first: Exchange | undefined
+let first: Startable | undefined
 
 /**
  * Starts each exchange in an immediate of its own. Node empties the microtask queue between immediates, so the
  * marker names the right request for as long as that request runs without waiting for I/O.
  */
-export function schedule(exchange: Exchange): void {
+export function schedule(exchange: Startable): void {
   if (waiting++ > 0) {
     setImmediate(start, exchange)
     return
   }
-  heartbeatAt = now()
+  flushedAt = now()
   first = exchange
 }
 
-function start(exchange: Exchange): void {
-  const time = now()
-  if (time - heartbeatAt > HEARTBEAT_MS) {
-    heartbeatAt = time
-    writer.empty(Frame.Pong, 0)
-    writer.flush()
-  }
+function start(exchange: Startable): void {
   waiting--
   if (exchange.closed) return
+  const time = now()
+  flushIfDue(time)
   markStarted(exchange.id, time)
-  exchange.run()
+  exchange.run(time)
 }
 
 /** Call after scheduling the exchanges of one read from the channel. */
@@ -48,7 +48,26 @@ export function endBatch(): void {
   setImmediate(finishBatch)
 }
 
+export function inOwnStretch(work: () => void): void {
+  setImmediate(() => {
+    markNewStretch(now(), 0)
+    work()
+  })
+}
+
+/** An answer shows that the process is getting through its work, even when it does not follow requests. */
+export function afterAnswer(time: number): void {
+  markNewStretch(time)
+  flushIfDue(time)
+}
+
+function flushIfDue(time: number): void {
+  if (time - flushedAt <= FLUSH_MS) return
+  flushedAt = time
+  writer.flush()
+}
+
 function finishBatch(): void {
   writer.flush()
-  markRunning(0)
+  markNewStretch(now(), 0)
 }

@@ -7,10 +7,15 @@ export interface Descendants {
   cpuMs: number
 }
 
-/** The other processes in the group that `leader` leads. It reads all of /proc, so it is for plugins that may have any. */
-export function readDescendants(leader: number): Descendants {
+/**
+ * The other processes in the group that `leader` leads; undefined when the host is out of descriptors. It reads all of
+ * /proc, so it is for plugins that may have any.
+ */
+export function readDescendants(leader: number): Descendants | undefined {
+  const pids = listProcesses()
+  if (pids === undefined) return undefined
   const found: Descendants = { pids: [], privateBytes: 0, cpuMs: 0 }
-  for (const pid of readdirSync('/proc').map(Number)) {
+  for (const pid of pids) {
     const stat = pid > 0 && pid !== leader ? readStat(pid) : undefined
     if (stat?.group !== leader || stat.zombie) continue
     found.pids.push(pid)
@@ -19,4 +24,12 @@ export function readDescendants(leader: number): Descendants {
     if (!stat.awaitsExec) found.privateBytes += readUsage(pid)?.privateBytes ?? 0
   }
   return found
+}
+
+function listProcesses(): number[] | undefined {
+  try {
+    return readdirSync('/proc').map(Number)
+  } catch {
+    return undefined
+  }
 }

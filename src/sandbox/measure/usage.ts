@@ -53,6 +53,12 @@ export function readStat(pid: number): ProcessStat | undefined {
   }
 }
 
+/** How long the main thread has run, and has waited for a core. Undefined on a kernel that does not count this. */
+export function readSchedulerTimes(pid: number): { ranMs: number; waitedMs: number } | undefined {
+  const [ranNs, waitedNs] = readProcFile(`/proc/${pid}/schedstat`)?.split(' ').map(Number) ?? []
+  return ranNs && waitedNs !== undefined ? { ranMs: ranNs / 1e6, waitedMs: waitedNs / 1e6 } : undefined
+}
+
 function bytesOf(status: string, label: string): number {
   const at = status.indexOf(label)
   return at < 0 ? 0 : Number.parseInt(status.slice(at + label.length, at + label.length + 24), 10) * 1024

@@ -30,6 +30,13 @@ export class Home {
     readSync(this.markerFd, into, 0, into.byteLength, 0)
   }
 
+  /** The text in the marker file from `position` up to a 0 byte. */
+  readMarkerText(position: number, maxBytes: number): string {
+    const bytes = Buffer.alloc(maxBytes + 1)
+    readSync(this.markerFd, bytes, 0, maxBytes, position)
+    return bytes.toString('utf8', 0, bytes.indexOf(0))
+  }
+
   async remove(): Promise<void> {
     closeSync(this.markerFd)
     await removeTree(this.root)

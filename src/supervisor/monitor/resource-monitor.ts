@@ -1,61 +1,81 @@
 import type { Limits } from '../../contract/manifest.js'
-import { MB } from '../../contract/names.js'
 import { Frame } from '../../protocol/frames.js'
 import type { SelfUsage } from '../../protocol/messages.js'
 import { CAN_MEASURE, readStat, readUsage, type Usage } from '../../sandbox/measure/usage.js'
-import { setLowPriority } from '../../sandbox/process/priority.js'
-import type { ProcessChannel } from '../process/process-channel.js'
+import { Niceness, setNiceness } from '../../sandbox/process/priority.js'
+import type { Marker, ProcessChannel } from '../process/process-channel.js'
 import type { KillCause } from '../terminate/kill-cause.js'
+import { BackgroundCpu } from './background-cpu.js'
+import { CoreWait } from './core-wait.js'
 import { CpuPriority } from './cpu-priority.js'
+import { MemoryGauge } from './memory-gauge.js'
 import { ScratchAndChildren } from './scratch-and-children.js'
+import { StretchClock } from './stretch-clock.js'
 
 /** A process that has not answered for this long gets no new requests. */
 const STALLED_MS = 100
-const CPU_WINDOW_MS = 10_000
 /** A process is watched on every tick while it is busy, and then ever less often, between these two intervals. */
 const FIRST_QUIET_MS = 100
 const LAST_QUIET_MS = 2000
 /** A process that uses no CPU at all can be blocked only by waiting, which harms nobody until a request comes. */
 const ASLEEP_PING_MS = 20_000
-const COLLECT_ABOVE = 0.75
 const RESAMPLE_MS = 4
+
+/** The time from one `watch` of a process to the next. */
+export interface Interval {
+  elapsedMs: number
+  /** Of that, the time in which the process had no core, or the host was not running. */
+  excusedMs: number
+}
 
 /** Measures one process against its limits. */
 export class ResourceMonitor {
   rssBytes = 0
   cpuMs = 0
-  usedMb = 0
+  /** As of the last `watch`. */
+  marker: Marker
+  readonly interval: Interval = { elapsedMs: 0, excusedMs: 0 }
+  readonly stretch: StretchClock
   private readonly scratchAndChildren: ScratchAndChildren
+  private readonly memory: MemoryGauge
+  private readonly backgroundCpu: BackgroundCpu
+  private readonly coreWait: CoreWait
   private readonly priority: CpuPriority
   private readonly channel: ProcessChannel
-  private readonly limits: Limits
+  private niceness: number
   private sampledAt = 0
   /** When it was last seen to have run. */
   private changedAt = 0
   private pingedAt = 0
   private lastPingAt = 0
   private activeAt = 0
-  private watchedAt = 0
+  private watchedAt = performance.now()
+  /** It has had work since its CPU time was last read. */
   private hadWork = true
-  private collectAboveMb: number
-  private readonly backgroundCpu: { at: number; ms: number }[] = []
-  private backgroundCpuMs = 0
 
   constructor(channel: ProcessChannel, limits: Limits) {
     this.priority = new CpuPriority(channel.cpu.lowPriority, performance.now())
+    this.niceness = channel.cpu.lowPriority ? Niceness.Lowest : Niceness.Normal
     // What the blank process spent on booting is not the plugin's doing.
     this.cpuMs = readStat(channel.child.pid)?.cpuMs ?? 0
     this.channel = channel
-    this.limits = limits
+    this.marker = channel.readMarker()
     this.scratchAndChildren = new ScratchAndChildren(channel.child, limits)
-    this.collectAboveMb = limits.memoryMb * COLLECT_ABOVE
+    this.memory = new MemoryGauge(channel, limits.memoryMb)
+    this.backgroundCpu = new BackgroundCpu(limits.backgroundCpuMs)
+    this.coreWait = new CoreWait(channel.child.pid)
+    this.stretch = new StretchClock(limits.blockMs)
+  }
+
+  get usedMb(): number {
+    return this.memory.usedMb
   }
 
   get hasLowPriority(): boolean {
     return this.priority.lowPriority
   }
 
-  /** How long the process has left a ping unanswered. */
+  /** How long the process has left a ping unanswered, for whatever reason. */
   stalledMs(now: number): number {
     return this.pingedAt === 0 ? 0 : now - this.pingedAt
   }
@@ -79,14 +99,10 @@ export class ResourceMonitor {
   }
 
   onLoaded(now: number): KillCause | undefined {
-    const cause = this.sample(now)
+    const cause = this.sample(now, this.channel.readMarker())
     this.priority.noteLoaded()
+    this.stretch.restart()
     return cause
-  }
-
-  /** The host itself did not run for this long, which says nothing about the process. */
-  discountHostStall(ms: number): void {
-    if (this.pingedAt !== 0) this.pingedAt += ms
   }
 
   /** For a process with no work: whether it is time to `watch` it again. */
@@ -95,60 +111,81 @@ export class ResourceMonitor {
     return this.pingedAt !== 0 || now - this.watchedAt >= intervalMs
   }
 
-  watch(now: number, working: boolean): KillCause | undefined {
+  /** `lostMs` is time in which the host itself did not run, which says nothing about the process. */
+  watch(now: number, working: boolean, lostMs: number): KillCause | undefined {
     if (working) this.noteWork(now)
+    const elapsedMs = now - this.watchedAt
     this.watchedAt = now
     const unchanged = this.unchanged()
-    if (this.pingedAt === 0 && (!unchanged || now - this.lastPingAt >= ASLEEP_PING_MS)) {
-      this.pingedAt = this.lastPingAt = now
-      this.channel.writer.empty(Frame.Ping, CAN_MEASURE ? 0 : 1)
-      this.channel.writer.flush()
-    }
+    const wantsPing = !unchanged || now - this.lastPingAt >= ASLEEP_PING_MS
+    if (!wantsPing && this.pingedAt === 0) return undefined
+    const movedOn = this.measureTime(elapsedMs, lostMs)
+    if (this.pingedAt === 0) this.ping(now)
     if (unchanged) return undefined
-    const cause = this.scratchAndChildren.watch(now) ?? this.sample(now)
-    this.hadWork = working
-    return cause
+    const cause = this.scratchAndChildren.watch(now) ?? this.sample(now, this.marker)
+    if (this.sampledAt === now) this.hadWork = working
+    return cause ?? (movedOn ? this.backgroundCpu.verdict(now) : undefined)
   }
 
   /** False when the process deserves its priority back and cannot have it, so that only a new one will do. */
-  adjustPriority(now: number, loading: boolean, mayPause: boolean): boolean {
+  adjustPriority(now: number, loading: boolean, recentlyKilled: boolean): boolean {
     const { priority } = this
-    this.channel.cpu.throttle(mayPause && priority.lowPriority && this.stalledMs(now) > 0)
+    this.channel.cpu.throttle(recentlyKilled && priority.lowPriority && this.stalledMs(now) > 0)
     if (this.sampledAt !== now && !priority.lowPriority) return true
-    if (!priority.update(now, loading)) return true
-    return (
-      setLowPriority([this.channel.child.pid, ...this.scratchAndChildren.descendants.pids], priority.lowPriority) ||
-      priority.lowPriority
-    )
+    priority.update(now, loading)
+    const lowered = Math.max(this.niceness, recentlyKilled ? Niceness.Lowest : Niceness.Low)
+    const niceness = priority.lowPriority ? lowered : Niceness.Normal
+    if (niceness === this.niceness) return true
+    this.niceness = niceness
+    const pids = [this.channel.child.pid, ...this.scratchAndChildren.descendants.pids]
+    return setNiceness(pids, niceness) || priority.lowPriority
   }
 
-  /** Too much CPU is judged only here, when the loop is known to turn: a plain loop is `blocked` instead. */
+  /** Too much CPU is judged only when the process is known to get on with its work: a plain loop is `blocked` instead. */
   onPong(now: number, report: SelfUsage | undefined): KillCause | undefined {
     this.pingedAt = 0
+    this.stretch.restart()
     const cause = report && !CAN_MEASURE ? this.recordSelfReported(now, report) : undefined
-    while (this.backgroundCpu[0] && this.backgroundCpu[0].at < now - CPU_WINDOW_MS) {
-      this.backgroundCpuMs -= this.backgroundCpu.shift()?.ms ?? 0
-    }
-    const limit = this.limits.backgroundCpuMs
-    if (cause || this.backgroundCpuMs <= limit) return cause
-    return { reason: 'cpu', limit, observed: Math.round(this.backgroundCpuMs) }
+    return cause ?? this.backgroundCpu.verdict(now)
   }
 
   /** A slow request may have built something big. This finds it before the response can claim success. */
   afterSlowRequest(now: number): KillCause | undefined {
     const { scratchAndChildren } = this
-    if (now - this.sampledAt <= RESAMPLE_MS) return undefined
-    return (scratchAndChildren.mayHaveGrown ? scratchAndChildren.survey(now) : undefined) ?? this.sample(now)
+    const marker = this.channel.readMarker()
+    if (now - this.sampledAt <= RESAMPLE_MS && marker.collections === this.marker.collections) return undefined
+    return (scratchAndChildren.mayHaveGrown ? scratchAndChildren.survey(now) : undefined) ?? this.sample(now, marker)
   }
 
   close(): void {
     this.scratchAndChildren.close()
   }
 
-  private sample(now: number): KillCause | undefined {
+  /** True when the process has not answered its ping, and yet has gone on to another stretch of code. */
+  private measureTime(elapsedMs: number, lostMs: number): boolean {
+    const waitedMs = this.coreWait.take(elapsedMs)
+    this.interval.elapsedMs = elapsedMs
+    this.interval.excusedMs = Math.max(waitedMs, lostMs)
+    const { stretch } = this.marker
+    this.marker = this.channel.readMarker()
+    if (this.pingedAt === 0) return false
+    this.pingedAt += lostMs
+    const movedOn = this.marker.stretch !== stretch || this.marker.collecting
+    if (movedOn) this.stretch.restart()
+    else this.stretch.advance(Math.max(0, elapsedMs - lostMs), Math.max(0, waitedMs - lostMs))
+    return movedOn
+  }
+
+  private ping(now: number): void {
+    this.pingedAt = this.lastPingAt = now
+    this.channel.writer.empty(Frame.Ping, CAN_MEASURE ? 0 : 1)
+    this.channel.writer.flush()
+  }
+
+  private sample(now: number, marker: Marker): KillCause | undefined {
     const usage = CAN_MEASURE ? readUsage(this.channel.child.pid) : undefined
-    this.sampledAt = now
-    return usage && this.record(now, usage)
+    if (usage || !CAN_MEASURE) this.sampledAt = now
+    return usage && this.record(now, usage, marker)
   }
 
   /** A process that has used no CPU cannot have grown. That takes one read to find out, and a full check dozens. */
@@ -161,10 +198,11 @@ export class ResourceMonitor {
 
   private recordSelfReported(now: number, { rssBytes, cpuMs }: SelfUsage): KillCause | undefined {
     this.channel.baselineBytes ||= rssBytes
-    return this.record(now, { rssBytes, privateBytes: rssBytes, peakPrivateBytes: rssBytes, cpuMs })
+    const usage = { rssBytes, privateBytes: rssBytes, peakPrivateBytes: rssBytes, cpuMs }
+    return this.record(now, usage, this.channel.readMarker())
   }
 
-  private record(now: number, usage: Usage): KillCause | undefined {
+  private record(now: number, usage: Usage, marker: Marker): KillCause | undefined {
     const { descendants } = this.scratchAndChildren
     const spentMs = usage.cpuMs + descendants.cpuMs - this.cpuMs
     if (spentMs > 0 || this.hadWork) this.changedAt = now
@@ -173,28 +211,9 @@ export class ResourceMonitor {
       this.cpuMs += spentMs
       // Answering pings costs a little too, which must not keep the process watched closely for ever.
       if (spentMs > 10) this.activeAt = now
-      if (!this.hadWork) {
-        this.backgroundCpu.push({ at: now, ms: spentMs })
-        this.backgroundCpuMs += spentMs
-      }
+      if (!this.hadWork) this.backgroundCpu.add(now, spentMs)
     }
     this.rssBytes = usage.rssBytes
-    this.usedMb = Math.max(0, usage.privateBytes - this.channel.baselineBytes) / MB
-    const limit = this.limits.memoryMb
-    const peakBytes = Math.max(usage.peakPrivateBytes, usage.privateBytes + descendants.privateBytes)
-    const peakMb = (peakBytes - this.channel.baselineBytes) / MB
-    if (peakMb > limit) return { reason: 'memory', limit, observed: Math.ceil(peakMb) }
-    this.askToCollect()
-    return undefined
-  }
-
-  /** Asks again only after more growth, so that a plugin that really uses its memory is left in peace. */
-  private askToCollect(): void {
-    const limit = this.limits.memoryMb
-    const floorMb = limit * COLLECT_ABOVE
-    if (this.usedMb < floorMb) this.collectAboveMb = floorMb
-    if (this.usedMb <= this.collectAboveMb) return
-    this.collectAboveMb = (this.usedMb + limit) / 2
-    this.channel.writer.empty(Frame.Collect, 0)
+    return this.memory.judge(now, usage, descendants.privateBytes, marker)
   }
 }

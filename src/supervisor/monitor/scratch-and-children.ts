@@ -44,7 +44,8 @@ export class ScratchAndChildren {
 
   survey(now: number): KillCause | undefined {
     this.surveyedAt = now
-    if (this.child.mayHaveChildren && CAN_MEASURE) this.descendants = readDescendants(this.child.pid)
+    if (this.child.mayHaveChildren && CAN_MEASURE)
+      this.descendants = readDescendants(this.child.pid) ?? this.descendants
     this.walk ??= measureScratch(this.child.home.scratchDir, [this.child.pid, ...this.descendants.pids])
     const observed = this.descendants.pids.length + 1
     const limit = this.limits.processes

@@ -5,7 +5,7 @@ import { withTimeout } from '../../util/with-timeout.js'
 import type { Deployment } from '../deployment.js'
 import type { Watchdog } from '../monitor/watchdog.js'
 import { STREAM_GRACE_MS } from '../process/instance.js'
-import type { EventSink, Recorded } from '../report/event-sink.js'
+import type { EventSink, RateLimitedEvent, Recorded } from '../report/event-sink.js'
 import type { LogBuffer } from '../report/log-buffer.js'
 import type { InstanceStarter } from '../spawn/instance-starter.js'
 import { LatencyHistogram } from './latency-histogram.js'
@@ -54,6 +54,7 @@ export class PluginState implements EventSink, PluginMetrics {
     exception: new RateLimit(5, 50),
     firstChance: new RateLimit(10, 50),
     denied: new RateLimit(1, 10),
+    cut: new RateLimit(1, 10),
   }
 
   constructor(name: string, deps: PluginStateDeps) {
@@ -100,6 +101,10 @@ export class PluginState implements EventSink, PluginMetrics {
   async kill(): Promise<number> {
     const counts = await Promise.all(this.allPools().map((pool) => pool.kill()))
     return counts.reduce((sum, count) => sum + count, 0)
+  }
+
+  cutRequests(error: BulkheadError): void {
+    for (const pool of this.allPools()) pool.cutRequests(error)
   }
 
   /** Without `version`, that of every version. */
@@ -153,7 +158,7 @@ export class PluginState implements EventSink, PluginMetrics {
     return this.deps.record(draft)
   }
 
-  admit(type: 'exception' | 'firstChance' | 'denied'): { suppressed: number } | undefined {
+  admit(type: RateLimitedEvent): { suppressed: number } | undefined {
     const limit = this.eventLimits[type]
     return limit.take() ? { suppressed: limit.takeRefused() } : undefined
   }

@@ -7,6 +7,7 @@ import type { Watchdog, Watched } from '../monitor/watchdog.js'
 import { type Instance, STREAM_GRACE_MS } from '../process/instance.js'
 import type { EndedProcess } from '../process/instance-owner.js'
 import type { EventSink } from '../report/event-sink.js'
+import { LostRequests } from '../report/lost-requests.js'
 import type { Exchange } from '../requests/exchange.js'
 import { noPlaceForObject, OverShare } from '../spawn/cap-refusals.js'
 import type { InstanceStarter } from '../spawn/instance-starter.js'
@@ -38,6 +39,7 @@ export class VersionPool implements StartsOwner, Watched {
   private readonly quarantine = new Quarantine()
   private readonly starts: VersionStarts
   private readonly deps: VersionPoolDeps
+  private readonly lost: LostRequests
   private readonly waiting = new RequestQueue()
   /** `instances.min` holds only for a version that an alias names. */
   private warm = false
@@ -51,6 +53,7 @@ export class VersionPool implements StartsOwner, Watched {
     this.deployment = deployment
     this.deps = deps
     this.starts = new VersionStarts(deps.starter, deps.events, this)
+    this.lost = new LostRequests(deps.events, deployment)
   }
 
   get startsAtLowPriority(): boolean {
@@ -82,6 +85,7 @@ export class VersionPool implements StartsOwner, Watched {
     exchange.submittedAt = now
     exchange.counters = this.deps.counters
     exchange.counters.requests++
+    exchange.lostTo = this.lost
     this.retiring = undefined
     if (!this.quarantine.admits(exchange, now)) {
       exchange.fail(this.quarantine.refusal(now))
@@ -128,10 +132,13 @@ export class VersionPool implements StartsOwner, Watched {
   abandon(error: BulkheadError): void {
     this.retire(0)
     for (const exchange of this.waiting.takeAll()) exchange.fail(error)
-    for (const instance of this.instances) {
-      for (const exchange of instance.exchanges()) exchange.fail(error)
-      instance.abandon()
-    }
+    for (const instance of this.instances) instance.abandon(error)
+  }
+
+  /** Fails what waits and what runs, and leaves the processes be. */
+  cutRequests(error: BulkheadError): void {
+    for (const exchange of this.waiting.takeAll()) exchange.fail(error)
+    for (const instance of this.instances) instance.cutRequests(error)
   }
 
   /** Settles when there is no process and none on its way. */

@@ -2,11 +2,12 @@ import type { KillReason } from '../../contract/events.js'
 import type { Limits } from '../../contract/manifest.js'
 import type { ProtocolError } from '../../protocol/decoder.js'
 import { Frame, type FrameType } from '../../protocol/frames.js'
-import type { LoadReport, SelfUsage, ThrownError } from '../../protocol/messages.js'
+import { JobKind, type LoadReport, type SelfUsage, type ThrownError } from '../../protocol/messages.js'
 import type { ResourceMonitor } from '../monitor/resource-monitor.js'
 import type { Reporter } from '../report/reporter.js'
 import type { Exchange } from '../requests/exchange.js'
 import { type InFlightListener, InFlightRequests, withoutQuery } from '../requests/in-flight-requests.js'
+import { Jobs } from '../requests/jobs.js'
 import { type FatalError, hitHardCap, type KillDecision } from '../terminate/exit-cause.js'
 import type { KillCause } from '../terminate/kill-cause.js'
 import { FrameRouter, type ReportListener } from './frame-router.js'
@@ -20,6 +21,8 @@ const SLOW_RESPONSE_MS = 8
 /** What a frame can do to the life of its process. */
 export interface HandledProcess {
   readonly loaded: boolean
+  /** When it last had a request. */
+  readonly usedAt: number
   /** Set once the host has decided to kill it. */
   readonly killReason: KillReason | undefined
   onLoaded(report: LoadReport, at: number): void
@@ -39,6 +42,7 @@ export interface FrameHandlerDeps {
 /** Acts on what one process says: its answers, its errors and its signs of life. */
 export class FrameHandler implements ChannelListener, ReportListener, InFlightListener {
   readonly requests: InFlightRequests
+  readonly jobs = new Jobs()
   /** The last error with which the process said that it was about to end. */
   fatalError: FatalError | undefined
   private readonly process: HandledProcess
@@ -96,6 +100,21 @@ export class FrameHandler implements ChannelListener, ReportListener, InFlightLi
 
   onThrown(error: ThrownError, exchangeId: number): void {
     void this.deps.reporter.exception(error, this.requests.summaryOf(exchangeId))
+  }
+
+  onJobStarted(kind: number, exchangeId: number): boolean {
+    const { requests, jobs } = this
+    const { readAt } = this.deps.channel
+    const exchange = requests.find(exchangeId)
+    const requestAt = kind === JobKind.CleanUp ? Number.NEGATIVE_INFINITY : exchange ? readAt : this.process.usedAt
+    jobs.start(kind, exchangeId, requests.summaryOf(exchangeId), requestAt)
+    if (exchange === undefined || exchange.hadJob) return false
+    exchange.hadJob = true
+    return true
+  }
+
+  onJobEnded(kind: number, exchangeId: number): boolean {
+    return this.jobs.end(kind, exchangeId)
   }
 
   mayAnswer(exchange: Exchange): boolean {

@@ -1,4 +1,4 @@
-import { ProtocolError, parseJson } from '../../protocol/decoder.js'
+import { ProtocolError, parseJson, parseNumber } from '../../protocol/decoder.js'
 import { FIRST_PLUGIN_ID, Frame, type FrameType } from '../../protocol/frames.js'
 import type { LoadReport, SelfUsage, ThrownError } from '../../protocol/messages.js'
 import { RateLimit } from '../../util/rate-limit.js'
@@ -13,6 +13,7 @@ const FOR_EXCHANGES: ReadonlySet<FrameType> = new Set([
   Frame.End,
   Frame.Credit,
   Frame.Failed,
+  Frame.Cancel,
 ])
 
 /** What a process says about itself. `exchangeId` is the id of the request on whose behalf, or 0. */
@@ -23,6 +24,9 @@ export interface ReportListener {
   onLoadFailed(error: ThrownError): void
   onFatalError(error: ThrownError, exchangeId: number): void
   onThrown(error: ThrownError, exchangeId: number): void
+  /** These two give false for a frame that no request in flight accounts for. */
+  onJobStarted(kind: number, exchangeId: number): boolean
+  onJobEnded(kind: number, exchangeId: number): boolean
 }
 
 /** Sorts the frames of one process, and throws a `ProtocolError` on any that it has no business sending. */
@@ -43,6 +47,9 @@ export class FrameRouter {
     const { listener } = this
     if (FOR_EXCHANGES.has(type) && this.requests.onFrame(type, id, data, start, end)) return
     if (id >= FIRST_PLUGIN_ID && this.hostCalls.onFrame(type, id, data, start, end)) return
+    const isJob = type === Frame.JobStarted || type === Frame.JobEnded
+    if (type === Frame.JobStarted && listener.onJobStarted(parseNumber(data, start, end), id)) return
+    if (type === Frame.JobEnded && listener.onJobEnded(parseNumber(data, start, end), id)) return
     const cost = 1 + (end - start) / (FOR_EXCHANGES.has(type) ? 1024 : 64)
     if (!this.strays.take(cost)) throw new ProtocolError('a flood of frames that nothing asked for')
     if (type === Frame.Pong) {
@@ -55,7 +62,7 @@ export class FrameRouter {
       listener.onFatalError(parseThrown(parseJson(data, start, end)), id)
     } else if (type === Frame.Thrown) {
       listener.onThrown(parseThrown(parseJson(data, start, end)), id)
-    } else if (!FOR_EXCHANGES.has(type) && !(type === Frame.Cancel && id >= FIRST_PLUGIN_ID)) {
+    } else if (!FOR_EXCHANGES.has(type) && !isJob) {
       throw new ProtocolError('a frame that only the host may send')
     }
   }

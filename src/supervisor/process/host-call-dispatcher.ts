@@ -16,6 +16,8 @@ import type { Deployment } from '../deployment.js'
 import type { Reporter } from '../report/reporter.js'
 import type { ProcessChannel } from './process-channel.js'
 
+const SLOW_CALL_MS = 100
+
 /** What the host offers to plugins. */
 export interface Services {
   byName: Record<string, Service>
@@ -32,6 +34,8 @@ export class HostCallDispatcher {
   private readonly writer: FrameWriter
   private readonly channel: ProcessChannel
   private readonly pending = new Map<number, AbortController>()
+  /** When each of the pending calls began that depends on the host alone, and not on a peer in the network. */
+  private readonly hostsOwn = new Map<number, number>()
   private readonly streams = new Map<number, ChannelStream>()
 
   constructor(services: Services, deployment: Deployment, channel: ProcessChannel, reporter: Reporter) {
@@ -41,6 +45,12 @@ export class HostCallDispatcher {
     this.writer = channel.writer
     this.channel = channel
     void channel.closed.then(() => this.close())
+  }
+
+  /** The host is keeping the process waiting, as it does when its database is slow. */
+  isBehind(now: number): boolean {
+    const [oldestAt = now] = this.hostsOwn.values()
+    return now - oldestAt >= SLOW_CALL_MS
   }
 
   /** Takes a frame whose id the plugin chose. False means that nothing was waiting for it. */
@@ -72,10 +82,12 @@ export class HostCallDispatcher {
       throw new ProtocolError(`over ${MAX_PENDING_HOST_CALLS} asks at once`)
     const controller = new AbortController()
     this.pending.set(id, controller)
+    if (call.service !== 'connect') this.hostsOwn.set(id, this.channel.readAt)
     void this.serve(id, call, controller.signal)
       .catch((error: unknown) => encode({ error: this.describe(error, controller.signal) }))
       .then((answer) => {
         this.pending.delete(id)
+        this.hostsOwn.delete(id)
         this.writer.bytes(Frame.HostCallResult, id, answer)
       })
   }

@@ -1,9 +1,10 @@
+import type { BulkheadError } from '../../contract/errors.js'
 import type { KillReason } from '../../contract/events.js'
 import type { Limits } from '../../contract/manifest.js'
 import type { ExportInfo, InstanceStatus } from '../../contract/status.js'
 import { WINDOW_BYTES } from '../../protocol/flow.js'
 import { FIRST_PLUGIN_ID, Frame } from '../../protocol/frames.js'
-import type { LoadReport } from '../../protocol/messages.js'
+import { JobKind, type LoadReport } from '../../protocol/messages.js'
 import { type Deployment, loadOrder } from '../deployment.js'
 import { ResourceMonitor } from '../monitor/resource-monitor.js'
 import type { Watched } from '../monitor/watchdog.js'
@@ -11,8 +12,9 @@ import type { EventSink } from '../report/event-sink.js'
 import { Reporter } from '../report/reporter.js'
 import type { Exchange, ExchangeProcess } from '../requests/exchange.js'
 import type { InFlightRequests } from '../requests/in-flight-requests.js'
+import { Cuts } from '../terminate/cuts.js'
 import type { KillDecision } from '../terminate/exit-cause.js'
-import type { KillCause } from '../terminate/kill-cause.js'
+import { errorForBystander, type KillCause } from '../terminate/kill-cause.js'
 import { Termination } from '../terminate/termination.js'
 import { FrameHandler, type HandledProcess } from './frame-handler.js'
 import { HostCallDispatcher, type Services } from './host-call-dispatcher.js'
@@ -21,20 +23,23 @@ import type { ProcessChannel } from './process-channel.js'
 import {
   afterAbandon,
   afterDrain,
+  afterExcusedWait,
   afterExit,
-  afterHostStall,
   afterKillDecision,
   afterLoad,
   afterWorkEnds,
+  isOverdue,
   type Phase,
   type ProcessState,
   publicState,
 } from './process-state.js'
+import { checkRequestDeadlines } from './request-deadlines.js'
 
 /** From here on, a stack and the marker say where a process is stuck, and not just where it happened to be. */
 const STUCK_MS = 15
-/** How long `waitUntil` work and `stop()` may take together. */
+/** How long `waitUntil` work and the plugin's clean-up may take together. */
 const STOP_MS = 30_000
+const RUNAWAY_MS = 1000
 
 /** How long a process that is being replaced may go on streaming responses. */
 export const STREAM_GRACE_MS = 30_000
@@ -53,9 +58,11 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
   nodeStyle = false
   /** When it last had a request. */
   usedAt = performance.now()
-  private state: ProcessState = { phase: 'starting', since: performance.now() }
+  private state: ProcessState = { phase: 'starting', since: performance.now(), excusedMs: 0 }
   /** How many leased objects live in it. */
   private objects = 0
+  /** How many of those it still had when it was told to end. */
+  private objectsCut = 0
   private readonly channel: ProcessChannel
   private readonly requests: InFlightRequests
   private readonly monitor: ResourceMonitor
@@ -63,6 +70,8 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
   private readonly owner: InstanceOwner
   private readonly reporter: Reporter
   private readonly termination: Termination
+  private readonly cuts: Cuts
+  private readonly hostCalls: HostCallDispatcher
   private readonly frames: FrameHandler
   private readonly startedAt = new Date()
 
@@ -82,7 +91,9 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
     const { monitor, reporter } = this
     const hostCalls = new HostCallDispatcher(services, deployment, channel, reporter)
     this.frames = new FrameHandler(this, { channel, monitor, reporter, hostCalls, owner, limits: this.limits })
+    this.hostCalls = hostCalls
     this.requests = this.frames.requests
+    this.cuts = new Cuts(reporter, this.frames.jobs)
     this.termination = new Termination(channel, this.requests, reporter)
     channel.listener = this.frames
     channel.writer.json(Frame.Load, 0, loadOrder(deployment, channel.child.home.appDir, services.extraCa))
@@ -110,8 +121,14 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
     return this.reporter.killEventId
   }
 
+  /** The requests that take up room in it. One whose caller has left does not, though it delays a stop. */
   get inFlight(): number {
-    return this.requests.count
+    return this.requests.awaited
+  }
+
+  /** It has work left from recent requests, for which a stop would have to wait. */
+  get hasJobs(): boolean {
+    return this.frames.jobs.workForRequests(performance.now())
   }
 
   /** False while it is far behind with reading what the host has sent. It must get no more requests until then. */
@@ -125,7 +142,7 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
 
   /** Ending it would interrupt nothing, and its owner can do without it. */
   get unneeded(): boolean {
-    return this.phase === 'ready' && this.inFlight + this.objects === 0 && this.owner.hasSurplus
+    return this.phase === 'ready' && this.requests.count + this.objects === 0 && this.owner.hasSurplus
   }
 
   get holdsObjects(): boolean {
@@ -173,8 +190,15 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
     this.stopIfDrained()
   }
 
-  /** Kills the process for no fault of its own, so with no event. */
-  abandon(): void {
+  /** Fails every request in it with `error`, and reports them as cut. */
+  cutRequests(error: BulkheadError): void {
+    this.cuts.failAll(this.exchanges(), error, error.message)
+  }
+
+  /** Kills the process for no fault of its own, so with no kill event. */
+  abandon(error?: BulkheadError): void {
+    if (error) this.cutRequests(error)
+    if (!this.stopping) this.objectsCut = this.objects
     this.state = afterAbandon(this.state)
     void this.termination.kill()
   }
@@ -200,12 +224,11 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
     // A process that is stopping gracefully still runs the plugin's code; one in a later phase is as good as gone.
     if (this.stopping && this.phase !== 'stopping') return
     const { monitor } = this
-    const busy = this.inFlight > 0
-    monitor.discountHostStall(lostMs)
-    this.state = afterHostStall(this.state, lostMs)
-    if (busy) this.usedAt = now
-    else if (this.phase === 'ready' && !monitor.due(now)) return
-    this.enforce(monitor.watch(now, busy || this.phase === 'starting'))
+    if (this.requests.count > 0) this.usedAt = now
+    const working = this.requests.count > 0 || this.phase === 'starting' || this.frames.jobs.workForRequests(now)
+    if (!working && this.phase === 'ready' && !monitor.due(now)) return
+    this.enforce(monitor.watch(now, working, lostMs))
+    this.state = afterExcusedWait(this.state, monitor.interval.excusedMs)
     const hasItsPriority = monitor.adjustPriority(now, !this.loaded, this.owner.mayPause(now))
     if (!hasItsPriority && !this.nodeStyle) this.drain(Number.POSITIVE_INFINITY, true)
     this.checkDeadlines(now)
@@ -221,8 +244,10 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
 
   stopIfDrained(): void {
     if (this.phase !== 'draining') return
-    const left = { requests: this.inFlight, objects: this.objects }
-    if (this.enter(afterWorkEnds(this.state, left, performance.now()))) this.channel.writer.empty(Frame.Stop, 0)
+    const left = { requests: this.requests.count, objects: this.objects }
+    if (!this.enter(afterWorkEnds(this.state, left, performance.now()))) return
+    this.objectsCut = this.objects
+    this.channel.writer.empty(Frame.Stop, 0)
   }
 
   /** False when `next` is the state that the process was in already. */
@@ -237,30 +262,38 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
   }
 
   private checkDeadlines(now: number): void {
-    const { state } = this
-    const { startMs, blockMs } = this.limits
-    const stalledMs = Math.round(this.monitor.stalledMs(now))
+    const { state, monitor } = this
+    const blocked = this.loaded ? monitor.stretch.verdict() : undefined
     if (state.phase === 'starting') {
+      const limit = this.limits.startMs
+      if (!isOverdue(state, now, limit)) return
       const observed = Math.round(now - state.since)
-      if (observed < startMs) return
-      const detail = `still loading after ${observed} ms (limits.startMs is ${startMs})`
-      this.enforce({ reason: 'start', detail, limit: startMs, observed })
-    } else if (this.loaded && stalledMs >= blockMs) {
-      this.kill({ cause: { reason: 'blocked', limit: blockMs, observed: stalledMs }, stuck: true })
-    } else if (state.phase === 'stopping' && now - state.since >= STOP_MS) {
-      this.abandon()
-    } else if (this.inFlight > 0) {
+      this.enforce({
+        reason: 'start',
+        detail: `still loading after ${observed} ms (limits.startMs is ${limit})`,
+        limit,
+        observed,
+      })
+    } else if (blocked) {
+      this.kill({ cause: blocked, stuck: true })
+    } else if (state.phase === 'stopping') {
+      // What may be a runaway gets the rest of its `blockMs`, so that it is named and counted.
+      if (isOverdue(state, now, STOP_MS) && monitor.stretch.ownMs < RUNAWAY_MS) this.abandon()
+    } else if (this.requests.count > 0) {
       this.checkExchanges(now)
     }
   }
 
   private checkExchanges(now: number): void {
-    const limit = this.limits.timeoutMs
-    const stuckOn = this.isStalled(now) ? this.channel.readMarker().running : undefined
-    if (this.state.phase === 'draining' && now > this.state.closeStreamsAt) this.requests.cutStreams()
-    for (const exchange of this.requests.overdue(now - limit, stuckOn)) {
-      const observed = Math.round(now - exchange.enteredAt)
-      void this.termination.timeOut(exchange, { reason: 'timeout', limit, observed })
+    if (this.state.phase === 'draining' && now > this.state.closeStreamsAt) {
+      // The result of a call on an object has a deadline of its own.
+      const streams = this.exchanges().filter(({ inflow, pinned }) => inflow && !pinned)
+      this.cuts.failAll(streams, errorForBystander(undefined), 'Its process was being replaced or stopped.')
+    }
+    const tick = { now, awaitsHost: this.hostCalls.isBehind(now) }
+    for (const { exchange, cause } of checkRequestDeadlines(this.exchanges(), this.monitor, this.limits, tick)) {
+      this.cuts.noteReported(exchange)
+      void this.termination.timeOut(exchange, cause)
       this.drain(STREAM_GRACE_MS)
       this.owner.onChange()
     }
@@ -274,12 +307,14 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
     channel.listener = undefined
     monitor.close()
     const { loaded } = this
-    const seen = { exit, loaded, usedMb: monitor.usedMb, fatalError: this.frames.fatalError }
+    const { fatalError, jobs } = this.frames
+    const seen = { exit, loaded, usedMb: monitor.usedMb, fatalError, cleaningUp: jobs.has(JobKind.CleanUp, 0) }
     const result = this.termination.conclude(this.state, seen, this.limits)
+    if (result.state.cause === undefined) this.cuts.afterStop(this.objectsCut, this.phase === 'abandoned')
     this.state = result.state
     this.owner.onEnded({ ...result, deployment, loaded, cpuMs: Math.round(monitor.cpuMs) })
     await Promise.all(result.failing.map(async ({ exchange, error }) => exchange.fail(await error)))
-    await result.state.report
+    await Promise.all([result.state.report, this.cuts.written])
     await channel.child.dispose()
   }
 }

@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { FrameDecoder, type FrameListener, ProtocolError } from '../../protocol/decoder.js'
 import { Frame, PROTOCOL_VERSION } from '../../protocol/frames.js'
-import { MARKER_BYTES } from '../../protocol/messages.js'
+import { MARKER_BYTES, MARKER_FIELDS, MAX_SAMPLE_BYTES, MarkerField } from '../../protocol/marker.js'
 import { readShared } from '../../protocol/shared-read.js'
 import { FrameWriter } from '../../protocol/writer.js'
 import { readStat, readUsage } from '../../sandbox/measure/usage.js'
@@ -22,9 +22,21 @@ export interface ChannelListener {
   onProtocolError(error: ProtocolError): void
 }
 
+/** See `MarkerField`. */
 export interface Marker {
   lastStarted: number
   running: number
+  stretch: number
+  collecting: boolean
+  collections: number
+  keptBytes: number
+}
+
+/** Where the plugin's code was seen to be, in which stretch, and for which request. */
+export interface StackSample {
+  stretch: number
+  exchangeId: number
+  stack: string
 }
 
 /** How a process shares the CPU with others. */
@@ -49,7 +61,7 @@ export class ProcessChannel {
   readAt = 0
   listener: ChannelListener | undefined
   private readonly greeted: Promise<boolean>
-  private readonly marker = new Uint32Array(MARKER_BYTES / 4)
+  private readonly marker = new Uint32Array(MARKER_FIELDS)
 
   /** Takes over `child`, and disposes of it when it fails to say hello. */
   static async open(child: Child, cpu: CpuControl): Promise<ProcessChannel> {
@@ -86,8 +98,22 @@ export class ProcessChannel {
   }
 
   readMarker(): Marker {
-    this.child.home.readMarker(this.marker)
-    return { lastStarted: this.marker[0] ?? 0, running: this.marker[1] ?? 0 }
+    const { marker } = this
+    this.child.home.readMarker(marker)
+    return {
+      lastStarted: marker[MarkerField.LastStarted] ?? 0,
+      running: marker[MarkerField.Running] ?? 0,
+      stretch: marker[MarkerField.Stretch] ?? 0,
+      collecting: marker[MarkerField.Collecting] === 1,
+      collections: marker[MarkerField.Collections] ?? 0,
+      keptBytes: (marker[MarkerField.KeptKb] ?? 0) * 1024,
+    }
+  }
+
+  readStackSample(): StackSample | undefined {
+    const text = this.child.home.readMarkerText(MARKER_BYTES, MAX_SAMPLE_BYTES)
+    const [, stretch, exchangeId, stack] = /^(\d+) (\d+)\n(.+)$/s.exec(text) ?? []
+    return stack ? { stretch: Number(stretch), exchangeId: Number(exchangeId), stack } : undefined
   }
 
   /** Makes Node print the stack that it is running, after which it ends by itself. */

@@ -4,18 +4,25 @@
 //
 // From any phase before `ended`, a process can also be `abandoned` or `killed`, or be found to have `exited`.
 import type { InstanceStatus } from '../../contract/status.js'
+import { MAX_STRETCH_FACTOR } from '../monitor/core-wait.js'
 import type { KillReport } from '../report/reporter.js'
 import type { KillDecision } from '../terminate/exit-cause.js'
 import type { KillCause } from '../terminate/kill-cause.js'
 
+/** A phase with a time limit. Time in which the process had no core, or the host did not run, is excused. */
+interface Timed {
+  since: number
+  excusedMs: number
+}
+
 export type ProcessState =
   /** It is loading the plugin. */
-  | { phase: 'starting'; since: number }
+  | ({ phase: 'starting' } & Timed)
   | { phase: 'ready' }
   /** It takes no new requests. With `keepsObjects` it also lives on until its leased objects have ended. */
   | { phase: 'draining'; closeStreamsAt: number; keepsObjects: boolean }
   /** It has been asked to run its clean-up and exit. */
-  | { phase: 'stopping'; since: number }
+  | ({ phase: 'stopping' } & Timed)
   /** The host is killing it for no fault of its own, so there will be no event. */
   | { phase: 'abandoned' }
   /** The host is killing it for the reason in `decision`. */
@@ -58,7 +65,7 @@ export function afterWorkEnds(
   now: number,
 ): ProcessState {
   if (state.phase !== 'draining' || left.requests > 0 || (state.keepsObjects && left.objects > 0)) return state
-  return { phase: 'stopping', since: now }
+  return { phase: 'stopping', since: now, excusedMs: 0 }
 }
 
 export function afterAbandon(state: ProcessState): ProcessState {
@@ -74,9 +81,12 @@ export function afterExit(state: ProcessState): ProcessState {
   return publicState(state) === 'stopping' ? state : { phase: 'exited' }
 }
 
-/** Time in which the host itself did not run is not counted against a process's start or stop. */
-export function afterHostStall(state: ProcessState, lostMs: number): ProcessState {
-  return lostMs > 0 && 'since' in state ? { ...state, since: state.since + lostMs } : state
+export function afterExcusedWait(state: ProcessState, ms: number): ProcessState {
+  return ms > 0 && 'since' in state ? { ...state, excusedMs: state.excusedMs + ms } : state
+}
+
+export function isOverdue({ since, excusedMs }: Timed, now: number, limitMs: number): boolean {
+  return now - since - excusedMs >= limitMs || now - since >= limitMs * MAX_STRETCH_FACTOR
 }
 
 /** The status API calls every phase after `draining` "stopping". */

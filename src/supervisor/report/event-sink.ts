@@ -6,6 +6,8 @@ export interface Recorded {
   written: Promise<void>
 }
 
+export type RateLimitedEvent = 'exception' | 'firstChance' | 'denied' | 'cut'
+
 /** Where a process's events and log lines go: to its plugin, or to the caller of an eval or a trial load. */
 export interface EventSink {
   /** The plugin is gone, though some of its processes may not be. */
@@ -13,7 +15,7 @@ export interface EventSink {
   /** Undefined when the event is not kept. */
   record(draft: EventDraft): Recorded | undefined
   /** Whether an event of a kind that a plugin can cause at will may be recorded now, and if so how many were not. */
-  admit(type: 'exception' | 'firstChance' | 'denied'): { suppressed: number } | undefined
+  admit(type: RateLimitedEvent): { suppressed: number } | undefined
   log(level: LogLevel, message: string, version: string, pid: number): void
   droppedLogs(lines: number): void
 }

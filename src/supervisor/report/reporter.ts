@@ -19,9 +19,16 @@ export interface KillReport extends Location {
   error: PluginError | undefined
 }
 
+export interface EndEvidence {
+  exit: Exit
+  thrown: PluginError | undefined
+  /** Where the plugin's code was seen shortly before, in case the stack at its end shows none of it. */
+  sampledStack: string | undefined
+}
+
 /** Writes the events and log lines of one process. */
 export class Reporter {
-  /** Of the process's one kill event, once it has that. */
+  /** Of the process's latest kill event. */
   killEventId: string | undefined
   private readonly deployment: Deployment
   private readonly channel: ProcessChannel
@@ -46,13 +53,14 @@ export class Reporter {
     return this.events.deleted === true
   }
 
-  /** `exit` is missing for a timeout, which is reported while the process still runs. */
-  async kill(cause: KillCause, request: RequestSummary | null, exit?: Exit, thrown?: PluginError): Promise<KillReport> {
-    const printed = exit && this.channel.output.printedStack
-    const raw = thrown ?? (printed ? { name: 'Error', message: '', stack: printed } : undefined)
-    const tidied = raw && (await this.stacks.error(raw))
-    const location = await this.stacks.location(tidied?.stack)
-    const error = thrown && tidied
+  /** `end` is missing for a timeout, which is reported while the process still runs. */
+  async kill(cause: KillCause, request: RequestSummary | null, end?: EndEvidence): Promise<KillReport> {
+    const exit = end?.exit
+    const error = end?.thrown && (await this.stacks.error(end.thrown))
+    let location = error
+      ? await this.stacks.location(error.stack)
+      : await this.locate(end && this.channel.output.printedStack)
+    if (location.file === undefined && end?.sampledStack) location = await this.locate(end.sampledStack)
     const message = describeKillCause('error' in cause ? { ...cause, error } : cause)
     const recorded = this.events.record({
       ...this.draft('kill', message),
@@ -96,6 +104,24 @@ export class Reporter {
     const admitted = this.events.admit('denied')
     const { tidy } = this.stacks
     if (admitted) this.events.record({ ...this.draft('denied', tidy(message)), ...admitted, target: tidy(target) })
+  }
+
+  /** `others` is how many more pieces of work of that kind were cut with this one. */
+  cut(
+    what: string,
+    message: string,
+    request: RequestSummary | null,
+    others: number,
+  ): { eventId: string | undefined; written: Promise<void> } {
+    const draft = this.draft('cut', others > 0 ? `${message} (and ${others} more)` : message)
+    const logTail = [...this.channel.output.tail]
+    const recorded = this.events.record({ ...draft, what, request, suppressed: others, logTail })
+    return { eventId: recorded?.event.id, written: withTimeout(WRITE_WAIT_MS, Promise.resolve(recorded?.written)) }
+  }
+
+  private async locate(stack: string | undefined): Promise<Location> {
+    const tidied = stack ? await this.stacks.error({ name: 'Error', message: '', stack }) : undefined
+    return this.stacks.location(tidied?.stack)
   }
 
   private draft(type: EventDraft['type'], message: string): EventDraft {

@@ -6,9 +6,16 @@ import type { FrameType } from '../../protocol/frames.js'
 import type { FrameWriter } from '../../protocol/writer.js'
 import type { Deployment } from '../deployment.js'
 
+/** A hang-up this soon after the request is a caller that has closed only its sending side, or wants no answer. */
+const WITH_THE_REQUEST_MS = 50
+/** A caller that hangs up after a longer wait for a process has given up. */
+const GAVE_UP_MS = 1000
+
 /** Where an exchange is now: a queue or a process. */
 export interface Holder {
   withdraw(exchange: Exchange): void
+  /** A process passes the news on. A queue has nobody to tell. */
+  onHangUp?(exchange: Exchange, mayListen: boolean): void
 }
 
 /** The process that an exchange was sent to. A leased object keeps this, to send further calls there. */
@@ -37,6 +44,10 @@ export interface Body {
   /** Nobody will read the rest. */
   discard(): void
   grant(bytes: number): void
+  /** Set while the process has been offered all that has come, and more is due: how long the caller has sent nothing. */
+  silentMs?(now: number): number | undefined
+  /** The caller will send no more. False if the body is not whole. */
+  finishReading?(): boolean
 }
 
 /** Thrown by an exchange for a response that must not be passed on. The message is the host's own text. */
@@ -64,12 +75,22 @@ export abstract class Exchange {
   submittedAt = 0
   /** When it entered the queue or the process that it is in. */
   enteredAt = 0
+  spentMs = 0
+  chargedMs = 0
+  /** The process has reported work that will outlive it. */
+  hadJob = false
   moves = 0
   suspect = false
   /** Set once the head of a streamed response has been delivered. */
   inflow: Inflow | undefined
-  /** It has had its answer, or its caller has left. */
+  /** It has had its answer, or has been given up. */
   settled = false
+  /** Set once the caller has hung up. After `half-closed` it may still read the answer, as far as the host can tell. */
+  caller: 'half-closed' | 'gone' | undefined
+  /** Its caller left while it was running, so it no longer counts towards `instances.concurrency`. */
+  uncounted = false
+  /** Hears of a refusal that the caller may never get. */
+  lostTo: { onLost(exchange: Exchange, error: BulkheadError): void } | undefined
 
   constructor(type: FrameType, head: string, summary: RequestSummary, safe: boolean) {
     this.type = type
@@ -93,6 +114,9 @@ export abstract class Exchange {
   /** May come after `onHead`. */
   protected abstract onFailure(error: BulkheadError): void
 
+  /** Tells the caller, if it is still there, that no answer will come. */
+  protected onDropped(): void {}
+
   protected passedOn(chunk: Buffer): void {
     if (this.holder) this.inflow?.release(chunk.length)
   }
@@ -100,11 +124,32 @@ export abstract class Exchange {
   fail(error: BulkheadError): void {
     if (this.settled) return
     this.cancel()
-    if (this.counters) this.counters.errors++
+    // A caller's silence is no error of the plugin's.
+    if (this.counters && error.code !== 'REQUEST_TIMEOUT') this.counters.errors++
+    if (this.caller && error.status === 503 && !error.extras.eventId) this.lostTo?.onLost(this, error)
     this.onFailure(error)
   }
 
-  /** The caller has left. */
+  /** A request that has arrived whole runs all the same. One that is cut short, and a stream, are dropped. */
+  hangUp(caller: 'half-closed' | 'gone'): void {
+    if (this.settled || this.caller === caller) return
+    const waitedMs = performance.now() - this.submittedAt
+    const unwanted = this.safe && this.process === undefined && waitedMs > GAVE_UP_MS
+    if (this.inflow || unwanted || this.body?.finishReading?.() === false) {
+      this.drop()
+      return
+    }
+    this.caller = caller
+    this.holder?.onHangUp?.(this, caller === 'half-closed' && waitedMs < WITH_THE_REQUEST_MS)
+  }
+
+  /** Ends it with no answer, and closes the caller's connection. */
+  drop(): void {
+    if (this.settled) return
+    this.cancel()
+    this.onDropped()
+  }
+
   cancel(): void {
     if (this.settled) return
     this.settle()

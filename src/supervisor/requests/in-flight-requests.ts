@@ -6,7 +6,6 @@ import { IdTable } from '../../protocol/id-table.js'
 import type { ThrownError } from '../../protocol/messages.js'
 import type { FrameWriter } from '../../protocol/writer.js'
 import { parseThrown } from '../process/parse-payloads.js'
-import { errorForBystander } from '../terminate/kill-cause.js'
 import { BadResponse, type Exchange, type Holder } from './exchange.js'
 
 /** A power of two. A request's code can still be running this many requests after its response. */
@@ -27,6 +26,7 @@ export class InFlightRequests implements Holder {
   private readonly open = new IdTable<Exchange>()
   /** The id of the newest exchange; ids count up from 1. */
   private lastId = 0
+  private uncounted = 0
   private readonly writer: FrameWriter
   private readonly listener: InFlightListener
   private readonly recent: (RequestSummary | undefined)[] = []
@@ -40,6 +40,15 @@ export class InFlightRequests implements Holder {
     return this.open.size
   }
 
+  /** Without those whose caller left while they ran. */
+  get awaited(): number {
+    return this.open.size - this.uncounted
+  }
+
+  find(id: number): Exchange | undefined {
+    return this.open.get(id)
+  }
+
   list(): Exchange[] {
     return this.open.values()
   }
@@ -49,10 +58,12 @@ export class InFlightRequests implements Holder {
     exchange.id = id
     exchange.holder = this
     exchange.enteredAt = now
+    exchange.spentMs = exchange.chargedMs = 0
     this.open.set(id, exchange)
     this.recent[(id - 1) & (REMEMBERED - 1)] = exchange.summary
     this.writer.latin1(exchange.type, id, exchange.head)
     exchange.body?.attach(this.writer, id)
+    if (exchange.caller) this.onHangUp(exchange, true)
     // The process can work on these while the host reads the rest of this turn's requests.
     if (exchange.body === undefined && (this.open.size === 1 || id % EARLY_BATCH === 0)) this.writer.flush()
   }
@@ -62,20 +73,11 @@ export class InFlightRequests implements Holder {
     this.remove(exchange)
   }
 
-  /**
-   * Those sent before `sentBy` that have no response head. Behind a blocked loop every request is late: only the one
-   * that the process is `stuckOn` counts then, and the rest wait for the kill.
-   */
-  overdue(sentBy: number, stuckOn: number | undefined): Exchange[] {
-    return this.open
-      .values()
-      .filter(({ id, inflow, enteredAt }) => !inflow && enteredAt <= sentBy && (stuckOn ?? id) === id)
-  }
-
-  /** Breaks off the responses that are still streaming, except for the results of calls on objects. */
-  cutStreams(): void {
-    for (const exchange of this.open.values())
-      if (exchange.inflow && !exchange.pinned) exchange.fail(errorForBystander(undefined))
+  onHangUp(exchange: Exchange, mayListen: boolean): void {
+    this.writer.number(Frame.HangUp, exchange.id, mayListen ? 1 : 0)
+    if (mayListen || exchange.uncounted) return
+    exchange.uncounted = true
+    this.uncounted++
   }
 
   /** Empties the table, for a process that has ended. */
@@ -84,8 +86,10 @@ export class InFlightRequests implements Holder {
     for (const exchange of exchanges) {
       this.open.delete(exchange.id)
       exchange.holder = undefined
+      exchange.uncounted = false
       exchange.body?.detach()
     }
+    this.uncounted = 0
     return exchanges
   }
 
@@ -125,7 +129,9 @@ export class InFlightRequests implements Holder {
       exchange.inflow = new Inflow(this.writer, exchange.id)
       if (status === 101) exchange.body?.attach(this.writer, exchange.id)
       this.listener.onAnswered(exchange, status)
+      if (exchange.caller === 'gone') exchange.drop()
     } else if (type === Frame.Data && inflow) {
+      exchange.spentMs = exchange.chargedMs = 0
       exchange.onData(inflow.accept(data, start, end))
     } else if (type === Frame.End && inflow) {
       exchange.onEnd()
@@ -134,6 +140,8 @@ export class InFlightRequests implements Holder {
     } else if (type === Frame.Credit) {
       if (exchange.body === undefined) throw new ProtocolError('credit for a request with no body')
       exchange.body.grant(parseNumber(data, start, end))
+    } else if (type === Frame.Cancel && exchange.caller) {
+      exchange.drop()
     } else if (type === Frame.Failed) {
       this.listener.onFailed(exchange, parseThrown(parseJson(data, start, end)))
     } else if (this.listener.mayAnswer(exchange)) {
@@ -144,7 +152,9 @@ export class InFlightRequests implements Holder {
 
   remove(exchange: Exchange): void {
     exchange.holder = undefined
-    if (this.open.delete(exchange.id)) this.listener.onRemoved()
+    if (!this.open.delete(exchange.id)) return
+    if (exchange.uncounted) this.uncounted--
+    this.listener.onRemoved()
   }
 }
 

@@ -3,21 +3,26 @@ import { Outflow } from '../../protocol/flow.js'
 import type { FrameWriter } from '../../protocol/writer.js'
 import type { Body } from './exchange.js'
 
+/** `complete` says that all of it has arrived, though some may be unread. A raw connection is never complete. */
+type Source = Readable & { readonly complete?: boolean }
+
 /**
  * Feeds a request's body to a process. What has been sent is kept until the plugin is seen to read it, at most one
  * window, so that a request that never started can still be given whole to another process.
  */
 export class StreamedBody implements Body {
-  private readonly source: Readable
+  private readonly source: Source
   private readonly maxBytes: number
   private readonly onTooLarge: () => void
   private kept: Buffer[] | undefined = []
   private outflow: Outflow | undefined
   private bytes = 0
+  /** When the caller last sent something, or was last let to. */
+  private heardAt = 0
   private reading = false
   private ended = false
 
-  constructor(source: Readable, maxBytes: number, onTooLarge: () => void) {
+  constructor(source: Source, maxBytes: number, onTooLarge: () => void) {
     this.source = source
     this.maxBytes = maxBytes
     this.onTooLarge = onTooLarge
@@ -29,8 +34,9 @@ export class StreamedBody implements Body {
 
   attach(writer: FrameWriter, id: number): void {
     const { source } = this
-    const outflow = new Outflow(writer, id, () => source.resume())
+    const outflow = new Outflow(writer, id, this.resume)
     this.outflow = outflow
+    this.heardAt = performance.now()
     let hasRoom = true
     for (const chunk of this.kept ?? []) hasRoom = outflow.write(chunk)
     if (this.ended) outflow.end()
@@ -58,8 +64,31 @@ export class StreamedBody implements Body {
     this.outflow?.grant(bytes)
   }
 
+  silentMs(now: number): number | undefined {
+    const { source } = this
+    return this.ended || source.complete || source.isPaused() ? undefined : now - this.heardAt
+  }
+
+  /** Node throws away the unread part of a request when its connection closes, so that is taken now. */
+  finishReading(): boolean {
+    const { source } = this
+    if (this.ended) return true
+    if (!source.complete) return false
+    source.off('data', this.onData).off('end', this.onEnd)
+    this.reading = true
+    while (source.readableLength > 0 && !this.ended) this.onData(source.read())
+    if (!this.ended) this.onEnd()
+    return true
+  }
+
+  private readonly resume = (): void => {
+    this.heardAt = performance.now()
+    this.source.resume()
+  }
+
   private readonly onData = (chunk: Buffer): void => {
     const { source } = this
+    this.heardAt = performance.now()
     this.bytes += chunk.length
     if (this.bytes > this.maxBytes) {
       source.off('data', this.onData).off('end', this.onEnd)

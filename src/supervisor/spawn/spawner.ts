@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os'
 import { setImmediate } from 'node:timers/promises'
 import { CAN_MEASURE } from '../../sandbox/measure/usage.js'
-import { setLowPriority } from '../../sandbox/process/priority.js'
+import { Niceness, setNiceness } from '../../sandbox/process/priority.js'
 import type { Profile } from '../../sandbox/profile.js'
 import type { Sandbox } from '../../sandbox/sandbox.js'
 import { Semaphore } from '../../util/semaphore.js'
@@ -39,7 +39,7 @@ export class Spawner {
       const lowPriority = urgency === 'low-priority'
       const throttle = (on: boolean): void => this.throttle.set(child, on)
       void child.exited.then(() => throttle(false))
-      if (lowPriority) setLowPriority([child.pid], true)
+      if (lowPriority) setNiceness([child.pid], Niceness.Lowest)
       if (urgency !== 'awaited') {
         throttle(true)
         // It takes only the CPU that is left over, so nobody should queue behind it.

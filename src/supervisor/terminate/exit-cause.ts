@@ -30,6 +30,8 @@ export interface ExitInfo {
   fatalError: FatalError | undefined
   stderrTail: string
   loaded: boolean
+  /** It was running the plugin's clean-up for a graceful stop. */
+  cleaningUp: boolean
   usedMb: number
 }
 

@@ -4,11 +4,16 @@ import type { Exit } from '../../sandbox/process/child.js'
 
 /** Why a process was ended. Times are in ms and sizes in MB, as in the limit that was broken. */
 export type KillCause =
-  | { reason: 'blocked' | 'timeout' | 'memory' | 'cpu' | 'disk' | 'processes'; limit: number; observed: number }
+  /** `ownMs` is set when `observed` is by the clock, because the process got too little of a core to reach the limit. */
+  | { reason: 'blocked'; limit: number; observed: number; ownMs?: number }
+  | { reason: 'timeout'; limit: number; observed: number; stillRunning?: boolean }
+  | { reason: 'memory' | 'cpu' | 'disk' | 'processes'; limit: number; observed: number }
   | { reason: 'crash'; exit: Exit; error?: PluginError }
   | { reason: 'protocol'; sent: string }
   | { reason: 'start'; detail: string; fromOutside?: boolean; error?: PluginError; limit?: number; observed?: number }
   | { reason: 'operator' }
+
+const STILL_RUNNING = '. Its code was still running; if that goes on for limits.blockMs, a later kill names the line'
 
 /** A timeout may be a slow upstream's doing, and the operator's kill is the operator's. */
 export function isFault(reason: KillReason): boolean {
@@ -19,9 +24,11 @@ export function isFault(reason: KillReason): boolean {
 export function describeKillCause(cause: KillCause): string {
   switch (cause.reason) {
     case 'blocked':
-      return `Blocked the event loop for ${cause.observed} ms (limits.blockMs is ${cause.limit})`
+      return cause.ownMs === undefined
+        ? `Blocked the event loop for ${cause.observed} ms (limits.blockMs is ${cause.limit})`
+        : `Blocked the event loop for ${cause.observed} ms on a crowded machine, and had a core for ${cause.ownMs} ms of that (limits.blockMs is ${cause.limit})`
     case 'timeout':
-      return `Gave no response for ${cause.observed} ms (limits.timeoutMs is ${cause.limit})`
+      return `Gave no response for ${cause.observed} ms (limits.timeoutMs is ${cause.limit})${cause.stillRunning ? STILL_RUNNING : ''}`
     case 'memory':
       return cause.observed > cause.limit
         ? `Used ${cause.observed} MB of memory (limits.memoryMb is ${cause.limit})`

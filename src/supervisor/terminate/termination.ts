@@ -1,6 +1,6 @@
 import type { BulkheadError } from '../../contract/errors.js'
 import type { Limits } from '../../contract/manifest.js'
-import type { ProcessChannel } from '../process/process-channel.js'
+import type { Marker, ProcessChannel, StackSample } from '../process/process-channel.js'
 import type { EndedState, ProcessState } from '../process/process-state.js'
 import type { KillReport, Reporter } from '../report/reporter.js'
 import type { Exchange } from '../requests/exchange.js'
@@ -24,8 +24,8 @@ export class Termination {
   private readonly channel: ProcessChannel
   private readonly requests: InFlightRequests
   private readonly reporter: Reporter
-  /** A process has one kill event at most. */
-  private report: Promise<KillReport> | undefined
+  /** All requests that time out in one process share one event. */
+  private timeoutReport: Promise<KillReport> | undefined
 
   constructor(channel: ProcessChannel, requests: InFlightRequests, reporter: Reporter) {
     this.channel = channel
@@ -40,12 +40,12 @@ export class Termination {
     await this.channel.child.kill()
   }
 
-  /** Fails one request. The process's event is written at once, and its real end adds no other. */
+  /** Fails one request, and writes its event at once. The process lives on, and a later kill has an event of its own. */
   async timeOut(exchange: Exchange, cause: KillCause): Promise<void> {
-    this.report ??= this.reporter.kill(cause, this.requests.summaryOf(exchange.id))
+    this.timeoutReport ??= this.reporter.kill(cause, this.requests.summaryOf(exchange.id))
     this.requests.withdraw(exchange)
     exchange.body?.detach()
-    exchange.fail(errorForCulprit(cause, (await this.report).eventId))
+    exchange.fail(errorForCulprit(cause, (await this.timeoutReport).eventId))
   }
 
   /** Call once, when the process has exited and all of its output has been read. */
@@ -59,12 +59,11 @@ export class Termination {
       seen.fatalError && performance.now() - seen.fatalError.at < FATAL_ERROR_MS ? seen.fatalError : undefined
     const decision = finalDecision(last, { ...seen, exit, fatalError, stderrTail }, limits)
     const culprit = decision ? culpritOf(decision, marker, requests.list()) : 0
-    const timedOutEarlier = this.report !== undefined
-    if (decision) this.report ??= this.reporter.kill(decision.cause, requests.summaryOf(culprit), exit, decision.error)
-
-    const { report } = this
     const cause = decision?.cause
-    const countsAsFault = cause !== undefined && isFault(cause.reason) && !timedOutEarlier
+    const sampledStack = cause && stackOf(cause, channel.readStackSample(), marker, culprit)
+    const evidence = { exit, thrown: decision?.error, sampledStack }
+    const report = cause ? this.reporter.kill(cause, requests.summaryOf(culprit), evidence) : this.timeoutReport
+    const countsAsFault = cause !== undefined && isFault(cause.reason)
     const result: TerminationResult = {
       state: { phase: 'ended', cause, report, countsAsFault },
       moving: [],
@@ -72,7 +71,9 @@ export class Termination {
     }
     for (const exchange of requests.takeAll()) {
       const started = exchange.id <= marker.lastStarted
-      const { safe, repeatable, suspect, moves } = exchange
+      const { repeatable, suspect, moves } = exchange
+      // Nobody waits for a second run.
+      const safe = exchange.safe && exchange.caller !== 'gone'
       const blame = cause ? blameOf(exchange, cause, culprit, started) : 'another'
       const retry = decideRetry({ started, safe, repeatable, suspect, moves }, blame)
       if (retry === 'move' || retry === 'isolate') {
@@ -92,9 +93,22 @@ export class Termination {
   }
 }
 
+/** A sample counts only if it is of the very stretch that blocked, or of the request that used the CPU. */
+function stackOf(
+  cause: KillCause,
+  sample: StackSample | undefined,
+  marker: Marker,
+  culprit: number,
+): string | undefined {
+  if (cause.reason === 'blocked') return sample?.stretch === marker.stretch ? sample.stack : undefined
+  return cause.reason === 'cpu' && sample?.exchangeId === culprit ? sample.stack : undefined
+}
+
 /** Undefined for a normal end: one that the host asked for, and in which the plugin did not crash. */
 function finalDecision(last: ProcessState, info: ExitInfo, limits: Limits): KillDecision | undefined {
   if (last.phase === 'killed') return last.decision
-  const crashed = info.fatalError !== undefined && info.exit.exitCode !== 0
+  // A SIGTERM listener may end its process with any code, or by raising the signal again.
+  const askedToExit = info.cleaningUp && info.fatalError?.error.name === 'Exit'
+  const crashed = info.fatalError !== undefined && info.exit.exitCode !== 0 && !askedToExit
   return last.phase === 'exited' || crashed ? findCause(info, limits) : undefined
 }
