@@ -1,4 +1,14 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  readlinkSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs'
 import { dirname, join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { spawnHost, startHost, tempDir } from '../helpers/host.js'
@@ -68,4 +78,45 @@ test('a file in the way of the temporary folder is named, and kept', async () =>
   plant(data, ['bulkhead-tmp'])
   await expect(startHost({ data })).rejects.toThrow(`Cannot make the folder ${join(data, 'bulkhead-tmp')}`)
   expect(contents(data, ['bulkhead-tmp'])).toEqual(['bulkhead-tmp'])
+})
+
+test.each(['admin-token', 'secret-key'])('a link named %s whose target is missing is named, and kept', async (name) => {
+  const data = newFolder()
+  const target = join(data, 'unmounted', name)
+  symlinkSync(target, join(data, name))
+  const started = startHost({ data, pool: 0, adminToken: undefined }).then((host) => host.close())
+  await expect(started).rejects.toThrow(`${join(data, name)} links to a file that is missing`)
+  expect(readlinkSync(join(data, name))).toBe(target)
+})
+
+test.each(['bulkhead.db', 'bulkhead.lock'])("someone else's file named %s is refused, and kept", async (name) => {
+  const data = newFolder()
+  const text = 'Not a database. '.repeat(100)
+  writeFileSync(join(data, name), text)
+  await expect(startHost({ data })).rejects.toThrow('Cannot open the data folder')
+  expect(contents(data, [name])).toEqual([text])
+})
+
+test('no clean-up follows a link out of a leftover or a scratch folder', async () => {
+  const [data, elsewhere] = [newFolder(), newFolder()]
+  const canaries = ['photo.jpg', 'album/photo.jpg']
+  plant(elsewhere, canaries)
+  const run = join(data, TEMP_FOLDERS[0])
+  const [link, deep] = ['0', '1'].map((digit) => join(run, `bh-${digit.repeat(16)}`))
+  // Two halves, so that the whole is deeper than a path can name, which takes the removal's slow way.
+  const half = Array(12).fill('d'.repeat(200)).join('/')
+  for (const name of ['upper', 'lower']) {
+    mkdirSync(join(deep, name, half), { recursive: true })
+    symlinkSync(elsewhere, join(deep, name, half, 'link'))
+  }
+  renameSync(join(deep, 'lower'), join(deep, 'upper', half, 'lower'))
+  symlinkSync(elsewhere, link)
+  const host = await startHost({ data, pool: 0 })
+  onTestFinished(host.close)
+  expect([link, deep].filter(existsSync)).toEqual([])
+  await host.deploy('where', 'export default () => new Response(process.env.TMPDIR)')
+  symlinkSync(elsewhere, join((await host.invoke('where')).body, 'link'))
+  await host.close()
+  expect(readdirSync(run)).toEqual([])
+  expect(contents(elsewhere, canaries)).toEqual(canaries)
 })
