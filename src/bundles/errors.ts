@@ -35,6 +35,16 @@ export function isDiskFull(thrown: unknown): boolean {
   return codeOf(thrown) === 'ENOSPC' || codeOf(thrown) === 'EDQUOT'
 }
 
+/** For a failure to make a folder in the data folder. */
+export function dataFolderError(thrown: unknown): BulkheadError {
+  const code = codeOf(thrown) ?? 'unknown error'
+  if (isDiskFull(thrown)) return toBulkheadError(thrown)
+  return new BulkheadError(
+    'STORE_UNAVAILABLE',
+    `The host cannot write to its data folder (${code}); try again once the operator has mended that`,
+  )
+}
+
 /** A system error's message holds host paths, so only its code is passed on. */
 export function toBulkheadError(thrown: unknown): BulkheadError {
   if (thrown instanceof BulkheadError) return thrown

@@ -2,7 +2,7 @@ import { createReadStream } from 'node:fs'
 import { mkdir, rename } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { Builder, BuiltBundle, BundleSource } from '../bundles/builder.js'
-import { isDiskFull, toBulkheadError } from '../bundles/errors.js'
+import { dataFolderError, isDiskFull, toBulkheadError } from '../bundles/errors.js'
 import { fingerprintOf } from '../bundles/fingerprint.js'
 import type { Catalog } from '../catalog/catalog.js'
 import type { Change, RecordDraft } from '../catalog/change.js'
@@ -79,7 +79,7 @@ export class Deployer {
     this.uploads++
     const folder = newTempPath(this.dir)
     try {
-      await mkdir(folder, { mode: 0o700 })
+      await mkdir(folder, { mode: 0o700 }).catch((error: unknown) => Promise.reject(dataFolderError(error)))
       const received = await upload.receive(folder)
       const workDir = join(folder, 'build')
       await mkdir(workDir)

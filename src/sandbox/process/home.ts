@@ -2,6 +2,8 @@ import { closeSync, mkdirSync, openSync, readSync, unlinkSync, writeFileSync } f
 import { join } from 'node:path'
 import { removeTree } from '../../util/remove-tree.js'
 
+const MARKER_FILE_BYTES = 4096
+
 /** The files of one process: where its bundle is, its scratch folder, and its marker file. */
 export class Home {
   readonly appDir: string
@@ -16,13 +18,20 @@ export class Home {
     this.root = root
     this.appDir = bundleDir ?? join(root, 'app')
     this.scratchDir = join(root, 'tmp')
-    mkdirSync(this.scratchDir, { recursive: true, mode: 0o700 })
-    if (bundleDir === undefined) mkdirSync(this.appDir)
     this.packageFile = join(root, 'package.json')
-    writeFileSync(this.packageFile, '{}')
     const marker = join(root, 'marker')
-    this.markerFd = openSync(marker, 'w+', 0o600)
-    unlinkSync(marker)
+    try {
+      mkdirSync(this.scratchDir, { recursive: true, mode: 0o700 })
+      if (bundleDir === undefined) mkdirSync(this.appDir)
+      writeFileSync(this.packageFile, '{}')
+      // Written now, so that the process needs no new space for it when the disk has filled up.
+      writeFileSync(marker, Buffer.alloc(MARKER_FILE_BYTES), { mode: 0o600 })
+      this.markerFd = openSync(marker, 'r+')
+      unlinkSync(marker)
+    } catch (error) {
+      void removeIfPossible(root)
+      throw error
+    }
   }
 
   readMarker(into: Uint32Array): void {
@@ -39,6 +48,11 @@ export class Home {
 
   async remove(): Promise<void> {
     closeSync(this.markerFd)
-    await removeTree(this.root)
+    await removeIfPossible(this.root)
   }
+}
+
+/** What a read-only disk keeps now is removed when the host next starts. */
+function removeIfPossible(root: string): Promise<void> {
+  return removeTree(root).catch(() => {})
 }
