@@ -70,11 +70,14 @@ export class Inflow {
     this.id = id
   }
 
-  /** Gives the chunk to keep: a copy, since the channel reads into the same buffer again. */
+  /**
+   * Gives the chunk to keep: a copy, since the channel reads into the same buffer again. It is not cut from Node's pool,
+   * where its `.buffer` would show the chunks of other streams.
+   */
   accept(data: Buffer, start: number, end: number): Buffer {
     this.outstanding += costOf(end - start)
     if (this.outstanding > WINDOW_BYTES) throw new ProtocolError('more data than it had credit for')
-    const chunk = Buffer.allocUnsafe(end - start)
+    const chunk = Buffer.allocUnsafeSlow(end - start)
     data.copy(chunk, 0, start, end)
     return chunk
   }

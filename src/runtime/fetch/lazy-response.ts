@@ -1,3 +1,4 @@
+import { privateCopy } from '../private-buffers.js'
 import { isDisturbed, isUntouched } from './body-stream.js'
 import { copyHeaders, inherit, NativeResponse, spend } from './stand-in.js'
 
@@ -135,8 +136,8 @@ function toPlainBody(body: Body): PlainBody | undefined {
   if (typeof body === 'string') return body
   if (body === undefined || body === null) return null
   if (body instanceof ReadableStream) return isUntouched(body) ? body : undefined
-  if (body instanceof ArrayBuffer) return body.byteLength > 0 ? Buffer.from(new Uint8Array(body)) : undefined
-  return body instanceof Uint8Array && body.length > 0 ? Buffer.from(body) : undefined
+  if (body instanceof ArrayBuffer) return body.byteLength > 0 ? privateCopy(new Uint8Array(body)) : undefined
+  return body instanceof Uint8Array && body.length > 0 ? privateCopy(body) : undefined
 }
 
 function encodePlainHeaders(headers: NonNullable<ResponseInit['headers']>): string | undefined {

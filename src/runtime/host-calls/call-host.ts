@@ -1,6 +1,7 @@
 import { FIRST_PLUGIN_ID, Frame, MAX_PAYLOAD_BYTES } from '../../protocol/frames.js'
 import { type HostCall, type HostCallResult, MAX_PENDING_HOST_CALLS } from '../../protocol/host-call.js'
 import { streams, writer } from '../channel.js'
+import { privateBytes } from '../private-buffers.js'
 
 const pending = new Map<number, (answer: HostCallResult) => void>()
 const heldBack = new Map<number, Buffer>()
@@ -14,7 +15,7 @@ export function nextHostCallId(): number {
 
 /** Has the host do something. A refusal is an Error with a `code`. */
 export async function callHost<T>(call: HostCall, id = nextHostCallId()): Promise<T> {
-  const payload = Buffer.from(JSON.stringify(call))
+  const payload = privateBytes(JSON.stringify(call))
   if (payload.length > MAX_PAYLOAD_BYTES) {
     throw codedError('EMSGSIZE', `A request to the host may take ${MAX_PAYLOAD_BYTES} bytes at most`)
   }
