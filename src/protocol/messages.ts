@@ -76,8 +76,11 @@ export const RequestField = {
 export const JobKind = { WaitUntil: 0, Handler: 1, CleanUp: 2 } as const
 export type JobKind = (typeof JobKind)[keyof typeof JobKind]
 
-/** A line of output that starts with one of these has that level instead of its stream's. */
-export const LEVEL_PREFIX = { debug: '\u0001', warn: '\u0002' } as const
+/**
+ * The runtime prints every level to descriptor 1, since two pipes cannot keep their order. `escape`, a byte that UTF-8
+ * never has, and then a level's byte give the level of all that follows. The runtime goes back to `info` after each write.
+ */
+export const LEVEL_PREFIX = { escape: 0xff, debug: 1, info: 2, warn: 3, error: 4 } as const
 
 export const HOP_BY_HOP: ReadonlySet<string> = new Set([
   'connection',

@@ -1,18 +1,17 @@
 import type { Readable } from 'node:stream'
 import type { LogLevel } from '../../contract/events.js'
-import { LEVEL_PREFIX } from '../../protocol/messages.js'
 import { RateLimit } from '../../util/rate-limit.js'
 import type { Mask } from './mask.js'
+import { KEPT_LINE_BYTES, LevelReader, type LineListener, LineSplitter } from './output-lines.js'
 
 const MAX_LINE_CHARS = 8192
-/** More of a line is kept than is shown, so that a secret across the cut is still recognised. */
-const KEPT_LINE_BYTES = 64 * 1024
 const TAIL_LINES = 20
 const TAIL_LINE_CHARS = 500
 const STDERR_TAIL_BYTES = 16 * 1024
 /** Under a flood nearly every kept line follows a drop, and a notice for each would fill half of the log. */
 const NOTICE_MS = 1000
-const NEWLINE = 10
+/** What each change of level counts for against the rate of bytes. */
+const PIECE_COST_BYTES = 128
 const INTERRUPT_BANNER = 'KEYBOARD_INTERRUPT:'
 
 export interface LogSink {
@@ -35,14 +34,30 @@ export class Output {
   private noticedAt = Number.NEGATIVE_INFINITY
 
   constructor(stdout: Readable, stderr: Readable) {
-    this.splitters = [this.split(stdout, 'info'), this.split(stderr, 'error')]
+    const emit: LineListener = (level, text, totalBytes) => this.emit(level, text, totalBytes)
+    // What the plugin takes for its stdout and its stderr share descriptor 1, and each may have a line unfinished.
+    const [out, err] = [this.splitter(emit), this.splitter(emit)]
+    const direct = this.splitter((level, text, totalBytes) => {
+      this.inStack ||= this.expectStack && text.includes(INTERRUPT_BANNER)
+      if (!this.inStack) emit(level, text, totalBytes)
+    })
+    const levels = new LevelReader((level, bytes) =>
+      (level === 'warn' || level === 'error' ? err : out).push(level, bytes),
+    )
+    this.splitters = [out, err, direct]
+    stdout.on('data', (chunk: Buffer) => {
+      const pieces = levels.push(chunk)
+      this.charge(stdout, chunk.length + pieces * PIECE_COST_BYTES)
+    })
     stderr.on('data', (chunk: Buffer) => {
+      direct.push('error', chunk)
+      this.charge(stderr, chunk.length)
       const recent = [this.stderrBytes, chunk.subarray(-STDERR_TAIL_BYTES)]
       this.stderrBytes = Buffer.concat(recent).subarray(-STDERR_TAIL_BYTES)
     })
   }
 
-  /** The end of stderr, whatever the rate limit dropped. A plugin can write anything there. */
+  /** The end of descriptor 2, where Node itself prints, whatever the rate limit dropped. A plugin can write anything there. */
   get stderrTail(): string {
     return this.stderrBytes.toString()
   }
@@ -60,19 +75,15 @@ export class Output {
     this.reportDropped()
   }
 
-  private split(stream: Readable, level: LogLevel): LineSplitter {
-    const splitter = new LineSplitter(
-      () => this.admit(),
-      (text, totalBytes) => this.emit(level, text, totalBytes),
-    )
-    stream.on('data', (chunk: Buffer) => {
-      splitter.push(chunk)
-      // Even discarding costs the host, so beyond this rate the writer has to wait. A read is charged like a page.
-      if (this.byteLimit.take(Math.max(chunk.length, 4096))) return
-      stream.pause()
-      setTimeout(() => stream.resume(), 20).unref()
-    })
-    return splitter
+  private splitter(emit: LineListener): LineSplitter {
+    return new LineSplitter(() => this.admit(), emit)
+  }
+
+  /** Even discarding costs the host, so beyond a rate the writer has to wait. A read is charged at least like a page. */
+  private charge(stream: Readable, bytes: number): void {
+    if (this.byteLimit.take(Math.max(bytes, 4096))) return
+    stream.pause()
+    setTimeout(() => stream.resume(), 20).unref()
   }
 
   private admit(): boolean {
@@ -81,13 +92,8 @@ export class Output {
     return false
   }
 
-  private emit(streamLevel: LogLevel, text: string, totalBytes: number): void {
-    if (streamLevel === 'error' && this.expectStack) {
-      this.inStack ||= text.includes(INTERRUPT_BANNER)
-      if (this.inStack) return
-    }
-    const level = text[0] === LEVEL_PREFIX.warn ? 'warn' : text[0] === LEVEL_PREFIX.debug ? 'debug' : streamLevel
-    const bare = (level === streamLevel ? text : text.slice(1)).replace(/\r$/, '')
+  private emit(level: LogLevel, text: string, totalBytes: number): void {
+    const bare = text.replace(/\r$/, '')
     const masked = this.sink?.mask(bare) ?? bare
     const whole = masked.length <= MAX_LINE_CHARS && totalBytes <= KEPT_LINE_BYTES
     if (performance.now() - this.noticedAt >= NOTICE_MS) this.reportDropped()
@@ -104,48 +110,6 @@ export class Output {
   private log(level: LogLevel, message: string): void {
     if (this.tail.push(message.slice(0, TAIL_LINE_CHARS)) > TAIL_LINES) this.tail.shift()
     this.sink?.line(level, message)
-  }
-}
-
-class LineSplitter {
-  private readonly admit: () => boolean
-  private readonly emit: (text: string, totalBytes: number) => void
-  private partial: Buffer = Buffer.alloc(0)
-  private totalBytes = 0
-
-  constructor(admit: () => boolean, emit: (text: string, totalBytes: number) => void) {
-    this.admit = admit
-    this.emit = emit
-  }
-
-  push(chunk: Buffer): void {
-    let from = 0
-    for (let to = chunk.indexOf(NEWLINE); to >= 0; to = chunk.indexOf(NEWLINE, from)) {
-      if (this.admit()) {
-        this.keep(chunk.subarray(from, to))
-        this.emit(this.partial.toString(), this.totalBytes)
-      }
-      this.reset()
-      from = to + 1
-    }
-    this.keep(chunk.subarray(from))
-  }
-
-  finish(): void {
-    if (this.totalBytes > 0) this.emit(this.partial.toString(), this.totalBytes)
-    this.reset()
-  }
-
-  private keep(bytes: Buffer): void {
-    const room = KEPT_LINE_BYTES - this.partial.length
-    if (room > 0 && bytes.length > 0) this.partial = Buffer.concat([this.partial, bytes.subarray(0, room)])
-    this.totalBytes += bytes.length
-  }
-
-  private reset(): void {
-    if (this.totalBytes === 0) return
-    this.partial = Buffer.alloc(0)
-    this.totalBytes = 0
   }
 }
 
