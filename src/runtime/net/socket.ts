@@ -5,6 +5,8 @@ import type { Connected } from '../../protocol/host-call.js'
 import { streams, writer } from '../channel.js'
 import { noteStreamed } from '../garbage-collection.js'
 import { callHost, codedError, nextHostCallId, withdraw } from '../host-calls/call-host.js'
+import { privateBytes, privateConcat } from '../private-buffers.js'
+import { followAgents, inCurrentContext, SocketContext } from './socket-context.js'
 
 export interface Target {
   host?: string
@@ -25,6 +27,7 @@ type Done = (error?: Error | null) => void
 export const tunnelled = new WeakSet<object>()
 
 export function tunnelSockets(): void {
+  followAgents()
   Socket.prototype.connect = function connect(this: Internals, ...given: unknown[]): Socket {
     // net.connect passes its arguments on as one array.
     const args: unknown[] = Array.isArray(given[0]) ? given[0] : given
@@ -69,6 +72,7 @@ function open(socket: Internals, host: string, port: number, path: string | unde
 
 /** Puts `stream` in the place of the socket's handle, and gives what to call once the host has connected. */
 function attach(socket: Internals, stream: ChannelStream): (ends: Connected) => void {
+  const context = new SocketContext(socket)
   let ends: Connected | undefined
   let early: (() => void) | undefined
   let onWritten: Done | undefined
@@ -85,30 +89,51 @@ function attach(socket: Internals, stream: ChannelStream): (ends: Connected) => 
   }
   // Joining copies, which lets the caller reuse its buffers as soon as it is called back.
   const send = (chunks: { chunk: string | Buffer; encoding: BufferEncoding }[], done: Done): void => {
-    const bytes = Buffer.concat(
-      chunks.map((c) => (typeof c.chunk === 'string' ? Buffer.from(c.chunk, c.encoding) : c.chunk)),
+    const bytes = privateConcat(
+      chunks.map((c) => (typeof c.chunk === 'string' ? privateBytes(c.chunk, c.encoding) : c.chunk)),
     )
-    onWritten = done
+    onWritten = inCurrentContext(done)
     bytesSent += bytes.length
     noteStreamed(2 * bytes.length)
     whenConnected(() => {
       if (stream.cancelled) return written(codedError('EPIPE', 'write EPIPE'))
       stream.write(bytes, (error) => {
-        socket._unrefTimer()
+        context.run(() => socket._unrefTimer())
         written(error)
       })
     })
   }
+  const onData = (chunk: Buffer): void => {
+    bytesRead += chunk.length
+    noteStreamed(chunk.length)
+    socket._unrefTimer()
+    if (!socket.push(chunk)) stream.pause()
+  }
+  const onEnd = (): void => {
+    if (stream.truncated) return void socket.destroy(codedError('ECONNRESET', 'read ECONNRESET'))
+    socket.push(null)
+    socket.read(0)
+  }
   tunnelled.add(socket)
   Object.assign(socket, {
-    write: Socket.prototype.write,
+    // Node calls back a write that had to queue in the context of the one before it, which may be another caller's.
+    write: (...args: unknown[]) => {
+      context.noteWrite()
+      const bound = args.map((arg) => (typeof arg === 'function' ? inCurrentContext(arg as Done) : arg))
+      return Reflect.apply(Socket.prototype.write, socket, bound)
+    },
     _read: () => ends && stream.resume(),
     _write: (chunk: Buffer, encoding: BufferEncoding, done: Done) => send([{ chunk, encoding }], done),
     _writev: send,
-    _final: (done: Done) => whenConnected(() => stream.end(() => done())),
+    _final: (done: Done) => {
+      const ended = inCurrentContext(done)
+      whenConnected(() => stream.end(() => ended()))
+    },
     _destroy: (error: Error | null, done: Done) => {
       stream.destroy()
-      Socket.prototype._destroy.call(socket, error, done)
+      // As in Node, `error` is emitted in the context of whoever destroys the socket, and `close` in the socket's own.
+      const destroyed = inCurrentContext(done)
+      context.visit(() => Socket.prototype._destroy.call(socket, error, destroyed))
       if (onWritten) process.nextTick(written, error ?? codedError('ECANCELED', 'write ECANCELED'))
     },
     _getpeername: () => ends?.remote ?? {},
@@ -128,17 +153,8 @@ function attach(socket: Internals, stream: ChannelStream): (ends: Connected) => 
     ends = connected
     socket.connecting = false
     socket._unrefTimer()
-    stream.on('data', (chunk: Buffer) => {
-      bytesRead += chunk.length
-      noteStreamed(chunk.length)
-      socket._unrefTimer()
-      if (!socket.push(chunk)) stream.pause()
-    })
-    stream.on('end', () => {
-      if (stream.truncated) return void socket.destroy(codedError('ECONNRESET', 'read ECONNRESET'))
-      socket.push(null)
-      socket.read(0)
-    })
+    stream.on('data', (chunk: Buffer) => context.run(() => onData(chunk)))
+    stream.on('end', () => context.run(onEnd))
     early?.()
     socket.emit('connect')
     socket.emit('ready')

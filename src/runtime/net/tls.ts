@@ -2,6 +2,7 @@
 import { Socket, type TcpNetConnectOpts } from 'node:net'
 import type { ConnectionOptions, SecureContextOptions, TLSSocket } from 'node:tls'
 import { targetOf, tunnelled } from './socket.js'
+import { shareContext } from './socket-context.js'
 
 interface Internals extends Socket {
   connecting: boolean
@@ -21,6 +22,7 @@ export function tunnelTls(extraCa: string | undefined): void {
   prototype._init = function (this: Internals, socket, wrap): void {
     init.call(this, socket, wrap)
     if (socket === undefined || !tunnelled.has(socket)) return
+    shareContext(socket, this)
     // Node takes a socket with no handle for one that has yet to connect.
     this.connecting = socket.connecting
     this._getpeername = () => socket._getpeername()
