@@ -1,4 +1,5 @@
 import { Readable } from 'node:stream'
+import { excuse } from '../errors/hang-ups.js'
 import type { Exchange } from '../requests/exchange.js'
 
 export type Reader = Pick<ReadableStreamDefaultReader<unknown>, 'read' | 'cancel'>
@@ -10,7 +11,7 @@ export function bodyStream(exchange: Exchange): ReadableStream<Uint8Array> {
   const stream = new ReadableStream<Uint8Array>(
     {
       async pull(controller): Promise<void> {
-        const chunk = await exchange.read()
+        const chunk = await readChunk(exchange)
         if (chunk) controller.enqueue(owning(chunk))
         else controller.close()
       },
@@ -18,6 +19,15 @@ export function bodyStream(exchange: Exchange): ReadableStream<Uint8Array> {
     { highWaterMark: 0 },
   )
   return Object.defineProperty(stream, SOURCE, { value: exchange })
+}
+
+/** Fails only if the caller has gone, or has had its answer, before all of the body was sent. */
+export async function readChunk(exchange: Exchange): Promise<Buffer | null> {
+  try {
+    return await exchange.read()
+  } catch (error) {
+    throw excuse(error)
+  }
 }
 
 /** Locks `stream`. A request's body that is passed on unread is taken straight from its exchange. */

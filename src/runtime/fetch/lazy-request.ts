@@ -1,6 +1,8 @@
+import { tellOfHangUp } from '../errors/hang-ups.js'
+import { privateConcat } from '../private-buffers.js'
 import type { Exchange } from '../requests/exchange.js'
 import type { RequestHead } from '../requests/request-head.js'
-import { bodyStream, isDisturbed, isUntouched, owning } from './body-stream.js'
+import { bodyStream, isDisturbed, isUntouched, owning, readChunk } from './body-stream.js'
 import { copyHeaders, inherit, NativeRequest, spend } from './stand-in.js'
 
 /** A URL parser leaves such a target as it is: no dot segment, and no character that it would escape. */
@@ -58,7 +60,7 @@ export class LazyRequest {
       const controller = new AbortController()
       this.#signal = controller.signal
       // Through `this`, which keeps the native request alive: it follows its signal only while it is reachable.
-      this.#exchange.whenCallerLeaves(() => this.#signal && controller.abort())
+      this.#exchange.whenCallerLeaves(() => this.#signal && tellOfHangUp(() => controller.abort()))
     }
     return this.#signal
   }
@@ -79,7 +81,7 @@ export class LazyRequest {
   async arrayBuffer(): Promise<ArrayBuffer> {
     if (!this.#readsDirectly()) return this.#toNative().arrayBuffer()
     const chunks = await this.#readAll()
-    return owning(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks)).buffer as ArrayBuffer
+    return owning(chunks.length === 1 ? (chunks[0] as Buffer) : privateConcat(chunks)).buffer as ArrayBuffer
   }
 
   text(): Promise<string> {
@@ -101,7 +103,7 @@ export class LazyRequest {
 
   async #readText(): Promise<string> {
     const chunks = await this.#readAll()
-    const text = (chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks)).toString()
+    const text = (chunks.length === 1 ? (chunks[0] as Buffer) : privateConcat(chunks)).toString()
     return text.charCodeAt(0) === 0xfeff ? text.slice(1) : text
   }
 
@@ -110,7 +112,7 @@ export class LazyRequest {
     const chunks: Buffer[] = []
     for (;;) {
       const ready = this.#exchange.take()
-      const chunk = ready === undefined ? await this.#exchange.read() : ready
+      const chunk = ready === undefined ? await readChunk(this.#exchange) : ready
       if (chunk === null) return chunks
       chunks.push(chunk)
     }

@@ -1,4 +1,6 @@
 import { WINDOW_BYTES } from '../../protocol/flow.js'
+import { excuseClosedStreams } from '../errors/hang-ups.js'
+import { privateConcat, privateCopy } from '../private-buffers.js'
 import type { Exchange } from '../requests/exchange.js'
 
 const MAX_HEAD_BYTES = 64 * 1024
@@ -56,11 +58,12 @@ export class ResponseReader {
     const { held } = this
     this.held = undefined
     if (held === undefined) this.exchange.end()
-    else this.exchange.reply(this.head, Buffer.concat(held, this.heldBytes))
+    else this.exchange.reply(this.head, privateConcat(held))
   }
 
   /** The server has closed the connection, which ends only a body that has no length of its own. */
   close(error?: Error | null): void {
+    if (this.exchange.cancelled) excuseClosedStreams(this.exchange.id)
     if (this.framing === 'until-end' && !error) this.finish()
     else if (!this.done)
       this.exchange.fail(error ?? new Error('The app closed the connection without a whole response'))
@@ -77,11 +80,11 @@ export class ResponseReader {
   }
 
   private readText(bytes: Buffer): Buffer {
-    const all = this.partial.length > 0 ? Buffer.concat([this.partial, bytes]) : bytes
+    const all = this.partial.length > 0 ? privateConcat([this.partial, bytes]) : bytes
     const terminator = this.framing === 'head' ? '\r\n\r\n' : '\r\n'
     const end = all.indexOf(terminator, 0, 'latin1')
     if (end < 0 && all.length > MAX_HEAD_BYTES) throw new RangeError('The response head is too large')
-    this.partial = end < 0 ? Buffer.from(all) : EMPTY
+    this.partial = end < 0 ? privateCopy(all) : EMPTY
     if (end < 0) return EMPTY
     const text = all.toString('latin1', 0, end)
     if (this.framing === 'head') this.onHead(text)
@@ -123,7 +126,7 @@ export class ResponseReader {
 
   private body(bytes: Buffer): void {
     // The writer may reuse its buffer once the write has been acknowledged, which is before these bytes leave.
-    const copy = Buffer.from(bytes)
+    const copy = privateCopy(bytes)
     if (this.held === undefined) {
       this.hasRoom = this.exchange.write(copy)
       return
@@ -139,7 +142,7 @@ export class ResponseReader {
     this.heldBytes = 0
     try {
       this.exchange.open(this.head)
-      this.hasRoom = this.exchange.write(Buffer.concat(held))
+      this.hasRoom = this.exchange.write(privateConcat(held))
     } catch (error) {
       this.exchange.fail(error)
     }
