@@ -5,7 +5,6 @@ import { syncBuiltinESMExports } from 'node:module'
 import { format } from 'node:util'
 import type { LogLevel } from '../contract/events.js'
 import { LEVEL_PREFIX } from '../protocol/messages.js'
-import { privateBytes, privateConcat } from './private-buffers.js'
 
 interface PipeStream {
   _handle?: { setBlocking?(blocking: boolean): void }
@@ -13,10 +12,12 @@ interface PipeStream {
 
 type Chunk = { chunk: string | Uint8Array; encoding: BufferEncoding }
 
+const PREFIX_BYTES = 2
+
 const { writeSync } = fs
 const { stdout, stderr } = process
 const queueOnStdout = stdout.write.bind(stdout)
-const BACK_TO_INFO = prefixOf('info')
+const reused = Buffer.allocUnsafeSlow(4096)
 
 export function installOutput(): void {
   for (const stream of [stdout, stderr]) {
@@ -33,16 +34,16 @@ export function installOutput(): void {
 
 /** Node prints ten frames of a stuck stack, and its own console and streams would fill them all. */
 function printer(level: LogLevel): (...values: unknown[]) => void {
-  return (...values) => print(level, privateBytes(`${format(...values)}\n`))
+  return (...values) => void print(level, `${format(...values)}\n`)
 }
 
 function redirectStderr(): void {
   stderr._write = (chunk: Chunk['chunk'], encoding, done): void => {
-    print('error', bytesOf({ chunk, encoding }))
+    print('error', chunk, encoding)
     done()
   }
   stderr._writev = (chunks: Chunk[], done): void => {
-    print('error', privateConcat(chunks.map(bytesOf)))
+    for (const { chunk, encoding } of chunks) print('error', chunk, encoding)
     done()
   }
 }
@@ -50,30 +51,29 @@ function redirectStderr(): void {
 /** Loggers such as pino write to the descriptor with this call. Its forms that give a part of a buffer are left alone. */
 function redirectWriteSync(): void {
   fs.writeSync = function redirected(...args: unknown[]): number {
-    const [fd, chunk, position, encoding = 'utf8'] = args
+    const [fd, chunk, position, encoding] = args
     const whole = typeof chunk === 'string' ? position == null : chunk instanceof Uint8Array && args.length === 2
     if (fd !== stderr.fd || !whole) return Reflect.apply(writeSync, fs, args)
-    const bytes = bytesOf({ chunk, encoding } as Chunk)
-    print('error', bytes)
-    return bytes.length
+    return print('error', chunk as Chunk['chunk'], (encoding ?? undefined) as BufferEncoding | undefined)
   }
   syncBuiltinESMExports()
 }
 
-function print(level: LogLevel, text: Uint8Array): void {
-  const bytes = level === 'info' ? text : privateConcat([prefixOf(level), text, BACK_TO_INFO])
+/** Gives the number of bytes in `chunk`. It calls few functions, to leave room for the plugin's in those ten frames. */
+function print(level: LogLevel, chunk: string | Uint8Array, encoding: BufferEncoding = 'utf8'): number {
+  const room = (typeof chunk === 'string' ? Buffer.byteLength(chunk, encoding) : chunk.length) + 2 * PREFIX_BYTES
+  const bytes = room <= reused.length ? reused : Buffer.allocUnsafeSlow(room)
+  const size = typeof chunk === 'string' ? bytes.write(chunk, PREFIX_BYTES, encoding) : chunk.length
+  if (typeof chunk !== 'string') bytes.set(chunk, PREFIX_BYTES)
+  const end = size + 2 * PREFIX_BYTES
+  bytes[0] = bytes[end - 2] = LEVEL_PREFIX.escape
+  bytes[1] = LEVEL_PREFIX[level]
+  bytes[end - 1] = LEVEL_PREFIX.info
   let written = 0
   try {
-    while (written < bytes.length) written += writeSync(stdout.fd, bytes, written)
+    while (written < end) written += writeSync(stdout.fd, bytes, written, end - written)
   } catch {
-    queueOnStdout(bytes.subarray(written))
+    queueOnStdout(new Uint8Array(bytes.subarray(written, end)))
   }
-}
-
-function prefixOf(level: LogLevel): Uint8Array {
-  return Uint8Array.of(LEVEL_PREFIX.escape, LEVEL_PREFIX[level])
-}
-
-function bytesOf({ chunk, encoding }: Chunk): Uint8Array {
-  return typeof chunk === 'string' ? privateBytes(chunk, encoding) : chunk
+  return size
 }
