@@ -35,7 +35,11 @@ export class FrameWriter {
   }
 
   json(type: FrameType, id: number, value: unknown): void {
-    this.bytes(type, id, Buffer.from(JSON.stringify(value)))
+    const text = JSON.stringify(value)
+    // Not from Node's pool, where a plugin's own small Buffers would show it.
+    const payload = Buffer.allocUnsafeSlow(Buffer.byteLength(text))
+    payload.write(text)
+    this.bytes(type, id, payload)
   }
 
   /** The caller must leave `payload` unchanged. */

@@ -14,13 +14,7 @@ export function privateCopy(bytes: Uint8Array): Buffer {
 }
 
 export function privateConcat(parts: Uint8Array[]): Buffer {
-  const joined = allocate(parts.reduce((total, part) => total + part.length, 0))
-  let at = 0
-  for (const part of parts) {
-    joined.set(part, at)
-    at += part.length
-  }
-  return joined
+  return join(parts, allocate)
 }
 
 export function privateBytes(text: string, encoding: BufferEncoding = 'utf8'): Buffer {
@@ -35,6 +29,20 @@ export function unpooledBytes(text: string, encoding: 'utf8' | 'latin1'): Buffer
   const bytes = Buffer.allocUnsafeSlow(Buffer.byteLength(text, encoding))
   bytes.write(text, encoding)
   return bytes
+}
+
+export function unpooledConcat(parts: Uint8Array[]): Buffer {
+  return join(parts, (size) => Buffer.allocUnsafeSlow(size))
+}
+
+function join(parts: Uint8Array[], allocator: (size: number) => Buffer): Buffer {
+  const joined = allocator(parts.reduce((total, part) => total + part.length, 0))
+  let at = 0
+  for (const part of parts) {
+    joined.set(part, at)
+    at += part.length
+  }
+  return joined
 }
 
 function allocate(size: number): Buffer {

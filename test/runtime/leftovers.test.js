@@ -2,8 +2,9 @@
 import { once } from 'node:events'
 import { createServer } from 'node:net'
 import { afterAll, beforeAll, expect, test } from 'vitest'
+import { createClient } from '../../dist/client/index.js'
 import { open } from '../gateway/wire.js'
-import { ONE_PROCESS } from '../helpers/host.js'
+import { ONE_PROCESS, TOKEN } from '../helpers/host.js'
 import { useSharedHost } from '../helpers/use-host.js'
 import { fixtures } from './apps.js'
 
@@ -44,4 +45,31 @@ test('in a fetch handler, its streams and its sockets', async () => {
   await deploy('web', 'exports.fetch = all.fetch; exports.leaks = all.leaks')
   await postAndHangUp('web')
   expect(await leaks('web')).toEqual([])
+})
+
+test('in a Node-style app, its requests and its WebSockets', async () => {
+  await deploy('app', 'all.listen(); exports.leaks = all.leaks')
+  await postAndHangUp('app')
+  for (const user of CALLERS) {
+    const headers = { user, connection: 'upgrade', upgrade: 'websocket' }
+    const { outgoing } = open(host.gatewayUrl, '/p/app', { headers })
+    const [, socket] = await once(outgoing.end(), 'upgrade')
+    socket.write(user)
+    await once(socket, 'data')
+    socket.destroy()
+  }
+  expect(await leaks('app')).toEqual([])
+})
+
+test('in calls, objects and the errors that they throw', async () => {
+  await deploy('calls', 'Object.assign(exports, all)')
+  const client = createClient({ url: host.adminUrl, token: TOKEN })
+  for (const user of CALLERS) {
+    await client.plugin('calls').call(user)
+    const leased = await client.objects('calls').Leased(user)
+    await leased.use(user)
+    await client.release(leased)
+    await expect(client.plugin('calls').fail(user)).rejects.toThrow(user)
+  }
+  expect(await leaks('calls')).toEqual([])
 })

@@ -1,4 +1,5 @@
 import type { CallOrder, SentCallOrder } from '../../protocol/messages.js'
+import { privateConcat } from '../private-buffers.js'
 import { runInOwnContext } from '../requests/async-context.js'
 import type { Exchange, Handler } from '../requests/exchange.js'
 import { runAs } from '../requests/marker.js'
@@ -12,7 +13,7 @@ export function callHandler(exports: Map<string, Export>): Handler {
   const serve = async (exchange: Exchange): Promise<void> => {
     const chunks: Buffer[] = []
     for (let chunk = await exchange.read(); chunk; chunk = await exchange.read()) chunks.push(chunk)
-    const order = decodeOrder(Buffer.concat(chunks))
+    const order = decodeOrder(privateConcat(chunks))
     let result: unknown
     // Before Node 24, the code after an `await` may run on a resource that all calls share.
     runAs(exchange.id, () =>

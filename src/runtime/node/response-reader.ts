@@ -1,5 +1,4 @@
 import { WINDOW_BYTES } from '../../protocol/flow.js'
-import { excuseClosedStreams } from '../errors/hang-ups.js'
 import { privateConcat, privateCopy } from '../private-buffers.js'
 import type { Exchange } from '../requests/exchange.js'
 
@@ -63,7 +62,6 @@ export class ResponseReader {
 
   /** The server has closed the connection, which ends only a body that has no length of its own. */
   close(error?: Error | null): void {
-    if (this.exchange.cancelled) excuseClosedStreams(this.exchange.id)
     if (this.framing === 'until-end' && !error) this.finish()
     else if (!this.done)
       this.exchange.fail(error ?? new Error('The app closed the connection without a whole response'))

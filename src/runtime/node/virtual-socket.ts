@@ -1,6 +1,8 @@
 import type { ServerResponse } from 'node:http'
 import { Duplex } from 'node:stream'
 import { WINDOW_BYTES } from '../../protocol/flow.js'
+import { excuseClosedStreams } from '../errors/hang-ups.js'
+import { privateBytes, unpooledBytes, unpooledConcat } from '../private-buffers.js'
 import { clearStores } from '../requests/async-context.js'
 import type { Exchange } from '../requests/exchange.js'
 import { runAs } from '../requests/marker.js'
@@ -68,7 +70,7 @@ export class VirtualSocket extends Duplex {
     exchange.onCallerLeft = (): void => this.onCallerLeft(exchange)
     if (this.feeding) exchange.onReadable = (): void => this.feed()
     this.armTimer()
-    this.wantsMore = this.push(Buffer.from(`${text}\r\n`, 'latin1'))
+    this.wantsMore = this.push(unpooledBytes(`${text}\r\n`, 'latin1'))
     this.feed()
   }
 
@@ -114,7 +116,7 @@ export class VirtualSocket extends Duplex {
 
   override _writev(chunks: { chunk: string | Buffer; encoding: BufferEncoding }[], done: Done): void {
     const pieces = chunks.map(({ chunk, encoding }) =>
-      typeof chunk === 'string' ? Buffer.from(chunk, encoding) : chunk,
+      typeof chunk === 'string' ? privateBytes(chunk, encoding) : chunk,
     )
     this.passOn(pieces, done)
   }
@@ -174,6 +176,7 @@ export class VirtualSocket extends Duplex {
     if (!response || response.headersSent) exchange.giveUp()
     else afterEnd(response, () => exchange.giveUp())
     this.reader = undefined
+    excuseClosedStreams(exchange.id)
     this.destroy()
   }
 
@@ -229,7 +232,7 @@ function afterEnd(response: ServerResponse, listener: () => void): void {
 }
 
 function asChunk(bytes: Buffer): Buffer {
-  return Buffer.concat([Buffer.from(`${bytes.length.toString(16)}\r\n`), bytes, Buffer.from('\r\n')])
+  return unpooledConcat([Buffer.from(`${bytes.length.toString(16)}\r\n`), bytes, Buffer.from('\r\n')])
 }
 
 /** Removes up to `maxBytes` from the front of `pieces`. */
