@@ -51,6 +51,7 @@ export async function operator(world, tally, random) {
     async killChild(host) {
       const victim = (await host.status('healthy')).instances.find(({ state }) => state === 'ready')
       if (victim === undefined || host.doomed) return {}
+      tally.signalled.add(victim.pid)
       process.kill(victim.pid, 'SIGKILL')
       while ((await host.status('healthy')).lastKill?.pid !== victim.pid && !world.over) await setTimeout(50)
       return { victim: victim.pid }

@@ -1,4 +1,5 @@
 import { setTimeout } from 'node:timers/promises'
+import { HONEST } from './honest-plugins.js'
 import { descendantsOf, descriptorCount } from './processes.js'
 
 /** A pid can come round again, though not this soon. */
@@ -18,7 +19,26 @@ export async function checkEvents(world, tally) {
     seenAt.set(pid, Date.parse(at))
   }
   for (const pid of tally.victims) if (!seenAt.has(pid)) world.violate('events', `none for process ${pid}`)
+  for (const { plugin, pid, reason, message } of kills) {
+    if (plugin in HONEST || (plugin === 'healthy' && !tally.signalled.has(pid)))
+      world.violate('honest plugin killed', `${plugin}, ${reason}: ${message}`)
+  }
   return kills
+}
+
+/** Call when no job can be running. Only a SIGKILL of its host excuses a job that has neither finished nor been cut. */
+export async function checkJobs(world, tally) {
+  const { body } = await world.host.api('POST', '/v1/plugins/jobs/call/finished')
+  if (body.result === undefined) throw new Error(`Cannot read the finished jobs: ${body.detail}`)
+  const finished = new Set(body.result)
+  const unfinished = tally.jobs.filter(({ id }) => !finished.has(id))
+  const lost = unfinished.filter(({ host }) => host.doomed !== 'SIGKILL').map(({ id }) => id)
+  const cuts = await all(world.host, '/v1/events', { plugin: 'jobs', type: 'cut' })
+  // An event names its oldest request, and only counts the others.
+  const unnamed = lost.filter((id) => !cuts.some(({ request }) => request?.path.split('/').includes(id)))
+  const counted = cuts.reduce((sum, { suppressed = 0 }) => sum + suppressed, 0)
+  if (unnamed.length > counted) world.violate('lost work', `events count ${counted} of ${unnamed.join(', ')}`)
+  return { finished: tally.jobs.length - unfinished.length, cut: lost.length, killed: unfinished.length - lost.length }
 }
 
 export async function checkVersions(world, tally) {
@@ -54,10 +74,11 @@ export async function descriptorsAtRest(world, names) {
   return count
 }
 
-async function all(host, path) {
+async function all(host, path, filter) {
   const items = []
   for (let cursor = ''; cursor !== null; ) {
-    const { body } = await host.api('GET', `${path}?limit=1000${cursor && `&cursor=${encodeURIComponent(cursor)}`}`)
+    const query = new URLSearchParams({ ...filter, limit: 1000, ...(cursor && { cursor }) })
+    const { body } = await host.api('GET', `${path}?${query}`)
     items.push(...body.items)
     cursor = body.next
   }

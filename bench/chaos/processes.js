@@ -1,4 +1,16 @@
+import { spawn } from 'node:child_process'
 import { readdirSync, readFileSync } from 'node:fs'
+
+/** Starts a busy process on each core that this one may use. They stop by themselves after `seconds`. */
+export function occupyCores(seconds) {
+  const [, list] = /Cpus_allowed_list:\s*(\S+)/.exec(readFileSync('/proc/self/status', 'latin1'))
+  const cores = list.split(',').flatMap((range) => {
+    const [first, last = first] = range.split('-').map(Number)
+    return Array.from({ length: last - first + 1 }, (_, index) => String(first + index))
+  })
+  const spin = `for (const end = Date.now() + ${seconds * 1000}; Date.now() < end; );`
+  return cores.map((core) => spawn('taskset', ['--cpu-list', core, process.execPath, '-e', spin], { stdio: 'ignore' }))
+}
 
 /** Every process under `root`, as `{ pid, zombie }`. */
 export function descendantsOf(root) {

@@ -1,40 +1,59 @@
-// Mixes healthy load with every kind of runaway, deploys and SIGKILLs, and checks what must hold throughout:
-// npm run chaos -- [--seconds 600] [--seed 1] [--min-kills 0]
+// Mixes honest load with every kind of runaway, deploys and restarts, and checks what must hold throughout:
+// npm run chaos -- [--seconds 600] [--seed 1] [--min-kills 0] [--busy]
 import { rmSync } from 'node:fs'
 import { setTimeout } from 'node:timers/promises'
 import { parseArgs } from 'node:util'
 import { tempDir } from '../../test/helpers/host.js'
 import { median } from '../compare/report.js'
 import { bystanders, healthyLoad, operator, runaway } from './actors.js'
-import { checkEvents, checkPosts, checkVersions, descriptorsAtRest } from './checks.js'
+import { checkEvents, checkJobs, checkPosts, checkVersions, descriptorsAtRest } from './checks.js'
+import { honestCaller, redeployer } from './honest-actors.js'
+import { HONEST } from './honest-plugins.js'
 import { healthy, RUNAWAY, RUNAWAY_MANIFEST } from './plugins.js'
-import { rssMb } from './processes.js'
+import { occupyCores, rssMb } from './processes.js'
 import { randomFrom, World } from './world.js'
 
 const RUNAWAYS = ['runaway-1', 'runaway-2', 'runaway-3', 'runaway-4']
-const EVERY_PLUGIN = ['healthy', ...RUNAWAYS]
+const EVERY_PLUGIN = ['healthy', ...Object.keys(HONEST), ...RUNAWAYS]
 const MAX_GROWTH_MB = 24
 /** A builder process and open connections come and go; a leak of one for each kill would be hundreds. */
 const MAX_EXTRA_DESCRIPTORS = 12
 
 const option = (value) => ({ type: 'string', default: value })
-const { values } = parseArgs({ options: { seconds: option('600'), seed: option('1'), 'min-kills': option('0') } })
+const { values } = parseArgs({
+  options: { seconds: option('600'), seed: option('1'), 'min-kills': option('0'), busy: { type: 'boolean' } },
+})
 const [seconds, seed, minKills] = [values.seconds, values.seed, values['min-kills']].map(Number)
 if (!(seconds >= 10 && seconds <= 1200)) throw new Error('--seconds must be from 10 to 1200')
 
-const tally = { healthy: 0, posts: 0, deploys: 0, editions: 0, versions: [], victims: [], eventIds: new Set() }
-const world = new World(tempDir())
+const tally = {
+  healthy: 0,
+  posts: 0,
+  deploys: 0,
+  editions: 0,
+  versions: [],
+  victims: [],
+  signalled: new Set(),
+  eventIds: new Set(),
+  rounds: {},
+  sessions: 0,
+  jobsSent: 0,
+  jobs: [],
+}
+const world = new World(tempDir(), values.busy ? 5000 : 1000)
 let phases = 0
 await world.start()
+const busy = values.busy ? occupyCores(seconds + 300) : []
 try {
   await world.host.deploy('healthy', healthy(0))
   for (const name of RUNAWAYS) await world.host.deploy(name, RUNAWAY, RUNAWAY_MANIFEST, '?trust=full')
+  for (const [name, { source, manifest }] of Object.entries(HONEST)) await world.host.deploy(name, source, manifest)
 
-  // The host is killed only in the first part, so that one life is long enough to show a leak.
+  // The host is restarted only in the first part, so that one life is long enough to show a leak.
   await phase(seconds * 0.3, async (random) => {
-    while (!world.over) {
+    for (let life = 0; !world.over; life++) {
       await setTimeout(Math.min(seconds * 100, 15_000) * (0.5 + random.next()))
-      await world.crash()
+      await world.restart(life % 3 === 1 ? 'SIGTERM' : 'SIGKILL')
     }
   })
   await phase(seconds * 0.15)
@@ -51,22 +70,27 @@ try {
   if (descriptorsAfter - descriptorsBefore > MAX_EXTRA_DESCRIPTORS)
     world.violate('descriptors', `${descriptorsBefore}, then ${descriptorsAfter}`)
   const postsRun = await checkPosts(world, RUNAWAYS)
+  const jobs = await checkJobs(world, tally)
   const kills = await checkEvents(world, tally)
   await checkVersions(world, tally)
   if (kills.length < minKills) world.violate('too few kills', `${kills.length} of ${minKills}`)
 
   const reasons = {}
   for (const { reason } of kills) reasons[reason] = (reasons[reason] ?? 0) + 1
-  console.log(`${seconds} s, seed ${seed}, Node ${process.version}
+  console.log(`${seconds} s, seed ${seed}, Node ${process.version}, ${busy.length} busy processes
 kills: ${kills.length} ${JSON.stringify(reasons)}
-SIGKILLs: ${world.hostKills} of the host, ${tally.victims.length} of a healthy plugin's process
+restarts of the host: ${JSON.stringify(world.restarts)}
+SIGKILLs of a healthy plugin's process: ${tally.victims.length}
 deploys and rollbacks: ${tally.deploys}
 healthy requests: ${tally.healthy}
+rounds of honest plugins: ${JSON.stringify(tally.rounds)}
+accepted jobs: ${jobs.finished} finished, ${jobs.cut} cut, ${jobs.killed} ended by a SIGKILL of the host
 POSTs: ${tally.posts} sent, ${postsRun} run
 host memory: ${earlyMb} MB, then ${lateMb} MB
 descriptors at rest: ${descriptorsBefore}, then ${descriptorsAfter}`)
 } finally {
   world.over = true
+  for (const child of busy) child.kill('SIGKILL')
   await world.end('SIGTERM')
   rmSync(world.data, { recursive: true, force: true })
 }
@@ -83,6 +107,8 @@ async function phase(length, extra) {
     healthyLoad(world, tally),
     operator(world, tally, random(0)),
     extra?.(random(1)),
+    redeployer(world, tally, random(100)),
+    ...Object.keys(HONEST).map((name, index) => honestCaller(world, tally, name, random(index + 101))),
     ...RUNAWAYS.map((name, index) => runaway(world, tally, name, random(index + 2))),
     // The others are left without, or they would never be idle enough for a `cpu` kill.
     ...RUNAWAYS.slice(0, 2).map((name) => bystanders(world, tally, name)),

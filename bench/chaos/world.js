@@ -2,18 +2,18 @@ import { setTimeout } from 'node:timers/promises'
 import { spawnHost } from '../../test/helpers/host.js'
 import { descendantsOf, isRunning } from './processes.js'
 
-const ORPHAN_MS = 1000
-
 /** The host under test, through all of its lives, and what has been seen to go wrong. */
 export class World {
   violations = []
-  hostKills = 0
+  restarts = { SIGKILL: 0, SIGTERM: 0 }
   over = false
   /** Settles when the host is up. */
   up = Promise.resolve()
 
-  constructor(data) {
+  /** `orphanMs` is how long a descendant may outlive the host. */
+  constructor(data, orphanMs) {
     this.data = data
+    this.orphanMs = orphanMs
   }
 
   violate(invariant, detail) {
@@ -26,7 +26,7 @@ export class World {
     this.host = host
   }
 
-  /** Runs `act` against the host. Gives undefined if the host was killed meanwhile, which excuses any failure. */
+  /** Runs `act` against the host. Gives undefined if the host was told to end meanwhile, which excuses any failure. */
   async attempt(act) {
     await this.up
     const { host } = this
@@ -39,18 +39,18 @@ export class World {
     }
   }
 
-  crash() {
-    this.hostKills++
-    this.up = this.end('SIGKILL').then(() => this.start())
+  restart(signal) {
+    this.restarts[signal]++
+    this.up = this.end(signal).then(() => this.start())
     return this.up
   }
 
   async end(signal) {
     const { host } = this
     const family = descendantsOf(host.child.pid)
-    host.doomed = true
+    host.doomed = signal
     await host.close(signal)
-    const deadline = performance.now() + ORPHAN_MS
+    const deadline = performance.now() + this.orphanMs
     while (family.some(isRunning) && performance.now() < deadline) await setTimeout(20)
     for (const { pid } of family.filter(isRunning))
       this.violate('orphan', `process ${pid} outlived a ${signal} of the host`)

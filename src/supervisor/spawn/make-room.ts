@@ -45,6 +45,7 @@ function busyProcessToSpare(held: Place[], census: Census): Place | undefined {
   return chosen
 }
 
-function longestIdleFirst(a: Place, b: Place): number {
-  return (a.instance?.usedAt ?? 0) - (b.instance?.usedAt ?? 0)
+/** One that has `waitUntil` work comes last, because it finishes that before it makes room. */
+function longestIdleFirst({ instance: a }: Place, { instance: b }: Place): number {
+  return Number(a?.hasJobs ?? false) - Number(b?.hasJobs ?? false) || (a?.usedAt ?? 0) - (b?.usedAt ?? 0)
 }
