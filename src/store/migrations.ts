@@ -21,7 +21,10 @@ export function migrate(database: Database, migrations: Migration[] = MIGRATIONS
 export async function lockFormat(trx: Queries, backend: Backend): Promise<number> {
   await backend.lockSchema?.(trx)
   await trx.schema.createTable('store_format').ifNotExists().addColumn('version', 'integer').execute()
-  return (await trx.selectFrom('store_format').select('version').executeTakeFirst())?.version ?? 0
+  const [row, another] = await trx.selectFrom('store_format').select('version').limit(2).execute()
+  if (row === undefined) return 0
+  if (another === undefined && row.version >= 1) return row.version
+  throw new Rollback(new Error("The table store_format is not Bulkhead's. Give Bulkhead a database of its own."))
 }
 
 export async function upgrade(trx: Queries, backend: Backend, stored: number, migrations: Migration[]): Promise<void> {

@@ -1,7 +1,7 @@
 import { fork } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
-import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
+import { readdirSync, readFileSync, renameSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, onTestFinished, test } from 'vitest'
 import { MB } from '../../src/contract/names.js'
@@ -69,6 +69,28 @@ test('a newer format is refused and left untouched', async () => {
   const refusal = new RegExp(`format version 99, .* format version ${FORMAT_VERSION}\\.`)
   await expect(open(dataDir)).rejects.toThrow(refusal)
   await expect(open(dataDir)).rejects.toThrow(refusal)
+  expect(readFileSync(join(dataDir, 'bulkhead.db')).equals(before)).toBe(true)
+})
+
+test('the log of a database that was moved away is kept, and still completes it', async () => {
+  const dataDir = tempDir()
+  const child = forkHost(dataDir)
+  await once(child, 'message')
+  child.kill('SIGKILL')
+  await once(child, 'exit')
+  const [database, moved] = ['bulkhead.db', 'old.db'].map((name) => join(dataDir, name))
+  renameSync(database, moved)
+  await expect(open(dataDir)).rejects.toThrow(`${database}-wal belongs to a database that is no longer beside it`)
+  renameSync(moved, database)
+  expect(await (await open(dataDir)).count('versions')).toBe(1)
+})
+
+test("someone else's table named store_format is refused and left untouched", async () => {
+  const { store, dataDir, execute } = await open()
+  await execute('insert into store_format values (0)')
+  await store.close()
+  const before = readFileSync(join(dataDir, 'bulkhead.db'))
+  await expect(open(dataDir)).rejects.toThrow("The table store_format is not Bulkhead's")
   expect(readFileSync(join(dataDir, 'bulkhead.db')).equals(before)).toBe(true)
 })
 

@@ -10,6 +10,7 @@ const DATABASE_FILE = 'bulkhead.db'
 
 export async function openEmbedded(dataDir: string): Promise<Backend> {
   const paths = { databaseFile: resolve(dataDir, DATABASE_FILE), lockFile: resolve(dataDir, LOCK_FILE) }
+  refuseStrayLog(paths.databaseFile)
   // SQLite gives its -wal and -shm files the mode of the database file.
   return toBackend(await inDataFolder(dataDir, [DATABASE_FILE, LOCK_FILE], () => WorkerConnection.open(paths)))
 }
@@ -19,6 +20,16 @@ export async function openEmbeddedBeside(dataDir: string): Promise<Backend> {
   const databaseFile = resolve(dataDir, DATABASE_FILE)
   if (!existsSync(databaseFile)) throw new Error(`There is no ${databaseFile}. Check --data or --database-url.`)
   return toBackend(await WorkerConnection.open({ databaseFile }))
+}
+
+/** SQLite deletes the log of a database that is new. After a SIGKILL, that log may be the only copy of the latest data. */
+function refuseStrayLog(databaseFile: string): void {
+  const log = [`${databaseFile}-wal`, `${databaseFile}-journal`].find((file) => existsSync(file))
+  if (log === undefined || existsSync(databaseFile)) return
+  throw new Error(
+    `${log} belongs to a database that is no longer beside it, and may hold its latest data. ` +
+      `Put ${DATABASE_FILE} back, or move this file to where the database went and name it to match.`,
+  )
 }
 
 function toBackend(connection: WorkerConnection): Backend {
