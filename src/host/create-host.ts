@@ -49,13 +49,15 @@ async function start(settings: Settings, onClose: OnClose): Promise<Omit<Host, '
   const hostInfo = (): Promise<HostInfo> => describeHost(deps, gatewayUrl, domain)
   const gateway = buildGateway({ ...deps, domain, proxies }, settings)
   const admin = buildAdmin({ ...deps, closing: closing.signal, hostInfo })
-  onClose(() => {
+  onClose(async () => {
     closing.abort()
+    const deadline = performance.now() + DRAIN_MS
     const cutRequests = (): void => deps.supervisor.cutRequests()
-    return Promise.all([
+    await Promise.all([
       drain(gateway.server, DRAIN_MS, settings.databaseUrl ? IDLE_GRACE_MS : 0, cutRequests),
       drain(admin.server, DRAIN_MS, 0, cutRequests),
     ])
+    await deps.supervisor.finishRequests(deadline)
   })
   deps.network.protect(gateway.server, admin.server)
   const gatewayUrl = await listen(gateway, settings.host, settings.port, '--port')

@@ -14,6 +14,7 @@ export class ChannelStream extends Duplex implements StreamPeer {
   truncated = false
   private readonly writer: FrameWriter
   private readonly id: number
+  private readonly defer: (deliver: () => void) => void
   private readonly inflow: Inflow
   private readonly outflow: Outflow
   private readonly arrived: (Buffer | null)[] = []
@@ -21,11 +22,13 @@ export class ChannelStream extends Duplex implements StreamPeer {
   private wanted = false
   private onSent: (() => void) | undefined
 
-  constructor(writer: FrameWriter, id: number) {
+  /** `defer` chooses when the reader gets what has arrived. */
+  constructor(writer: FrameWriter, id: number, defer: (deliver: () => void) => void = process.nextTick) {
     // Chunks wait in `arrived`, where the window bounds their number as well as their bytes.
     super({ readableHighWaterMark: 1 })
     this.writer = writer
     this.id = id
+    this.defer = defer
     this.inflow = new Inflow(writer, id)
     this.outflow = new Outflow(writer, id, () => process.nextTick(this.sent))
   }
@@ -80,7 +83,7 @@ export class ChannelStream extends Duplex implements StreamPeer {
     this.endArrived = chunk === null
     this.arrived.push(chunk)
     // Listeners run outside the decoder, so that one that throws cannot cost the channel the rest of a read.
-    if (this.wanted) process.nextTick(this.deliver)
+    if (this.wanted) this.defer(this.deliver)
   }
 
   private readonly deliver = (): void => {

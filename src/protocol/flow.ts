@@ -82,6 +82,11 @@ export class Inflow {
     return chunk
   }
 
+  /** Some of what has arrived has not been taken yet. */
+  get backlogged(): boolean {
+    return this.outstanding > this.used
+  }
+
   release(chunkBytes: number): void {
     this.used += costOf(chunkBytes)
     if (this.used < WINDOW_BYTES / 4) return

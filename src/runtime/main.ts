@@ -72,9 +72,11 @@ function onOtherFrame(type: FrameType, id: number, data: Buffer, start: number, 
       if (exchange instanceof Exchange) exchange.onHangUp(parseNumber(data, start, end) === 1)
       break
     }
-    case Frame.HostCallResult:
-      deliver(id, parseJson(data, start, end) as HostCallResult)
+    case Frame.HostCallResult: {
+      const result = parseJson(data, start, end) as HostCallResult
+      inOwnStretch(() => onHostCallResult(id, result))
       break
+    }
     case Frame.Ping:
       if (id === 0) writer.empty(Frame.Pong, 0)
       else writer.json(Frame.Pong, id, selfUsage())
@@ -90,12 +92,6 @@ function onOtherFrame(type: FrameType, id: number, data: Buffer, start: number, 
       void stopGracefully(plugin)
       break
   }
-}
-
-/** Results that the host sends together must not run as one stretch. That of a connection stays in order with its data. */
-function deliver(id: number, result: HostCallResult): void {
-  if (streams.has(id)) onHostCallResult(id, result)
-  else inOwnStretch(() => onHostCallResult(id, result))
 }
 
 function serveRequest(exchange: Exchange): void {

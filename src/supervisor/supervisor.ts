@@ -1,3 +1,4 @@
+import { setTimeout } from 'node:timers/promises'
 import type { Lease } from '../contract/calls.js'
 import { BulkheadError } from '../contract/errors.js'
 import type { EventDraft } from '../contract/events.js'
@@ -27,6 +28,7 @@ import { Spawner } from './spawn/spawner.js'
 import { WarmPool } from './spawn/warm-pool.js'
 
 const SHUTDOWN_GRACE_MS = 5000
+const POLL_MS = 25
 const SHUTTING_DOWN = 'The host is shutting down. Try again.'
 
 export interface SupervisorOptions {
@@ -145,6 +147,13 @@ export class Supervisor {
     const place = file ? ` at ${file}:${line}` : ''
     const detail = `The bundle did not load${place}. ${message}`
     throw new BulkheadError('LOAD_FAILED', detail, { error, file, line, logs: owner.logs })
+  }
+
+  /** For a shutdown: waits for the requests that outlast their connections, until `deadline` by `performance.now()`. */
+  async finishRequests(deadline: number): Promise<void> {
+    const busy = (): boolean => [...this.plugins.values()].some((plugin) => plugin.hasRequests)
+    while (busy() && performance.now() < deadline) await setTimeout(POLL_MS)
+    this.cutRequests()
   }
 
   /** For a shutdown that can wait no longer: fails every request, and leaves the processes to `close`. */

@@ -106,3 +106,13 @@ test('a plugin that hangs without reading an upload is still late', async () => 
   expect((await readAll(await response)).json().code).toBe('PLUGIN_TIMEOUT')
   outgoing.destroy()
 })
+
+test('a caller that has half-closed may read as slowly as any other', async () => {
+  const source = `export default () => new Response(new Uint8Array(30e6))`
+  await host.deploy('download', source, { limits: { timeoutMs: 1000 } })
+  const socket = await connected()
+  socket.pause().end('GET /p/download HTTP/1.1\r\nHost: x\r\n\r\n')
+  // The pause is the input.
+  await setTimeout(2500)
+  expect(Buffer.concat(await socket.toArray()).length).toBeGreaterThan(30e6)
+})

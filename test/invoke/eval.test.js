@@ -82,6 +82,14 @@ test.each([
   expect((await host.api('GET', `/v1/events/${problem.eventId}`)).body.type).toBe('kill')
 })
 
+test('a loop that outlasts timeoutMs before blockMs still has its line named', async () => {
+  const problem = await run('\n\n\n\nexport default () => { for (;;); }', { limits: { timeoutMs: 300, blockMs: 900 } })
+  expect(problem.code).toBe('PLUGIN_TIMEOUT')
+  await expect
+    .poll(() => host.events({ reason: 'blocked' }))
+    .toContainEqual(expect.objectContaining({ limit: 900, line: 5 }))
+})
+
 test('a stack overflow is an ordinary error', async () => {
   expect(await run('export default function f() { return f() + 1 }')).toMatchObject({
     code: 'PLUGIN_ERROR',
@@ -131,7 +139,7 @@ test('it needs the scope eval', async () => {
 
 test('afterwards no file, event or log line holds any of the source', async () => {
   const events = await host.events({ type: 'kill' })
-  expect(events).toHaveLength(4)
+  expect(events).toHaveLength(6)
   expect(JSON.stringify([events, host.logs])).not.toContain(MARK)
   expect(filesHolding(data, events[0].id)).not.toEqual([])
   expect([...filesHolding(data, MARK), ...filesHolding(temp, MARK)]).toEqual([])

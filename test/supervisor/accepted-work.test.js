@@ -1,7 +1,8 @@
 // Work that a plugin has accepted either finishes or leaves a `cut` event.
 import { rmSync } from 'node:fs'
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { startHost, tempDir } from '../helpers/host.js'
+import { open } from '../gateway/wire.js'
+import { ONE_PROCESS, startHost, TOKEN, tempDir } from '../helpers/host.js'
 import { useSharedHost } from '../helpers/use-host.js'
 
 const PRELUDE = `const pause = (url) => new Promise((resolve) => url.endsWith('/never') || setTimeout(resolve, 700))
@@ -47,6 +48,52 @@ describe.each(Object.keys(PAYMENTS))('a %s handler whose caller hangs up', (shap
       .poll(() => cutsAndKills(name))
       .toMatchObject([{ type: 'cut', what: 'request', request, logTail: ['debited'] }])
   })
+})
+
+test('a Node handler that has begun its response finishes after a hang-up', async () => {
+  const source = `${PRELUDE}export default async (req, res) => { res.write('paying'); await pay(req.url); res.end() }`
+  await host.deploy('begun', source, { isolation: 'request' })
+  await (await fetch(`${host.gatewayUrl}/p/begun`, { method: 'POST' })).body.cancel()
+  await noProcess('begun')
+  expect(await messages('begun')).toEqual(['debited', 'credited'])
+})
+
+test('a stop counts every queued request in one event, and names it to their callers', async () => {
+  const stuck =
+    'if (process.env.STUCK) await new Promise((r) => setTimeout(r, 60_000)); export default () => new Response()'
+  await host.deploy('queue', stuck, { ...ONE_PROCESS, limits: { timeoutMs: 100, startMs: 30_000 } })
+  await host.api('PATCH', '/v1/plugins/queue', { env: { STUCK: '1' } })
+  const answers = Promise.all(Array.from({ length: 15 }, () => host.invoke('queue', { method: 'POST' })))
+  await expect.poll(async () => (await host.status('queue')).counters.requests).toBe(15)
+  await host.api('POST', '/v1/plugins/queue/stop')
+  const { body } = (await answers)[14]
+  await expect.poll(() => cutsAndKills('queue')).toMatchObject([{ id: body.eventId, what: 'request', suppressed: 14 }])
+})
+
+test('a shutdown waits as long for a request whose caller has left as for any other', async () => {
+  const data = tempDir()
+  onTestFinished(() => rmSync(data, { recursive: true, force: true }))
+  const first = await startHost({ data, pool: 0 })
+  onTestFinished(first.close)
+  const source = `export const paid = () => bulkhead.kv.get('paid')
+    export async function pay() {
+      console.log('debited')
+      await new Promise((resolve) => setTimeout(resolve, 6500))
+      await bulkhead.kv.put('paid', true)
+    }`
+  await first.deploy('pay', source)
+  const { outgoing } = open(first.adminUrl, '/v1/plugins/pay/call/pay', {
+    method: 'POST',
+    headers: { authorization: `Bearer ${TOKEN}` },
+  })
+  outgoing.end()
+  await expect.poll(() => messages('pay', first)).toContain('debited')
+  outgoing.socket.resetAndDestroy()
+  await first.close()
+
+  const second = await startHost({ data, pool: 0 })
+  onTestFinished(second.close)
+  expect((await second.api('POST', '/v1/plugins/pay/call/paid')).body.result).toBe(true)
 })
 
 describe('SIGTERM', () => {

@@ -8,8 +8,16 @@ const TICK_MS = 20
 
 describe('with timeoutMs 1000 and blockMs 200, a request', () => {
   function outcome(tick, silentMs = () => undefined) {
-    const request = { id: 5, enteredAt: 0, spentMs: 0, chargedMs: 0 }
-    const usual = { elapsedMs: TICK_MS, excusedMs: 0, lastStarted: 9, heldBy: undefined, awaitsHost: false }
+    const request = { id: 5, enteredAt: 0, spentMs: 0, chargedMs: 0, crowdedMs: 0 }
+    const usual = {
+      elapsedMs: TICK_MS,
+      excusedMs: 0,
+      lastStarted: 9,
+      running: 4,
+      stalled: false,
+      saturated: false,
+      awaitsHost: false,
+    }
     for (let now = TICK_MS; now <= 60_000; now += TICK_MS) {
       const verdict = advanceDeadline(
         request,
@@ -23,10 +31,11 @@ describe('with timeoutMs 1000 and blockMs 200, a request', () => {
 
   test.each([
     ['that only waits', {}, ['late', 1000]],
-    ['that holds the loop', { heldBy: 5 }, ['late', 1000]],
+    ['that holds the loop', { running: 5, stalled: true, saturated: true }, ['late', 1000]],
     ['with half a core', { excusedMs: 10 }, ['late', 2000]],
     ['with no core', { excusedMs: 20 }, ['crowded-out', 6000]],
-    ['behind another', { heldBy: 4 }, ['crowded-out', 6000]],
+    ['behind another', { stalled: true, saturated: true }, ['crowded-out', 6000]],
+    ['among the short turns of others', { saturated: true }, ['crowded-out', 1000]],
     ['that has not started', { lastStarted: 4 }, ['crowded-out', 6000]],
     ['that waits for the host', { awaitsHost: true }, ['crowded-out', 6000]],
   ])('%s', (_title, tick, expected) => {

@@ -1,5 +1,7 @@
 // Honest work that looks like a runaway from outside, each beside the runaway that it looks like.
-import { describe, expect, test } from 'vitest'
+import { once } from 'node:events'
+import { createServer } from 'node:http'
+import { describe, expect, onTestFinished, test } from 'vitest'
 import { crowd } from '../helpers/busy-core.js'
 import { ONE_PROCESS } from '../helpers/host.js'
 import { useSharedHost } from '../helpers/use-host.js'
@@ -9,7 +11,7 @@ const kills = (plugin) => host.events({ plugin, type: 'kill' })
 let plugins = 0
 
 /** `code` is line 6 of the plugin, and runs for every path but the root. `work` uses that many ms of CPU. */
-async function deploy(code, limits, more = ONE_PROCESS) {
+async function deploy(code, limits, more = ONE_PROCESS, query = '') {
   const name = `honest-${++plugins}`
   const source = `const cpuMs = () => { const { user, system } = process.cpuUsage(); return (user + system) / 1000 }
     const work = (ms) => { for (const end = cpuMs() + ms; cpuMs() < end; ); }
@@ -18,7 +20,7 @@ async function deploy(code, limits, more = ONE_PROCESS) {
     export default { async fetch(request, env, ctx) { if (!request.url.endsWith('/')) {
       ${code}
     } return Response.json({ pid: process.pid, finished }) } }`
-  await host.deploy(name, source, { limits, ...more })
+  await host.deploy(name, source, { limits, ...more }, query)
   return { name, pid: (await host.invoke(`${name}/`)).body.pid }
 }
 
@@ -52,6 +54,24 @@ describe('many short stretches are load', () => {
   ])("one request's 30 %s are 30 stretches", async (_title, code) => {
     const { name } = await deploy(code, { blockMs: 300 })
     expect(await burst(name, 1)).toEqual([200])
+  })
+
+  test("one request's 24 fetches are 24 stretches", async () => {
+    const held = []
+    const upstream = createServer((_request, response) => held.push(response) === 24 && held.map((one) => one.end()))
+    await once(upstream.listen(0, '127.0.0.1'), 'listening')
+    onTestFinished(() => upstream.close().closeAllConnections())
+    const url = `http://127.0.0.1:${upstream.address().port}`
+    const code = `await Promise.all(Array.from({ length: 24 }, () => fetch('${url}').then(() => work(40))))`
+    const { name } = await deploy(code, { blockMs: 500 }, { permissions: { net: ['*'] } }, '?trust=intranet')
+    expect(await burst(name, 1)).toEqual([200])
+  })
+
+  test('requests that run out of time among short turns are no kill', async () => {
+    const code = 'for (let turn = 0; turn < 80; turn++) { work(1); await new Promise(setImmediate) }'
+    const { name } = await deploy(code, { timeoutMs: 500 })
+    expect(await burst(name, 20)).toContain(504)
+    expect(await kills(name)).toEqual([])
   })
 
   test.each([

@@ -30,5 +30,5 @@ test('the last frames of a process are read even when a write to it fails first'
   channel.writer.flush()
   await channel.closed
   await channel.destroy()
-  expect(frames).toEqual([Frame.Pong])
+  expect(frames).toEqual([Frame.Pong, Frame.JobStarted, Frame.JobEnded])
 })

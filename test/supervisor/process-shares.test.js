@@ -156,3 +156,14 @@ describe('a cap of 1', () => {
     await end()
   })
 })
+
+describe('a cap of 2, held by processes that are slow to stop', () => {
+  const { host } = useCappedHost(2)
+
+  test('a clean-up that never ends is cut for a plugin that waits', async () => {
+    const source = `setInterval(() => {}, 1000); process.on('SIGTERM', () => {}); export default () => new Response()`
+    for (const name of ['one', 'two']) await host.deploy(name, source)
+    for (const name of ['one', 'two', 'other']) expect((await host.invoke(name)).status).toBe(200)
+    await expect.poll(() => host.events({ plugin: 'one', type: 'cut' })).toMatchObject([{ what: 'stop' }])
+  })
+})

@@ -6,6 +6,7 @@ import { streams, writer } from '../channel.js'
 import { noteStreamed } from '../garbage-collection.js'
 import { callHost, codedError, nextHostCallId, withdraw } from '../host-calls/call-host.js'
 import { privateBytes, privateConcat } from '../private-buffers.js'
+import { inOwnStretch } from '../requests/scheduler.js'
 import { followAgents, inCurrentContext, SocketContext } from './socket-context.js'
 
 export interface Target {
@@ -52,7 +53,7 @@ export function targetOf([first, second]: unknown[]): Target {
 
 function open(socket: Internals, host: string, port: number, path: string | undefined): void {
   const id = nextHostCallId()
-  const stream = new ChannelStream(writer, id)
+  const stream = new ChannelStream(writer, id, inOwnStretch)
   streams.set(id, stream)
   stream.once('close', () => {
     streams.delete(id)

@@ -173,8 +173,11 @@ export class VirtualSocket extends Duplex {
   private hangUp(exchange: Exchange): void {
     if (this.exchange !== exchange || this.destroyed) return
     const response = this._httpMessage
-    if (!response || response.headersSent) exchange.giveUp()
-    else afterEnd(response, () => exchange.giveUp())
+    if (response && !response.headersSent) afterEnd(response, () => exchange.giveUp())
+    else {
+      if (response && !response.writableEnded) afterEnd(response, exchange.delayStop())
+      exchange.giveUp()
+    }
     this.reader = undefined
     excuseClosedStreams(exchange.id)
     this.destroy()

@@ -6,7 +6,7 @@ import { streams, writer } from '../channel.js'
 import { describeThrown } from '../errors/thrown.js'
 import { collectIfOverLimit, noteStreamed } from '../garbage-collection.js'
 import { newContext } from './async-context.js'
-import { startJob } from './jobs.js'
+import { delayStop, startJob } from './jobs.js'
 import { runAs } from './marker.js'
 import { afterAnswer } from './scheduler.js'
 
@@ -70,6 +70,10 @@ export class Exchange implements StreamPeer {
     streams.set(id, this)
   }
 
+  private get timeLeftMs(): number {
+    return this.startedAt + timeoutMs - now()
+  }
+
   run(time: number): void {
     this.startedAt = time
     try {
@@ -104,6 +108,11 @@ export class Exchange implements StreamPeer {
     this.handled = true
     this.endJob?.()
     this.endJob = undefined
+  }
+
+  /** For a handler that has begun its response and may have more to do. Gives the function to call when it is done. */
+  delayStop(): () => void {
+    return delayStop(JobKind.Handler, this.id, this.timeLeftMs)
   }
 
   /** Ends, with no answer, an exchange whose caller has left. */
@@ -200,7 +209,7 @@ export class Exchange implements StreamPeer {
 
   onCancel(): void {
     if (this.context && !this.handled) {
-      this.endJob = startJob(JobKind.Handler, this.id, this.startedAt + timeoutMs - now())
+      this.endJob = startJob(JobKind.Handler, this.id, this.timeLeftMs)
     }
     this.cancelled = this.callerLeft = true
     this.callerMayListen = false

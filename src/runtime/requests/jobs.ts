@@ -24,6 +24,19 @@ export function startJob(kind: JobKind, exchangeId: number, awaitMs?: number): (
   }
 }
 
+/** For work that may never say that it is done, as a stream of events does not. The job ends by itself after `ms`. */
+export function delayStop(kind: JobKind, exchangeId: number, ms: number): () => void {
+  if (ms <= 0) return () => {}
+  let endJob: (() => void) | undefined = startJob(kind, exchangeId)
+  const end = (): void => {
+    clearTimeout(timer)
+    endJob?.()
+    endJob = undefined
+  }
+  const timer = startTimer(end, ms)
+  return end
+}
+
 export async function jobsSettled(): Promise<void> {
   while (awaited > 0) {
     await new Promise<void>((resolve) => {

@@ -48,6 +48,7 @@ export function endBatch(): void {
   setImmediate(finishBatch)
 }
 
+/** One read from the channel may bring many results and many sockets' bytes, where Node would have a callback for each. */
 export function inOwnStretch(work: () => void): void {
   setImmediate(() => {
     markNewStretch(now(), 0)

@@ -4,7 +4,10 @@ import type { Manifest } from '../../contract/manifest.js'
 import { EVAL_PLUGIN } from '../../contract/names.js'
 import { RateLimit } from '../../util/rate-limit.js'
 import { Semaphore } from '../../util/semaphore.js'
+import { withTimeout } from '../../util/with-timeout.js'
 import type { Deployment } from '../deployment.js'
+import { MAX_STRETCH_FACTOR } from '../monitor/core-wait.js'
+import type { Instance } from '../process/instance.js'
 import type { Recorded } from '../report/event-sink.js'
 import { shuttingDown } from '../spawn/cap-refusals.js'
 import type { InstanceStarter } from '../spawn/instance-starter.js'
@@ -13,6 +16,8 @@ import { type CapturedLine, SingleUseProcess } from './single-use-process.js'
 
 const MAX_RUNNING = 4
 const MAX_WAITING = 256
+/** After a timeout, how long the answer waits for the process to end and its last output to be read. */
+const LAST_OUTPUT_MS = 50
 
 export interface Snippet {
   /** JavaScript. */
@@ -57,7 +62,7 @@ export class Evaluator {
       if (signal.aborted) this.reportCut(call)
       throw error
     } finally {
-      release?.()
+      void Promise.allSettled([call.process?.gone]).then(release)
     }
   }
 
@@ -87,12 +92,24 @@ export class Evaluator {
     const [outcome] = await Promise.allSettled([call.result])
     signal.removeEventListener('abort', giveUp)
     const durationMs = Math.round((performance.now() - startedAt) * 10) / 10
-    instance.abandon()
-    // Only now has all of its output been read.
-    await instance.gone
+    await end(instance, outcome.status === 'rejected' && outcome.reason?.code === 'PLUGIN_TIMEOUT')
     const { logs } = owner
     if (outcome.status === 'fulfilled') return { result: outcome.value, logs, durationMs }
     throw toFailure(outcome.reason, logs)
+  }
+}
+
+/** A process that timed out is stopping. If it is in a loop, it gets the rest of its `blockMs`, so that the line is named. */
+async function end(instance: Instance, timedOut: boolean): Promise<void> {
+  if (timedOut) {
+    const gone = Promise.allSettled([instance.gone])
+    const { blockMs } = instance.deployment.manifest.limits
+    void withTimeout(MAX_STRETCH_FACTOR * blockMs, gone).then((ended) => ended ?? instance.abandon())
+    await withTimeout(LAST_OUTPUT_MS, gone)
+  } else {
+    instance.abandon()
+    // Only now has all of its output been read.
+    await instance.gone
   }
 }
 

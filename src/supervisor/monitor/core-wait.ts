@@ -5,6 +5,8 @@ export const MAX_STRETCH_FACTOR = 5
 
 /** Measures how long a process was ready to run and had no core. A process that is paused or asleep is not waiting for one. */
 export class CoreWait {
+  /** How long it ran between the last two calls of `take`. */
+  ranMs = 0
   private readonly pid: number
   private last: ReturnType<typeof readSchedulerTimes>
   /** The kernel counts a wait only once it is over. This much of the present one has been reported already. */
@@ -21,6 +23,7 @@ export class CoreWait {
     const times = readSchedulerTimes(this.pid)
     this.last = times
     if (times === undefined || last === undefined) return 0
+    this.ranMs = times.ranMs - last.ranMs
     if (times.ranMs === last.ranMs && times.waitedMs === last.waitedMs) {
       if (!readStat(this.pid)?.runnable) return 0
       this.reportedMs += elapsedMs

@@ -20,12 +20,16 @@ const LAST_QUIET_MS = 2000
 /** A process that uses no CPU at all can be blocked only by waiting, which harms nobody until a request comes. */
 const ASLEEP_PING_MS = 20_000
 const RESAMPLE_MS = 4
+/** Below 1, since the kernel adds up a running process's time only every few milliseconds. */
+const SATURATED_SHARE = 0.75
 
 /** The time from one `watch` of a process to the next. */
 export interface Interval {
   elapsedMs: number
   /** Of that, the time in which the process had no core, or the host was not running. */
   excusedMs: number
+  /** Its event loop had next to no rest. */
+  saturated: boolean
 }
 
 /** Measures one process against its limits. */
@@ -34,7 +38,7 @@ export class ResourceMonitor {
   cpuMs = 0
   /** As of the last `watch`. */
   marker: Marker
-  readonly interval: Interval = { elapsedMs: 0, excusedMs: 0 }
+  readonly interval: Interval = { elapsedMs: 0, excusedMs: 0, saturated: false }
   readonly stretch: StretchClock
   private readonly scratchAndChildren: ScratchAndChildren
   private readonly memory: MemoryGauge
@@ -52,6 +56,8 @@ export class ResourceMonitor {
   private watchedAt = performance.now()
   /** It has had work since its CPU time was last read. */
   private hadWork = true
+  /** Kept until the next `watch`: at its pong a process is in the runtime's code, and its stack would name no line. */
+  private overCpuLimit: KillCause | undefined
 
   constructor(channel: ProcessChannel, limits: Limits) {
     this.priority = new CpuPriority(channel.cpu.lowPriority, performance.now())
@@ -108,11 +114,12 @@ export class ResourceMonitor {
   /** For a process with no work: whether it is time to `watch` it again. */
   due(now: number): boolean {
     const intervalMs = Math.min(Math.max(now - this.activeAt, FIRST_QUIET_MS), LAST_QUIET_MS)
-    return this.pingedAt !== 0 || now - this.watchedAt >= intervalMs
+    return this.pingedAt !== 0 || this.overCpuLimit !== undefined || now - this.watchedAt >= intervalMs
   }
 
   /** `lostMs` is time in which the host itself did not run, which says nothing about the process. */
   watch(now: number, working: boolean, lostMs: number): KillCause | undefined {
+    if (this.overCpuLimit) return this.overCpuLimit
     if (working) this.noteWork(now)
     const elapsedMs = now - this.watchedAt
     this.watchedAt = now
@@ -146,7 +153,8 @@ export class ResourceMonitor {
     this.pingedAt = 0
     this.stretch.restart()
     const cause = report && !CAN_MEASURE ? this.recordSelfReported(now, report) : undefined
-    return cause ?? this.backgroundCpu.verdict(now)
+    this.overCpuLimit ??= this.backgroundCpu.verdict(now)
+    return cause
   }
 
   /** A slow request may have built something big. This finds it before the response can claim success. */
@@ -166,6 +174,7 @@ export class ResourceMonitor {
     const waitedMs = this.coreWait.take(elapsedMs)
     this.interval.elapsedMs = elapsedMs
     this.interval.excusedMs = Math.max(waitedMs, lostMs)
+    this.interval.saturated = this.coreWait.ranMs + waitedMs >= SATURATED_SHARE * elapsedMs
     const { stretch } = this.marker
     this.marker = this.channel.readMarker()
     if (this.pingedAt === 0) return false

@@ -54,7 +54,6 @@ export class PluginState implements EventSink, PluginMetrics {
     exception: new RateLimit(5, 50),
     firstChance: new RateLimit(10, 50),
     denied: new RateLimit(1, 10),
-    cut: new RateLimit(1, 10),
   }
 
   constructor(name: string, deps: PluginStateDeps) {
@@ -101,6 +100,10 @@ export class PluginState implements EventSink, PluginMetrics {
   async kill(): Promise<number> {
     const counts = await Promise.all(this.allPools().map((pool) => pool.kill()))
     return counts.reduce((sum, count) => sum + count, 0)
+  }
+
+  get hasRequests(): boolean {
+    return this.allPools().some((pool) => pool.hasRequests)
   }
 
   cutRequests(error: BulkheadError): void {

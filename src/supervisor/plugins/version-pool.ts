@@ -64,6 +64,10 @@ export class VersionPool implements StartsOwner, Watched {
     return this.waiting.size === 0
   }
 
+  get hasRequests(): boolean {
+    return this.waiting.size > 0 || this.instances.some((instance) => instance.exchanges().length > 0)
+  }
+
   get launching(): boolean {
     return this.starts.pending.size > 0
   }
@@ -131,13 +135,13 @@ export class VersionPool implements StartsOwner, Watched {
   /** Fails what waits and kills what runs. */
   abandon(error: BulkheadError): void {
     this.retire(0)
-    for (const exchange of this.waiting.takeAll()) exchange.fail(error)
+    this.lost.failAll(this.waiting.takeAll(), error)
     for (const instance of this.instances) instance.abandon(error)
   }
 
   /** Fails what waits and what runs, and leaves the processes be. */
   cutRequests(error: BulkheadError): void {
-    for (const exchange of this.waiting.takeAll()) exchange.fail(error)
+    this.lost.failAll(this.waiting.takeAll(), error)
     for (const instance of this.instances) instance.cutRequests(error)
   }
 
@@ -146,6 +150,7 @@ export class VersionPool implements StartsOwner, Watched {
     while (this.instances.length > 0 || this.launching) {
       await Promise.allSettled([...this.starts.pending, ...this.instances.map((instance) => instance.gone)])
     }
+    this.lost.flush()
   }
 
   check(now: number): void {

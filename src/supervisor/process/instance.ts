@@ -153,6 +153,11 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
     return this.state.phase === 'draining' ? this.state.keepsObjects : !this.stopping
   }
 
+  /** How long ago it was asked to run its clean-up and exit, or 0. */
+  stoppingMs(now: number): number {
+    return this.state.phase === 'stopping' ? now - this.state.since : 0
+  }
+
   isStalled(now: number): boolean {
     return this.monitor.isStalled(now)
   }

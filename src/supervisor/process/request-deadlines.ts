@@ -21,12 +21,12 @@ export function checkRequestDeadlines(
   { now, awaitsHost }: Pick<Tick, 'now' | 'awaitsHost'>,
 ): TimedOut[] {
   const { lastStarted, running } = monitor.marker
-  const heldBy = monitor.isStalled(now) ? running : undefined
-  const tick = { now, ...monitor.interval, lastStarted, heldBy, awaitsHost }
+  const stalled = monitor.isStalled(now)
+  const tick = { now, ...monitor.interval, lastStarted, running, stalled, awaitsHost }
   const timedOut: TimedOut[] = []
   for (const exchange of exchanges) {
     // A stream has no deadline, unless it may be going to a caller that is not there: then its silences have one.
-    if (exchange.inflow && !exchange.caller) continue
+    if (exchange.inflow && (!exchange.caller || exchange.inflow.backlogged)) continue
     const verdict = advanceDeadline(exchange, exchange.body?.silentMs?.(now), tick, limits)
     if (verdict === undefined) continue
     if (verdict === 'silent') {
@@ -39,7 +39,7 @@ export function checkRequestDeadlines(
       exchange.fail(new BulkheadError('PLUGIN_TIMEOUT', detail))
     } else {
       const observed = Math.round(exchange.spentMs)
-      const stillRunning = heldBy === exchange.id
+      const stillRunning = stalled && running === exchange.id
       timedOut.push({ exchange, cause: { reason: 'timeout', limit: limits.timeoutMs, observed, stillRunning } })
     }
   }

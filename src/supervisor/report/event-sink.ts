@@ -6,7 +6,7 @@ export interface Recorded {
   written: Promise<void>
 }
 
-export type RateLimitedEvent = 'exception' | 'firstChance' | 'denied' | 'cut'
+export type RateLimitedEvent = 'exception' | 'firstChance' | 'denied'
 
 /** Where a process's events and log lines go: to its plugin, or to the caller of an eval or a trial load. */
 export interface EventSink {

@@ -37,10 +37,14 @@ export class Output {
     const emit: LineListener = (level, text, totalBytes) => this.emit(level, text, totalBytes)
     // What the plugin takes for its stdout and its stderr share descriptor 1, and each may have a line unfinished.
     const [out, err] = [this.splitter(emit), this.splitter(emit)]
-    const direct = this.splitter((level, text, totalBytes) => {
-      this.inStack ||= this.expectStack && text.includes(INTERRUPT_BANNER)
-      if (!this.inStack) emit(level, text, totalBytes)
-    })
+    // The rate limit must not drop the banner, or the stack after it would be taken for log lines.
+    const direct = new LineSplitter(
+      () => this.expectStack || this.admit(),
+      (level, text, totalBytes) => {
+        this.inStack ||= this.expectStack && text.includes(INTERRUPT_BANNER)
+        if (!this.expectStack || (!this.inStack && this.admit())) emit(level, text, totalBytes)
+      },
+    )
     const levels = new LevelReader((level, bytes) =>
       (level === 'warn' || level === 'error' ? err : out).push(level, bytes),
     )

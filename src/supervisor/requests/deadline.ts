@@ -12,8 +12,12 @@ export interface Tick {
   /** Of that, the time in which the process had no core, or the host was not running. */
   excusedMs: number
   lastStarted: number
-  /** Set while the event loop is held: the request whose code is running, or 0. */
-  heldBy: number | undefined
+  /** The request whose code ran last, or 0. */
+  running: number
+  /** The event loop is held. */
+  stalled: boolean
+  /** The event loop has had next to no rest, though it may be turning. */
+  saturated: boolean
   /** The host is slow to answer one of its calls. */
   awaitsHost: boolean
 }
@@ -25,6 +29,8 @@ export interface TimedRequest {
   spentMs: number
   /** The part of that which counts against the plugin. */
   chargedMs: number
+  /** The part of that in which other requests kept the event loop saturated. */
+  crowdedMs: number
 }
 
 /**
@@ -39,12 +45,15 @@ export function advanceDeadline(
 ): 'late' | 'silent' | 'crowded-out' | undefined {
   if (silentMs !== undefined) return silentMs >= Math.max(timeoutMs, MIN_SILENCE_MS) ? 'silent' : undefined
   const elapsedMs = Math.min(tick.elapsedMs, tick.now - request.enteredAt)
-  const behindOthers = request.id > tick.lastStarted || (tick.heldBy ?? request.id) !== request.id
+  const behindOthers = request.id > tick.lastStarted || (tick.stalled && tick.running !== request.id)
   request.spentMs += elapsedMs
   if (!behindOthers && !tick.awaitsHost && elapsedMs > 0) {
-    request.chargedMs += elapsedMs * (1 - Math.min(tick.excusedMs / tick.elapsedMs, 2))
+    const chargedMs = elapsedMs * (1 - Math.min(tick.excusedMs / tick.elapsedMs, 2))
+    request.chargedMs += chargedMs
+    if (tick.saturated && tick.running !== request.id) request.crowdedMs += chargedMs
   }
-  if (request.chargedMs >= timeoutMs) return 'late'
+  // A request that hangs and one that gets few turns look the same, so both end on time and neither is a kill.
+  if (request.chargedMs >= timeoutMs) return request.crowdedMs * 2 > request.chargedMs ? 'crowded-out' : 'late'
   // Behind a runaway a request must be able to wait for the kill, after which it may run elsewhere.
   return request.spentMs >= MAX_STRETCH_FACTOR * (timeoutMs + blockMs) ? 'crowded-out' : undefined
 }

@@ -77,6 +77,7 @@ export abstract class Exchange {
   enteredAt = 0
   spentMs = 0
   chargedMs = 0
+  crowdedMs = 0
   /** The process has reported work that will outlive it. */
   hadJob = false
   moves = 0

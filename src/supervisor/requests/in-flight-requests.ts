@@ -58,7 +58,7 @@ export class InFlightRequests implements Holder {
     exchange.id = id
     exchange.holder = this
     exchange.enteredAt = now
-    exchange.spentMs = exchange.chargedMs = 0
+    exchange.spentMs = exchange.chargedMs = exchange.crowdedMs = 0
     this.open.set(id, exchange)
     this.recent[(id - 1) & (REMEMBERED - 1)] = exchange.summary
     this.writer.latin1(exchange.type, id, exchange.head)
@@ -131,7 +131,7 @@ export class InFlightRequests implements Holder {
       this.listener.onAnswered(exchange, status)
       if (exchange.caller === 'gone') exchange.drop()
     } else if (type === Frame.Data && inflow) {
-      exchange.spentMs = exchange.chargedMs = 0
+      exchange.spentMs = exchange.chargedMs = exchange.crowdedMs = 0
       exchange.onData(inflow.accept(data, start, end))
     } else if (type === Frame.End && inflow) {
       exchange.onEnd()

@@ -1,9 +1,11 @@
-// Chooses the processes that stop so that a waiting start can have a place. None of their work is cut short.
+// Chooses the processes that stop so that a waiting start can have a place. No request's work is cut short.
 import type { Census } from './census.js'
 import type { Place } from './place.js'
 
 /** How long a plugin with no process waits for an idle one, before a busy one is asked to finish and stop. */
 const TURN_MS = 1000
+/** How long a start waits for another process's clean-up. A SIGTERM listener that never exits would take 30 s. */
+const CLEAN_UP_MS = 5000
 
 /** For the starts that are within their plugin's share, and wait only because the host is full. */
 export function makeRoomOnHost(admitted: Place[], held: Place[], census: Census, now: number): void {
@@ -12,6 +14,7 @@ export function makeRoomOnHost(admitted: Place[], held: Place[], census: Census,
   const idle = held.filter((place) => place.idle).sort(longestIdleFirst)
   for (const place of idle.slice(0, needed)) place.evict(now)
   if (idle.length >= needed) return
+  if (!held.some(({ instance }) => instance?.phase === 'abandoned')) slowToCleanUp(held, now)?.instance?.abandon()
   const starved = admitted.filter(
     ({ claim, waitingSince }) =>
       now - waitingSince >= TURN_MS && census.placesOf(claim.plugin).every(({ waiting }) => waiting),
@@ -27,6 +30,10 @@ export function makeRoomInShare(own: Place[], now: number): void {
   const allKept = own.every(({ kept }) => kept)
   const idle = own.filter((place) => (allKept ? place.instance?.unneeded : place.idle))
   idle.sort(longestIdleFirst)[0]?.evict(now)
+}
+
+function slowToCleanUp(held: Place[], now: number): Place | undefined {
+  return held.find(({ instance }) => instance && instance.stoppingMs(now) >= CLEAN_UP_MS && !instance.hasJobs)
 }
 
 /** The newest process of the plugin that has the most at work. A plugin's last one stays, unless it is the host's only one. */
