@@ -38,9 +38,14 @@ export async function runaway(world, tally, name, random) {
     }
     const fault = random.pick(faults)
     note(tally, await world.attempt(special[fault] ?? ((host) => host.invoke(`${name}/${fault}`))))
-    // CPU counts as background only while no request is in flight.
-    if (fault === 'background') await setTimeout(800)
+    if (fault === 'background') await world.attempt((host) => nextKill(host, name))
   }
+}
+
+/** CPU counts as background only while no request is in flight. A plugin that has bystanders may never be killed for it. */
+async function nextKill(host, name) {
+  const before = (await host.status(name)).counters.kills
+  for (let waits = 0; waits < 15 && (await host.status(name)).counters.kills === before; waits++) await setTimeout(200)
 }
 
 /** One actor for both, so that the process it kills is never one that is being replaced. */

@@ -13,7 +13,7 @@ import { healthy, RUNAWAY, RUNAWAY_MANIFEST } from './plugins.js'
 import { occupyCores, rssMb } from './processes.js'
 import { randomFrom, World } from './world.js'
 
-const RUNAWAYS = ['runaway-1', 'runaway-2', 'runaway-3', 'runaway-4']
+const RUNAWAYS = Array.from({ length: 8 }, (_, index) => `runaway-${index + 1}`)
 const EVERY_PLUGIN = ['healthy', ...Object.keys(HONEST), ...RUNAWAYS]
 const MAX_GROWTH_MB = 24
 /** A builder process and open connections come and go; a leak of one for each kill would be hundreds. */

@@ -15,6 +15,7 @@ export interface LoadOrder {
   needsHandler: boolean
   memoryMb: number
   timeoutMs: number
+  blockMs: number
   traceExceptions: boolean
   /** Present when the plugin has a network grant. */
   net?: { extraCa?: string }

@@ -42,6 +42,7 @@ export function loadOrder(deployment: Deployment, appDir: string, extraCa: strin
     handler: manifest.handler,
     needsHandler: manifest.main !== undefined,
     timeoutMs: manifest.limits.timeoutMs,
+    blockMs: manifest.limits.blockMs,
     memoryMb: manifest.limits.memoryMb,
     traceExceptions: deployment.traceExceptions && !deployment.trial,
     net: deployment.permissions.net.length > 0 ? { extraCa } : undefined,

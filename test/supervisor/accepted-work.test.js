@@ -50,12 +50,18 @@ describe.each(Object.keys(PAYMENTS))('a %s handler whose caller hangs up', (shap
   })
 })
 
-test('a Node handler that has begun its response finishes after a hang-up', async () => {
-  const source = `${PRELUDE}export default async (req, res) => { res.write('paying'); await pay(req.url); res.end() }`
-  await host.deploy('begun', source, { isolation: 'request' })
-  await (await fetch(`${host.gatewayUrl}/p/begun`, { method: 'POST' })).body.cancel()
-  await noProcess('begun')
-  expect(await messages('begun')).toEqual(['debited', 'credited'])
+test.each([
+  ['node', "async (req, res) => { res.write('paying'); await pay(req.url); res.end() }"],
+  [
+    'fetch',
+    "({ url }) => new Response(new ReadableStream({ async start(out) { out.enqueue('paying'); await pay(url); out.close() } }))",
+  ],
+])('a %s handler that has begun its response finishes after a hang-up', async (shape, handler) => {
+  const name = `${shape}-begun`
+  await host.deploy(name, `${PRELUDE}export default ${handler}`, { isolation: 'request' })
+  await (await fetch(`${host.gatewayUrl}/p/${name}`, { method: 'POST' })).body.cancel()
+  await noProcess(name)
+  expect(await messages(name)).toEqual(['debited', 'credited'])
 })
 
 test('a stop counts every queued request in one event, and names it to their callers', async () => {

@@ -60,8 +60,8 @@ test.each([
 })
 
 test('turns end a stretch for handlers at work, and not for a flood with the odd long turn', () => {
-  function stretches(turnsTaken) {
-    const turns = new Turns()
+  function stretches(turnsTaken, limit) {
+    const turns = Object.assign(new Turns(), limit)
     let now = 0
     return turnsTaken.filter(([id, ms]) => {
       now += ms
@@ -70,6 +70,12 @@ test('turns end a stretch for handlers at work, and not for a flood with the odd
   }
   expect(stretches(Array.from({ length: 60 }, (_, id) => [id, 60]))).toBe(60)
   expect(stretches(Array.from({ length: 100 }, (_, turn) => [turn % 2, 60]))).toBe(16)
+  expect(
+    stretches(
+      Array.from({ length: 200 }, (_, turn) => [turn % 20, 50]),
+      { maxRepeatedMs: 1200 },
+    ),
+  ).toBe(20 + 24)
   expect(stretches(Array.from({ length: 100_000 }, (_, turn) => [turn % 2, turn % 5000 === 4999 ? 4 : 0.01]))).toBe(0)
 })
 

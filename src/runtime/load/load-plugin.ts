@@ -10,6 +10,7 @@ import { tunnelTls } from '../net/tls.js'
 import { isNodeStyle, serverHandler } from '../node/handler.js'
 import { listeningServer, runAsMainIfServer } from '../node/listen.js'
 import { type Handler, setRequestTimeout } from '../requests/exchange.js'
+import { setBlockLimit } from '../requests/marker.js'
 import { whileWorking } from './idle.js'
 import { detectShape, type Namespace, type Shape } from './shapes.js'
 
@@ -25,6 +26,7 @@ export async function loadPlugin(order: LoadOrder): Promise<Plugin> {
   process.chdir(order.appDir)
   limitGarbage(order.memoryMb)
   setRequestTimeout(order.timeoutMs)
+  setBlockLimit(order.blockMs)
   if (order.net) tunnelTls(order.net.extraCa)
   // The host's setting for this process alone, which took effect at its start.
   delete process.env.GLIBC_TUNABLES

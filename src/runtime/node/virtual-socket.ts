@@ -175,7 +175,7 @@ export class VirtualSocket extends Duplex {
     const response = this._httpMessage
     if (response && !response.headersSent) afterEnd(response, () => exchange.giveUp())
     else {
-      if (response && !response.writableEnded) afterEnd(response, exchange.delayStop())
+      if (response && !response.writableEnded) exchange.delayStop()
       exchange.giveUp()
     }
     this.reader = undefined

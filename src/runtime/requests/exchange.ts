@@ -6,7 +6,7 @@ import { streams, writer } from '../channel.js'
 import { describeThrown } from '../errors/thrown.js'
 import { collectIfOverLimit, noteStreamed } from '../garbage-collection.js'
 import { newContext } from './async-context.js'
-import { delayStop, startJob } from './jobs.js'
+import { noteDroppedStream, startJob } from './jobs.js'
 import { runAs } from './marker.js'
 import { afterAnswer } from './scheduler.js'
 
@@ -70,10 +70,6 @@ export class Exchange implements StreamPeer {
     streams.set(id, this)
   }
 
-  private get timeLeftMs(): number {
-    return this.startedAt + timeoutMs - now()
-  }
-
   run(time: number): void {
     this.startedAt = time
     try {
@@ -110,9 +106,9 @@ export class Exchange implements StreamPeer {
     this.endJob = undefined
   }
 
-  /** For a handler that has begun its response and may have more to do. Gives the function to call when it is done. */
-  delayStop(): () => void {
-    return delayStop(JobKind.Handler, this.id, this.timeLeftMs)
+  /** For a response that has begun and will not be finished: the code that wrote it may have more to do. */
+  delayStop(): void {
+    noteDroppedStream(this.startedAt + timeoutMs)
   }
 
   /** Ends, with no answer, an exchange whose caller has left. */
@@ -209,8 +205,9 @@ export class Exchange implements StreamPeer {
 
   onCancel(): void {
     if (this.context && !this.handled) {
-      this.endJob = startJob(JobKind.Handler, this.id, this.timeLeftMs)
+      this.endJob = startJob(JobKind.Handler, this.id, this.startedAt + timeoutMs - now())
     }
+    if (this.outflow && !this.ending) this.delayStop()
     this.cancelled = this.callerLeft = true
     this.callerMayListen = false
     this.close()

@@ -5,6 +5,7 @@ import { writer } from '../channel.js'
 
 const startTimer = setTimeout
 let awaited = 0
+let droppedStreamsUntil = 0
 let onNoneAwaited: (() => void) | undefined
 
 /** A graceful stop waits for the job, but for `awaitMs` at most. Gives the function that ends the job; call it once. */
@@ -24,17 +25,14 @@ export function startJob(kind: JobKind, exchangeId: number, awaitMs?: number): (
   }
 }
 
-/** For work that may never say that it is done, as a stream of events does not. The job ends by itself after `ms`. */
-export function delayStop(kind: JobKind, exchangeId: number, ms: number): () => void {
-  if (ms <= 0) return () => {}
-  let endJob: (() => void) | undefined = startJob(kind, exchangeId)
-  const end = (): void => {
-    clearTimeout(timer)
-    endJob?.()
-    endJob = undefined
-  }
-  const timer = startTimer(end, ms)
-  return end
+/** The code behind a stream never says that it is done, so this is no job, and the host is not told of it. */
+export function noteDroppedStream(mayWorkUntil: number): void {
+  droppedStreamsUntil = Math.max(droppedStreamsUntil, mayWorkUntil)
+}
+
+/** By `performance.now()`. */
+export function droppedStreamsDeadline(): number {
+  return droppedStreamsUntil
 }
 
 export async function jobsSettled(): Promise<void> {

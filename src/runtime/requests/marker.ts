@@ -50,6 +50,10 @@ const hook = createHook({
   },
 })
 
+export function setBlockLimit(blockMs: number): void {
+  turns.maxRepeatedMs = 2 * blockMs
+}
+
 export function runningExchangeId(): number {
   return current
 }
