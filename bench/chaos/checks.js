@@ -13,10 +13,12 @@ export async function checkEvents(world, tally) {
   const seenAt = new Map()
   for (const id of tally.eventIds)
     if (!ids.has(id)) world.violate('events', `${id} was given to a caller, and is not stored`)
-  for (const { pid, at } of kills) {
-    if (pid && Math.abs(seenAt.get(pid) - Date.parse(at)) < SAME_PROCESS_MS)
-      world.violate('events', `two for process ${pid}`)
-    seenAt.set(pid, Date.parse(at))
+  for (const { pid, at, reason } of kills) {
+    // A process lives on for a while after a timeout, and may then be killed for something else.
+    const key = reason === 'timeout' ? `${pid} (timeout)` : pid
+    if (pid && Math.abs(seenAt.get(key) - Date.parse(at)) < SAME_PROCESS_MS)
+      world.violate('events', `two for process ${key}`)
+    seenAt.set(key, Date.parse(at))
   }
   for (const pid of tally.victims) if (!seenAt.has(pid)) world.violate('events', `none for process ${pid}`)
   for (const { plugin, pid, reason, message } of kills) {

@@ -7,8 +7,9 @@ import { HONEST, STREAMED_LINES } from './honest-plugins.js'
 const BURST_SIZE = 20
 const UPLOAD_CHUNKS = 16
 const CHUNK_BYTES = 64 * 1024
-/** Longer than a shutdown waits, so that some jobs have to be cut. */
 const LONG_JOB_MS = 8000
+/** Longer than any shutdown waits. */
+const OUTLASTING_JOB_MS = 25_000
 
 /** Each gives pairs of what was seen and what is right. */
 const ROUNDS = {
@@ -26,15 +27,11 @@ const ROUNDS = {
   },
 
   async jobs(host, tally, random) {
+    if (random.next() >= 0.3) return [[await postJob(host, tally, random.pick([0, 500, LONG_JOB_MS])), 'accepted']]
     const job = { id: `job-${tally.jobsSent++}`, host }
-    if (random.next() < 0.3) {
-      await postAndHangUp(host, `jobs/now/${job.id}/500`)
-      if (!host.doomed) tally.jobs.push(job)
-      return []
-    }
-    const { body } = await host.invoke(`jobs/later/${job.id}/${random.pick([0, 500, LONG_JOB_MS])}`, { method: 'POST' })
-    if (body === 'accepted') tally.jobs.push(job)
-    return [[body, 'accepted']]
+    await postAndHangUp(host, `jobs/now/${job.id}/500`)
+    if (!host.doomed) tally.jobs.push(job)
+    return []
   },
 
   async sessions(host, tally) {
@@ -79,6 +76,19 @@ export async function redeployer(world, tally, random) {
     else if (result) world.violate('failed request', `deploy of ${name}: ${result.body.detail}`)
     await setTimeout(2000 + random.next() * 6000)
   }
+}
+
+/** Call just before a shutdown, which then has to cut a job and say so. */
+export async function postJobToBeCut(world, tally) {
+  const body = await world.attempt((host) => postJob(host, tally, OUTLASTING_JOB_MS))
+  if (body !== 'accepted') world.violate('failed request', `jobs: ${JSON.stringify(body)}`)
+}
+
+async function postJob(host, tally, waitMs) {
+  const id = `job-${tally.jobsSent++}`
+  const { body } = await host.invoke(`jobs/later/${id}/${waitMs}`, { method: 'POST' })
+  if (body === 'accepted') tally.jobs.push({ id, host })
+  return body
 }
 
 async function postAndHangUp(host, path) {

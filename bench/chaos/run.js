@@ -7,13 +7,13 @@ import { tempDir } from '../../test/helpers/host.js'
 import { median } from '../compare/report.js'
 import { bystanders, healthyLoad, operator, runaway } from './actors.js'
 import { checkEvents, checkJobs, checkPosts, checkVersions, descriptorsAtRest } from './checks.js'
-import { honestCaller, redeployer } from './honest-actors.js'
+import { honestCaller, postJobToBeCut, redeployer } from './honest-actors.js'
 import { HONEST } from './honest-plugins.js'
 import { healthy, RUNAWAY, RUNAWAY_MANIFEST } from './plugins.js'
 import { occupyCores, rssMb } from './processes.js'
 import { randomFrom, World } from './world.js'
 
-const RUNAWAYS = Array.from({ length: 8 }, (_, index) => `runaway-${index + 1}`)
+const RUNAWAYS = Array.from({ length: 10 }, (_, index) => `runaway-${index + 1}`)
 const EVERY_PLUGIN = ['healthy', ...Object.keys(HONEST), ...RUNAWAYS]
 const MAX_GROWTH_MB = 24
 /** A builder process and open connections come and go; a leak of one for each kill would be hundreds. */
@@ -53,7 +53,9 @@ try {
   await phase(seconds * 0.3, async (random) => {
     for (let life = 0; !world.over; life++) {
       await setTimeout(Math.min(seconds * 100, 15_000) * (0.5 + random.next()))
-      await world.restart(life % 3 === 1 ? 'SIGTERM' : 'SIGKILL')
+      const signal = life % 3 === 1 ? 'SIGTERM' : 'SIGKILL'
+      if (signal === 'SIGTERM') await postJobToBeCut(world, tally)
+      await world.restart(signal)
     }
   })
   await phase(seconds * 0.15)
