@@ -25,7 +25,6 @@ export function limitGarbage(memoryMb: number): void {
   collectAboveBytes = emptyBytes + limitBytes
   if (memoryMb < V8_COPES_FROM_MB) streamBudgetBytes = limitBytes / 8
   globalThis.gc = undefined
-  watchBufferAllocations()
 }
 
 /** Under a small limit, the dead chunks of a large body are collected before they add up to much. */
@@ -45,7 +44,7 @@ export function collectIfOverLimit(): void {
 }
 
 /** A loop that fills memory with Buffers never reads the host's request to collect, so it is measured as it goes. */
-function watchBufferAllocations(): void {
+export function watchBufferAllocations(): void {
   for (const name of ['alloc', 'allocUnsafe', 'allocUnsafeSlow'] as const) {
     Buffer[name] = new Proxy(Buffer[name], {
       apply(allocate, self, args: [number]): Buffer {

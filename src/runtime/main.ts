@@ -7,7 +7,7 @@ import { readChannel, socket, streams, writer } from './channel.js'
 import { exitQuietly, reportFatalErrors } from './errors/fatal-error.js'
 import { describeThrown } from './errors/thrown.js'
 import { installStandIns } from './fetch/globals.js'
-import { collectForHost, collectIfOverLimit } from './garbage-collection.js'
+import { collectForHost, collectIfOverLimit, watchBufferAllocations } from './garbage-collection.js'
 import { stopGracefully } from './graceful-stop.js'
 import { onHostCallResult } from './host-calls/call-host.js'
 import { loadPlugin, type Plugin } from './load/load-plugin.js'
@@ -28,6 +28,7 @@ reportFatalErrors()
 tunnelSockets()
 captureListen()
 installStandIns()
+watchBufferAllocations()
 
 const decoder = new FrameDecoder(onFrame)
 readChannel((chunk) => {

@@ -17,6 +17,8 @@ export interface ProcessStat {
   awaitsExec: boolean
   /** Its main thread is running, or waiting for a core. */
   runnable: boolean
+  /** Its main thread waits for an event. It is not stopped, and no signal is about to stop or end it. */
+  asleep: boolean
 }
 
 /** Without /proc a process has to report its own usage, which it cannot do while it is blocked. */
@@ -50,6 +52,7 @@ export function readStat(pid: number): ProcessStat | undefined {
     zombie: fields[0] === 'Z',
     awaitsExec: (Number(fields[6]) & PF_FORKNOEXEC) !== 0,
     runnable: fields[0] === 'R',
+    asleep: fields[0] === 'S',
   }
 }
 

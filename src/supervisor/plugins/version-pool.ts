@@ -157,10 +157,11 @@ export class VersionPool implements StartsOwner, Watched {
     if (this.waiting.size === 0 && now - this.checkedAt < IDLE_CHECK_MS) return
     this.checkedAt = now
     const { instances, limits } = this.deployment.manifest
+    const settled = this.waiting.size === 0 && instances.min === 0 && !this.launching && !this.retiring
     if (this.waiting.size > 0) this.waiting.expire(now, limits.timeoutMs + limits.startMs, this.starts.hindrance)
     for (const instance of this.ready().slice(this.warm ? instances.min : 0))
       if (now - instance.usedAt >= instances.idleMs && instance.unneeded) instance.drain(0)
-    this.balance(now)
+    if (!settled || this.instances.length === 0) this.balance(now)
   }
 
   onLaunched(instance: Instance): void {

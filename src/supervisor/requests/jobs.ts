@@ -26,11 +26,15 @@ interface JobList {
 /** The work in one process that no caller waits for, as the process reports it. */
 export class Jobs {
   private readonly lists: JobList[] = Object.values(JobKind).map(() => ({ byRequest: new Map(), unlisted: 0 }))
+  /** The latest of all that have started. Idle processes are asked on every tick, and this spares them the search. */
+  private requestsWorkUntil = 0
 
   /** `requestAt` is when its request was last known to be in flight, which a process cannot forge. */
   start(kind: number, id: number, request: RequestSummary | null, requestAt: number): void {
     const list = this.listOf(kind)
-    list.byRequest.set(id, { request, requestsWorkUntil: requestAt + REQUESTS_WORK_MS })
+    const requestsWorkUntil = requestAt + REQUESTS_WORK_MS
+    this.requestsWorkUntil = Math.max(this.requestsWorkUntil, requestsWorkUntil)
+    list.byRequest.set(id, { request, requestsWorkUntil })
     if (list.byRequest.size <= MAX_LISTED) return
     list.byRequest.delete(list.byRequest.keys().next().value as number)
     list.unlisted++
@@ -51,6 +55,7 @@ export class Jobs {
 
   /** Whether any job is still some request's work. */
   workForRequests(now: number): boolean {
+    if (now >= this.requestsWorkUntil) return false
     for (const { byRequest } of this.lists) {
       for (const job of byRequest.values()) if (job.requestsWorkUntil > now) return true
     }

@@ -10,7 +10,7 @@ import type { InstanceOwner } from '../process/instance-owner.js'
 import type { ProcessChannel } from '../process/process-channel.js'
 import type { EventSink } from '../report/event-sink.js'
 import { LaunchFailures } from '../report/launch-failure.js'
-import { answersPing } from './answers-ping.js'
+import { stillWorks } from './blank-check.js'
 import { shuttingDown } from './cap-refusals.js'
 import type { Place } from './place.js'
 import type { ProcessCap } from './process-cap.js'
@@ -102,7 +102,7 @@ export class InstanceStarter {
     if (blank) {
       try {
         if (bundleDir) await linkBundle(bundleDir, blank.child.home.appDir)
-        if (await answersPing(blank)) return blank
+        if (await stillWorks(blank)) return blank
       } catch {
         // Not every file system has hard links.
       }
