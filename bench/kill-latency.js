@@ -2,6 +2,7 @@
 import { rmSync } from 'node:fs'
 import { availableParallelism, cpus } from 'node:os'
 import { spawnHost, tempDir } from '../test/helpers/host.js'
+import { settled } from './compare/servers.js'
 
 const RUNS = 20
 const BLOCK_MS = 500
@@ -19,6 +20,8 @@ try {
   for (let run = 0; run < RUNS; run++) {
     // The success keeps the plugin out of quarantine, and the start of its process out of the measurement.
     await expectStatus('spinner', 200)
+    // Launching processes takes a core, and the spinner's wait for one is not counted towards blockMs.
+    await settled(host)
     const sentAt = performance.now()
     await expectStatus('spinner/spin', 504)
     lateMs.push(performance.now() - sentAt - BLOCK_MS)
