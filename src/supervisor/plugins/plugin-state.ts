@@ -155,9 +155,12 @@ export class PluginState implements EventSink, PluginMetrics {
     for (const pool of pools) this.leaving.delete(pool)
   }
 
+  countKill(reason: KillReason): void {
+    this.counters.kills++
+    this.kills.set(reason, (this.kills.get(reason) ?? 0) + 1)
+  }
+
   record(draft: EventDraft): Recorded {
-    if (draft.type === 'kill') this.counters.kills++
-    if (draft.type === 'kill' && draft.reason) this.kills.set(draft.reason, (this.kills.get(draft.reason) ?? 0) + 1)
     return this.deps.record(draft)
   }
 

@@ -36,6 +36,8 @@ export class VersionPool implements StartsOwner, Watched {
   deployment: Deployment
   /** In the order in which they became ready. */
   private instances: Instance[] = []
+  /** The kill reports that are still being written, of processes that `instances` no longer lists. */
+  private readonly reports = new Set<Promise<unknown>>()
   private readonly quarantine = new Quarantine()
   private readonly starts: VersionStarts
   private readonly deps: VersionPoolDeps
@@ -145,11 +147,12 @@ export class VersionPool implements StartsOwner, Watched {
     for (const instance of this.instances) instance.cutRequests(error)
   }
 
-  /** Settles when there is no process and none on its way. */
+  /** Settles when there is no process and none on its way, and every kill has its event. */
   async emptied(): Promise<void> {
     while (this.instances.length > 0 || this.launching) {
       await Promise.allSettled([...this.starts.pending, ...this.instances.map((instance) => instance.gone)])
     }
+    await Promise.all(this.reports)
     this.lost.flush()
   }
 
@@ -200,6 +203,8 @@ export class VersionPool implements StartsOwner, Watched {
     const { cause, report, countsAsFault } = state
     this.instances = this.instances.filter(({ phase }) => phase !== 'ended')
     this.deps.onEnded(cpuMs)
+    const reported: Promise<unknown> = Promise.allSettled([report]).then(() => this.reports.delete(reported))
+    this.reports.add(reported)
     for (const exchange of moving) this.waiting.add(exchange, now)
     // Where the plugin is not at fault, the requests wait for another process.
     const blameless = cause?.reason === 'operator' || (cause?.reason === 'start' && cause.fromOutside)

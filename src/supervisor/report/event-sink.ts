@@ -1,4 +1,4 @@
-import type { BulkheadEvent, EventDraft, LogLevel } from '../../contract/events.js'
+import type { BulkheadEvent, EventDraft, KillReason, LogLevel } from '../../contract/events.js'
 
 export interface Recorded {
   event: BulkheadEvent
@@ -12,6 +12,8 @@ export type RateLimitedEvent = 'exception' | 'firstChance' | 'denied'
 export interface EventSink {
   /** The plugin is gone, though some of its processes may not be. */
   readonly deleted?: boolean
+  /** Called as soon as a kill is known. Its event follows once the stack has been mapped, which reads files. */
+  countKill?(reason: KillReason): void
   /** Undefined when the event is not kept. */
   record(draft: EventDraft): Recorded | undefined
   /** Whether an event of a kind that a plugin can cause at will may be recorded now, and if so how many were not. */

@@ -55,6 +55,7 @@ export class Reporter {
 
   /** `end` is missing for a timeout, which is reported while the process still runs. */
   async kill(cause: KillCause, request: RequestSummary | null, end?: EndEvidence): Promise<KillReport> {
+    this.events.countKill?.(cause.reason)
     const exit = end?.exit
     const error = end?.thrown && (await this.stacks.error(end.thrown))
     let location = error
