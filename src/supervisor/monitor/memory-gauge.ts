@@ -15,6 +15,8 @@ const RECHECK_MS = 1000
  */
 export class MemoryGauge {
   usedMb = 0
+  /** As of the last `judge`, it was close enough to its limit to have its garbage collected. */
+  nearLimit = false
   private readonly channel: ProcessChannel
   private readonly limit: number
   private collectAboveMb: number
@@ -49,7 +51,8 @@ export class MemoryGauge {
       // Only more growth brings another collection, so that a plugin that really uses its memory is left in peace.
       this.collectAboveMb = totalMb + Math.max((limit - keptMb) / 2, limit / 64)
     }
-    if (totalMb < limit * COLLECT_ABOVE) this.collectAboveMb = limit * COLLECT_ABOVE
+    this.nearLimit = totalMb >= limit * COLLECT_ABOVE
+    if (!this.nearLimit) this.collectAboveMb = limit * COLLECT_ABOVE
     // A leak can fill freed memory without making the process grow.
     const recheck = totalMb > limit && usage.cpuMs > this.collectedAtCpuMs && now >= this.recheckAt
     if (this.askedAt === undefined && (totalMb > this.collectAboveMb || recheck)) {

@@ -160,8 +160,11 @@ export class ResourceMonitor {
   /** A slow request may have built something big. This finds it before the response can claim success. */
   afterSlowRequest(now: number): KillCause | undefined {
     const { scratchAndChildren } = this
+    const justSampled = now - this.sampledAt <= RESAMPLE_MS
+    // Under load every request is slow, and reading the marker for each would cost throughput.
+    if (justSampled && !this.memory.nearLimit) return undefined
     const marker = this.channel.readMarker()
-    if (now - this.sampledAt <= RESAMPLE_MS && marker.collections === this.marker.collections) return undefined
+    if (justSampled && marker.collections === this.marker.collections) return undefined
     return (scratchAndChildren.mayHaveGrown ? scratchAndChildren.survey(now) : undefined) ?? this.sample(now, marker)
   }
 
