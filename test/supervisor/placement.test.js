@@ -60,6 +60,18 @@ test('a Node app that is full gets a second process, and its requests go back to
   expect([await held, await pidOf('full'), await pidOf('full')]).toEqual([first, first, first])
 })
 
+test('a burst of uploads does not make a busy Node app full', async () => {
+  await host.deploy('uploads', NODE_APP, { limits: PATIENT })
+  const blocked = pidOf('uploads/block')
+  const free = await stalled('uploads')
+  const uploads = times(100, () => host.invoke('uploads', { method: 'POST', body: 'x'.repeat(100_000) }))
+  await expect.poll(async () => (await host.status('uploads')).counters.requests).toBe(101)
+  expect(await instances('uploads')).toMatchObject([{ inFlight: 101 }])
+  free()
+  const pid = await blocked
+  expect((await Promise.all(uploads)).map(({ body }) => body)).toEqual(times(100, () => pid))
+})
+
 test.each([
   ['a fetch handler', 'fetch', FETCH_APP, {}],
   ['a Node app with instances.min 2', 'spread', NODE_APP, { min: 2 }],

@@ -43,7 +43,9 @@ const RUNAWAY_MS = 1000
 
 /** How long a process that is being replaced may go on streaming responses. */
 export const STREAM_GRACE_MS = 30_000
-const MAX_UNSENT_BYTES = 32 * WINDOW_BYTES
+/** A process may leave one window unread for each of `instances.concurrency`, within these bounds. */
+const MIN_UNREAD_WINDOWS = 32
+const MAX_UNREAD_WINDOWS = 128
 /** A process is replaced before its ids run out. */
 const LAST_ID = FIRST_PLUGIN_ID - 2 ** 20
 
@@ -133,7 +135,9 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
 
   /** False while it is far behind with reading what the host has sent. It must get no more requests until then. */
   get hasRoom(): boolean {
-    return this.channel.unsentBytes < MAX_UNSENT_BYTES
+    const { concurrency } = this.deployment.manifest.instances
+    const windows = Math.min(Math.max(concurrency, MIN_UNREAD_WINDOWS), MAX_UNREAD_WINDOWS)
+    return this.channel.unsentBytes < windows * WINDOW_BYTES
   }
 
   get hasLowPriority(): boolean {
