@@ -2,8 +2,8 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { freePort } from './free-port.js'
 import { tempDir } from './host.js'
-import { freePort } from './postgres.js'
 
 const SHIPPED = new URL('../../deploy/nginx.conf', import.meta.url)
 

@@ -1,8 +1,8 @@
 import { execFileSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { chownSync, existsSync, readdirSync, readFileSync, rmSync } from 'node:fs'
-import { createServer } from 'node:net'
 import { join } from 'node:path'
+import { freePort } from './free-port.js'
 import { tempDir } from './host.js'
 
 const INSTALLED = '/usr/lib/postgresql'
@@ -63,12 +63,4 @@ function unprivilegedUser() {
   const named = (name) => users.find((line) => line.startsWith(`${name}:`))
   const [, , uid, gid] = (named('postgres') ?? named('nobody')).split(':')
   return { uid: Number(uid), gid: Number(gid) }
-}
-
-export async function freePort() {
-  const probe = createServer().listen(0, '127.0.0.1')
-  await once(probe, 'listening')
-  const { port } = probe.address()
-  await once(probe.close(), 'close')
-  return port
 }

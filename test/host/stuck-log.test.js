@@ -2,9 +2,10 @@
 import { execFileSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { closeSync, constants, existsSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
-import { createServer, Socket } from 'node:net'
+import { Socket } from 'node:net'
 import { join } from 'node:path'
 import { beforeEach, expect, onTestFinished, test } from 'vitest'
+import { freePort } from '../helpers/free-port.js'
 import { BIN, connect, TOKEN, tempDir } from '../helpers/host.js'
 
 const PLUGIN = `export default (request) => {
@@ -28,18 +29,10 @@ beforeEach(() => {
   return () => rmSync(folder, { recursive: true, force: true })
 })
 
-/** The ports have to be chosen here, since the line that names them may never be written. */
-async function freePorts() {
-  const servers = [createServer(), createServer()]
-  await Promise.all(servers.map((server) => once(server.listen(0, '127.0.0.1'), 'listening')))
-  const ports = servers.map((server) => server.address().port)
-  await Promise.all(servers.map((server) => once(server.close(), 'close')))
-  return ports
-}
-
 /** `launch` gets the command's words and the options for `spawn`. */
 async function start(args, launch) {
-  const [port, adminPort] = await freePorts()
+  // The ports have to be chosen here, since the line that names them may never be written.
+  const [port, adminPort] = [await freePort(), await freePort()]
   const [preload, pidFile] = ['preload.cjs', 'pid'].map((name) => join(folder, name))
   // The host's threads load it too, and must not write the file again.
   const tellPid = `require('node:fs').writeFileSync(${JSON.stringify(pidFile)}, String(process.pid), { flag: 'wx' })`

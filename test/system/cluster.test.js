@@ -7,9 +7,10 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 
 import { Database } from '../../dist/store/database.js'
 import { FORMAT_VERSION } from '../../dist/store/migrations.js'
 import { openPostgres } from '../../dist/store/postgres/open.js'
+import { freePort } from '../helpers/free-port.js'
 import { spawnHost, TOKEN, tempDir } from '../helpers/host.js'
 import { startNginx } from '../helpers/nginx.js'
-import { freePort, startPostgres } from '../helpers/postgres.js'
+import { startPostgres } from '../helpers/postgres.js'
 
 const NAMES = ['a', 'b', 'c']
 const SECRET_KEY = 'cluster-test-secret-key-0123456789abcdef'
