@@ -1,5 +1,5 @@
 // Mixes honest load with every kind of runaway, deploys and restarts, and checks what must hold throughout:
-// npm run chaos -- [--seconds 600] [--seed 1] [--min-kills 0] [--busy]
+// npm run chaos -- [--seconds 600] [--seed 1] [--min-kills 0] [--runaways 10] [--busy]
 import { rmSync } from 'node:fs'
 import { setTimeout } from 'node:timers/promises'
 import { parseArgs } from 'node:util'
@@ -13,18 +13,28 @@ import { healthy, RUNAWAY, RUNAWAY_MANIFEST } from './plugins.js'
 import { occupyCores, rssMb } from './processes.js'
 import { randomFrom, World } from './world.js'
 
-const RUNAWAYS = Array.from({ length: 10 }, (_, index) => `runaway-${index + 1}`)
-const EVERY_PLUGIN = ['healthy', ...Object.keys(HONEST), ...RUNAWAYS]
 const MAX_GROWTH_MB = 24
 /** A builder process and open connections come and go; a leak of one for each kill would be hundreds. */
 const MAX_EXTRA_DESCRIPTORS = 12
 
 const option = (value) => ({ type: 'string', default: value })
 const { values } = parseArgs({
-  options: { seconds: option('600'), seed: option('1'), 'min-kills': option('0'), busy: { type: 'boolean' } },
+  options: {
+    seconds: option('600'),
+    seed: option('1'),
+    'min-kills': option('0'),
+    runaways: option('10'),
+    busy: { type: 'boolean' },
+  },
 })
-const [seconds, seed, minKills] = [values.seconds, values.seed, values['min-kills']].map(Number)
+const [seconds, seed, minKills, runaways] = [values.seconds, values.seed, values['min-kills'], values.runaways].map(
+  Number,
+)
 if (!(seconds >= 10 && seconds <= 1200)) throw new Error('--seconds must be from 10 to 1200')
+if (!(runaways >= 1 && runaways <= 32)) throw new Error('--runaways must be from 1 to 32')
+
+const RUNAWAYS = Array.from({ length: runaways }, (_, index) => `runaway-${index + 1}`)
+const EVERY_PLUGIN = ['healthy', ...Object.keys(HONEST), ...RUNAWAYS]
 
 const tally = {
   healthy: 0,
