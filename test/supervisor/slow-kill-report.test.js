@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process'
-import { open } from 'node:fs/promises'
+import { open, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { ONE_PROCESS } from '../helpers/host.js'
@@ -21,13 +21,15 @@ async function counted(name) {
 
 /** A kill's report looks for a source map. A named pipe in its place holds the report up until `check` is done. */
 async function whileReportingCrash(name, check) {
-  await host.deploy(name, SOURCE, ONE_PROCESS)
+  // Plugins with the same source can share a folder.
+  await host.deploy(name, `${SOURCE} // ${name}`, ONE_PROCESS)
   const map = join((await host.invoke(name)).body.folder, 'index.js.map')
   execFileSync('mkfifo', [map])
   const crash = host.invoke(`${name}/exit`)
   const pipe = await open(map, 'w')
   await check().finally(() => pipe.close())
   expect((await crash).body.code).toBe('PLUGIN_CRASHED')
+  await rm(map, { force: true })
 }
 
 test('a kill is counted once, as its process leaves the status, however long its report takes', async () => {
