@@ -1,12 +1,11 @@
-import { once } from 'node:events'
 import { rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
-import { createServer } from 'node:net'
 import { join } from 'node:path'
 import { setTimeout } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { build } from 'esbuild'
 import { execa } from 'execa'
+import { freePort } from '../../test/helpers/free-port.js'
 import { killAtExit, tempDir } from './cleanup.js'
 import { serve } from './host.js'
 
@@ -92,12 +91,4 @@ const config :Workerd.Config = (
   services = [(name = "app", worker = (modules = [(name = "app", esModule = embed "app.js")], compatibilityDate = "2025-06-01"))],
   sockets = [(name = "http", address = "127.0.0.1:${port}", http = (), service = "app")],
 );`
-}
-
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1')
-  await once(server, 'listening')
-  const { port } = server.address()
-  await once(server.close(), 'close')
-  return port
 }
