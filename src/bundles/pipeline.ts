@@ -1,4 +1,5 @@
 import { join } from 'node:path'
+import { MAX_WARNINGS } from '../contract/status.js'
 import { walk } from './files.js'
 import { fetchSource, installDependencies } from './npm/steps.js'
 import { digestContent } from './steps/digest.js'
@@ -28,12 +29,13 @@ export async function buildBundle(job: BuildJob): Promise<BuiltBundle> {
   const entry = ensureEntry(draft)
   const entries = [...walk(folder)]
   const archive = await writeTgz(folder, entries, join(job.workDir, 'bundle.tgz'))
-  return { folder, entry, manifest: draft.manifest, digest, fileCount: entries.length, archive, source }
+  const warnings = draft.warnings.slice(0, MAX_WARNINGS)
+  return { folder, entry, manifest: draft.manifest, digest, fileCount: entries.length, archive, source, warnings }
 }
 
 function inspect(folder: string, overlay: JsonObject, { ceilings }: BuildJob): Draft {
   const pkg = readPackageJson(folder)
   const manifest = readManifest(folder, pkg, overlay, ceilings)
   const entry = findEntry(folder, manifest, pkg)
-  return { folder, entry, manifest: { ...manifest, main: entry } }
+  return { folder, entry, manifest: { ...manifest, main: entry }, warnings: [] }
 }

@@ -1,4 +1,5 @@
 import type { Ceilings, Manifest } from '../contract/manifest.js'
+import type { Warning } from '../contract/status.js'
 import type { NpmSettings } from './npm/settings.js'
 
 export type BundleSource = LocalSource | { kind: 'npm'; spec: string }
@@ -26,6 +27,7 @@ export interface BuiltBundle {
   archive: BlobFile
   /** The bytes as uploaded; for a folder source, a .tgz of it. */
   source: BlobFile & { filename: string }
+  warnings: Warning[]
 }
 
 export interface BuildJob {
@@ -44,4 +46,6 @@ export interface Draft {
   manifest: Manifest
   /** Undefined while a bundle has only static files. */
   entry: string | undefined
+  /** Any step may add to it. */
+  warnings: Warning[]
 }

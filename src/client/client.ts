@@ -3,7 +3,7 @@ import type { BulkheadEvent, EventFilter, LogLine } from '../contract/events.js'
 import type { ManifestInput } from '../contract/manifest.js'
 import type { PluginPatch, TokenRequest } from '../contract/requests.js'
 import type { Page } from '../contract/schema.js'
-import type { Alias, HostInfo, PluginStatus, VersionInfo } from '../contract/status.js'
+import type { Alias, HostInfo, PluginStatus, UploadedVersion, VersionInfo } from '../contract/status.js'
 import type { TokenInfo } from '../contract/tokens.js'
 import type { Trust } from '../contract/trust.js'
 import { packArguments } from './arguments.js'
@@ -35,7 +35,7 @@ export class Client {
   }
 
   /** `bundle` is source text or the bytes of a file. */
-  upload(name: string, bundle: string | Blob | Uint8Array, options: UploadOptions = {}): Promise<VersionInfo> {
+  upload(name: string, bundle: string | Blob | Uint8Array, options: UploadOptions = {}): Promise<UploadedVersion> {
     const { filename = 'index.js', manifest, ...query } = options
     const body = new FormData()
     if (manifest) body.set('manifest', JSON.stringify(manifest))
@@ -47,7 +47,7 @@ export class Client {
     name: string,
     npm: string,
     query: Pick<UploadOptions, 'activate' | 'trust'> = {},
-  ): Promise<VersionInfo> {
+  ): Promise<UploadedVersion> {
     return this.transport.json('POST', path`/plugins/${name}/versions`, { query, json: { npm } })
   }
 
@@ -57,6 +57,11 @@ export class Client {
 
   status(name: string): Promise<PluginStatus> {
     return this.transport.json('GET', path`/plugins/${name}`)
+  }
+
+  /** Creates a plugin with no version, so that its secrets can be set before the first upload, or changes one. */
+  put(name: string, json: PluginPatch = {}): Promise<PluginStatus> {
+    return this.transport.json('PUT', path`/plugins/${name}`, { json })
   }
 
   configure(name: string, json: PluginPatch): Promise<PluginStatus> {

@@ -13,6 +13,7 @@ export const LimitsSchema = Type.Object({
   kvMb: Type.Integer(),
   processes: Type.Integer(),
   bodyMb: Type.Integer(),
+  connections: Type.Optional(Type.Integer()),
 })
 
 export const InstancesSchema = Type.Object({
@@ -31,8 +32,12 @@ export const PermissionsSchema = Type.Object({
 export const ACCESS = ['public', 'token'] as const
 export const HANDLERS = ['auto', 'fetch', 'node'] as const
 export const ISOLATIONS = ['shared', 'request'] as const
+export const PREFIXES = ['strip', 'keep'] as const
 
-/** A manifest with every default filled in. */
+/**
+ * A manifest with its defaults filled in. A version's digest covers it, so `prefix`, `writable` and
+ * `limits.connections`, which came after the first release, are absent unless the author wrote them.
+ */
 export const ManifestSchema = Type.Object({
   apiVersion: Type.Integer(),
   name: Type.Optional(Type.String()),
@@ -44,6 +49,8 @@ export const ManifestSchema = Type.Object({
   isolation: OneOf(ISOLATIONS),
   traceExceptions: Type.Boolean(),
   static: Nullable(Type.String()),
+  prefix: Type.Optional(OneOf(PREFIXES)),
+  writable: Type.Optional(Type.Array(Type.String())),
   env: Type.Record(Type.String(), Type.String()),
   instances: InstancesSchema,
   limits: LimitsSchema,
@@ -63,7 +70,7 @@ export type ManifestInput = Partial<Omit<Manifest, 'instances' | 'limits' | 'per
 }
 
 /** The highest value that the operator allows for each key of `limits` and `instances`. */
-export type Ceilings = Limits & Instances
+export type Ceilings = Required<Limits> & Instances
 
 export const DEFAULT_LIMITS: Limits = {
   timeoutMs: 10_000,
@@ -77,6 +84,9 @@ export const DEFAULT_LIMITS: Limits = {
   bodyMb: 100,
 }
 
+/** For a manifest without `limits.connections`. It applies when a process starts, and is never stored. */
+export const DEFAULT_CONNECTIONS = 256
+
 export const DEFAULT_INSTANCES: Instances = { min: 0, max: 4, idleMs: 300_000, concurrency: 256 }
 
 export const DEFAULT_CEILINGS: Ceilings = {
@@ -89,6 +99,7 @@ export const DEFAULT_CEILINGS: Ceilings = {
   kvMb: 1024,
   processes: 128,
   bodyMb: 2048,
+  connections: 1024,
   min: 16,
   max: 16,
   idleMs: 86_400_000,
@@ -106,6 +117,7 @@ export const FLOORS: Ceilings = {
   kvMb: 0,
   processes: 1,
   bodyMb: 0,
+  connections: 1,
   min: 0,
   max: 1,
   idleMs: 0,

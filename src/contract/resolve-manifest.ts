@@ -9,19 +9,22 @@ import {
   FLOORS,
   HANDLERS,
   ISOLATIONS,
+  LimitsSchema,
   type Manifest,
   ManifestSchema,
   type Permissions,
   PermissionsSchema,
+  PREFIXES,
 } from './manifest.js'
 import { parseNetRule } from './net-rule.js'
 
 type Fields = Record<string, unknown>
 
 const MAX_NET_RULES = 256
+const MAX_WRITABLE = 16
 const TOP_KEYS = Object.keys(ManifestSchema.properties)
 const SECTION_KEYS = {
-  limits: Object.keys(DEFAULT_LIMITS),
+  limits: Object.keys(LimitsSchema.properties),
   instances: Object.keys(DEFAULT_INSTANCES),
   permissions: Object.keys(PermissionsSchema.properties),
 }
@@ -51,6 +54,8 @@ export function resolveManifest(input: unknown, ceilings: Ceilings): Manifest {
     isolation: choice(fields.isolation, 'isolation', ISOLATIONS),
     traceExceptions: flag(fields.traceExceptions, 'traceExceptions'),
     static: text(fields.static ?? undefined, 'static', 1024) ?? null,
+    prefix: fields.prefix === undefined ? undefined : choice(fields.prefix, 'prefix', PREFIXES),
+    writable: writable(fields.writable),
     env: env(fields.env),
     instances,
     limits: numbers(fields.limits, 'limits', DEFAULT_LIMITS, ceilings),
@@ -67,12 +72,18 @@ function checkApiVersion(value: unknown): void {
   )
 }
 
-function numbers<T extends Partial<Ceilings>>(input: unknown, path: string, defaults: T, ceilings: Ceilings): T {
+function numbers<T extends Partial<Ceilings>>(
+  input: unknown,
+  path: 'limits' | 'instances',
+  defaults: T,
+  ceilings: Ceilings,
+): T {
   const fields = asObject(input === undefined ? {} : input, path)
-  const keys = Object.keys(defaults) as (keyof Ceilings)[]
+  const keys = SECTION_KEYS[path] as (keyof Ceilings)[]
   checkKeys(fields, keys, `${path}.`)
   const result = { ...defaults }
   for (const key of keys) {
+    if (fields[key] === undefined && defaults[key] === undefined) continue
     const value = fields[key] === undefined ? Math.min(defaults[key] ?? 0, ceilings[key]) : fields[key]
     if (typeof value !== 'number' || !Number.isInteger(value) || value < FLOORS[key]) {
       throw invalid(`${path}.${key} must be a whole number of at least ${FLOORS[key]}, not ${show(value)}`)
@@ -104,6 +115,22 @@ function permissions(input: unknown): Permissions {
     subprocess: flag(fields.subprocess, 'permissions.subprocess'),
     addons: flag(fields.addons, 'permissions.addons'),
   }
+}
+
+/** Gives each folder in its shortest form, such as `uploads` for `./uploads/`. */
+function writable(input: unknown): string[] | undefined {
+  if (input === undefined) return undefined
+  if (!Array.isArray(input) || input.length > MAX_WRITABLE) {
+    throw invalid(`writable must be a list of at most ${MAX_WRITABLE} folders, such as ["uploads"], not ${show(input)}`)
+  }
+  return input.map((entry: unknown) => {
+    const path = typeof entry === 'string' && entry.length <= 1024 ? entry : ''
+    const names = path.split('/').filter((name) => name !== '' && name !== '.')
+    if (names.length === 0 || path.startsWith('/') || names.includes('..') || /[\\\0]/.test(path)) {
+      throw invalid(`writable has ${show(entry)}; name a folder inside the bundle, such as "uploads" or ".next/cache"`)
+    }
+    return names.join('/')
+  })
 }
 
 function env(input: unknown): Record<string, string> {

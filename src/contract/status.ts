@@ -24,6 +24,16 @@ export const VersionSchema = Type.Object({
   createdAt: Time,
 })
 
+/** What will surprise the author of a bundle that was accepted. The message names the cause and the remedy. */
+export const WarningSchema = Type.Object({ code: Type.String(), message: Type.String() })
+export type Warning = Static<typeof WarningSchema>
+
+export const UploadedVersionSchema = Type.Object({ ...VersionSchema.properties, warnings: Type.Array(WarningSchema) })
+export type UploadedVersion = Static<typeof UploadedVersionSchema>
+
+export const MAX_WARNINGS = 50
+export const MAX_WARNING_LENGTH = 2000
+
 export const InstanceStatusSchema = Type.Object({
   pid: Type.Integer(),
   version: Type.String(),

@@ -12,7 +12,7 @@ import type { Vault } from '../catalog/vault.js'
 import { BulkheadError } from '../contract/errors.js'
 import type { EventDraft } from '../contract/events.js'
 import { LIVE } from '../contract/names.js'
-import type { ExportInfo } from '../contract/status.js'
+import type { ExportInfo, Warning } from '../contract/status.js'
 import { assertPermitted, type Trust } from '../contract/trust.js'
 import type { PluginRecord, VersionRecord } from '../store/records.js'
 import type { Store } from '../store/store.js'
@@ -46,6 +46,7 @@ export interface Upload {
 export interface Deployed {
   version: VersionRecord
   created: boolean
+  warnings: Warning[]
   /** A watched bundle was as before, so nothing was done and `version` is the live one. */
   repeated?: boolean
 }
@@ -98,16 +99,16 @@ export class Deployer {
     const repeated = upload.watched === true && (await this.isRepeat(upload.name, built, source))
     const known = catalog.find(upload.name)?.record
     const live = known?.versions.find(({ version }) => version === known.aliases[LIVE]?.version)
-    if (live && repeated) return { version: live, created: false, repeated }
+    if (live && repeated) return { version: live, created: false, warnings: [], repeated }
     const { plugin, numbering } = this.plan(upload, built, known)
     const lease = await cache.open(built.archive, (folder) => rename(built.folder, folder))
     try {
-      const exports =
-        numbering.existing?.exports ??
-        (await supervisor.trialLoad(
-          toDeployment(plugin, vault.open(plugin), { ...built, ...numbering }, () => cache.open(built.archive)),
-          upload.signal,
-        ))
+      const { exports, warnings } = numbering.existing
+        ? { exports: numbering.existing.exports, warnings: [] }
+        : await supervisor.trialLoad(
+            toDeployment(plugin, vault.open(plugin), { ...built, ...numbering }, () => cache.open(built.archive)),
+            upload.signal,
+          )
       upload.signal?.throwIfAborted()
       let chosen = numbering
       const stored = await blobs.holding([built.archive, built.source], () =>
@@ -121,7 +122,7 @@ export class Deployer {
       const version = stored.version(chosen.version)
       ;(await pins.open(stored, version)).release()
       supervisor.liftQuarantine(upload.name, version.version)
-      return { version, created: chosen.existing === undefined }
+      return { version, created: chosen.existing === undefined, warnings: [...built.warnings, ...warnings] }
     } finally {
       lease.release()
     }

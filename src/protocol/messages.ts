@@ -1,6 +1,6 @@
 import type { PluginError } from '../contract/errors.js'
 import type { Manifest } from '../contract/manifest.js'
-import type { ExportInfo } from '../contract/status.js'
+import type { ExportInfo, Warning } from '../contract/status.js'
 
 export interface LoadOrder {
   plugin: string
@@ -17,6 +17,10 @@ export interface LoadOrder {
   timeoutMs: number
   blockMs: number
   traceExceptions: boolean
+  /** The trial load of an upload. */
+  trial: boolean
+  /** Whether native addons may be loaded. */
+  addons: boolean
   /** Present when the plugin has a network grant. */
   net?: { extraCa?: string }
 }
@@ -25,6 +29,8 @@ export interface LoadReport {
   exports: ExportInfo[]
   /** A Node HTTP server or listener serves it. Such an app may keep its sessions in memory. */
   nodeStyle?: boolean
+  /** For the answer to an upload. Only a trial load sends them. */
+  warnings?: Warning[]
 }
 
 /** The body of a `Call`. `name` is an export, a class or a member, and `object` an id that the host chose. */

@@ -45,6 +45,8 @@ export function loadOrder(deployment: Deployment, appDir: string, extraCa: strin
     blockMs: manifest.limits.blockMs,
     memoryMb: manifest.limits.memoryMb,
     traceExceptions: deployment.traceExceptions && !deployment.trial,
+    trial: deployment.trial ?? false,
+    addons: deployment.permissions.addons,
     net: deployment.permissions.net.length > 0 ? { extraCa } : undefined,
   }
 }

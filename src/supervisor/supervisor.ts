@@ -5,7 +5,7 @@ import type { EventDraft } from '../contract/events.js'
 import type { Logger } from '../contract/logger.js'
 import type { Ceilings } from '../contract/manifest.js'
 import { resolveManifest } from '../contract/resolve-manifest.js'
-import type { ExportInfo, ProcessCounts } from '../contract/status.js'
+import type { ExportInfo, ProcessCounts, Warning } from '../contract/status.js'
 import { profileOf } from '../sandbox/profile.js'
 import type { Sandbox } from '../sandbox/sandbox.js'
 import { type Evaluated, Evaluator, type Snippet } from './calls/evaluator.js'
@@ -136,12 +136,15 @@ export class Supervisor {
   }
 
   /** Loads a bundle in a process that is killed straight after. Throws LOAD_FAILED with the plugin's own error. */
-  async trialLoad(deployment: Deployment, signal?: AbortSignal): Promise<ExportInfo[]> {
+  async trialLoad(
+    deployment: Deployment,
+    signal?: AbortSignal,
+  ): Promise<{ exports: ExportInfo[]; warnings: Warning[] }> {
     const owner = new SingleUseProcess()
     const { instance, failure } = await owner.load({ ...deployment, trial: true }, this.deps.starter, signal)
     instance.abandon()
     await instance.gone
-    if (failure === undefined) return instance.exports ?? []
+    if (failure === undefined) return { exports: instance.exports ?? [], warnings: instance.warnings }
     if (failure.report === undefined) throw shuttingDown()
     const { message, error, file, line } = await failure.report
     const place = file ? ` at ${file}:${line}` : ''

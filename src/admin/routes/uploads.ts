@@ -1,7 +1,7 @@
 import multipart from '@fastify/multipart'
 import { Type } from '@sinclair/typebox'
 import { OneOf } from '../../contract/schema.js'
-import { VersionSchema } from '../../contract/status.js'
+import { UploadedVersionSchema } from '../../contract/status.js'
 import { TRUST_LEVELS } from '../../contract/trust.js'
 import { type Admin, type AdminDeps, NameParams } from '../deps.js'
 import { describeVersion } from '../describe.js'
@@ -31,13 +31,13 @@ export async function uploadRoutes(app: Admin, { deployer }: AdminDeps): Promise
         bodies: UPLOAD_BODIES,
         params: NameParams,
         querystring: UploadQuery,
-        response: { 200: VersionSchema, 201: VersionSchema },
+        response: { 200: UploadedVersionSchema, 201: UploadedVersionSchema },
       },
     },
     async (request, reply) => {
       const { name } = request.params
       const { filename, activate, trust } = request.query
-      const { version, created } = await deployer.deploy({
+      const { version, created, warnings } = await deployer.deploy({
         name,
         receive: (folder) => receiveBundle(request, filename, folder),
         activate,
@@ -45,7 +45,7 @@ export async function uploadRoutes(app: Admin, { deployer }: AdminDeps): Promise
         mayChangeTrust: request.caller.has('admin'),
         signal: hangUpSignal(reply),
       })
-      return reply.code(created ? 201 : 200).send(describeVersion(name, version))
+      return reply.code(created ? 201 : 200).send({ ...describeVersion(name, version), warnings })
     },
   )
 }

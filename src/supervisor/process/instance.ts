@@ -1,7 +1,7 @@
 import type { BulkheadError } from '../../contract/errors.js'
 import type { KillReason } from '../../contract/events.js'
 import type { Limits } from '../../contract/manifest.js'
-import type { ExportInfo, InstanceStatus } from '../../contract/status.js'
+import type { ExportInfo, InstanceStatus, Warning } from '../../contract/status.js'
 import { WINDOW_BYTES } from '../../protocol/flow.js'
 import { FIRST_PLUGIN_ID, Frame } from '../../protocol/frames.js'
 import { JobKind, type LoadReport } from '../../protocol/messages.js'
@@ -58,6 +58,7 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
   exports: ExportInfo[] | undefined
   /** It has loaded a Node HTTP server or listener, which may keep sessions in its memory. */
   nodeStyle = false
+  warnings: Warning[] = []
   /** When it last had a request. */
   usedAt = performance.now()
   private state: ProcessState = { phase: 'starting', since: performance.now(), excusedMs: 0 }
@@ -243,9 +244,10 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
     this.checkDeadlines(now)
   }
 
-  onLoaded({ exports, nodeStyle = false }: LoadReport, at: number): void {
+  onLoaded({ exports, nodeStyle = false, warnings = [] }: LoadReport, at: number): void {
     this.nodeStyle = nodeStyle
     this.exports = exports
+    this.warnings = warnings
     this.usedAt = at
     this.enforce(this.monitor.onLoaded(at))
     if (this.enter(afterLoad(this.state))) this.owner.onReady()

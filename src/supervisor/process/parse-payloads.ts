@@ -1,9 +1,10 @@
 // Checks the JSON that a process sends.
-import type { ExportInfo } from '../../contract/status.js'
+import { type ExportInfo, MAX_WARNING_LENGTH, MAX_WARNINGS, type Warning } from '../../contract/status.js'
 import { ProtocolError } from '../../protocol/decoder.js'
 import { type LoadReport, MAX_EXPORTS, type SelfUsage, type ThrownError } from '../../protocol/messages.js'
 
 const MAX_CAUSES = 4
+const WARNING_CODE = /^[A-Z][A-Z0-9_]{0,63}$/
 
 export function parseThrown(value: unknown, depth = 0): ThrownError {
   const { name, message, stack, code, cause, outOfMemory, firstChance } = (value ?? {}) as Record<string, unknown>
@@ -20,8 +21,18 @@ export function parseThrown(value: unknown, depth = 0): ThrownError {
 }
 
 export function parseLoadReport(report: unknown): LoadReport {
-  const { exports, nodeStyle } = (report ?? {}) as Record<string, unknown>
-  return { exports: parseExports(exports), nodeStyle: nodeStyle === true }
+  const { exports, nodeStyle, warnings = [] } = (report ?? {}) as Record<string, unknown>
+  return { exports: parseExports(exports), nodeStyle: nodeStyle === true, warnings: parseWarnings(warnings) }
+}
+
+function parseWarnings(warnings: unknown): Warning[] {
+  if (!Array.isArray(warnings)) throw new ProtocolError('a load report whose warnings are not a list')
+  return warnings.slice(0, MAX_WARNINGS).map((entry: Partial<Warning> | null) => {
+    if (typeof entry?.code !== 'string' || !WARNING_CODE.test(entry.code) || typeof entry.message !== 'string') {
+      throw new ProtocolError('a warning with no code or no message')
+    }
+    return { code: entry.code, message: entry.message.slice(0, MAX_WARNING_LENGTH) }
+  })
 }
 
 function parseExports(exports: unknown): ExportInfo[] {
