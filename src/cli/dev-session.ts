@@ -9,7 +9,7 @@ import { fingerprintOf } from '../bundles/fingerprint.js'
 import { Client } from '../client/client.js'
 import { ApiError } from '../client/transport.js'
 import type { BulkheadEvent } from '../contract/events.js'
-import type { VersionInfo } from '../contract/status.js'
+import type { UploadedVersion } from '../contract/status.js'
 import type { Trust } from '../contract/trust.js'
 import { type ChangeOutcome, PathWatcher } from '../deploy/watch/path-watcher.js'
 import { createHost, type Host, type HostOptions } from '../host/create-host.js'
@@ -20,6 +20,7 @@ import { cutsSince } from './dev-cuts.js'
 import { reportFailure } from './output/failure.js'
 import { fields, note, paint, print, safe } from './output/terminal.js'
 import { eventLine, excerpt, logLine } from './output/views.js'
+import { showWarnings } from './output/warnings.js'
 import { assertBundle, assertDataOutside, declared, nameOf, withBundle } from './project.js'
 import { collect } from './remote.js'
 
@@ -79,7 +80,8 @@ async function develop(host: Host, project: Project, signal: AbortSignal): Promi
         const digest = await (file === dir ? digestOf(file) : fingerprintOf(createReadStream(file)))
         if (digest === deployed) return
         deployed = undefined
-        const { version } = await upload(client, project, file)
+        const { version, warnings } = await upload(client, project, file)
+        showWarnings(warnings)
         deployed = digest
         print(`${paint('green', 'Serving')} ${safe(`${name}@${version} at ${url}`)}`)
       })
@@ -105,7 +107,7 @@ async function develop(host: Host, project: Project, signal: AbortSignal): Promi
 }
 
 /** Changed content under a number that is taken becomes a `-dev.N` pre-release of the next patch. */
-async function upload(client: Client, { dir, name, trust }: Project, file: string): Promise<VersionInfo> {
+async function upload(client: Client, { dir, name, trust }: Project, file: string): Promise<UploadedVersion> {
   const bundle = await openAsBlob(file)
   const options = { filename: basename(file), trust }
   try {

@@ -3,9 +3,10 @@ import { basename, join } from 'node:path'
 import type { Command } from 'commander'
 import type { Client } from '../../client/client.js'
 import { ApiError, path as route } from '../../client/transport.js'
-import type { HostInfo, VersionInfo } from '../../contract/status.js'
+import type { HostInfo, UploadedVersion } from '../../contract/status.js'
 import type { Trust } from '../../contract/trust.js'
 import { bytes, safe, show } from '../output/terminal.js'
+import { showWarnings } from '../output/warnings.js'
 import { assertBundle, assertDataOutside, nameFlag, nameFrom, nameOf, trustFlag, withBundle } from '../project.js'
 import { type Flags, remote } from '../remote.js'
 
@@ -40,7 +41,10 @@ export function addDeploy(program: Command): void {
       const url = host ? pluginUrl(host, flags.url, flags.activate ? name : `${name}@${info.version}`) : null
       const id = `${name}@${info.version}`
       const lines = [flags.activate ? `Deployed ${id}` : `Stored ${id} without making it live`, ...(url ? [url] : [])]
-      show(flags, { ...info, url }, () => lines.map(safe).join('\n'))
+      // A host of an earlier release sends none.
+      const { warnings = [] } = info
+      if (!flags.json) showWarnings(warnings)
+      show(flags, { ...info, warnings, url }, () => lines.map(safe).join('\n'))
     },
   )
 }
@@ -52,7 +56,7 @@ function assertSource(path: string, data: string): void {
   }
 }
 
-function upload(client: Client, name: string, source: string, flags: DeployFlags): Promise<VersionInfo> {
+function upload(client: Client, name: string, source: string, flags: DeployFlags): Promise<UploadedVersion> {
   const query = { activate: flags.activate, trust: flags.trust }
   progress(`${flags.npm ? 'Installing' : 'Packing'} ${source}`)
   if (flags.npm) return client.uploadFromNpm(name, source, query)

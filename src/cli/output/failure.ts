@@ -1,6 +1,6 @@
 import { ApiError } from '../../client/transport.js'
 import { codeOf, messageOf, type PluginError, type Problem } from '../../contract/errors.js'
-import { note, paint, safe, safeJson, safeLines } from './terminal.js'
+import { note, paint, safeJson, safeLines } from './terminal.js'
 
 export const EXIT = { FAILED: 1, USAGE: 2, UNREACHABLE: 3, UNAUTHORIZED: 4 } as const
 
@@ -47,7 +47,7 @@ function describe({ detail, file, line, error, logs = [], eventId }: Partial<Omi
   return [
     detail,
     place && !detail?.includes(place) && `at ${place}`,
-    error && thrown(error),
+    error && thrown(error, detail),
     ...logs.map(({ level, message }) => `${level}: ${message}`),
     eventId && `See: bulkhead events ${eventId}`,
   ]
@@ -55,8 +55,10 @@ function describe({ detail, file, line, error, logs = [], eventId }: Partial<Omi
     .join('\n  ')
 }
 
-function thrown({ name, message, stack, cause }: PluginError): string {
-  const head = safe(`${name}: ${message}`)
-  const text = stack?.includes(message) ? stack : [head, stack].filter(Boolean).join('\n')
+/** A message of several lines that `detail` has already given is cut to its first, so that the advice shows once. */
+function thrown({ name, message, stack, cause }: PluginError, detail = ''): string {
+  const whole = stack?.includes(message) ? stack : [`${name}: ${message}`, stack].filter(Boolean).join('\n')
+  const [firstLine = ''] = message.split('\n')
+  const text = detail.includes(message) ? whole.replace(message, () => firstLine) : whole
   return cause ? `${text}\nCaused by ${thrown(cause)}` : text
 }

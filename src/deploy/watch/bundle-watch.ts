@@ -48,7 +48,7 @@ async function deploy(bundle: WatchedBundle, change: SettledChange, deps: WatchD
   }
   try {
     const receive = async (): Promise<{ source: BundleSource }> => ({ source })
-    const { version, repeated } = await deployer.deploy({
+    const { version, repeated, warnings } = await deployer.deploy({
       name,
       receive,
       afterBuild,
@@ -58,6 +58,12 @@ async function deploy(bundle: WatchedBundle, change: SettledChange, deps: WatchD
     })
     const note = repeated ? 'unchanged in the plugins folder' : 'deployed from the plugins folder'
     log.info({ plugin: name, version: version.version }, note)
+    for (const { code, message } of warnings) {
+      log.warn(
+        { plugin: name, version: version.version, code, detail: message },
+        'a bundle in the plugins folder has a warning',
+      )
+    }
   } catch (error) {
     if ((await isStale()) || signal.aborted) return 'stale'
     log.error({ plugin: name, error: messageOf(error) }, 'a bundle in the plugins folder was refused')
