@@ -1,7 +1,9 @@
 import { lstatSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
+import { isSelfContained } from '../entry/build-output.js'
 import { walk } from '../files.js'
-import { readPackageJson } from '../steps/manifest.js'
+import type { JsonObject } from '../steps/json.js'
+import { parseOverlay, readManifest, readPackageJson } from '../steps/manifest.js'
 import type { BuildJob, Draft, LocalSource } from '../types.js'
 import type { Registry } from './registry.js'
 import { objectOf } from './specs.js'
@@ -21,6 +23,7 @@ export async function installDependencies(draft: Draft, job: BuildJob): Promise<
   const pkg = readPackageJson(draft.folder)
   const fields = [pkg.dependencies, pkg.optionalDependencies, pkg.peerDependencies]
   if (fields.every((field) => Object.keys(objectOf(field)).length === 0)) return draft
+  if (needsNoPackages(draft, pkg, job)) return draft
   const modules = join(draft.folder, 'node_modules')
   const stats = lstatSync(modules, { throwIfNoEntry: false })
   if (stats && !stats.isDirectory()) return draft
@@ -31,6 +34,13 @@ export async function installDependencies(draft: Draft, job: BuildJob): Promise<
   const { install } = await import('./install.js')
   await withRegistry(job, 'npm', (registry) => install(draft.folder, pkg, registry))
   return draft
+}
+
+/** A bundle that names its own entry may count on the project's packages, whatever that entry is. */
+function needsNoPackages({ folder, entry }: Draft, pkg: JsonObject, job: BuildJob): boolean {
+  if (entry === undefined || !isSelfContained(folder, entry)) return false
+  const { main } = readManifest(folder, pkg, parseOverlay(job.overlay), job.ceilings)
+  return (main ?? pkg.main ?? pkg.exports) === undefined
 }
 
 /** npm's modules are slow to load, so only a job that needs them imports them. */

@@ -1,38 +1,64 @@
 import { readdirSync, readFileSync } from 'node:fs'
 import { join, posix } from 'node:path'
 import type { Manifest } from '../../contract/manifest.js'
+import type { Warning } from '../../contract/status.js'
+import { missingAssets } from '../entry/build-output.js'
+import { findProjectEntry } from '../entry/project-entry.js'
+import { EXTENSIONS, firstFile, INDEX_FILES, spellings, unbuiltSources } from '../entry/spellings.js'
+import { startWarnings } from '../entry/start-warnings.js'
+import { isToolSettings } from '../entry/tool-settings.js'
 import { invalidBundle, quote } from '../errors.js'
 import { SOURCE_FILE } from '../files.js'
 import { decodeText } from '../text.js'
 import { isObject, type JsonObject } from './json.js'
-import { insidePath, locate } from './locate.js'
+import { insidePath } from './locate.js'
 import { sourcesOf } from './typescript-resolve.js'
 
-const EXTENSIONS = ['.js', '.mjs', '.cjs', '.ts', '.mts', '.cts', '.tsx']
-const INDEX_FILES = EXTENSIONS.map((extension) => `index${extension}`)
 const CONDITIONS = ['node', 'import', 'require', 'default']
 const MAX_EXPORT_TARGETS = 8
 
-/** Finds the file to import. Gives undefined for a bundle that has only static files. */
-export function findEntry(folder: string, manifest: Manifest, pkg: JsonObject): string | undefined {
-  if (manifest.main !== undefined) {
-    const entry = firstFile(folder, spellings(insidePath(manifest.main, 'main')))
-    if (entry !== undefined) return checkEntry(folder, entry)
-    throw invalidBundle(
-      `The manifest's main is ${quote(manifest.main)}, which is not in the bundle; add it or correct main`,
-    )
-  }
+/** Finds the file to import, and adds to `warnings`. Gives undefined for a bundle that has only static files. */
+export function findEntry(
+  folder: string,
+  manifest: Manifest,
+  pkg: JsonObject,
+  warnings: Warning[] = [],
+): string | undefined {
+  const entry = manifest.main === undefined ? chooseEntry(folder, manifest, pkg) : namedEntry(folder, manifest.main)
+  const fault = entry === undefined ? undefined : faultOf(folder, entry)
+  if (fault !== undefined) throw invalidBundle(fault)
+  warnings.push(...startWarnings(folder, manifest, pkg, entry))
+  const assets = entry === undefined ? undefined : missingAssets(folder, entry)
+  if (assets !== undefined) warnings.push({ code: 'MISSING_ASSETS', message: assets })
+  return entry
+}
+
+function namedEntry(folder: string, main: string): string {
+  const entry = firstFile(folder, spellings(insidePath(main, 'main')))
+  if (entry !== undefined) return entry
+  throw invalidBundle(`The manifest's main is ${quote(main)}, which is not in the bundle; add it or correct main`)
+}
+
+/** The entry is part of the digest, so a new way to find one may apply only where all the earlier ones fail. */
+function chooseEntry(folder: string, manifest: Manifest, pkg: JsonObject): string | undefined {
   const declared = declaredEntries(pkg)
   // `npm init` writes "index.js" whether or not there is one. Any other missing file is a build that was left out.
   const mayGuess = declared.every((path) => path === 'index.js')
+  const named = firstFile(folder, [...declared.flatMap(spellings), ...INDEX_FILES, ...declared.flatMap(unbuiltSources)])
   const entry =
-    firstFile(folder, [...declared.flatMap(spellings), ...INDEX_FILES, ...declared.flatMap(unbuiltSources)]) ??
+    named ??
     (mayGuess && manifest.static !== '.' ? onlySourceFile(folder) : undefined) ??
     (mayGuess && manifest.static === null ? firstFile(folder, sourcesOf('src/index.js')) : undefined)
-  if (entry !== undefined) return checkEntry(folder, entry)
-  if (mayGuess && manifest.static !== null) return undefined
-  const tried = [...new Set([...declared, ...INDEX_FILES])].map(quote).join(', ')
-  throw invalidBundle(`The bundle has no entry file: looked for ${tried}. Add one, or set "main" in bulkhead.json`)
+  if (entry === undefined && mayGuess && manifest.static !== null) return undefined
+  const isUsable =
+    entry !== undefined &&
+    faultOf(folder, entry) === undefined &&
+    (entry === named || !isToolSettings(folder, entry, pkg))
+  const found = isUsable ? entry : (findProjectEntry(folder, pkg, mayGuess) ?? entry)
+  if (found !== undefined) return found
+  const tried = [...new Set([...declared, ...INDEX_FILES, 'server.js'])].map(quote).join(', ')
+  const remedy = mayGuess ? 'Add one or a start script' : 'Build the project first'
+  throw invalidBundle(`The bundle has no entry file: looked for ${tried}. ${remedy}, or set "main" in bulkhead.json`)
 }
 
 function declaredEntries({ exports, main }: JsonObject): string[] {
@@ -55,24 +81,6 @@ function exportTargets(value: unknown): string[] {
     .flatMap((condition) => exportTargets(value[condition]))
 }
 
-function spellings(path: string): string[] {
-  return [path, ...EXTENSIONS.map((extension) => path + extension), ...INDEX_FILES.map((name) => `${path}/${name}`)]
-}
-
-/** A TypeScript project's package.json names the output of a build, which the upload does in its place. */
-function unbuiltSources(path: string): string[] {
-  const below = path.replace(/^(dist|build|lib|out)\//, '')
-  return below === path ? sourcesOf(path) : [path, `src/${below}`, below].flatMap(sourcesOf)
-}
-
-function firstFile(folder: string, paths: string[]): string | undefined {
-  for (const path of paths) {
-    const found = locate(folder, path)
-    if (found?.stats.isFile()) return found.path
-  }
-  return undefined
-}
-
 function onlySourceFile(folder: string): string | undefined {
   const names = readdirSync(folder, { withFileTypes: true })
     .filter((entry) => !entry.isDirectory())
@@ -81,12 +89,12 @@ function onlySourceFile(folder: string): string | undefined {
   return names.length === 1 ? firstFile(folder, names) : undefined
 }
 
-function checkEntry(folder: string, entry: string): string {
+/** Why a file cannot be the entry. */
+function faultOf(folder: string, entry: string): string | undefined {
   const subject = `The entry file ${quote(entry)}`
   const text = decodeText(readFileSync(join(folder, entry)))
   if (text === undefined || !['', ...EXTENSIONS].includes(posix.extname(entry))) {
-    throw invalidBundle(`${subject} is not JavaScript or TypeScript; point "main" at the plugin's code`)
+    return `${subject} is not JavaScript or TypeScript; point "main" at the plugin's code`
   }
-  if (text.trim() === '') throw invalidBundle(`${subject} is empty; export a handler or a function from it`)
-  return entry
+  return text.trim() === '' ? `${subject} is empty; export a handler or a function from it` : undefined
 }
