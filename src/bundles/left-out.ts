@@ -2,6 +2,7 @@
 import { SOURCE_FILE } from './files.js'
 
 const ENV_FILE = /^\.env(\.|$)/i
+const DEPLOYED_ENV_FILE = /^\.env(\.(prod|production|staging))?(\.local)?$/i
 
 const ENV_COPIES = [
   // `.env~`, `.env-old`, `.env (1)`, `.env2`, `.envbak`, `#.env#` and `..env.swp`, but not direnv's `.envrc`.
@@ -37,6 +38,11 @@ const SPARE_COPY = /.\.\w+\.(bak|bck|orig|rej|tmp|save(\.\d+)?)$/s
 export function isEnvFile(name: string): boolean {
   if (ENV_FILE.test(name)) return true
   return ENV_COPIES.some((copy) => copy.test(name)) && !isTemplate(name) && !SOURCE_FILE.test(name)
+}
+
+/** `.env` or a variant that a deployed app would load: no copy, no template, and none for development or tests. */
+export function isDeployedEnvFile(name: string): boolean {
+  return DEPLOYED_ENV_FILE.test(name)
 }
 
 export function isTemplate(name: string): boolean {
