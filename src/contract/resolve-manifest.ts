@@ -9,194 +9,192 @@ import {
   FLOORS,
   HANDLERS,
   ISOLATIONS,
-  LimitsSchema,
   type Manifest,
-  ManifestSchema,
   type Permissions,
-  PermissionsSchema,
   PREFIXES,
 } from './manifest.js'
+import { ManifestFaults, show } from './manifest-checks/faults.js'
+import { describeUnknownKey, KNOWN_KEYS, type Section } from './manifest-checks/unknown-key.js'
 import { parseNetRule } from './net-rule.js'
 
 type Fields = Record<string, unknown>
 
 const MAX_NET_RULES = 256
 const MAX_WRITABLE = 16
-const TOP_KEYS = Object.keys(ManifestSchema.properties)
-const SECTION_KEYS = {
-  limits: Object.keys(LimitsSchema.properties),
-  instances: Object.keys(DEFAULT_INSTANCES),
-  permissions: Object.keys(PermissionsSchema.properties),
-}
-const ALL_PATHS = [
-  ...TOP_KEYS,
-  ...Object.entries(SECTION_KEYS).flatMap(([section, keys]) => keys.map((key) => `${section}.${key}`)),
-]
 
-/** Checks a manifest as written and fills in the defaults. A default above its ceiling is lowered to it. */
-export function resolveManifest(input: unknown, ceilings: Ceilings): Manifest {
-  const fields = asObject(input, 'The manifest')
-  // First, because a manifest for another API version may well have keys that this one does not know.
-  checkApiVersion(fields.apiVersion)
-  checkKeys(fields, [...TOP_KEYS, '$schema'], '')
-  const instances = numbers(fields.instances, 'instances', DEFAULT_INSTANCES, ceilings)
-  if (instances.min > instances.max) {
-    throw invalid(`instances.min (${instances.min}) is above instances.max (${instances.max}); raise max or lower min`)
-  }
-  return {
-    apiVersion: API_VERSION,
-    name: text(fields.name, 'name', 214),
-    version: text(fields.version, 'version', 128),
-    description: text(fields.description, 'description', 2000),
-    main: text(fields.main, 'main', 1024),
-    access: choice(fields.access, 'access', ACCESS),
-    handler: choice(fields.handler, 'handler', HANDLERS),
-    isolation: choice(fields.isolation, 'isolation', ISOLATIONS),
-    traceExceptions: flag(fields.traceExceptions, 'traceExceptions'),
-    static: text(fields.static ?? undefined, 'static', 1024) ?? null,
-    prefix: fields.prefix === undefined ? undefined : choice(fields.prefix, 'prefix', PREFIXES),
-    writable: writable(fields.writable),
-    env: env(fields.env),
-    instances,
-    limits: numbers(fields.limits, 'limits', DEFAULT_LIMITS, ceilings),
-    permissions: permissions(fields.permissions),
-  }
-}
-
-function checkApiVersion(value: unknown): void {
-  if (value === undefined || value === API_VERSION) return
-  if (typeof value !== 'number') throw invalid(`apiVersion must be a number, not ${show(value)}`)
-  throw new BulkheadError(
-    'INCOMPATIBLE_API_VERSION',
-    `The bundle asks for apiVersion ${value}, and this host supports apiVersion ${API_VERSION}. Change the bundle or upgrade the host.`,
-  )
-}
-
-function numbers<T extends Partial<Ceilings>>(
+/**
+ * Checks a manifest as written and fills in the defaults. A default above its ceiling is lowered to it. `refine` makes
+ * the checks that need more than the manifest, so that their mistakes are named with the rest.
+ */
+export function resolveManifest(
   input: unknown,
-  path: 'limits' | 'instances',
-  defaults: T,
   ceilings: Ceilings,
-): T {
-  const fields = asObject(input === undefined ? {} : input, path)
-  const keys = SECTION_KEYS[path] as (keyof Ceilings)[]
-  checkKeys(fields, keys, `${path}.`)
-  const result = { ...defaults }
-  for (const key of keys) {
-    if (fields[key] === undefined && defaults[key] === undefined) continue
-    const value = fields[key] === undefined ? Math.min(defaults[key] ?? 0, ceilings[key]) : fields[key]
-    if (typeof value !== 'number' || !Number.isInteger(value) || value < FLOORS[key]) {
-      throw invalid(`${path}.${key} must be a whole number of at least ${FLOORS[key]}, not ${show(value)}`)
-    }
-    if (value > ceilings[key]) {
-      throw invalid(
-        `${path}.${key} is ${value}, above this host's ceiling of ${ceilings[key]}; lower it, or ask the operator to raise --ceilings`,
+  refine: (manifest: Manifest, faults: ManifestFaults) => Manifest = (manifest) => manifest,
+): Manifest {
+  const faults = new ManifestFaults()
+  const manifest = refine(new ManifestReader(ceilings, faults).read(input), faults)
+  faults.throwIfAny()
+  return manifest
+}
+
+/** A value with a mistake is read as if it were missing, so that the rest can still be checked. */
+class ManifestReader {
+  private readonly ceilings: Ceilings
+  private readonly faults: ManifestFaults
+
+  constructor(ceilings: Ceilings, faults: ManifestFaults) {
+    this.ceilings = ceilings
+    this.faults = faults
+  }
+
+  read(input: unknown): Manifest {
+    const { $schema: _, ...fields } = this.object(input, 'The manifest')
+    // First, because a manifest for another API version may well have keys that this one does not know.
+    this.checkApiVersion(fields.apiVersion)
+    this.checkKeys(fields, '')
+    const instances = this.numbers(fields.instances, 'instances', DEFAULT_INSTANCES)
+    if (instances.min > instances.max) {
+      this.faults.add(
+        `instances.min (${instances.min}) is above instances.max (${instances.max}); raise max or lower min`,
       )
     }
-    result[key] = value
-  }
-  return result
-}
-
-function permissions(input: unknown): Permissions {
-  const fields = asObject(input === undefined ? {} : input, 'permissions')
-  checkKeys(fields, SECTION_KEYS.permissions, 'permissions.')
-  const net = fields.net === undefined ? [] : fields.net
-  if (!Array.isArray(net) || net.length > MAX_NET_RULES) {
-    throw invalid(`permissions.net must be a list of at most ${MAX_NET_RULES} hosts, not ${show(net)}`)
-  }
-  for (const entry of net) {
-    if (typeof entry !== 'string' || parseNetRule(entry) === undefined) {
-      throw invalid(`permissions.net has ${show(entry)}; write host, host:port, *.domain or *, with no scheme or path`)
+    // A version's digest depends on the order of these keys.
+    return {
+      apiVersion: API_VERSION,
+      name: this.text(fields.name, 'name', 214),
+      version: this.text(fields.version, 'version', 128),
+      description: this.text(fields.description, 'description', 2000),
+      main: this.text(fields.main, 'main', 1024),
+      access: this.choice(fields.access, 'access', ACCESS) ?? 'public',
+      handler: this.choice(fields.handler, 'handler', HANDLERS) ?? 'auto',
+      isolation: this.choice(fields.isolation, 'isolation', ISOLATIONS) ?? 'shared',
+      traceExceptions: this.flag(fields.traceExceptions, 'traceExceptions'),
+      static: this.text(fields.static ?? undefined, 'static', 1024) ?? null,
+      prefix: this.choice(fields.prefix, 'prefix', PREFIXES),
+      writable: this.writable(fields.writable),
+      env: this.env(fields.env),
+      instances,
+      limits: this.numbers(fields.limits, 'limits', DEFAULT_LIMITS),
+      permissions: this.permissions(fields.permissions),
     }
   }
-  return {
-    net,
-    subprocess: flag(fields.subprocess, 'permissions.subprocess'),
-    addons: flag(fields.addons, 'permissions.addons'),
-  }
-}
 
-/** Gives each folder in its shortest form, such as `uploads` for `./uploads/`. */
-function writable(input: unknown): string[] | undefined {
-  if (input === undefined) return undefined
-  if (!Array.isArray(input) || input.length > MAX_WRITABLE) {
-    throw invalid(`writable must be a list of at most ${MAX_WRITABLE} folders, such as ["uploads"], not ${show(input)}`)
+  private checkApiVersion(value: unknown): void {
+    if (value === undefined || value === API_VERSION) return
+    if (typeof value === 'number') {
+      throw new BulkheadError(
+        'INCOMPATIBLE_API_VERSION',
+        `The bundle asks for apiVersion ${value}, and this host supports apiVersion ${API_VERSION}. Change the bundle or upgrade the host.`,
+      )
+    }
+    this.faults.add(`apiVersion must be a number, not ${show(value)}`)
   }
-  return input.map((entry: unknown) => {
+
+  private numbers<T extends Partial<Ceilings>>(input: unknown, section: 'limits' | 'instances', defaults: T): T {
+    const fields = this.section(input, section)
+    const result: Partial<Ceilings> = {}
+    for (const key of KNOWN_KEYS[section] as (keyof Ceilings)[]) {
+      const fallback = defaults[key]
+      const value =
+        this.number(fields[key], section, key) ??
+        (fallback === undefined ? undefined : Math.min(fallback, this.ceilings[key]))
+      if (value !== undefined) result[key] = value
+    }
+    return result as T
+  }
+
+  private number(value: unknown, section: Section, key: keyof Ceilings): number | undefined {
+    if (value === undefined) return undefined
+    if (typeof value !== 'number' || !Number.isInteger(value) || value < FLOORS[key]) {
+      return this.faults.add(`${section}.${key} must be a whole number of at least ${FLOORS[key]}, not ${show(value)}`)
+    }
+    if (value <= this.ceilings[key]) return value
+    return this.faults.add(
+      `${section}.${key} is ${value}, above this host's ceiling of ${this.ceilings[key]}; lower it, or ask the operator to raise --ceilings`,
+    )
+  }
+
+  private permissions(input: unknown): Permissions {
+    const fields = this.section(input, 'permissions')
+    const net = this.list(fields.net, 'permissions.net', MAX_NET_RULES, 'hosts') ?? []
+    return {
+      net: net.flatMap((entry) => this.netRule(entry) ?? []),
+      subprocess: this.flag(fields.subprocess, 'permissions.subprocess'),
+      addons: this.flag(fields.addons, 'permissions.addons'),
+    }
+  }
+
+  private netRule(entry: unknown): string | undefined {
+    if (typeof entry === 'string' && parseNetRule(entry) !== undefined) return entry
+    return this.faults.add(
+      `permissions.net has ${show(entry)}; write host, host:port, *.domain or *, with no scheme or path`,
+    )
+  }
+
+  private writable(input: unknown): string[] | undefined {
+    const folders = this.list(input, 'writable', MAX_WRITABLE, 'folders')
+    return folders?.flatMap((entry) => this.writableFolder(entry) ?? [])
+  }
+
+  /** Gives the folder in its shortest form, such as `uploads` for `./uploads/`. */
+  private writableFolder(entry: unknown): string | undefined {
     const path = typeof entry === 'string' && entry.length <= 1024 ? entry : ''
     const names = path.split('/').filter((name) => name !== '' && name !== '.')
-    if (names.length === 0 || path.startsWith('/') || names.includes('..') || /[\\\0]/.test(path)) {
-      throw invalid(`writable has ${show(entry)}; name a folder inside the bundle, such as "uploads" or ".next/cache"`)
-    }
-    return names.join('/')
-  })
-}
-
-function env(input: unknown): Record<string, string> {
-  const entries = Object.entries(asObject(input === undefined ? {} : input, 'env')).map(([key, value]) => {
-    if (typeof value === 'object') throw invalid(`env.${key.slice(0, 140)} must be a string, not ${show(value)}`)
-    return [key, String(value)] as const
-  })
-  const result = Object.fromEntries(entries)
-  const fault = findEnvFault(result)
-  if (fault) throw invalid(`env ${fault}`)
-  return result
-}
-
-function text(value: unknown, path: string, maxLength: number): string | undefined {
-  if (value === undefined) return undefined
-  if (typeof value === 'string' && value.length <= maxLength && !value.includes('\0')) return value
-  throw invalid(`${path} must be a string of at most ${maxLength} characters, not ${show(value)}`)
-}
-
-function flag(value: unknown, path: string): boolean {
-  if (value === undefined || typeof value === 'boolean') return value ?? false
-  throw invalid(`${path} must be true or false, not ${show(value)}`)
-}
-
-/** The first of `allowed` is the default. */
-function choice<T extends string>(value: unknown, path: string, allowed: readonly [T, ...T[]]): T {
-  const chosen = value === undefined ? allowed[0] : allowed.find((option) => option === value)
-  if (chosen) return chosen
-  throw invalid(`${path} must be one of ${allowed.map(show).join(', ')}, not ${show(value)}`)
-}
-
-function asObject(value: unknown, path: string): Fields {
-  if (typeof value === 'object' && value !== null && !Array.isArray(value)) return value as Fields
-  throw invalid(`${path} must be a JSON object, not ${show(value)}`)
-}
-
-function checkKeys(fields: Fields, known: string[], prefix: string): void {
-  const unknown = Object.keys(fields)
-    .find((key) => !known.includes(key))
-    ?.slice(0, 80)
-  if (unknown === undefined) return
-  // A key under the wrong section is as common as a misspelt one, so every section is searched.
-  const cost = (path: string): number =>
-    editDistance(unknown.toLowerCase(), path.slice(path.indexOf('.') + 1).toLowerCase()) +
-    (known.some((key) => prefix + key === path) ? 0 : 1.5)
-  const nearest = ALL_PATHS.reduce((best, path) => (cost(path) < cost(best) ? path : best))
-  throw invalid(`Unknown manifest key ${show(prefix + unknown)}. Did you mean "${nearest}"?`)
-}
-
-function editDistance(from: string, to: string): number {
-  let row = Array.from({ length: to.length + 1 }, (_, index) => index)
-  for (let i = 0; i < from.length; i++) {
-    const next = [i + 1]
-    for (let j = 0; j < to.length; j++) {
-      next.push(Math.min((next[j] ?? 0) + 1, (row[j + 1] ?? 0) + 1, (row[j] ?? 0) + (from[i] === to[j] ? 0 : 1)))
-    }
-    row = next
+    if (names.length > 0 && !names.includes('..') && !/^\/|[\\\0]/.test(path)) return names.join('/')
+    return this.faults.add(
+      `writable has ${show(entry)}; name a folder inside the bundle, such as "uploads" or ".next/cache"`,
+    )
   }
-  return row[to.length] ?? 0
-}
 
-function show(value: unknown): string {
-  if (typeof value === 'object' && value !== null) return Array.isArray(value) ? 'this list' : 'an object'
-  return String(JSON.stringify(value)).slice(0, 120)
-}
+  private env(input: unknown): Record<string, string> {
+    const entries = Object.entries(this.object(input === undefined ? {} : input, 'env')).flatMap(([key, value]) => {
+      if (typeof value !== 'object') return [[key, String(value)] as const]
+      return this.faults.add(`env.${key.slice(0, 140)} must be a string, not ${show(value)}`) ?? []
+    })
+    const result = Object.fromEntries(entries)
+    const fault = findEnvFault(result)
+    if (fault) this.faults.add(`env ${fault}`)
+    return result
+  }
 
-function invalid(detail: string): BulkheadError {
-  return new BulkheadError('INVALID_MANIFEST', detail)
+  private list(value: unknown, path: string, maxLength: number, items: string): unknown[] | undefined {
+    if (value === undefined || (Array.isArray(value) && value.length <= maxLength)) return value
+    return this.faults.add(`${path} must be a list of at most ${maxLength} ${items}, not ${show(value)}`)
+  }
+
+  private text(value: unknown, path: string, maxLength: number): string | undefined {
+    if (value === undefined) return undefined
+    if (typeof value === 'string' && value.length <= maxLength && !value.includes('\0')) return value
+    return this.faults.add(`${path} must be a string of at most ${maxLength} characters, not ${show(value)}`)
+  }
+
+  private flag(value: unknown, path: string): boolean {
+    if (value !== undefined && typeof value !== 'boolean') {
+      this.faults.add(`${path} must be true or false, not ${show(value)}`)
+    }
+    return value === true
+  }
+
+  private choice<T extends string>(value: unknown, path: string, allowed: readonly T[]): T | undefined {
+    if (value === undefined) return undefined
+    const chosen = allowed.find((option) => option === value)
+    return chosen ?? this.faults.add(`${path} must be one of ${allowed.map(show).join(', ')}, not ${show(value)}`)
+  }
+
+  private section(input: unknown, section: Section): Fields {
+    const fields = this.object(input === undefined ? {} : input, section)
+    this.checkKeys(fields, section)
+    return fields
+  }
+
+  private object(value: unknown, path: string): Fields {
+    if (typeof value === 'object' && value !== null && !Array.isArray(value)) return value as Fields
+    return this.faults.add(`${path} must be a JSON object, not ${show(value)}`) ?? {}
+  }
+
+  private checkKeys(fields: Fields, section: Section): void {
+    for (const key of Object.keys(fields)) {
+      if (!KNOWN_KEYS[section].includes(key)) this.faults.add(() => describeUnknownKey(section, key))
+    }
+  }
 }

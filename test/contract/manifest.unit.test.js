@@ -53,9 +53,43 @@ test.each([
   })
 })
 
+test.each([
+  [{ author: 'me' }, 'It belongs in package.json'],
+  [{ dependencies: {} }, 'It belongs in package.json'],
+  [{ secrets: { KEY: 'x' } }, 'bulkhead secret set NAME KEY'],
+  [{ basePath: '/p/a' }, '"prefix": "keep"'],
+  [{ colour: 'red' }, 'Remove it. The keys are apiVersion, name,'],
+  [{ limits: { disk: 1 } }, 'Remove it. The keys of limits are timeoutMs,'],
+])('the unknown key in %j is like no known one, so it gets a remedy and no guess', (input, remedy) => {
+  const { message } = refusal(input)
+  expect(message).toContain(remedy)
+  expect(message).not.toContain('Did you mean')
+})
+
+test('every mistake is named at once, up to twenty', () => {
+  expect(
+    refusal({ acess: 'token', limits: { memoryMb: '64' }, permissions: { net: ['https://a.example'] } }).message,
+  ).toBe(
+    [
+      'The manifest has 3 mistakes:',
+      '- Unknown manifest key "acess". Did you mean "access"?',
+      '- limits.memoryMb must be a whole number of at least 8, not "64"',
+      '- permissions.net has "https://a.example"; write host, host:port, *.domain or *, with no scheme or path',
+    ].join('\n'),
+  )
+  const lines = refusal(Object.fromEntries(Array.from({ length: 500 }, (_, n) => [`k${n}`, n]))).message.split('\n')
+  expect([lines.length, lines[0], lines.at(-1)]).toEqual([22, 'The manifest has 500 mistakes:', '- and 480 more'])
+})
+
+test('prefix, writable and limits.connections are there only if they are written', () => {
+  const written = { prefix: 'keep', writable: ['./uploads/', '.next//cache'], limits: { connections: 8 } }
+  expect(resolve(written)).toMatchObject({ ...written, writable: ['uploads', '.next/cache'] })
+  expect(JSON.stringify(resolve({}, { connections: 4 }))).not.toMatch(/prefix|writable|connections/)
+})
+
 describe('ceilings', () => {
   test.each(Object.entries(DEFAULT_CEILINGS))('%s may be %i and no more', (key, ceiling) => {
-    const section = key in resolve({}).limits ? 'limits' : 'instances'
+    const section = key in resolve({}).instances ? 'instances' : 'limits'
     const asking = (value) => ({ [section]: { ...(key === 'min' && { max: ceiling }), [key]: value } })
     expect(resolve(asking(ceiling))[section][key]).toBe(ceiling)
     expect(refusal(asking(ceiling + 1)).message).toContain(
@@ -76,6 +110,12 @@ test.each([
   [{ instances: { max: 0 } }, 'instances.max must be a whole number of at least 1'],
   [{ instances: { min: 3, max: 2 } }, 'instances.min (3) is above instances.max (2)'],
   [{ access: 'private' }, 'access must be one of "public", "token"'],
+  [{ prefix: '/p/shop' }, 'prefix must be one of "strip", "keep"'],
+  [{ writable: 'uploads' }, 'writable must be a list'],
+  ...['.', '', '/tmp', '../a', 'a/../..', 'a\\b', 'a\0', 7].map((path) => [
+    { writable: [path] },
+    'name a folder inside the bundle',
+  ]),
   [{ traceExceptions: 'yes' }, 'traceExceptions must be true or false'],
   [{ env: { 'A-B': 'x' } }, '"A-B"'],
   [{ env: { A: {} } }, 'env.A must be a string'],

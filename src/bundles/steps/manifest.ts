@@ -1,6 +1,5 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import validVersion from 'semver/functions/valid.js'
 import { BulkheadError } from '../../contract/errors.js'
 import type { Ceilings, Manifest } from '../../contract/manifest.js'
 import { MB } from '../../contract/names.js'
@@ -10,6 +9,7 @@ import { MAX_MANIFEST_BYTES } from '../limits.js'
 import { decodeText } from '../text.js'
 import { isObject, type JsonObject, parseObject } from './json.js'
 import { insidePath, locate } from './locate.js'
+import { normaliseVersion } from './version-number.js'
 
 const OVERLAY = "The upload's manifest field"
 const MAX_DESCRIPTION_LENGTH = 2000
@@ -27,12 +27,14 @@ export function readPackageJson(folder: string): JsonObject {
 export function readManifest(folder: string, pkg: JsonObject, overlay: JsonObject, ceilings: Ceilings): Manifest {
   const own = readObject(folder, 'bulkhead.json', 'jsonc') ?? pkg.bulkhead ?? {}
   if (!isObject(own)) throw invalid('The "bulkhead" key of package.json must be a JSON object')
-  const manifest = resolveManifest({ ...packageFallbacks(pkg), ...overlaid(own, overlay) }, ceilings)
-  return {
-    ...manifest,
-    version: manifest.version === undefined ? undefined : normaliseVersion(manifest.version),
-    static: manifest.static === null ? null : findStaticFolder(folder, manifest.static),
-  }
+  return resolveManifest({ ...packageFallbacks(pkg), ...overlaid(own, overlay) }, ceilings, (manifest, faults) => {
+    const { version, static: assets } = manifest
+    return {
+      ...manifest,
+      version: version === undefined ? undefined : faults.attempt(() => normaliseVersion(version)),
+      static: assets === null ? null : (faults.attempt(() => findStaticFolder(folder, assets)) ?? null),
+    }
+  })
 }
 
 function readObject(folder: string, name: string, dialect: 'json' | 'jsonc'): JsonObject | undefined {
@@ -61,12 +63,6 @@ function overlaid(base: JsonObject, overlay: JsonObject): JsonObject {
     return [key, isObject(section) && isObject(value) ? { ...section, ...value } : value]
   })
   return { ...base, ...Object.fromEntries(merged) }
-}
-
-function normaliseVersion(written: string): string {
-  const version = validVersion(written)
-  if (version !== null) return version
-  throw invalid(`version is ${quote(written)}, which is not a semantic version; write three numbers, as in "1.0.0"`)
 }
 
 function findStaticFolder(folder: string, written: string): string {
