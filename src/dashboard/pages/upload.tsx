@@ -1,6 +1,7 @@
 import { useState } from 'preact/hooks'
 import { PLUGIN_NAME, toPluginName } from '../../contract/names.js'
-import { bytes } from '../format.js'
+import type { UploadedVersion } from '../../contract/status.js'
+import { bytes, plural } from '../format.js'
 import { useAction } from '../hooks.js'
 import { useLive } from '../live.js'
 import { Failure } from '../parts/basics.js'
@@ -12,6 +13,7 @@ export function UploadPage({ initialName }: { initialName: string }) {
   const [typed, setTyped] = useState(initialName || undefined)
   const [over, setOver] = useState(false)
   const [share, setShare] = useState(0)
+  const [warned, setWarned] = useState<UploadedVersion>()
   const name = typed ?? (file && toPluginName(file.name)) ?? ''
   const replaced = plugins.get(name)?.status.aliases.live?.version
 
@@ -20,10 +22,13 @@ export function UploadPage({ initialName }: { initialName: string }) {
     if (!PLUGIN_NAME.test(name)) throw new Error('A name has up to 63 lower-case letters, digits and inner hyphens.')
     const from = location.hash
     setShare(0)
-    await upload(name, file, setShare)
+    const uploaded = await upload(name, file, setShare)
     await refresh()
-    if (location.hash === from) location.hash = `#/plugins/${name}`
+    if (uploaded.warnings.length > 0) setWarned(uploaded)
+    else if (location.hash === from) location.hash = `#/plugins/${name}`
   }
+
+  if (warned) return <Warnings uploaded={warned} onAgain={() => setWarned(undefined)} />
 
   return (
     <form
@@ -72,5 +77,33 @@ export function UploadPage({ initialName }: { initialName: string }) {
         </button>
       </div>
     </form>
+  )
+}
+
+/** The host does not keep an upload's warnings, so they stay until the author moves on. */
+function Warnings({ uploaded: { name, version, warnings }, onAgain }: { uploaded: UploadedVersion; onAgain(): void }) {
+  return (
+    <div class="narrow stack">
+      <h1>
+        Deployed {name} {version}, with {plural(warnings.length, 'warning')}
+      </h1>
+      <div class="card pad stack" role="status">
+        {warnings.map(({ code, message }) => (
+          <p key={code + message} class="notice warn">
+            <code>{code}</code>
+            <br />
+            {message}
+          </p>
+        ))}
+        <div class="row">
+          <a class="button primary" href={`#/plugins/${name}`}>
+            Open the plugin
+          </a>
+          <button type="button" onClick={onAgain}>
+            Upload another
+          </button>
+        </div>
+      </div>
+    </div>
   )
 }
