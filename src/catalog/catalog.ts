@@ -4,6 +4,7 @@ import type { Store } from '../store/store.js'
 import { Mutex } from '../util/mutex.js'
 import { CatalogPlugin } from './catalog-plugin.js'
 import type { Change } from './change.js'
+import { newPlugin } from './new-plugin.js'
 import { patchSettings, type SettingsPatch } from './settings.js'
 import type { Vault } from './vault.js'
 
@@ -83,6 +84,17 @@ export class Catalog {
 
   configure(name: string, patch: SettingsPatch): Promise<CatalogPlugin> {
     return this.change(name, (current) => patchSettings(current, patch, this.vault))
+  }
+
+  /** As `configure`, but a plugin that does not exist is made, with no version. */
+  async put(name: string, patch: SettingsPatch): Promise<{ plugin: CatalogPlugin; created: boolean }> {
+    let created = false
+    const plugin = await this.upsert(name, (current) => {
+      created = current === undefined
+      const base = current ?? newPlugin(name, this.size)
+      return patchSettings(base, patch, this.vault) ?? (created ? { plugin: base } : undefined)
+    })
+    return { plugin, created }
   }
 
   /** `unloaded` settles when every node has ended the plugin's processes. */

@@ -13,6 +13,10 @@ export function findVersion(plugin: RecordDraft, version: string): VersionRecord
   const found = plugin.versions.find((candidate) => candidate.version === version)
   if (found) return found
   const { name } = plugin
+  if (plugin.versions.length === 0) {
+    const detail = `The plugin "${name}" has no version yet. Upload one with \`bulkhead deploy\` or POST /v1/plugins/${name}/versions.`
+    throw new BulkheadError('NOT_FOUND', detail)
+  }
   const detail = `The plugin "${name}" has no version or alias ${quote(version)}. GET /v1/plugins/${name}/versions lists its versions.`
   throw new BulkheadError('NOT_FOUND', detail)
 }

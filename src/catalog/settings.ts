@@ -3,8 +3,7 @@ import { findEnvFault } from '../contract/env.js'
 import { BulkheadError } from '../contract/errors.js'
 import type { PluginPatch } from '../contract/requests.js'
 import type { Trust } from '../contract/trust.js'
-import type { PluginRecord } from '../store/records.js'
-import type { Change } from './change.js'
+import type { Change, RecordDraft } from './change.js'
 import type { Vault } from './vault.js'
 
 /** null removes a key. */
@@ -16,7 +15,7 @@ export interface SettingsPatch extends PluginPatch {
 }
 
 /** Undefined when the patch changes nothing. */
-export function patchSettings(current: PluginRecord, patch: SettingsPatch, vault: Vault): Change | undefined {
+export function patchSettings(current: RecordDraft, patch: SettingsPatch, vault: Vault): Change | undefined {
   const settings = {
     trust: chooseTrust(current.trust, patch),
     traceExceptions: patch.traceExceptions === undefined ? current.traceExceptions : patch.traceExceptions,
@@ -43,7 +42,7 @@ export function unreadableConfig(name: string): BulkheadError {
   )
 }
 
-function reseal(current: PluginRecord, patch: SettingsPatch, vault: Vault): string | null {
+function reseal(current: RecordDraft, patch: SettingsPatch, vault: Vault): string | null {
   const before = vault.open(current)
   if (before === undefined) throw unreadableConfig(current.name)
   for (const [key, value] of Object.entries(patch.secrets ?? {})) {

@@ -6,6 +6,7 @@ import { dataFolderError, isDiskFull, toBulkheadError } from '../bundles/errors.
 import { fingerprintOf } from '../bundles/fingerprint.js'
 import type { Catalog } from '../catalog/catalog.js'
 import type { Change, RecordDraft } from '../catalog/change.js'
+import { newPlugin } from '../catalog/new-plugin.js'
 import { withAlias } from '../catalog/releases.js'
 import { chooseTrust } from '../catalog/settings.js'
 import type { Vault } from '../catalog/vault.js'
@@ -23,10 +24,10 @@ import { newTempPath } from '../util/temp-folder.js'
 import type { BundleCache } from './bundle-cache.js'
 import type { BundlePins } from './bundle-pins.js'
 import { type Numbering, numberUpload } from './numbering.js'
+import { staleBuildWarnings } from './stale-build.js'
 import { toDeployment } from './to-deployment.js'
 
 const MAX_UPLOADS = 32
-const MAX_PLUGINS = 100_000
 const MAX_VERSIONS = 1000
 
 export interface Upload {
@@ -99,12 +100,13 @@ export class Deployer {
     const repeated = upload.watched === true && (await this.isRepeat(upload.name, built, source))
     const known = catalog.find(upload.name)?.record
     const live = known?.versions.find(({ version }) => version === known.aliases[LIVE]?.version)
-    if (live && repeated) return { version: live, created: false, warnings: [], repeated }
+    if (live && repeated)
+      return { version: live, created: false, warnings: await staleBuildWarnings(live, built, blobs), repeated }
     const { plugin, numbering } = this.plan(upload, built, known)
     const lease = await cache.open(built.archive, (folder) => rename(built.folder, folder))
     try {
       const { exports, warnings } = numbering.existing
-        ? { exports: numbering.existing.exports, warnings: [] }
+        ? { exports: numbering.existing.exports, warnings: await staleBuildWarnings(numbering.existing, built, blobs) }
         : await supervisor.trialLoad(
             toDeployment(plugin, vault.open(plugin), { ...built, ...numbering }, () => cache.open(built.archive)),
             upload.signal,
@@ -146,10 +148,7 @@ export class Deployer {
     built: BuiltBundle,
     current?: PluginRecord,
   ): { plugin: RecordDraft; numbering: Numbering } {
-    if (current === undefined && this.deps.catalog.size >= MAX_PLUGINS) {
-      throw new BulkheadError('CONFLICT', `This host already holds ${MAX_PLUGINS} plugins. Delete some first.`)
-    }
-    const base: RecordDraft = current ?? newPlugin(upload.name)
+    const base: RecordDraft = current ?? newPlugin(upload.name, this.deps.catalog.size)
     const plugin = { ...base, trust: chooseTrust(base.trust, upload) }
     if (upload.watched) plugin.watchedDigest = built.digest
     assertPermitted(built.manifest.permissions, plugin.trust)
@@ -160,12 +159,6 @@ export class Deployer {
     }
     return { plugin, numbering }
   }
-}
-
-function newPlugin(name: string): RecordDraft {
-  const createdAt = new Date().toISOString()
-  const settings = { trust: 'restricted', stopped: false, traceExceptions: null, sealedConfig: null } as const
-  return { name, createdAt, ...settings, aliases: {}, history: [], versions: [] }
 }
 
 function toVersion(built: BuiltBundle, version: string, exports: ExportInfo[]): VersionRecord {

@@ -34,6 +34,8 @@ const CASES = [
   ['DELETE /v1/plugins/{name}/aliases/{alias}', 204],
   ['DELETE /v1/plugins/{name}/versions/{version}', 409],
   ['DELETE /v1/plugins/{name}/versions/{version}', 204, { params: { version: '1.0.1' } }],
+  ['PUT /v1/plugins/{name}', 201, { params: { name: 'no-version' } }],
+  ['PUT /v1/plugins/{name}', 200, { body: { traceExceptions: false } }],
   ['PATCH /v1/plugins/{name}', 200, { body: { env: { MODE: 'test' } } }],
   ['PUT /v1/plugins/{name}/secrets/{key}', 204, { body: { value: 'hidden-value' } }],
   ['DELETE /v1/plugins/{name}/secrets/{key}', 204],

@@ -33,7 +33,7 @@ test.each(SCOPES)('routes for %s refuse all the other scopes together, and admit
   for (const operation of own) {
     expect(await send(operation, wrong), operation.route).toEqual([403, 'FORBIDDEN'])
     // With no body and no such plugin, most get as far as a refusal of another kind.
-    expect([200, 400, 404, 410, 422], operation.route).toContain((await send(operation, right))[0])
+    expect([200, 201, 400, 404, 410, 422], operation.route).toContain((await send(operation, right))[0])
   }
 })
 

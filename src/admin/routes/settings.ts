@@ -11,6 +11,24 @@ export function settingsRoutes(app: Admin, deps: AdminDeps): void {
   const { catalog } = deps
   const oneSecret = { params: SecretParams, response: { 204: NoContent } }
 
+  app.put(
+    '/plugins/:name',
+    {
+      config: { scope: 'deploy' },
+      schema: {
+        operationId: 'putPlugin',
+        summary: 'Create a plugin with no version, or change one',
+        params: NameParams,
+        body: PluginPatchSchema,
+        response: { 200: PluginStatusSchema, 201: PluginStatusSchema },
+      },
+    },
+    async ({ params, body, caller }, reply) => {
+      const { plugin, created } = await catalog.put(params.name, { ...body, mayChangeTrust: caller.has('admin') })
+      return reply.code(created ? 201 : 200).send(await statusOf(plugin, deps))
+    },
+  )
+
   app.patch(
     '/plugins/:name',
     {
