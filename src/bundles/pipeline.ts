@@ -11,12 +11,13 @@ import { parseOverlay, readManifest, readPackageJson } from './steps/manifest.js
 import { compileSources } from './steps/typescript.js'
 import { writeTgz } from './tgz.js'
 import type { BuildJob, BuiltBundle, Draft } from './types.js'
+import { warnAboutEnvFiles } from './unpack/env-files.js'
 import { unpackUpload } from './unpack/upload.js'
 
 type Step = (draft: Draft, job: BuildJob) => Draft | Promise<Draft>
 
 /** What makes a checked folder runnable, in order. The digest is taken before these, so they may change any file. */
-const STEPS: Step[] = [normaliseEncodings, ensurePackageJson, installDependencies, compileSources]
+const STEPS: Step[] = [warnAboutEnvFiles, normaliseEncodings, ensurePackageJson, installDependencies, compileSources]
 
 /** The whole build. It blocks on the file system, so it belongs in a worker. It never runs the bundle's code. */
 export async function buildBundle(job: BuildJob): Promise<BuiltBundle> {
@@ -36,6 +37,7 @@ export async function buildBundle(job: BuildJob): Promise<BuiltBundle> {
 function inspect(folder: string, overlay: JsonObject, { ceilings }: BuildJob): Draft {
   const pkg = readPackageJson(folder)
   const manifest = readManifest(folder, pkg, overlay, ceilings)
-  const entry = findEntry(folder, manifest, pkg)
-  return { folder, entry, manifest: { ...manifest, main: entry }, warnings: [] }
+  const warnings: Draft['warnings'] = []
+  const entry = findEntry(folder, manifest, pkg, warnings)
+  return { folder, entry, manifest: { ...manifest, main: entry }, warnings }
 }

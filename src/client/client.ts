@@ -19,6 +19,8 @@ export interface UploadOptions {
   filename?: string
   manifest?: ManifestInput
   activate?: boolean
+  /** Takes the next free version number if the bundle's own is taken. */
+  bump?: boolean
   trust?: Trust
 }
 
@@ -46,7 +48,7 @@ export class Client {
   uploadFromNpm(
     name: string,
     npm: string,
-    query: Pick<UploadOptions, 'activate' | 'trust'> = {},
+    query: Pick<UploadOptions, 'activate' | 'bump' | 'trust'> = {},
   ): Promise<UploadedVersion> {
     return this.transport.json('POST', path`/plugins/${name}/versions`, { query, json: { npm } })
   }

@@ -23,7 +23,7 @@ import { shortageError } from '../util/shortage.js'
 import { newTempPath } from '../util/temp-folder.js'
 import type { BundleCache } from './bundle-cache.js'
 import type { BundlePins } from './bundle-pins.js'
-import { type Numbering, numberUpload } from './numbering.js'
+import { type Numbering, numberBumpedUpload, numberUpload } from './numbering.js'
 import { staleBuildWarnings } from './stale-build.js'
 import { toDeployment } from './to-deployment.js'
 
@@ -35,6 +35,8 @@ export interface Upload {
   /** Brings the bundle in, using a private folder for any file that it needs. */
   receive(folder: string): Promise<{ source: BundleSource; overlay?: string }>
   activate: boolean
+  /** A version number that is taken gives way to the next free one. */
+  bump?: boolean
   trust?: Trust
   mayChangeTrust?: boolean
   /** From a watched folder: content is deployed once, and as `-dev.N` if its number is taken. */
@@ -153,7 +155,9 @@ export class Deployer {
     if (upload.watched) plugin.watchedDigest = built.digest
     assertPermitted(built.manifest.permissions, plugin.trust)
     const { digest, manifest } = built
-    const numbering = numberUpload(current, { asked: manifest.version, digest, preRelease: upload.watched ?? false })
+    const numbering = upload.bump
+      ? numberBumpedUpload(current, { asked: manifest.version, digest, archiveDigest: built.archive.digest })
+      : numberUpload(current, { asked: manifest.version, digest, preRelease: upload.watched ?? false })
     if (!numbering.existing && plugin.versions.length >= MAX_VERSIONS) {
       throw new BulkheadError('CONFLICT', `"${upload.name}" already has ${MAX_VERSIONS} versions. Delete some first.`)
     }

@@ -29,7 +29,7 @@ export function numberUpload(
   if (!upload.preRelease) {
     throw new BulkheadError(
       'CONFLICT',
-      `Version ${asked} of "${plugin?.name}" already exists with other content. Versions never change: raise the number.`,
+      `Version ${asked} of "${plugin?.name}" already exists with other content. Versions never change: raise the number, or let "bulkhead deploy --bump" (?bump=true) take the next free one.`,
     )
   }
   const prefix = `${nextPatch(asked)}-dev.`
@@ -37,6 +37,35 @@ export function numberUpload(
   const existing = drafts.find((draft) => draft.digest === digest)
   const last = Math.max(0, ...drafts.map(({ version }) => Number(version.slice(prefix.length)) || 0))
   return existing ? { version: existing.version, existing } : { version: `${prefix}${last + 1}` }
+}
+
+/**
+ * For `--bump`: a number that is taken gives way to the next free one. So does the same content when it is now built
+ * differently, since that is the only way to run the new build. An upload that changes nothing makes no version.
+ */
+export function numberBumpedUpload(
+  plugin: Pick<PluginRecord, 'versions' | 'aliases'> | undefined,
+  upload: { asked: string | undefined; digest: string; archiveDigest: string },
+): Numbering {
+  const versions = plugin?.versions ?? []
+  const numbers = versions.map(({ version }) => version)
+  const { asked, digest, archiveDigest } = upload
+  if (asked !== undefined && !numbers.includes(asked)) return { version: asked }
+  const line = asked === undefined ? numbers : numbers.filter((number) => lineOf(number) === lineOf(asked))
+  const [highest = '0.0.0'] = semver.rsort(line)
+  const latest = asked === undefined ? plugin?.aliases[LIVE]?.version : highest
+  const existing = versions.find(({ version }) => version === latest)
+  if (existing?.digest === digest && existing.archive.digest === archiveDigest) {
+    return { version: existing.version, existing }
+  }
+  if (asked === undefined || semver.prerelease(asked) === null) return { version: nextPatch(highest) }
+  const count = Number(/\.(\d{1,15})$/.exec(highest)?.[1] ?? 0)
+  return { version: `${lineOf(asked)}.${count + 1}` }
+}
+
+/** A version without its last number: `1.4` for `1.4.2`, and `2.0.0-beta` for `2.0.0-beta.3` or `2.0.0-beta`. */
+function lineOf(version: string): string {
+  return version.replace(/\.\d{1,15}$/, '')
 }
 
 function nextPatch(version: string): string {

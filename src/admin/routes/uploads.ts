@@ -12,6 +12,7 @@ import { receiveBundle } from '../receive.js'
 const UploadQuery = Type.Object({
   filename: Type.Optional(Type.String({ maxLength: 255, description: 'The name of a raw bundle' })),
   activate: Type.Boolean({ default: true }),
+  bump: Type.Optional(Type.Boolean({ description: 'Take the next free version number if this one is taken' })),
   trust: Type.Optional(OneOf(TRUST_LEVELS)),
 })
 
@@ -36,11 +37,12 @@ export async function uploadRoutes(app: Admin, { deployer }: AdminDeps): Promise
     },
     async (request, reply) => {
       const { name } = request.params
-      const { filename, activate, trust } = request.query
+      const { filename, activate, bump, trust } = request.query
       const { version, created, warnings } = await deployer.deploy({
         name,
         receive: (folder) => receiveBundle(request, filename, folder),
         activate,
+        bump,
         trust,
         mayChangeTrust: request.caller.has('admin'),
         signal: hangUpSignal(reply),
