@@ -9,7 +9,7 @@ process.env.NODE_COMPILE_CACHE ??= fileURLToPath(new URL('node_modules/.cache/no
 
 const UNIT = 'test/**/*.unit.test.js'
 const SERIAL = 'test/**/*.serial.test.js'
-const SYSTEM = 'test/system/**'
+const SYSTEM = 'test/{system,apps}/**'
 
 const refuseTheBuild = {
   name: 'refuse-the-build',

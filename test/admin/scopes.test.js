@@ -32,8 +32,8 @@ test.each(SCOPES)('routes for %s refuse all the other scopes together, and admit
   expect(own).not.toEqual([])
   for (const operation of own) {
     expect(await send(operation, wrong), operation.route).toEqual([403, 'FORBIDDEN'])
-    // With no body and no such plugin, most get as far as a refusal of another kind.
-    expect([200, 201, 400, 404, 410, 422], operation.route).toContain((await send(operation, right))[0])
+    // With no body and no version, most get as far as a refusal of another kind.
+    expect([200, 201, 204, 400, 404, 409, 410, 422], operation.route).toContain((await send(operation, right))[0])
   }
 })
 

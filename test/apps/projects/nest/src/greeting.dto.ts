@@ -1,0 +1,6 @@
+import { MinLength } from 'class-validator'
+
+export class GreetingDto {
+  @MinLength(2)
+  name!: string
+}

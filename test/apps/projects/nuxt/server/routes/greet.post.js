@@ -1,0 +1,1 @@
+export default defineEventHandler(async (event) => `Hello, ${(await readBody(event)).name}`)
