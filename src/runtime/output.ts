@@ -13,28 +13,51 @@ interface PipeStream {
 type Chunk = { chunk: string | Uint8Array; encoding: BufferEncoding }
 
 const PREFIX_BYTES = 2
+const GROUP_INDENT = '  '
+/** The console's other methods print through these, or straight to stdout. */
+const LEVELS = { log: 'info', info: 'info', debug: 'debug', warn: 'warn', error: 'error' } as const
 
 const { writeSync } = fs
 const { stdout, stderr } = process
 const queueOnStdout = stdout.write.bind(stdout)
 const reused = Buffer.allocUnsafeSlow(4096)
+let indent = ''
 
 export function installOutput(): void {
   for (const stream of [stdout, stderr]) {
     // Otherwise lines wait in this process when the pipe is full, count as its memory and are lost in a kill.
     ;(stream as PipeStream)._handle?.setBlocking?.(true)
   }
-  console.log = console.info = printer('info')
-  console.debug = printer('debug')
-  console.warn = printer('warn')
-  console.error = printer('error')
+  for (const [name, level] of Object.entries(LEVELS)) replacePrinter(name as keyof typeof LEVELS, level)
+  followGroups()
   redirectStderr()
   redirectWriteSync()
 }
 
 /** Node prints ten frames of a stuck stack, and its own console and streams would fill them all. */
-function printer(level: LogLevel): (...values: unknown[]) => void {
-  return (...values) => void print(level, `${format(...values)}\n`)
+function replacePrinter(name: keyof typeof LEVELS, level: LogLevel): void {
+  const native = console[name]
+  const stream = level === 'warn' || level === 'error' ? stderr : stdout
+  const { write } = stream
+  const printer = (...values: unknown[]): void => {
+    // The plugin has replaced `write` to capture or filter what is printed.
+    if (stream.write !== write) return void native(...values)
+    const text = format(...values)
+    print(level, `${indent === '' ? text : indent + text.replaceAll('\n', `\n${indent}`)}\n`)
+  }
+  console[name] = Object.defineProperty(printer, 'name', { value: name })
+}
+
+/** Node keeps its own indentation private, and still needs it for `console.dir`. */
+function followGroups(): void {
+  for (const name of ['group', 'groupCollapsed', 'groupEnd'] as const) {
+    const native = console[name]
+    const follower = (...label: unknown[]): void => {
+      native(...label)
+      indent = name === 'groupEnd' ? indent.slice(GROUP_INDENT.length) : indent + GROUP_INDENT
+    }
+    console[name] = Object.defineProperty(follower, 'name', { value: name })
+  }
 }
 
 function redirectStderr(): void {
