@@ -1,24 +1,40 @@
 import { Readable } from 'node:stream'
 import { excuse } from '../errors/hang-ups.js'
 import type { Exchange } from '../requests/exchange.js'
-
-export type Reader = Pick<ReadableStreamDefaultReader<unknown>, 'read' | 'cancel'>
+import { RequestHead } from '../requests/request-head.js'
 
 const SOURCE = Symbol('source')
+type Sourced = { [SOURCE]?: Exchange }
 
-/** A request's body as a web stream. */
+/** The `Content-Length` of the caller's body, by the streams that carry all of that body unchanged. */
+const lengths = new WeakMap<object, string>()
+
+/** A request's body as a web stream. It is a byte stream, as in Node, so that it takes a BYOB reader. */
 export function bodyStream(exchange: Exchange): ReadableStream<Uint8Array> {
-  const stream = new ReadableStream<Uint8Array>(
-    {
-      async pull(controller): Promise<void> {
-        const chunk = await readChunk(exchange)
-        if (chunk) controller.enqueue(owning(chunk))
-        else controller.close()
-      },
+  const stream = new ReadableStream({
+    type: 'bytes',
+    async pull(controller): Promise<void> {
+      let chunk = await readChunk(exchange)
+      while (chunk?.length === 0) chunk = await readChunk(exchange)
+      if (chunk) return controller.enqueue(owning(chunk))
+      controller.close()
+      controller.byobRequest?.respond(0)
     },
-    { highWaterMark: 0 },
-  )
+  })
   return Object.defineProperty(stream, SOURCE, { value: exchange })
+}
+
+export function lengthOf(body: object): string | undefined {
+  const exchange = (body as Sourced)[SOURCE]
+  if (exchange === undefined) return lengths.get(body)
+  return new RequestHead(exchange.head).headers().find(([name]) => name.toLowerCase() === 'content-length')?.[1]
+}
+
+/** `clone()` replaces the body of a request with two branches, which are as long as it was. */
+export function shareLength(body: object | null, branches: (object | null)[]): void {
+  const length = body ? lengthOf(body) : undefined
+  if (length === undefined) return
+  for (const branch of branches) if (branch) lengths.set(branch, length)
 }
 
 /** Fails only if the caller has gone, or has had its answer, before all of the body was sent. */
@@ -30,15 +46,12 @@ export async function readChunk(exchange: Exchange): Promise<Buffer | null> {
   }
 }
 
-/** Locks `stream`. A request's body that is passed on unread is taken straight from its exchange. */
-export function readerOf(stream: ReadableStream<unknown>): Reader {
-  const exchange = isUntouched(stream) ? (stream as { [SOURCE]?: Exchange })[SOURCE] : undefined
-  const reader = stream.getReader()
-  if (exchange === undefined) return reader
-  return {
-    read: () => exchange.read().then((value) => (value ? { done: false, value } : { done: true, value: undefined })),
-    cancel: async () => {},
-  }
+/** A request's body that is passed on unread is taken straight from its exchange. That uses `stream` up. */
+export function directReader(stream: ReadableStream<unknown>): (() => Promise<Buffer | null>) | undefined {
+  const exchange = (stream as Sourced)[SOURCE]
+  if (exchange === undefined || !isUntouched(stream)) return undefined
+  void stream.getReader().cancel()
+  return () => exchange.read()
 }
 
 export function isUntouched(stream: ReadableStream<unknown>): boolean {

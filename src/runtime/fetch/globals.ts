@@ -1,14 +1,14 @@
-import { LazyRequest } from './lazy-request.js'
 import { LazyResponse } from './lazy-response.js'
+import { constructRequest, fetch } from './outgoing.js'
 import { NativeRequest, NativeResponse } from './stand-in.js'
 
 export function installStandIns(): void {
   const Request = new Proxy(NativeRequest, {
-    construct: (target, args, newTarget) => Reflect.construct(target, args.map(LazyRequest.unwrap), newTarget),
+    construct: (_, args, newTarget) => constructRequest(args, newTarget as typeof NativeRequest),
   })
-  const nativeFetch = globalThis.fetch
-  const fetch: typeof nativeFetch = (input, init) => nativeFetch(LazyRequest.unwrap(input), init)
   NativeRequest.prototype.constructor = Request
   NativeResponse.prototype.constructor = LazyResponse
+  // The bundler may have renamed it.
+  Object.defineProperty(fetch, 'name', { value: 'fetch' })
   Object.assign(globalThis, { Request, Response: LazyResponse, fetch })
 }

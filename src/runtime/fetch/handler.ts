@@ -3,7 +3,7 @@ import { RequestHead } from '../requests/request-head.js'
 import { waitUntil } from '../requests/wait-until.js'
 import { LazyRequest } from './lazy-request.js'
 import { LazyResponse } from './lazy-response.js'
-import { sendResponse, sendStream } from './send-response.js'
+import { sendResponse, sendStream, sendWhole } from './send-response.js'
 
 export type FetchFunction = (request: Request, env: NodeJS.ProcessEnv, context: object) => unknown
 
@@ -25,7 +25,7 @@ function replyPlain(exchange: Exchange, response: unknown, method: string): bool
   if (plain === undefined) return false
   const [head, body] = plain
   exchange.noteHandled()
-  if (typeof body === 'string' || body instanceof Uint8Array) exchange.reply(head, body)
+  if (typeof body === 'string' || body instanceof Uint8Array) sendWhole(exchange, head, body, method)
   else sendStream(exchange, head, body, method).catch((error: unknown) => exchange.fail(error))
   return true
 }

@@ -2,8 +2,8 @@ import { tellOfHangUp } from '../errors/hang-ups.js'
 import { privateConcat } from '../private-buffers.js'
 import type { Exchange } from '../requests/exchange.js'
 import type { RequestHead } from '../requests/request-head.js'
-import { bodyStream, isDisturbed, isUntouched, owning, readChunk } from './body-stream.js'
-import { copyHeaders, inherit, NativeRequest, spend } from './stand-in.js'
+import { bodyStream, isDisturbed, isUntouched, owning, readChunk, shareLength } from './body-stream.js'
+import { copyHeaders, inherit, NativeRequest, SELF, spend } from './stand-in.js'
 
 /** A URL parser leaves such a target as it is: no dot segment, and no character that it would escape. */
 const PLAIN_TARGET = /^(?!.*\/(\.|%2e))[\w/?=&.,;:@!$()*+~%-]*$/i
@@ -12,6 +12,7 @@ const nativeClone = NativeRequest.prototype.clone
 
 /** The `Request` that a handler is given. */
 export class LazyRequest {
+  readonly [SELF]: LazyRequest = this
   readonly #exchange: Exchange
   readonly #head: RequestHead
   #headers: Headers | undefined
@@ -30,7 +31,7 @@ export class LazyRequest {
 
   /** Native code accepts only the real thing. */
   static unwrap<T>(value: T): T | Request {
-    return typeof value === 'object' && value !== null && #native in value ? value.#toNative() : value
+    return value instanceof LazyRequest ? value[SELF].#toNative() : value
   }
 
   static {
@@ -39,57 +40,69 @@ export class LazyRequest {
   }
 
   get method(): string {
-    return this.#head.method
+    return this[SELF].#head.method
   }
 
   get url(): string {
-    const { url, target } = this.#head
+    const { url, target } = this[SELF].#head
     return PLAIN_TARGET.test(target) ? url : new URL(url).href
   }
 
   get headers(): Headers {
-    if (this.#headers === undefined) {
-      this.#headers = this.#native?.headers ?? new Headers()
-      if (!this.#native) for (const [name, value] of this.#head.headers()) this.#headers.append(name, value)
+    const self = this[SELF]
+    if (self.#headers === undefined) {
+      self.#headers = self.#native?.headers ?? new Headers()
+      if (!self.#native) for (const [name, value] of self.#head.headers()) self.#headers.append(name, value)
     }
-    return this.#headers
+    return self.#headers
   }
 
   get signal(): AbortSignal {
-    if (this.#signal === undefined) {
+    const self = this[SELF]
+    if (self.#signal === undefined) {
       const controller = new AbortController()
-      this.#signal = controller.signal
-      // Through `this`, which keeps the native request alive: it follows its signal only while it is reachable.
-      this.#exchange.whenCallerLeaves(() => this.#signal && tellOfHangUp(() => controller.abort()))
+      self.#signal = controller.signal
+      // Through `self`, which keeps the native request alive: it follows its signal only while it is reachable.
+      self.#exchange.whenCallerLeaves(() => self.#signal && tellOfHangUp(() => controller.abort()))
     }
-    return this.#signal
+    return self.#signal
   }
 
   get bodyUsed(): boolean {
-    return this.#native?.bodyUsed ?? (this.#stream ? isDisturbed(this.#stream) : this.#consumed)
+    const self = this[SELF]
+    return self.#native?.bodyUsed ?? (self.#stream ? isDisturbed(self.#stream) : self.#consumed)
   }
 
   get body(): ReadableStream<Uint8Array> | null {
-    return this.#native || this.#consumed ? this.#toNative().body : this.#ownStream()
+    const self = this[SELF]
+    return self.#native || self.#consumed ? self.#toNative().body : self.#ownStream()
   }
 
   /** Node's own clone stops following the signal at the next garbage collection. A constructed copy does not. */
   clone(): Request {
-    return new NativeRequest(nativeClone.call(this.#toNative()), { signal: this.signal })
+    const self = this[SELF]
+    const native = self.#toNative()
+    const { body } = native
+    const copy = new NativeRequest(nativeClone.call(native), { signal: self.signal })
+    shareLength(body, [native.body, copy.body])
+    return copy
   }
 
   async arrayBuffer(): Promise<ArrayBuffer> {
-    if (!this.#readsDirectly()) return this.#toNative().arrayBuffer()
-    const chunks = await this.#readAll()
+    const self = this[SELF]
+    if (!self.#readsDirectly()) return self.#toNative().arrayBuffer()
+    const chunks = await self.#readAll()
     return owning(chunks.length === 1 ? (chunks[0] as Buffer) : privateConcat(chunks)).buffer as ArrayBuffer
   }
 
   text(): Promise<string> {
-    return this.#readsDirectly() ? this.#readText() : this.#toNative().text()
+    const self = this[SELF]
+    return self.#readsDirectly() ? self.#readText() : self.#toNative().text()
   }
 
   async json(): Promise<unknown> {
-    return this.#readsDirectly() ? JSON.parse(await this.#readText()) : this.#toNative().json()
+    const self = this[SELF]
+    return self.#readsDirectly() ? JSON.parse(await self.#readText()) : self.#toNative().json()
   }
 
   #hasBody(): boolean {

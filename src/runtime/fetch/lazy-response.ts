@@ -1,6 +1,7 @@
 import { privateCopy } from '../private-buffers.js'
 import { isDisturbed, isUntouched } from './body-stream.js'
-import { copyHeaders, inherit, NativeResponse, spend } from './stand-in.js'
+import { noteBranches } from './fetched-bodies.js'
+import { copyHeaders, inherit, NativeResponse, SELF, spend } from './stand-in.js'
 
 type Body = ConstructorParameters<typeof Response>[0]
 type PlainBody = string | Uint8Array | ReadableStream | null
@@ -12,8 +13,12 @@ const TEXT_TYPE = '\ncontent-type\ntext/plain;charset=UTF-8'
 const JSON_TYPE = '\ncontent-type\napplication/json'
 const HAS_TYPE = /^(\n.*\n.*)*?\ncontent-type\n/
 
+const nativeClone = NativeResponse.prototype.clone
+
 /** The `Response` that plugins see. */
 export class LazyResponse {
+  /** Missing from a native response that `claim` has given this prototype. */
+  readonly [SELF]: LazyResponse | undefined = this
   #status = 200
   /** The headers as they stand in a response head, until someone asks for a Headers object. */
   #fields = ''
@@ -33,8 +38,21 @@ export class LazyResponse {
   static json(...args: [data: unknown, init?: ResponseInit]): Response {
     const response = new LazyResponse()
     const text: string | undefined = JSON.stringify(args[0])
-    if (text === undefined || !response.#adopt(text, args[1], JSON_TYPE)) return NativeResponse.json(...args)
-    return response as unknown as Response
+    if (text !== undefined && response.#adopt(text, args[1], JSON_TYPE)) return response as unknown as Response
+    return LazyResponse.claim(NativeResponse.json(...args))
+  }
+
+  static redirect(...args: Parameters<typeof Response.redirect>): Response {
+    return LazyResponse.claim(NativeResponse.redirect(...args))
+  }
+
+  static error(): Response {
+    return LazyResponse.claim(NativeResponse.error())
+  }
+
+  /** Lets a response that Node has made see what the plugin adds to `Response.prototype`. */
+  static claim(native: Response): Response {
+    return Object.setPrototypeOf(native, LazyResponse.prototype)
   }
 
   /** Takes the head and body to send, if no native object had to be built. */
@@ -42,7 +60,7 @@ export class LazyResponse {
     if (typeof response !== 'object' || response === null || !(#native in response) || response.#native)
       return undefined
     // A subclass may have overridden anything.
-    if (Object.getPrototypeOf(response) !== LazyResponse.prototype) return undefined
+    if (Object.getPrototypeOf(response) !== LazyResponse.prototype || hasOwnMembers(response)) return undefined
     if (response.#sent) return undefined
     const body = response.#body
     response.#sent = typeof body === 'string' || body instanceof Uint8Array
@@ -51,9 +69,10 @@ export class LazyResponse {
   }
 
   static {
-    inherit(LazyResponse.prototype, NativeResponse.prototype, (self) =>
-      typeof self === 'object' && self !== null && #native in self ? self.#toNative() : self,
-    )
+    inherit(LazyResponse.prototype, NativeResponse.prototype, (value) => {
+      const self = (value as LazyResponse | undefined)?.[SELF]
+      return self ? self.#toNative() : value
+    })
     Object.setPrototypeOf(LazyResponse, NativeResponse)
     Object.defineProperties(LazyResponse, {
       name: { value: 'Response' },
@@ -63,28 +82,44 @@ export class LazyResponse {
   }
 
   get status(): number {
-    return this.#native?.status ?? this.#status
+    const self = this[SELF]
+    return self ? (self.#native?.status ?? self.#status) : nativeMember(this, 'status')
   }
 
   get ok(): boolean {
-    return this.#native?.ok ?? this.#status < 300
+    const self = this[SELF]
+    return self ? (self.#native?.ok ?? self.#status < 300) : nativeMember(this, 'ok')
   }
 
   get statusText(): string {
-    return this.#native?.statusText ?? ''
+    const self = this[SELF]
+    return self ? (self.#native?.statusText ?? '') : nativeMember(this, 'statusText')
   }
 
   get bodyUsed(): boolean {
-    return this.#native?.bodyUsed ?? (this.#body instanceof ReadableStream ? isDisturbed(this.#body) : this.#sent)
+    const self = this[SELF]
+    if (!self || self.#native) return nativeMember(this, 'bodyUsed')
+    return self.#body instanceof ReadableStream ? isDisturbed(self.#body) : self.#sent
   }
 
   get body(): ReadableStream | null {
-    const body = this.#body
-    return !this.#native && (body === null || body instanceof ReadableStream) ? body : this.#toNative().body
+    const self = this[SELF]
+    if (self && !self.#native && (self.#body === null || self.#body instanceof ReadableStream)) return self.#body
+    return nativeMember(this, 'body')
   }
 
   get headers(): Headers {
-    return this.#ownHeaders()
+    const self = this[SELF]
+    return self ? self.#ownHeaders() : nativeMember(this, 'headers')
+  }
+
+  clone(): Response {
+    const self = this[SELF]
+    const native = self ? self.#toNative() : this
+    const body = nativeMember(native, 'body')
+    const copy = nativeClone.call(native)
+    noteBranches(body, [nativeMember(native, 'body'), copy.body])
+    return LazyResponse.claim(copy)
   }
 
   #ownHeaders(): Headers {
@@ -126,7 +161,21 @@ export class LazyResponse {
   }
 }
 
-/** fetch() and `clone` give native objects, which must pass too. A subclass still matches only its own kind. */
+function nativeMember<K extends keyof Response>(response: object, key: K): Response[K] {
+  return Reflect.get(NativeResponse.prototype, key, response)
+}
+
+/** What is redefined on one response decides what is sent. */
+function hasOwnMembers(response: object): boolean {
+  return (
+    Object.hasOwn(response, 'status') ||
+    Object.hasOwn(response, 'statusText') ||
+    Object.hasOwn(response, 'headers') ||
+    Object.hasOwn(response, 'body')
+  )
+}
+
+/** A response that Node makes by itself must pass too. A subclass still matches only its own kind. */
 function hasInstance(this: { prototype: object }, value: object): boolean {
   return Object.prototype.isPrototypeOf.call(this === LazyResponse ? NativeResponse.prototype : this.prototype, value)
 }

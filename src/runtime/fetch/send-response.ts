@@ -1,14 +1,29 @@
 import { WINDOW_BYTES } from '../../protocol/flow.js'
 import { excuse } from '../errors/hang-ups.js'
-import { privateBytes, privateConcat } from '../private-buffers.js'
+import { privateConcat } from '../private-buffers.js'
 import type { Exchange } from '../requests/exchange.js'
 import { runAs } from '../requests/marker.js'
-import { type Reader, readerOf } from './body-stream.js'
+import { withoutEncoding, withTrueEncoding } from './content-encoding.js'
+import { hasFetchedEncoded, isFetched, isLengthOfFetched, wasDecoded } from './fetched-bodies.js'
+import { fieldOf, withoutField } from './head-fields.js'
+import { type Chunks, chunksOf } from './response-chunks.js'
+
+const MAX_EARLY_CHUNKS = 64
+/** Enough of a body to tell whether it is compressed. */
+const TELLING_BYTES = 4
 
 export async function sendResponse(exchange: Exchange, response: Response, method: string): Promise<void> {
   const head = encodeHead(response)
-  if (response.body === null) return exchange.reply(head, '')
-  await sendStream(exchange, head, response.body, method)
+  const { body } = response
+  if (body === null) return sendWhole(exchange, head, '', method)
+  await sendStream(exchange, head, body, method)
+}
+
+/** The host measures the body. A length in the head, which may be stale, stays only where it describes an absent one. */
+export function sendWhole(exchange: Exchange, head: string, body: string | Uint8Array, method: string): void {
+  const mayBeWrong = head.includes('\ncontent-length\n') || head.includes('\ncontent-encoding\n')
+  if (!mayBeWrong || (body.length === 0 && (method === 'HEAD' || head.startsWith('304')))) exchange.reply(head, body)
+  else exchange.reply(withoutField(withTrueEncoding(head, body, true), 'content-length'), body)
 }
 
 export async function sendStream(
@@ -17,13 +32,13 @@ export async function sendStream(
   body: ReadableStream,
   method: string,
 ): Promise<void> {
-  const reader = readerOf(body)
+  const reader = chunksOf(body)
   const cancel = (): void => cancelSoon(reader, exchange.id)
   if (exchange.closed) return cancel()
   exchange.whenAborted(cancel)
   let readToEnd = false
   try {
-    readToEnd = await sendBody(exchange, head, reader, method === 'HEAD')
+    readToEnd = await sendBody(exchange, headOfStream(head, body), reader, method)
   } finally {
     if (!readToEnd && !exchange.cancelled) cancel()
   }
@@ -33,7 +48,7 @@ export async function sendStream(
  * Waits for the microtasks under way. A chunk that is halfway through a TransformStream when that is cancelled fails
  * with an error of Node's own, which could not be told from a fault of the plugin.
  */
-function cancelSoon(reader: Reader, exchangeId: number): void {
+function cancelSoon(reader: Chunks, exchangeId: number): void {
   setImmediate(() => {
     const reason = excuse(new DOMException('The caller no longer reads this response', 'AbortError'))
     runAs(exchangeId, () => void reader.cancel(reason).catch(() => {}))
@@ -41,15 +56,16 @@ function cancelSoon(reader: Reader, exchangeId: number): void {
 }
 
 function encodeHead(response: Response): string {
-  // fetch() decodes a compressed body and leaves its headers as they were.
-  const decoded =
-    response.url !== '' && /^((x-)?gzip|deflate|br)$/i.test(response.headers.get('content-encoding') ?? '')
-  let head = `${response.status}\n${oneLine(response.statusText)}`
-  for (const [name, value] of response.headers) {
-    if (decoded && (name === 'content-encoding' || name === 'content-length')) continue
-    head += `\n${oneLine(name)}\n${oneLine(value)}`
-  }
+  let head = `${response.status}\n${oneLine(response.statusText ?? '')}`
+  for (const [name, value] of response.headers) head += `\n${oneLine(name).toLowerCase()}\n${oneLine(value)}`
   return head
+}
+
+/** Leaves out what was copied from a fetched response and need not be true of `body`. */
+function headOfStream(head: string, body: ReadableStream): string {
+  if (wasDecoded(body)) return withoutEncoding(head)
+  const length = isFetched(body) ? undefined : fieldOf(head, 'content-length')
+  return length !== undefined && isLengthOfFetched(length) ? withoutField(head, 'content-length') : head
 }
 
 function oneLine(text: string): string {
@@ -61,35 +77,40 @@ function oneLine(text: string): string {
  * A body that is complete within this turn of the event loop goes out with its length; any other is streamed. Gives
  * true if the stream was read to its end.
  */
-async function sendBody(exchange: Exchange, head: string, reader: Reader, headOnly: boolean): Promise<boolean> {
+async function sendBody(exchange: Exchange, head: string, reader: Chunks, method: string): Promise<boolean> {
   const turnEnded = new Promise<undefined>((resolve) => setImmediate(resolve, undefined))
+  // The label may be that of a body which fetch() has decoded, so the head waits for the bytes that tell.
+  const doubtsEncoding = method !== 'HEAD' && hasFetchedEncoded() && fieldOf(head, 'content-encoding') !== undefined
   const early: Uint8Array[] = []
   let earlyBytes = 0
-  let next = reader.read()
-  while (early.length < 64) {
-    const result = await Promise.race([next, turnEnded])
-    if (result === undefined) break
-    if (result.done) {
-      exchange.reply(head, (early.length === 1 && early[0]) || privateConcat(early))
+  let next: Promise<Uint8Array | null> | undefined
+  while (early.length < MAX_EARLY_CHUNKS) {
+    next = reader.read()
+    const chunk = await (doubtsEncoding && earlyBytes < TELLING_BYTES ? next : Promise.race([next, turnEnded]))
+    if (chunk === undefined) break
+    if (chunk === null) {
+      sendWhole(exchange, head, (early.length === 1 && early[0]) || privateConcat(early), method)
       return true
     }
     if (earlyBytes > WINDOW_BYTES) break
-    const chunk = toBytes(result.value)
+    next = undefined
     early.push(chunk)
     earlyBytes += chunk.length
-    next = reader.read()
   }
-  next.catch(() => {})
-  exchange.open(head)
-  if (headOnly) {
+  exchange.open(doubtsEncoding ? withTrueEncoding(head, startOf(early), false) : head)
+  if (method === 'HEAD') {
     exchange.end()
     return false
   }
-  for (const chunk of early) await write(exchange, chunk)
-  let result = await next
-  for (; !result.done && !exchange.closed; result = await reader.read()) await write(exchange, toBytes(result.value))
+  for (const chunk of early.splice(0)) await write(exchange, chunk)
+  let chunk = await (next ?? reader.read())
+  for (; chunk !== null && !exchange.closed; chunk = await reader.read()) await write(exchange, chunk)
   exchange.end()
-  return result.done
+  return chunk === null
+}
+
+function startOf(chunks: Uint8Array[]): Uint8Array {
+  return privateConcat(chunks.map((chunk) => chunk.subarray(0, WINDOW_BYTES)))
 }
 
 function write(exchange: Exchange, chunk: Uint8Array): Promise<void> | undefined {
@@ -97,10 +118,4 @@ function write(exchange: Exchange, chunk: Uint8Array): Promise<void> | undefined
   return new Promise((resolve) => {
     exchange.onDrain = resolve
   })
-}
-
-function toBytes(chunk: unknown): Uint8Array {
-  if (typeof chunk === 'string') return privateBytes(chunk)
-  if (chunk instanceof Uint8Array) return chunk
-  throw new TypeError('A response stream must give strings or Uint8Arrays')
 }

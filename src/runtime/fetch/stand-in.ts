@@ -5,6 +5,12 @@ export const NativeRequest: typeof Request = globalThis.Request
 export const NativeResponse: typeof Response = globalThis.Response
 
 /**
+ * Each stand-in refers to itself under this key. A member that is called on a Proxy of it, or on an object that
+ * inherits from it, finds the private fields that way.
+ */
+export const SELF = Symbol('self')
+
+/**
  * Makes `standIn` inherit from `native`, whose members then work on either kind of object, as in
  * `Request.prototype.text.call(request)`. `unwrap` gives the native object for a stand-in, and any other value as it is.
  */

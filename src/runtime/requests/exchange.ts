@@ -13,6 +13,8 @@ import { afterAnswer } from './scheduler.js'
 export type Handler = (exchange: Exchange) => void
 
 const MAX_HEAD_BYTES = 64 * 1024
+/** Among the names, and not as the value of another header. */
+const HAS_LENGTH = /^(.*\n.*\n)+?content-length\n/i
 /** A request that took longer may have built something big, which the host must know before it passes the answer on. */
 const SLOW_REQUEST_MS = 4
 
@@ -150,7 +152,7 @@ export class Exchange implements StreamPeer {
       this.close()
       return
     }
-    this.open(/\ncontent-length\n/i.test(head) ? head : `${head}\ncontent-length\n${bytes}`)
+    this.open(HAS_LENGTH.test(head) ? head : `${head}\ncontent-length\n${bytes}`)
     this.write(typeof body === 'string' ? Buffer.from(body) : body)
     this.end()
   }
