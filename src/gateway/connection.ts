@@ -11,7 +11,8 @@ export interface InFlight {
 
 /** One caller's socket. It tells whatever it has in flight of a hang-up, pipelined requests included. */
 export class Connection {
-  readonly id = ++lastId
+  /** A number that no other connection has, a colon, and the caller's port. */
+  readonly id: string
   readonly address: string
   /** Whether the peer is a trusted proxy, once that has been asked. */
   trusted: boolean | undefined
@@ -24,7 +25,10 @@ export class Connection {
 
   private constructor(socket: Socket) {
     this.address = socket.remoteAddress?.replace(/^::ffff:(?=\d+\.)/, '') ?? ''
+    this.id = `${++lastId}:${socket.remotePort ?? 0}`
     connections.set(socket, this)
+    // Node's `flushHeaders` names no encoding, and UTF-8 would make two bytes of each that is above ASCII.
+    socket.setDefaultEncoding('latin1')
     this.socket = socket
     // Ahead of Node's server, which throws away what is unread of each request.
     socket.prependOnceListener('end', () => this.tell('half-closed'))

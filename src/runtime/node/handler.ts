@@ -1,10 +1,21 @@
-import { executionAsyncResource } from 'node:async_hooks'
-import type { IncomingMessage, RequestListener, Server } from 'node:http'
+import type { RequestListener, Server } from 'node:http'
 import type { Handler } from '../requests/exchange.js'
 import { RequestHead } from '../requests/request-head.js'
-import { reportThrown } from '../requests/wait-until.js'
+import { containErrors } from './contain-errors.js'
+import { listenSilently } from './listen.js'
 import { SocketTable } from './socket-table.js'
 import { VirtualSocket } from './virtual-socket.js'
+
+/** The headers that the host adds to a request must not count against the server's `maxHeaderSize`. */
+const HOST_HEADER_BYTES = 1024
+
+/** Node's own members, which its types leave out. */
+interface ServerInternals extends Server {
+  maxHeaderSize: number | undefined
+  /** `getConnections` reports this, and `close` waits for it to reach 0. */
+  _connections: number
+  _emitCloseIfDrained(): void
+}
 
 let served = false
 
@@ -20,47 +31,44 @@ export function listenerHandler(listener: RequestListener): Handler {
 export function serverHandler(server: Server): Handler {
   served = true
   const sockets = new SocketTable()
-  // An HTTPS server expects its connections after the handshake.
-  const event = server.listenerCount('secureConnection') > 0 ? 'secureConnection' : 'connection'
+  if (!server.listening) listenSilently(server)
   containErrors(server)
   process.getBuiltinModule('node:diagnostics_channel').subscribe('http.server.response.finish', (message) => {
     const { socket } = message as { socket: unknown }
-    if (socket instanceof VirtualSocket) socket.release()
+    if (!(socket instanceof VirtualSocket)) return
+    // A server that is closing waits for its sockets, and these have no keep-alive timeout to end them.
+    if (!server.listening) socket.retire()
+    socket.release()
   })
   return (exchange) => {
     const head = new RequestHead(exchange.head)
     let socket = sockets.find(head)
     if (socket === undefined) {
-      socket = new VirtualSocket(head.client)
+      socket = new VirtualSocket(head, server.address())
       sockets.add(head, socket)
-      server.emit(event, socket)
+      accept(server as ServerInternals, socket)
     }
     socket.carry(exchange, head)
   }
 }
 
-/** A listener that throws or rejects fails its own request, where under plain Node it would end the process. */
-function containErrors(server: Server): void {
-  const emit: (event: string, ...args: unknown[]) => boolean = server.emit.bind(server)
-  server.emit = (event: string, ...args: unknown[]): boolean => {
-    const socket: unknown = event === 'request' || event === 'upgrade' ? (args[0] as IncomingMessage).socket : undefined
-    if (!(socket instanceof VirtualSocket)) return emit(event, ...args)
-    // Node emits these two events from its parser's callback, which is the only way to get at that resource.
-    socket.parserResource ??= executionAsyncResource()
-    const { exchange } = socket
-    const fail = (error: unknown): void => {
-      if (socket.exchange === exchange && !exchange?.closed) socket.fail(error)
-      else reportThrown(error, exchange?.id ?? 0)
-    }
-    const listeners = server.rawListeners(event)
-    try {
-      for (const listener of listeners) {
-        const result: unknown = listener.apply(server, args)
-        if (result instanceof Promise) result.catch(fail)
-      }
-    } catch (error) {
-      fail(error)
-    }
-    return listeners.length > 0
+function accept(server: ServerInternals, socket: VirtualSocket): void {
+  // The host goes on sending requests to a server that has closed, which must not emit `close` after each.
+  const wasClosed = !server.listening && server._connections === 0
+  Object.assign(socket, { server })
+  server._connections++
+  socket.once('close', () => {
+    server._connections--
+    if (!wasClosed) server._emitCloseIfDrained()
+  })
+  const { maxHeaderSize } = server
+  server.maxHeaderSize = (maxHeaderSize || process.getBuiltinModule('node:http').maxHeaderSize) + HOST_HEADER_BYTES
+  try {
+    // A TLS server expects its connections after the handshake, and one for HTTP/2 asks what was agreed in it.
+    if ('setSecureContext' in server)
+      server.emit('secureConnection', Object.assign(socket, { alpnProtocol: 'http/1.1' }))
+    else (server as Server).emit('connection', socket)
+  } finally {
+    server.maxHeaderSize = maxHeaderSize
   }
 }

@@ -1,7 +1,7 @@
 import type { Server as HttpServer } from 'node:http'
 import Module from 'node:module'
-import { Server } from 'node:net'
-import { PRETEND_ADDRESS } from './virtual-socket.js'
+import { type ListenOptions, Server } from 'node:net'
+import { PRETEND_ADDRESS } from './handleless-socket.js'
 
 const captured = new Set<HttpServer>()
 
@@ -21,22 +21,37 @@ export function captureListen(): void {
   Server.prototype.listen = function (this: Server, ...args: unknown[]): Server {
     if (!isHttpServer(this)) return listen.apply(this, args)
     const [where] = args
-    const port = Number((where as { port?: unknown } | undefined)?.port ?? where) || PRETEND_ADDRESS.port
+    const options = (typeof where === 'object' && where !== null ? where : { port: where }) as ListenOptions
     const callback = args.at(-1)
     captured.add(this)
-    Object.defineProperty(this, 'listening', { value: true, configurable: true })
-    this.address = (): typeof PRETEND_ADDRESS => ({ ...PRETEND_ADDRESS, port })
-    this.close = (closed?: () => void): HttpServer => {
-      Object.defineProperty(this, 'listening', { value: false })
-      captured.delete(this)
-      if (closed) this.once('close', closed)
-      process.nextTick(() => this.emit('close'))
-      return this
-    }
+    giveHandle(this, Number(options.port) || PRETEND_ADDRESS.port)
+    options.signal?.addEventListener('abort', () => this.close(), { once: true })
     if (typeof callback === 'function') this.once('listening', callback as () => void)
-    process.nextTick(() => this.emit('listening'))
+    process.nextTick(() => this.listening && this.emit('listening'))
     return this
   }
+}
+
+/** For a server that was exported instead. The app did not ask it to listen, so only Node's own listener hears of it. */
+export function listenSilently(server: HttpServer): void {
+  giveHandle(server, PRETEND_ADDRESS.port)
+  // `close`, `closeIdleConnections` and `closeAllConnections` find the sockets in a list that this listener makes.
+  const track = server.listeners('listening').find(({ name }) => name === 'setupConnectionsTracking')
+  track?.call(server)
+}
+
+/** With something in the place of its handle, Node's own `listening`, `address`, `close` and `unref` work. */
+function giveHandle(server: HttpServer, port: number): void {
+  const _handle = {
+    getsockname(address: object): number {
+      Object.assign(address, PRETEND_ADDRESS, { port })
+      return 0
+    },
+    close: (): boolean => captured.delete(server),
+    ref(): void {},
+    unref(): void {},
+  }
+  Object.assign(server, { _handle })
 }
 
 interface Compiling {

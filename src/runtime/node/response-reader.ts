@@ -11,8 +11,8 @@ type Framing = 'head' | 'length' | 'chunk-size' | 'chunk' | 'until-end' | 'done'
 /** Reads the bytes that an HTTP server writes for one response, and sends that response through the exchange. */
 export class ResponseReader {
   upgraded = false
+  readonly headOnly: boolean
   private readonly exchange: Exchange
-  private readonly headOnly: boolean
   private framing: Framing = 'head'
   /** The start of a head or of a chunk's size line. */
   private partial = EMPTY
@@ -62,7 +62,7 @@ export class ResponseReader {
 
   /** The server has closed the connection, which ends only a body that has no length of its own. */
   close(error?: Error | null): void {
-    if (this.framing === 'until-end' && !error) this.finish()
+    if (this.framing === 'until-end' && (!error || isRefusal(error))) this.finish()
     else if (!this.done)
       this.exchange.fail(error ?? new Error('The app closed the connection without a whole response'))
   }
@@ -101,7 +101,7 @@ export class ResponseReader {
     for (const line of lines) {
       const colon = line.indexOf(':')
       const name = line.slice(0, Math.max(colon, 0))
-      const value = line.slice(colon + 1).trim()
+      const value = withoutBlanks(line, colon + 1)
       head += `\n${name}\n${value}`
       if (colon === 17 && name.toLowerCase() === 'transfer-encoding' && /chunked/i.test(value)) framing = 'chunk-size'
       if (colon === 14 && name.toLowerCase() === 'content-length' && framing === 'until-end') {
@@ -145,4 +145,18 @@ export class ResponseReader {
       this.exchange.fail(error)
     }
   }
+}
+
+/** Node answers a request that it cannot parse, or that came too slowly, and then destroys the socket with the cause. */
+function isRefusal({ code }: NodeJS.ErrnoException): boolean {
+  return /^(HPE_|ERR_HTTP_REQUEST_TIMEOUT$)/.test(String(code))
+}
+
+/** `trim` would also take the byte A0, which ends many a character in UTF-8. */
+function withoutBlanks(line: string, from: number): string {
+  let start = from
+  let end = line.length
+  while (line[start] === ' ' || line[start] === '\t') start++
+  while (end > start && (line[end - 1] === ' ' || line[end - 1] === '\t')) end--
+  return line.slice(start, end)
 }

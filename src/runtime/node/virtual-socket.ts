@@ -1,5 +1,4 @@
 import type { ServerResponse } from 'node:http'
-import { Duplex } from 'node:stream'
 import { WINDOW_BYTES } from '../../protocol/flow.js'
 import { excuseClosedStreams } from '../errors/hang-ups.js'
 import { privateBytes, unpooledBytes, unpooledConcat } from '../private-buffers.js'
@@ -7,49 +6,36 @@ import { clearStores } from '../requests/async-context.js'
 import type { Exchange } from '../requests/exchange.js'
 import { runAs } from '../requests/marker.js'
 import type { RequestHead } from '../requests/request-head.js'
+import { HandlelessSocket } from './handleless-socket.js'
 import { ResponseReader } from './response-reader.js'
 
 type Done = (error?: Error | null) => void
 
 /** How long a caller that hung up with its request is taken to be waiting for the answer. */
 const HALF_CLOSE_MS = 2000
-
-export const PRETEND_ADDRESS = { address: '127.0.0.1', family: 'IPv4', port: 80 }
+/** How long an app has to end a response of which the caller already has all that it will get. */
+const UNENDED_RESPONSE_MS = 2000
 
 /**
  * What an app's HTTP server takes for a client's socket. Requests go in as real HTTP, so Node's own parser,
  * IncomingMessage and ServerResponse do all the work. It carries the requests of one connection, one at a time.
  */
-export class VirtualSocket extends Duplex {
+export class VirtualSocket extends HandlelessSocket {
   exchange: Exchange | undefined
   /** Node's parser calls the app on one async resource for as long as the connection lasts. */
   parserResource: object | undefined
   /** Node's server puts the current response here. */
   declare _httpMessage: ServerResponse | null | undefined
-  readonly remoteAddress: string
-  readonly remotePort = 0
-  readonly localAddress = PRETEND_ADDRESS.address
-  readonly localPort = PRETEND_ADDRESS.port
   private reader: ResponseReader | undefined
   /** How the request's body is passed on; undefined once all of it has been. */
   private feeding: 'raw' | 'chunked' | 'upgrade' | undefined
   private wantsMore = true
   private reusable = true
-  private timeoutMs = 0
-  private timer: NodeJS.Timeout | undefined
-
-  constructor(remoteAddress: string) {
-    super({ decodeStrings: false, highWaterMark: 64 * 1024 })
-    this.remoteAddress = remoteAddress
-  }
+  private endTimer: NodeJS.Timeout | undefined
 
   /** It can carry another request now. */
   get idle(): boolean {
     return this.exchange === undefined && this.reusable && this.writable
-  }
-
-  get remoteFamily(): string {
-    return this.remoteAddress.includes(':') ? 'IPv6' : 'IPv4'
   }
 
   carry(exchange: Exchange, head: RequestHead): void {
@@ -69,9 +55,22 @@ export class VirtualSocket extends Duplex {
     this.reader = new ResponseReader(exchange, head.method === 'HEAD')
     exchange.onCallerLeft = (): void => this.onCallerLeft(exchange)
     if (this.feeding) exchange.onReadable = (): void => this.feed()
+    this.wantsMore = this.receive(unpooledBytes(`${text}\r\n`, 'latin1'))
     this.armTimer()
-    this.wantsMore = this.push(unpooledBytes(`${text}\r\n`, 'latin1'))
     this.feed()
+  }
+
+  /**
+   * Node drops what is written in answer to HEAD, and holds the head back until the response ends, which an event
+   * stream never does. Here the first write sends the head, and the app soon sees the caller leave.
+   */
+  answerAtFirstWrite(response: ServerResponse): void {
+    const write = response.write as (...args: unknown[]) => boolean
+    response.write = (...args: unknown[]): boolean => {
+      const hasRoom = write.apply(response, args)
+      if (response.headersSent && this._httpMessage === response && !this.reader?.done) response.flushHeaders()
+      return hasRoom
+    }
   }
 
   /** The server has finished its response. */
@@ -81,7 +80,8 @@ export class VirtualSocket extends Duplex {
     const clean = this.feeding === undefined && this.readableLength === 0
     // A response that is still draining holds nothing of the socket's.
     if (this.exchange) this.exchange.onCallerLeft = this.exchange.onReadable = undefined
-    this.exchange = this.reader = undefined
+    clearTimeout(this.endTimer)
+    this.exchange = this.reader = this.endTimer = undefined
     this.armTimer()
     if (clean && this.parserResource) clearStores(this.parserResource)
     if (!clean || !this.reusable) this.retire()
@@ -91,6 +91,7 @@ export class VirtualSocket extends Duplex {
   retire(): void {
     this.reusable = false
     if (this.exchange === undefined) setImmediate(() => this.destroy())
+    else if (this.exchange.closed) this.hangUpUnlessEnded(this.exchange)
   }
 
   fail(error: unknown): void {
@@ -118,6 +119,7 @@ export class VirtualSocket extends Duplex {
     const pieces = chunks.map(({ chunk, encoding }) =>
       typeof chunk === 'string' ? privateBytes(chunk, encoding) : chunk,
     )
+    for (const piece of pieces) this._bytesDispatched += piece.length
     this.passOn(pieces, done)
   }
 
@@ -128,45 +130,22 @@ export class VirtualSocket extends Duplex {
   }
 
   override _destroy(error: Error | null, done: Done): void {
-    clearTimeout(this.timer)
     this.reader?.close(error)
-    done(error)
+    super._destroy(error, done)
   }
 
-  setTimeout(ms: number, listener?: () => void): this {
-    this.timeoutMs = ms
-    if (listener) this.once('timeout', listener)
-    this.armTimer()
-    return this
-  }
-
-  destroySoon(): void {
-    this.end()
-  }
-
-  address(): typeof PRETEND_ADDRESS {
-    return PRETEND_ADDRESS
-  }
-
-  setNoDelay(): this {
-    return this
-  }
-
-  setKeepAlive(): this {
-    return this
-  }
-
-  ref(): this {
-    return this
-  }
-
-  unref(): this {
-    return this
+  /** A socket between requests never times out. */
+  protected get mayTimeOut(): boolean {
+    return this.exchange !== undefined
   }
 
   private onCallerLeft(exchange: Exchange): void {
     if (!exchange.callerMayListen) this.hangUp(exchange)
     else setTimeout(() => !exchange.handled && this.hangUp(exchange), HALF_CLOSE_MS).unref()
+  }
+
+  private hangUpUnlessEnded(exchange: Exchange): void {
+    this.endTimer ??= setTimeout(() => runAs(exchange.id, () => this.hangUp(exchange)), UNENDED_RESPONSE_MS).unref()
   }
 
   /** The app sees its socket close. It is still at work on the request until it ends the response that nobody will get. */
@@ -186,10 +165,12 @@ export class VirtualSocket extends Duplex {
   /** The reader copies what it is given, so a large write reaches it only as fast as the caller reads. */
   private passOn(pieces: Buffer[], done: Done): void {
     const { exchange, reader } = this
-    this.timer?.refresh()
+    this.noteActivity()
     try {
       while (pieces.length > 0 && reader && exchange?.closed === false) {
-        if (reader.write(takeBytes(pieces, WINDOW_BYTES)) || exchange.closed) continue
+        const hasRoom = reader.write(takeBytes(pieces, WINDOW_BYTES))
+        if (reader.headOnly && reader.done) this.hangUpUnlessEnded(exchange)
+        if (hasRoom || exchange.closed) continue
         exchange.onDrain = (): void => {
           exchange.onDrain = undefined
           runAs(exchange.id, () => this.passOn(pieces, done))
@@ -202,24 +183,18 @@ export class VirtualSocket extends Duplex {
     done()
   }
 
-  /** A socket between requests never times out. */
-  private armTimer(): void {
-    clearTimeout(this.timer)
-    this.timer =
-      this.exchange && this.timeoutMs > 0 ? setTimeout(() => this.emit('timeout'), this.timeoutMs) : undefined
-  }
-
   private feed(): void {
     while (this.feeding && this.wantsMore && !this.destroyed) {
       const { feeding } = this
       const chunk = this.exchange?.take()
       if (chunk === undefined) return
-      this.timer?.refresh()
+      this.noteActivity()
       if (chunk === null) {
         this.feeding = undefined
-        if (feeding !== 'raw') this.push(feeding === 'chunked' ? '0\r\n\r\n' : null)
+        if (feeding === 'chunked') this.receive(unpooledBytes('0\r\n\r\n', 'latin1'))
+        else if (feeding === 'upgrade') this.push(null)
       } else {
-        this.wantsMore = this.push(feeding === 'chunked' ? asChunk(chunk) : chunk)
+        this.wantsMore = this.receive(feeding === 'chunked' ? asChunk(chunk) : chunk)
       }
     }
   }

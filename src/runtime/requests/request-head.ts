@@ -37,6 +37,11 @@ export class RequestHead {
     return this.field(RequestField.Connection)
   }
 
+  /** The port of the connection's other end, with which the connection's id ends. */
+  get clientPort(): number {
+    return Number(this.connection.split(':')[1] ?? 0)
+  }
+
   get prefix(): string {
     return this.field(RequestField.Prefix)
   }
