@@ -24,12 +24,16 @@ export function buildGateway(deps: GatewayDeps, { fastLane }: { fastLane: boolea
     frameworkErrors: (error, _request, reply) => refuse(error, reply),
     serverFactory(route) {
       const serve = (request: GatewayRequest, response: ServerResponse): void => {
+        // It came behind a response that closed the connection, so it could get no answer.
+        if (request.socket.writableEnded) return
         if (!server.listening) response.shouldKeepAlive = false
         if (!forwarder.handle(request, response)) route(request, response)
       }
       const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS, IncomingMessage: GatewayRequest }, serve)
       // A caller that has closed only its sending side still gets its answer.
       Object.assign(server, { httpAllowHalfOpen: true })
+      // Node would frame a body by a `Content-Length` past its 1,000th header, and not show it. The head's size is the limit.
+      server.maxHeadersCount = 0
       server.on('upgrade', (request, socket, early) => {
         const response = responseOn(request, socket as Socket, early)
         if (response) serve(request, response)

@@ -29,6 +29,6 @@ export class Domain {
     if (!url.startsWith('/')) {
       throw new BulkheadError('INVALID_REQUEST', 'The request target is not a path. Send one that starts with /.')
     }
-    return { name: name.toLowerCase(), ref: undefined, prefix: '', target: url }
+    return { name: name.toLowerCase(), ref: undefined, prefix: '', rest: url }
   }
 }

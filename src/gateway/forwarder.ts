@@ -8,11 +8,12 @@ import { abandonBody, toCallerError } from '../http/problem.js'
 import type { Invoker, Target } from '../invoke/invoker.js'
 import { Frame } from '../protocol/frames.js'
 import { type Deployment, StreamedBody, WholeBody } from '../supervisor/index.js'
-import { type Address, parseAddress } from './address.js'
+import { type Address, parseAddress, targetOf, withOwnPrefix } from './address.js'
 import { Connection } from './connection.js'
 import type { Domain } from './domain.js'
 import { HttpExchange, sendProblem } from './http-exchange.js'
 import type { Origin, TrustedProxies } from './proxies.js'
+import { normaliseTarget } from './request-target.js'
 import type { ResponseSink } from './response-sink.js'
 import { StaticReply } from './static-reply.js'
 import { type GatewayRequest, UpgradeExchange } from './upgrade.js'
@@ -54,6 +55,7 @@ export class Forwarder {
   /** False when the request is not for a plugin. */
   handle(request: GatewayRequest, response: ServerResponse): boolean {
     try {
+      normaliseTarget(request)
       const located = this.locate(request, response, request)
       if (located === undefined) return false
       const deployment = this.admit(located)
@@ -117,7 +119,8 @@ export class Forwarder {
         const { digest } = this.deps.catalog.get(address.name).version(version).archive
         const reply = new StaticReply(request, response, { deployment, folder, digest }, id)
         located.connection.add(reply)
-        if ((await reply.send(address, count)) || request.socket.destroyed) return
+        const fileAddress = manifest.prefix === 'keep' ? withOwnPrefix(address) : address
+        if ((await reply.send(fileAddress, count)) || request.socket.destroyed) return
       }
       if (manifest.main === undefined) {
         count()
@@ -143,7 +146,10 @@ export class Forwarder {
     if (declaredBytes > bodyMb * MB) throw tooLarge(bodyMb)
     const hasBody = declaredBytes > 0 || headers['transfer-encoding'] !== undefined
 
-    const { prefix, target } = address
+    const keepsPrefix = manifest.prefix === 'keep'
+    const target = targetOf(address, keepsPrefix)
+    // An app puts `X-Forwarded-Prefix` in front of the paths that it sees, so it names only what was taken off them.
+    const prefix = keepsPrefix ? '' : address.prefix
     const id = this.nextRequestId()
     const forwarded = `${prefix}\n${origin.client}\n${origin.host}\n${origin.proto}\n${connection.id}`
     const head = `${method}\n${target}\n${id}\n${forwarded}\n${rawHeaders.join('\n')}`
@@ -153,7 +159,7 @@ export class Forwarder {
       head,
       { id, method, path: target },
       response,
-      { version, prefix },
+      { version, address, keepsPrefix, host: origin.host },
     )
     if (Array.isArray(body)) {
       if (hasBody) exchange.body = WholeBody.copyOf(body, declaredBytes)

@@ -1,18 +1,17 @@
 import type { BulkheadError } from '../contract/errors.js'
 import type { RequestSummary } from '../contract/events.js'
-import { abandonBody, problemHeaders } from '../http/problem.js'
+import { abandonBody, closeAfterBody, problemHeaders } from '../http/problem.js'
 import type { FrameType } from '../protocol/frames.js'
 import { BadResponse, Exchange } from '../supervisor/index.js'
 import { endWithCopy } from './body-buffers.js'
+import { type Mount, withCallerLocations } from './location.js'
 import { parseResponseHead, type ResponseHead } from './response-head.js'
 import type { ResponseSink } from './response-sink.js'
 
 const PROBE_AFTER_MS = [20, 1000]
 
-export interface Destination {
+export interface Destination extends Mount {
   version: string
-  /** The part of the caller's path that the plugin does not see. */
-  prefix: string
 }
 
 /** An exchange whose caller is an HTTP client of the gateway. */
@@ -30,7 +29,7 @@ export class HttpExchange extends Exchange {
   }
 
   onResponse(text: string, data: Buffer, start: number, end: number): number {
-    const head = parseResponseHead(text, this.destination.prefix)
+    const head = parseResponseHead(text)
     const bytes = end - start
     if (!this.hasBody(head)) {
       this.writeHead(head, head.contentLength ?? (bytes > 0 && head.status !== 304 ? bytes : undefined))
@@ -46,7 +45,7 @@ export class HttpExchange extends Exchange {
   }
 
   onHead(text: string): number {
-    const head = parseResponseHead(text, this.destination.prefix)
+    const head = parseResponseHead(text)
     this.writeHead(head, head.contentLength)
     this.response.flushHeaders()
     if (this.hasBody(head)) this.bytesLeft = head.contentLength
@@ -77,6 +76,10 @@ export class HttpExchange extends Exchange {
     this.response.destroy()
   }
 
+  protected pluginHeaders({ headers, hasLocation }: ResponseHead): string[] {
+    return hasLocation ? withCallerLocations(headers, this.destination) : headers
+  }
+
   protected ownHeaders(): string[] {
     return ['Bulkhead-Version', this.destination.version, 'X-Request-Id', this.summary.id]
   }
@@ -86,7 +89,11 @@ export class HttpExchange extends Exchange {
   }
 
   private writeHead(head: ResponseHead, contentLength: number | undefined): void {
-    const headers = [...head.headers, ...this.ownHeaders()]
+    const headers = [...this.pluginHeaders(head), ...this.ownHeaders()]
+    if (head.closes) {
+      this.response.shouldKeepAlive = false
+      if (this.response.req) closeAfterBody(this.response.req)
+    }
     if (contentLength !== undefined && head.status !== 204) headers.push('Content-Length', String(contentLength))
     this.response.writeHead(head.status, head.statusText || undefined, headers)
   }

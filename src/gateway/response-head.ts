@@ -4,6 +4,7 @@ import { BadResponse } from '../supervisor/index.js'
 const MAX_HEAD_BYTES = 64 * 1024
 const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/
 const FIELD_TEXT = /^[\t\x20-\x7e\x80-\xff]*$/
+const CLOSE = /(^|,)[ \t]*close[ \t]*(,|$)/i
 
 export interface ResponseHead {
   status: number
@@ -11,25 +12,35 @@ export interface ResponseHead {
   /** Names and values in turn, without `Content-Length`. */
   headers: string[]
   contentLength: number | undefined
+  hasLocation: boolean
+  /** The plugin sent `Connection: close`. */
+  closes: boolean
 }
 
-let last: { text: string; prefix: string; head: ResponseHead } | undefined
+let last: { text: string; head: ResponseHead } | undefined
 
 /** Checks a plugin's response head, and leaves out what a plugin may not set. The result must not be changed. */
-export function parseResponseHead(text: string, prefix: string): ResponseHead {
+export function parseResponseHead(text: string): ResponseHead {
   // Responses arrive in batches from one process, and mostly with one head.
-  if (last?.text !== text || last.prefix !== prefix) last = { text, prefix, head: parse(text, prefix) }
+  if (last?.text !== text) last = { text, head: parse(text) }
   return last.head
 }
 
-function parse(text: string, prefix: string): ResponseHead {
+function parse(text: string): ResponseHead {
   if (text.length > MAX_HEAD_BYTES) throw new BadResponse(`The response headers take over ${MAX_HEAD_BYTES} bytes`)
   const [code = '', statusText = '', ...fields] = text.split('\n')
   if (!/^[2-9]\d\d$/.test(code)) throw new BadResponse(`The status ${quote(code)} is not a number from 200 to 999`)
   if (!FIELD_TEXT.test(statusText) || fields.length % 2 !== 0) {
     throw new BadResponse('The status text or a header holds a control character')
   }
-  const head: ResponseHead = { status: Number(code), statusText, headers: [], contentLength: undefined }
+  const head: ResponseHead = {
+    status: Number(code),
+    statusText,
+    headers: [],
+    contentLength: undefined,
+    hasLocation: false,
+    closes: false,
+  }
   for (let at = 0; at < fields.length; at += 2) {
     const name = fields[at] ?? ''
     const value = fields[at + 1] ?? ''
@@ -37,9 +48,11 @@ function parse(text: string, prefix: string): ResponseHead {
       throw new BadResponse(`The header ${quote(name)} holds a character that HTTP does not allow`)
     }
     const lower = name.toLowerCase()
+    head.closes ||= lower === 'connection' && CLOSE.test(value)
+    head.hasLocation ||= lower === 'location'
     if (HOP_BY_HOP.has(lower) || lower.startsWith('bulkhead-') || lower === 'x-request-id') continue
     if (lower === 'content-length') head.contentLength = parseLength(value, head.contentLength)
-    else head.headers.push(name, lower === 'location' ? withPrefix(value, prefix) : value)
+    else head.headers.push(name, value)
   }
   return head
 }
@@ -49,12 +62,6 @@ function parseLength(value: string, earlier: number | undefined): number {
     throw new BadResponse(`Content-Length must be one whole number, not ${quote(value)}`)
   }
   return Number(value)
-}
-
-function withPrefix(location: string, prefix: string): string {
-  if (!/^\/(?![/\\])/.test(location)) return location
-  const hasIt = location.startsWith(prefix) && /^([/?#]|$)/.test(location.slice(prefix.length))
-  return hasIt ? location : prefix + location
 }
 
 function quote(text: string): string {

@@ -8,6 +8,8 @@ export interface ResponseSink {
   readonly req?: IncomingMessage
   readonly headersSent: boolean
   readonly writableLength: number
+  /** Set to false before `writeHead`, it closes the connection after this response. */
+  shouldKeepAlive: boolean
   writeHead(status: number, statusText: string | undefined, headers: string[]): unknown
   flushHeaders(): void
   write(chunk: Buffer, done: () => void): unknown

@@ -13,6 +13,7 @@ export interface StaticPath {
 
 export interface StaticFile {
   path: string
+  size: number
   /** True when the path named a folder, and this is its index.html. */
   isIndex: boolean
 }
@@ -44,7 +45,7 @@ export async function findStaticFile(folder: string, wanted: StaticPath): Promis
     const [root, real] = await Promise.all([realpath(folder), realpath(path)])
     if (!real.startsWith(root + sep)) return undefined
     const realNames = real.slice(root.length + 1).split(sep)
-    return realNames.every(isPublic) ? { path, isIndex } : undefined
+    return realNames.every(isPublic) ? { path, size: stats.size, isIndex } : undefined
   } catch (error) {
     if (NO_SUCH_FILE.has(codeOf(error))) return undefined
     throw error

@@ -4,9 +4,9 @@ import { Readable } from 'node:stream'
 import { send } from '@fastify/send'
 import { abandonBody } from '../http/problem.js'
 import type { BundleLease, Deployment } from '../supervisor/index.js'
-import type { Address } from './address.js'
+import { type Address, targetOf } from './address.js'
 import type { InFlight } from './connection.js'
-import { findStaticFile, parseStaticPath } from './static-path.js'
+import { findStaticFile, parseStaticPath, type StaticFile } from './static-path.js'
 
 /** A file's time says when this node unpacked it, so the validators that derive from it are off. */
 const SEND_OPTIONS = { etag: false, lastModified: false, cacheControl: false, dotfiles: 'allow' } as const
@@ -42,7 +42,9 @@ export class StaticReply implements InFlight {
   }
 
   /** False when there is no such file; nothing has then been written. `onFound` is called before the first byte. */
-  async send({ prefix, target }: Address, onFound: () => void): Promise<boolean> {
+  async send(address: Address, onFound: () => void): Promise<boolean> {
+    const { prefix, rest } = address
+    const target = targetOf(address, false)
     const pathname = target.replace(/\?.*/s, '')
     const wanted = parseStaticPath(pathname)
     let lease: BundleLease | undefined
@@ -54,12 +56,12 @@ export class StaticReply implements InFlight {
       onFound()
       abandonBody(this.request)
       // `/p/NAME` has the target `/` too, but a page's relative links need the slash in the browser's own URL.
-      const bare = this.request.url?.[prefix.length] !== '/'
+      const bare = !rest.startsWith('/')
       if (file.isIndex && (bare || !wanted.endsInSlash)) {
         const Location = `${prefix}${bare ? '' : pathname}/${target.slice(pathname.length)}`
         this.writeHead(301, { Location, 'Content-Length': 0 }).end()
       } else {
-        await this.sendFile(file.path)
+        await this.sendFile(file)
       }
       return true
     } finally {
@@ -68,7 +70,7 @@ export class StaticReply implements InFlight {
     }
   }
 
-  private async sendFile(path: string): Promise<void> {
+  private async sendFile({ path, size }: StaticFile): Promise<void> {
     const { method, headers: asked } = this.request
     const ETag = `"${this.source.digest.slice(-32)}"`
     if (asked['if-match'] !== undefined && !lists(asked['if-match'], ETag)) {
@@ -80,7 +82,10 @@ export class StaticReply implements InFlight {
       return
     }
     const range = method === 'GET' && (asked['if-range'] ?? ETag) === ETag ? asked.range : undefined
-    const unconditional = Object.assign(new Readable(), { method, headers: { range } })
+    const unconditional = Object.assign(new Readable(), {
+      method,
+      headers: { range: range && plainRanges(range, size) },
+    })
     const found = await send(unconditional, encodeURIComponent(path), SEND_OPTIONS)
     if (found.statusCode === 416) {
       this.writeHead(416, { 'Content-Range': found.headers['Content-Range'], 'Content-Length': 0 }).end()
@@ -112,6 +117,23 @@ export class StaticReply implements InFlight {
       'X-Request-Id': this.requestId,
     })
   }
+}
+
+/**
+ * Rewrites what RFC 9110 allows and `send` misreads: a unit in capitals, an empty list element, and a suffix that is
+ * longer than the file, which means all of it. Undefined when the header is to be ignored.
+ */
+function plainRanges(header: string, size: number): string | undefined {
+  if (!/^bytes=/i.test(header)) return undefined
+  const ranges = header
+    .slice('bytes='.length)
+    .split(',')
+    .map((range) => range.trim())
+    .filter((range) => range !== '')
+  const isWhole = (range: string): boolean => /^-\d+$/.test(range) && Number(range.slice(1)) > size
+  // No `Content-Range` can describe all of an empty file.
+  if (size === 0 && ranges.some(isWhole)) return undefined
+  return `bytes=${ranges.map((range) => (isWhole(range) ? '0-' : range)).join(',')}`
 }
 
 function lists(header: string | undefined, etag: string): boolean {

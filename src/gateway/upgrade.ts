@@ -48,7 +48,7 @@ export class UpgradeExchange extends HttpExchange {
     if (!text.startsWith('101\n')) return super.onHead(text)
     const { socket } = this.response
     if (socket === null) throw new BadResponse('The connection is gone')
-    const { headers } = parseResponseHead(`200${text.slice(3)}`, this.destination.prefix)
+    const headers = this.pluginHeaders(parseResponseHead(`200${text.slice(3)}`))
     const fields = [...headers, 'Connection', 'Upgrade', 'Upgrade', 'websocket', ...this.ownHeaders()]
     const lines = fields.map((field, index) => field + (index % 2 === 0 ? ': ' : '\r\n'))
     socket.write(`HTTP/1.1 101 Switching Protocols\r\n${lines.join('')}\r\n`, 'latin1')

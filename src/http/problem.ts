@@ -32,3 +32,18 @@ export function abandonBody(request: IncomingMessage): void {
   request.unpipe().once('end', () => clearTimeout(timer))
   request.resume()
 }
+
+/** For a response that closes its connection: the caller is told at once, and what it is still sending is dropped. */
+export function closeAfterBody(request: IncomingMessage): void {
+  const { socket } = request
+  if (request.complete) return
+  const destroySoon = socket.destroySoon.bind(socket)
+  // Node's server calls this once the response has been written.
+  socket.destroySoon = (): void => {
+    if (request.complete) destroySoon()
+    else {
+      socket.end()
+      abandonBody(request.once('end', destroySoon))
+    }
+  }
+}

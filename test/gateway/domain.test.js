@@ -38,8 +38,13 @@ test('the name of no plugin serves nothing', async () => {
 })
 
 test('a target that is not a path is refused', async () => {
-  const head = 'GET http://one.plugins.test/healthz HTTP/1.1\r\nHost: one.plugins.test\r\nConnection: close\r\n\r\n'
+  const head = 'OPTIONS * HTTP/1.1\r\nHost: one.plugins.test\r\nConnection: close\r\n\r\n'
   expect(await rawExchange(host.gatewayUrl, head)).toMatch(/^HTTP\/1.1 400 .*INVALID_REQUEST/s)
+})
+
+test('a target that is a whole URL names the plugin, whatever Host says', async () => {
+  const head = 'GET http://one.plugins.test/healthz HTTP/1.1\r\nHost: two.plugins.test\r\nConnection: close\r\n\r\n'
+  expect(await rawExchange(host.gatewayUrl, head)).toContain('{"who":"one","url":"http://one.plugins.test/healthz"')
 })
 
 test('redirects and static files have no prefix', async () => {

@@ -104,11 +104,24 @@ test.each([
   ['bytes=2-4', 206, '234', 'bytes 2-4/10'],
   ['bytes=-3', 206, '789', 'bytes 7-9/10'],
   ['bytes=8-99', 206, '89', 'bytes 8-9/10'],
+  ['bytes=-65536', 206, '0123456789', 'bytes 0-9/10'],
+  ['bytes=-10', 206, '0123456789', 'bytes 0-9/10'],
+  [`bytes=-${'9'.repeat(30)}`, 206, '0123456789', 'bytes 0-9/10'],
+  ['bytes=50-60, -11', 206, '0123456789', 'bytes 0-9/10'],
+  ['Bytes=2-4', 206, '234', 'bytes 2-4/10'],
+  ['bytes=, 2-4 ,', 206, '234', 'bytes 2-4/10'],
+  ['lines=2-4', 200, '0123456789', undefined],
+  ['bytes=-0', 416, '', 'bytes */10'],
   ['bytes=10-', 416, '', 'bytes */10'],
   ['bytes=0-1,5-6', 200, '0123456789', undefined],
 ])('Range: %s gets %i', async (range, status, text, contentRange) => {
   const response = await get('app/digits.txt', { range })
   expect([response.status, response.text, response.headers['content-range']]).toEqual([status, text, contentRange])
+})
+
+test('the end of an empty file is that file, and its first byte is not there', async () => {
+  expect(await get('app/empty.css', { range: 'bytes=-5' })).toMatchObject({ status: 200, text: '' })
+  expect((await get('app/empty.css', { range: 'bytes=0-' })).status).toBe(416)
 })
 
 test('If-Range gives the range only for the current ETag', async () => {

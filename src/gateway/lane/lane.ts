@@ -51,8 +51,8 @@ export class Lane implements ResponseListener {
     return this.block !== undefined
   }
 
-  connectionHeaders(): string {
-    const keepAlive = this.host.keepAliveHeaders()
+  connectionHeaders(shouldKeepAlive: boolean): string {
+    const keepAlive = shouldKeepAlive ? this.host.keepAliveHeaders() : undefined
     this.closing = keepAlive === undefined
     return keepAlive ?? 'Connection: close\r\n'
   }

@@ -4,7 +4,7 @@ import type { ResponseSink } from '../response-sink.js'
 
 export interface ResponseListener {
   /** The header lines that say what becomes of the connection. */
-  connectionHeaders(): string
+  connectionHeaders(shouldKeepAlive: boolean): string
   onResponseEnded(): void
 }
 
@@ -15,6 +15,7 @@ let dateSecond = 0
 export class PlainResponse implements ResponseSink {
   readonly socket: Socket
   headersSent = false
+  shouldKeepAlive = true
   private readonly listener: ResponseListener
   private bodyless: boolean
   private chunked = false
@@ -44,7 +45,8 @@ export class PlainResponse implements ResponseSink {
     this.bodyless ||= status === 204 || status === 304
     this.chunked = !hasLength && !this.bodyless
     if (!hasDate) head += dateHeader()
-    this.head = `${head}${this.listener.connectionHeaders()}${this.chunked ? 'Transfer-Encoding: chunked\r\n' : ''}\r\n`
+    head += this.listener.connectionHeaders(this.shouldKeepAlive)
+    this.head = `${head}${this.chunked ? 'Transfer-Encoding: chunked\r\n' : ''}\r\n`
     this.headersSent = true
   }
 
