@@ -11,7 +11,7 @@ const MAX_FRAMES = 24
 const MAX_SOURCE_BYTES = 2 * 1024 * 1024
 const CONTEXT_LINES = 5
 const FRAME = /^\s*at /
-const OWN_FRAME = /dist[\\/]child[\\/]runtime\.cjs|[( ]node:internal\/|\(node:async_hooks/
+const OWN_FRAME = /dist[\\/]child[\\/](runtime|preload)\.cjs|[( ]node:internal\/|\(node:async_hooks/
 const PLACE = /^(?!node:)(.+?):(\d+)(?::(\d+))?$/
 /** A syntax error has its place on the first line, and no frame of the plugin's. */
 const HEADING = /^[^:]+\.[cm]?[jt]sx?:\d+$/
@@ -30,11 +30,14 @@ export interface Location {
 /** Maps the stacks of one process to its bundle's sources, and masks its secrets. */
 export class StackMapper {
   private readonly appDir: string
+  private readonly sourceDir: string
   private readonly mask: Mask
   private readonly maps: SourceMaps
 
-  constructor(appDir: string, mask: Mask) {
+  /** Files are read from `sourceDir`, which the process must be unable to change: it could swap one for a link. */
+  constructor(appDir: string, mask: Mask, sourceDir = appDir) {
     this.appDir = appDir
+    this.sourceDir = sourceDir
     this.mask = mask
     this.maps = new SourceMaps(appDir, (file) => this.readInside(file, MAX_MAP_BYTES))
   }
@@ -106,8 +109,8 @@ export class StackMapper {
   /** The name comes from a stack, which the plugin can forge: it must not lead out of the bundle. */
   private async readInside(file: string, maxBytes: number): Promise<string | undefined> {
     try {
-      const path = await realpath(join(this.appDir, file))
-      if (!path.startsWith(this.appDir + sep) || (await stat(path)).size > maxBytes) return undefined
+      const path = await realpath(join(this.sourceDir, file))
+      if (!path.startsWith(this.sourceDir + sep) || (await stat(path)).size > maxBytes) return undefined
       return await readFile(path, 'utf8')
     } catch {
       return undefined
