@@ -7,10 +7,11 @@ import type { Profile } from './profile.js'
 export function basicCommand(profile: Profile, home: Home, script: string[]): Command {
   const known = process.allowedNodeEnvironmentFlags
   const readable = [home.appDir, home.scratchDir, home.packageFile, PRELOAD_FILE, ...script.slice(0, 1)]
+  const writable = [home.scratchDir, ...home.writableDirs, ...home.writableAliases]
   const args = [
     known.has('--permission') ? '--permission' : '--experimental-permission',
     ...readable.map((path) => `--allow-fs-read=${path}`),
-    `--allow-fs-write=${home.scratchDir}`,
+    ...writable.map((path) => `--allow-fs-write=${path}`),
     '--allow-worker',
     ...(known.has('--allow-inspector') ? ['--allow-inspector'] : []),
     // Where Node has this flag, it counts the channel to the host as network.

@@ -31,6 +31,8 @@ export function nodeFlags(profile: Profile): string[] {
 /** Nothing of the host's own environment is passed on. */
 export function processEnv(profile: Profile, home: Home): Record<string, string> {
   const env: Record<string, string> = { TMPDIR: home.scratchDir, HOME: home.scratchDir }
+  // For the preload, which takes it out again.
+  env.BULKHEAD_FOLDERS = JSON.stringify([home.appDir, ...home.writableDirs, ...home.writableAliases])
   if (profile.subprocess) env.PATH = '/usr/local/bin:/usr/bin:/bin'
   if (process.platform === 'win32') env.TEMP = home.scratchDir
   return env

@@ -7,8 +7,16 @@ import { RUNTIME_FILE } from './node-command.js'
 import { Child } from './process/child.js'
 import { Home } from './process/home.js'
 import { Reaper } from './process/reaper.js'
+import { planWritable } from './process/writable-plan.js'
 import type { Profile } from './profile.js'
 import { chooseMode, type SandboxInfo } from './self-test/choose-mode.js'
+
+/** The bundle of a process that is not blank. */
+export interface Bundle {
+  folder: string
+  /** As in the manifest. */
+  writable: string[]
+}
 
 /** Launches confined plugin processes, each with a folder of its own under `runDir`. */
 export class Sandbox {
@@ -25,12 +33,19 @@ export class Sandbox {
     this.info = info
   }
 
-  async launch(profile: Profile, bundleDir?: string): Promise<Child> {
+  /** `turn` is awaited when the process's files are ready, since copying writable folders can take a while. */
+  async launch(profile: Profile, bundle?: Bundle, turn?: () => Promise<void>): Promise<Child> {
     const root = newTempPath(this.runDir)
     const inKernel = this.info.mode === 'kernel'
     let home: Home | undefined
     try {
-      home = new Home(root, bundleDir)
+      if (bundle?.writable.length) {
+        const plan = await planWritable(bundle.folder, bundle.writable, profile.scratchMb)
+        home = new Home(root)
+        await home.fillWritable(bundle.folder, plan)
+      }
+      await turn?.()
+      home ??= new Home(root, bundle?.folder)
       const script = [RUNTIME_FILE]
       const command = inKernel ? kernelCommand(profile, home, script, process.pid) : basicCommand(profile, home, script)
       const child = await Child.spawn(command, home)

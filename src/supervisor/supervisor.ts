@@ -22,6 +22,7 @@ import type { Recorded } from './report/event-sink.js'
 import { LogBuffer } from './report/log-buffer.js'
 import type { Exchange } from './requests/exchange.js'
 import { shuttingDown } from './spawn/cap-refusals.js'
+import { checkWritable } from './spawn/check-writable.js'
 import { InstanceStarter } from './spawn/instance-starter.js'
 import { ProcessCap } from './spawn/process-cap.js'
 import { Spawner } from './spawn/spawner.js'
@@ -140,6 +141,7 @@ export class Supervisor {
     deployment: Deployment,
     signal?: AbortSignal,
   ): Promise<{ exports: ExportInfo[]; warnings: Warning[] }> {
+    await checkWritable(deployment)
     const owner = new SingleUseProcess()
     const { instance, failure } = await owner.load({ ...deployment, trial: true }, this.deps.starter, signal)
     instance.abandon()

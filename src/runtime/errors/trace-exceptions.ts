@@ -11,7 +11,8 @@ const MAX_REPORTS = 20
 const MAX_PAUSED_FRAMES = 4000
 const FRAMES_PER_PAUSE = 20
 const SHOWN_FRAMES = 24
-const RUNTIME_URL = /\/dist\/child\/(runtime|preload)\.cjs$/
+const RUNTIME_URL = /\/dist\/child\/runtime\.cjs$/
+const PRELOAD_URL = /\/dist\/child\/preload\.cjs$/
 
 const startTimer = setTimeout
 
@@ -76,7 +77,9 @@ function describePause(pause: Debugger.PausedEventDataType, urls: Map<string, st
     const url = urls.get(location.scriptId)
     return url ? [{ functionName, url, ...location }] : []
   })
-  const first = frames.findIndex(({ url }) => !url.startsWith('node:'))
+  // The preload stands between the plugin and some calls of `fs`, and throws again what those have thrown.
+  if (PRELOAD_URL.test(frames[0]?.url ?? '')) return undefined
+  const first = frames.findIndex(({ url }) => !url.startsWith('node:') && !PRELOAD_URL.test(url))
   const site = frames[first]
   if (site === undefined || RUNTIME_URL.test(site.url)) return undefined
   const { name, message } = describeValue(pause.data as Runtime.RemoteObject | undefined)

@@ -2,8 +2,10 @@
 import { syncBuiltinESMExports } from 'node:module'
 import os from 'node:os'
 import threads, { type WorkerOptions } from 'node:worker_threads'
-import { keepChildrenAttached } from './children.js'
+import { adaptChildren } from './children.js'
+import { findOwnFolders } from './own-folders.js'
 import { excuseScratchMetadata } from './scratch-metadata.js'
+import { explainRefusedWrites } from './write-hints.js'
 
 /** Node reserves up to 512 MB for each thread's compiled code, and the memory cap counts all of it. */
 const WORKER_CODE_MB = 16
@@ -35,9 +37,12 @@ threads.Worker = class Worker extends threads.Worker {
   }
 }
 
-// Only a process that may start others is given a PATH.
-if (process.env.PATH) keepChildrenAttached()
+const folders = findOwnFolders()
 
-excuseScratchMetadata(os.tmpdir())
+// Only a process that may start others is given a PATH.
+if (process.env.PATH) adaptChildren(folders)
+
+excuseScratchMetadata([folders.scratch, ...folders.writable])
+explainRefusedWrites(folders)
 
 syncBuiltinESMExports()

@@ -1,17 +1,18 @@
 import fs from 'node:fs'
 import { resolve, sep } from 'node:path'
+import { isWithin } from './own-folders.js'
 
 type Failure = NodeJS.ErrnoException | null
 type Calls = Record<string, (...args: unknown[]) => unknown>
 
 /**
  * The kernel refuses these for every path, since a filter cannot tell one path from another. `fs.cp` and unpackers
- * call them on what they have just written, so in the scratch folder they succeed and change nothing.
+ * call them on what they have just written, so in the folders that may be written they succeed and change nothing.
  */
-export function excuseScratchMetadata(scratchDir: string): void {
+export function excuseScratchMetadata(folders: string[]): void {
   const [calls, promises] = [fs, fs.promises] as unknown as [Calls, Calls]
   const excused = (error: Failure): boolean =>
-    error?.code === 'EPERM' && resolve(error.path ?? sep).startsWith(scratchDir + sep)
+    error?.code === 'EPERM' && folders.some((folder) => isWithin(folder, resolve(error.path ?? sep)))
   const rethrow = (error: unknown): void => {
     if (!excused(error as Failure)) throw error
   }

@@ -38,9 +38,10 @@ export function kernelCommand(profile: Profile, home: Home, script: string[], pa
     grants: [
       // An operator may keep the data folder anywhere, and no grant may take it in.
       ...shared.filter(({ path }) => !contains(path, dirname(home.scratchDir))),
-      ...grant('read', [PRELOAD_FILE, home.packageFile, ...script.slice(0, 1)]),
-      ...grant(subprocess ? 'run' : 'read', [home.appDir]),
-      ...grant('write', [home.scratchDir, '/dev/null']),
+      ...grant('read', [PRELOAD_FILE, home.packageFile, home.appDir, ...script.slice(0, 1)]),
+      // Nothing that a plugin has written may be run.
+      ...(subprocess ? [{ path: home.appDir, access: 'run' as const, except: home.writableDirs }] : []),
+      ...grant('write', [home.scratchDir, ...home.writableDirs, '/dev/null']),
     ],
     dataBytes: Math.round((profile.memoryMb * DATA_FACTOR + DATA_SLACK_MB) * MB),
     // A little over the limit, so that one file can be seen to break it.

@@ -1,4 +1,4 @@
-import { closeSync, fstatSync, openSync } from 'node:fs'
+import { closeSync, fstatSync, openSync, readdirSync } from 'node:fs'
 import { syscall, words } from './libc.js'
 import type { Access, Grant } from './order.js'
 
@@ -40,10 +40,20 @@ export function restrictFiles(grants: Grant[]): { signalsScoped: boolean } {
     signalsScoped ? SIGNALS_AND_ABSTRACT_SOCKETS : 0,
   )
   const ruleset = syscall('landlock_create_ruleset', attributes, attributes.length, 0)
-  for (const grant of grants) allow(ruleset, grant, handled)
+  for (const grant of grants.flatMap(aroundExceptions)) allow(ruleset, grant, handled)
   syscall('landlock_restrict_self', ruleset, 0)
   closeSync(ruleset)
   return { signalsScoped }
+}
+
+/** Landlock's rules only add up, so a folder is left out by granting all that lies beside it and beside its parents. */
+function aroundExceptions(grant: Grant): Grant[] {
+  const { path, except = [] } = grant
+  if (except.includes(path)) return []
+  if (!except.some((folder) => folder.startsWith(`${path}/`))) return [grant]
+  // A rule for a link would hold for what it leads to.
+  const entries = readdirSync(path, { withFileTypes: true }).filter((entry) => !entry.isSymbolicLink())
+  return entries.flatMap(({ name }) => aroundExceptions({ ...grant, path: `${path}/${name}` }))
 }
 
 function allow(ruleset: number, { path, access }: Grant, handled: number): void {

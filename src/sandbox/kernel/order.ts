@@ -4,6 +4,8 @@ export type Access = 'read' | 'run' | 'write'
 export interface Grant {
   path: string
   access: Access
+  /** Folders under `path` that it does not hold for. Neither does it for listing the folders on the way to them. */
+  except?: string[]
 }
 
 /** What the host tells the launcher, as JSON in its one argument. */

@@ -2,17 +2,17 @@ import { type Dir, lstatSync, opendirSync, readdirSync, statSync } from 'node:fs
 import { CAN_MEASURE } from './usage.js'
 
 /** Every entry costs a block, so the limit on bytes is a limit on files too. */
-const BLOCK_BYTES = 4096
-const MAX_DEPTH = 64
+export const BLOCK_BYTES = 4096
+export const MAX_DEPTH = 64
 const SLASH = Buffer.from('/')
 
 /**
- * Adds up a scratch folder, with the files that the processes have deleted and still hold open. It yields the sum so far
- * after each entry, so that the caller decides how much of the host's time to spend at once.
+ * Adds up the folders that a process may write, with the files that the processes have deleted and still hold open. It
+ * yields the sum so far after each entry, so that the caller decides how much of the host's time to spend at once.
  */
-export function* measureScratch(scratchDir: string, pids: number[]): Generator<number, void> {
+export function* measureScratch(folders: string[], pids: number[]): Generator<number, void> {
   const total = { bytes: 0 }
-  yield* walk(Buffer.from(scratchDir), 0, total)
+  for (const folder of folders) yield* walk(Buffer.from(folder), 0, total)
   const counted = new Set<number>()
   for (const pid of CAN_MEASURE ? pids : []) {
     for (const fd of attempt(() => readdirSync(`/proc/${pid}/fd`)) ?? []) {

@@ -1,6 +1,8 @@
 import { closeSync, mkdirSync, openSync, readSync, unlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { removeTree } from '../../util/remove-tree.js'
+import { linkWritableBundle } from './link-bundle.js'
+import type { WritablePlan } from './writable-plan.js'
 
 const MARKER_FILE_BYTES = 4096
 
@@ -12,11 +14,18 @@ export class Home {
   readonly packageFile: string
   readonly markerFd: number
   readonly root: string
+  /** The bundle as it was uploaded. The host reads sources only here, where the process can change nothing. */
+  sourceDir: string
+  /** The folders in `appDir` that the process may write. */
+  writableDirs: string[] = []
+  /** Other paths to those folders, through the bundle's links. */
+  writableAliases: string[] = []
 
   /** Without `bundleDir`, `appDir` is a new and empty folder. */
   constructor(root: string, bundleDir?: string) {
     this.root = root
     this.appDir = bundleDir ?? join(root, 'app')
+    this.sourceDir = this.appDir
     this.scratchDir = join(root, 'tmp')
     this.packageFile = join(root, 'package.json')
     const marker = join(root, 'marker')
@@ -32,6 +41,14 @@ export class Home {
       void removeIfPossible(root)
       throw error
     }
+  }
+
+  /** Fills the empty `appDir`, before the process is launched. */
+  async fillWritable(bundleDir: string, plan: WritablePlan): Promise<void> {
+    this.sourceDir = bundleDir
+    this.writableDirs = plan.folders.map((folder) => join(this.appDir, folder))
+    this.writableAliases = plan.aliases.map((alias) => join(this.appDir, alias))
+    await linkWritableBundle(bundleDir, this.appDir, plan)
   }
 
   readMarker(into: Uint32Array): void {

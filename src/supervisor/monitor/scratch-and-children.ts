@@ -18,13 +18,14 @@ export class ScratchAndChildren {
   private readonly child: Child
   private readonly limits: Limits
   private readonly createdAt: number | undefined
-  private touched = false
+  private touched: boolean
   private walk: Generator<number, void> | undefined
 
   constructor(child: Child, limits: Limits) {
     this.child = child
     this.limits = limits
     this.createdAt = this.changedAt()
+    this.touched = child.mayHaveChildren || child.home.writableDirs.length > 0
   }
 
   /** A walk is under way. */
@@ -34,7 +35,7 @@ export class ScratchAndChildren {
 
   /** False while nothing has ever been put in the scratch folder, which takes one system call to find out. */
   get mayHaveGrown(): boolean {
-    this.touched ||= this.child.mayHaveChildren || this.changedAt() !== this.createdAt
+    this.touched ||= this.changedAt() !== this.createdAt
     return this.touched
   }
 
@@ -46,7 +47,8 @@ export class ScratchAndChildren {
     this.surveyedAt = now
     if (this.child.mayHaveChildren && CAN_MEASURE)
       this.descendants = readDescendants(this.child.pid) ?? this.descendants
-    this.walk ??= measureScratch(this.child.home.scratchDir, [this.child.pid, ...this.descendants.pids])
+    const { scratchDir, writableDirs } = this.child.home
+    this.walk ??= measureScratch([scratchDir, ...writableDirs], [this.child.pid, ...this.descendants.pids])
     const observed = this.descendants.pids.length + 1
     const limit = this.limits.processes
     return observed > limit ? { reason: 'processes', limit, observed } : this.step()

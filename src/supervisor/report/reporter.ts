@@ -39,7 +39,8 @@ export class Reporter {
     this.deployment = deployment
     this.channel = channel
     this.events = events
-    this.stacks = new StackMapper(channel.child.home.appDir, createMask(deployment.masked))
+    const { appDir, sourceDir } = channel.child.home
+    this.stacks = new StackMapper(appDir, createMask(deployment.masked), sourceDir)
     if (deployment.sourceMap) this.stacks.addSourceMap(SNIPPET_FILE, deployment.sourceMap)
     channel.output.sink = {
       mask: this.stacks.tidy,

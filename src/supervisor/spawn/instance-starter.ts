@@ -97,8 +97,11 @@ export class InstanceStarter {
   ): Promise<ProcessChannel> {
     const { pool, spawner } = this.deps
     const profile = profileOf(deployment.manifest.limits, deployment.permissions)
+    const { writable = [] } = deployment.manifest
+    // What a process may write is fixed when it is confined, so a blank one cannot be given writable folders.
+    const fitsBlank = deployment.fileCount <= MAX_LINKED_FILES && writable.length === 0
     // Refilling the pool costs CPU at the host's own priority, which a plugin that burns CPU may not spend.
-    const blank = lowPriority || deployment.fileCount > MAX_LINKED_FILES ? undefined : pool.take(profile)
+    const blank = fitsBlank && !lowPriority ? pool.take(profile) : undefined
     if (blank) {
       try {
         if (bundleDir) await linkBundle(bundleDir, blank.child.home.appDir)
@@ -108,6 +111,7 @@ export class InstanceStarter {
       }
       pool.discard(blank)
     }
-    return spawner.launch(profile, lowPriority ? 'low-priority' : 'awaited', bundleDir)
+    const bundle = bundleDir === undefined ? undefined : { folder: bundleDir, writable }
+    return spawner.launch(profile, lowPriority ? 'low-priority' : 'awaited', bundle)
   }
 }

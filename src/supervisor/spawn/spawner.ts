@@ -3,7 +3,7 @@ import { setImmediate } from 'node:timers/promises'
 import { CAN_MEASURE } from '../../sandbox/measure/usage.js'
 import { Niceness, setNiceness } from '../../sandbox/process/priority.js'
 import type { Profile } from '../../sandbox/profile.js'
-import type { Sandbox } from '../../sandbox/sandbox.js'
+import type { Bundle, Sandbox } from '../../sandbox/sandbox.js'
 import { Semaphore } from '../../util/semaphore.js'
 import type { Throttle } from '../monitor/throttle.js'
 import { ProcessChannel } from '../process/process-channel.js'
@@ -31,11 +31,13 @@ export class Spawner {
     this.sandbox = sandbox
   }
 
-  async launch(profile: Profile, urgency: Urgency, bundleDir?: string): Promise<ProcessChannel> {
-    const release = await this.booting.take()
+  async launch(profile: Profile, urgency: Urgency, bundle?: Bundle): Promise<ProcessChannel> {
+    let release = (): void => {}
     try {
-      await setImmediate()
-      const child = await this.sandbox.launch(profile, bundleDir)
+      const child = await this.sandbox.launch(profile, bundle, async () => {
+        release = await this.booting.take()
+        await setImmediate()
+      })
       const lowPriority = urgency === 'low-priority'
       const throttle = (on: boolean): void => this.throttle.set(child, on)
       void child.exited.then(() => throttle(false))
