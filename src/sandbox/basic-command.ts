@@ -1,4 +1,4 @@
-import { nodeFlags, PRELOAD_FILE, processEnv } from './node-command.js'
+import { nodeFlags, PRELOAD_FILE, processEnv, startVariables } from './node-command.js'
 import type { Command } from './process/child.js'
 import type { Home } from './process/home.js'
 import type { Profile } from './profile.js'
@@ -22,5 +22,6 @@ export function basicCommand(profile: Profile, home: Home, script: string[]): Co
     ...nodeFlags(profile),
     ...script,
   ]
-  return { args, env: processEnv(profile, home), pinsGroup: false, mayHaveChildren: profile.subprocess }
+  const env = { ...startVariables(profile, home), ...processEnv(profile, home) }
+  return { args, env, pinsGroup: false, mayHaveChildren: profile.subprocess }
 }

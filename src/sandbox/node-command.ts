@@ -33,7 +33,17 @@ export function processEnv(profile: Profile, home: Home): Record<string, string>
   const env: Record<string, string> = { TMPDIR: home.scratchDir, HOME: home.scratchDir }
   // For the preload, which takes it out again.
   env.BULKHEAD_FOLDERS = JSON.stringify([home.appDir, ...home.writableDirs, ...home.writableAliases])
-  if (profile.subprocess) env.PATH = '/usr/local/bin:/usr/bin:/bin'
+  if (profile.subprocess) {
+    env.PATH = '/usr/local/bin:/usr/bin:/bin'
+    // git gives up when /etc/gitconfig is there and cannot be read, and warns about /etc/gitattributes.
+    env.GIT_CONFIG_NOSYSTEM = '1'
+    env.GIT_ATTR_NOSYSTEM = '1'
+  }
   if (process.platform === 'win32') env.TEMP = home.scratchDir
   return env
+}
+
+/** The checked variables of the plugin's own that Node gets at its start. The launcher must never get them. */
+export function startVariables(profile: Profile, home: Home): Record<string, string> {
+  return { ...profile.locale, ...(home.extraCaFile && { NODE_EXTRA_CA_CERTS: home.extraCaFile }) }
 }

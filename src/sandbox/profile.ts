@@ -1,4 +1,5 @@
 import type { Limits, Permissions } from '../contract/manifest.js'
+import { localeVariables } from './start-variables.js'
 
 /** All that is fixed when a process is launched. Two plugins with one profile can use the same blank process. */
 export interface Profile {
@@ -6,9 +7,17 @@ export interface Profile {
   scratchMb: number
   subprocess: boolean
   addons: boolean
+  /** The plugin's `LANG` and `LC_*`, which Node reads at its start. */
+  locale?: Record<string, string>
 }
 
-export function profileOf(limits: Limits, permissions: Permissions): Profile {
+export function profileOf(limits: Limits, permissions: Permissions, env: Record<string, string> = {}): Profile {
   const { memoryMb, scratchMb } = limits
-  return { memoryMb, scratchMb, subprocess: permissions.subprocess, addons: permissions.addons }
+  return {
+    memoryMb,
+    scratchMb,
+    subprocess: permissions.subprocess,
+    addons: permissions.addons,
+    locale: localeVariables(env),
+  }
 }

@@ -1,3 +1,4 @@
+import { join } from 'node:path'
 import type { SandboxMode } from '../contract/status.js'
 import { removeLater, removeNowOrLater } from '../util/remove-later.js'
 import { newTempPath } from '../util/temp-folder.js'
@@ -16,6 +17,8 @@ export interface Bundle {
   folder: string
   /** As in the manifest. */
   writable: string[]
+  /** Relative to `folder`, and known to be inside it. */
+  extraCaFile?: string
 }
 
 /** Launches confined plugin processes, each with a folder of its own under `runDir`. */
@@ -46,6 +49,7 @@ export class Sandbox {
       }
       await turn?.()
       home ??= new Home(root, bundle?.folder)
+      home.extraCaFile = bundle?.extraCaFile && join(home.appDir, bundle.extraCaFile)
       const script = [RUNTIME_FILE]
       const command = inKernel ? kernelCommand(profile, home, script, process.pid) : basicCommand(profile, home, script)
       const child = await Child.spawn(command, home)

@@ -1,4 +1,5 @@
 // All that the rest of the host may import from the supervisor. `npm run lint` refuses any other path into this folder.
+export { filesOf, startVariableWarnings } from '../sandbox/start-variables.js'
 export { CallExchange } from './calls/call-exchange.js'
 export type { Snippet } from './calls/evaluator.js'
 export { parseObjectId } from './calls/objects.js'

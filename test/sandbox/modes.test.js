@@ -70,6 +70,17 @@ describe('the launcher', () => {
   })
 })
 
+test("the launcher gets none of a plugin's variables, and only passes them on", () => {
+  const home = new Home(join(root, 'variables'))
+  onTestFinished(() => home.remove())
+  home.extraCaFile = join(home.appDir, 'ca.pem')
+  const profile = { memoryMb: 32, scratchMb: 1, subprocess: false, addons: false, locale: { LANG: 'de_DE' } }
+  const { args, env } = kernelCommand(profile, home, ['script.cjs'])
+  const passedOn = JSON.parse(args[1]).env
+  expect(passedOn).toEqual({ LANG: 'de_DE', NODE_EXTRA_CA_CERTS: home.extraCaFile })
+  expect(Object.keys(passedOn).filter((name) => name in env)).toEqual([])
+})
+
 async function launch(name, parentPid, options) {
   const home = new Home(join(root, name))
   onTestFinished(() => home.remove())

@@ -1,12 +1,12 @@
 import { describe, expect, test } from 'vitest'
 import { assemble } from '../../src/sandbox/kernel/bpf.js'
 import { buildFilter } from '../../src/sandbox/kernel/seccomp.js'
-import { CALLS, HARMLESS } from '../../src/sandbox/kernel/syscalls.js'
+import { ATTRIBUTE_CALLS, CALLS, HARMLESS } from '../../src/sandbox/kernel/syscalls.js'
 
 const AUDIT_ARCH = { x64: 0xc000003e, arm64: 0xc00000b7, i386: 0x40000003, arm: 0x40000028 }
 const VERDICTS = { 2147418112: 'allow', 2147483648: 'kill' }
-const ERRNOS = { 0: 'pretend', 1: 'EPERM', 13: 'EACCES', 25: 'ENOTTY', 38: 'ENOSYS' }
-const PID = 4321
+const ERRNOS = { 0: 'pretend', 1: 'EPERM', 13: 'EACCES', 25: 'ENOTTY', 38: 'ENOSYS', 95: 'ENOTSUP' }
+const [PID, UID, GID] = [4321, 1000, 100]
 const EXEC_PATH_AT = 0x7f12_8000_1000n
 
 // The numbers are on x64 and arm64, from the kernel's headers and not from the table under test.
@@ -15,8 +15,8 @@ const NEVER = {
   ptrace: [101, 117], process_vm_readv: [310, 270], process_vm_writev: [311, 271], pidfd_open: [434, 434],
   pidfd_send_signal: [424, 424], tkill: [200, 130], rt_sigqueueinfo: [129, 138], setpriority: [141, 140],
   sched_setaffinity: [203, 122], sched_setscheduler: [144, 119], ioprio_set: [251, 30], setsid: [112, 157],
-  setpgid: [109, 154], connect: [42, 203], bind: [49, 200], listen: [50, 201], fchmodat: [268, 53],
-  fchmodat2: [452, 452], fchownat: [260, 54], truncate: [76, 45], setxattr: [188, 5], fallocate: [285, 47],
+  setpgid: [109, 154], connect: [42, 203], bind: [49, 200], listen: [50, 201], setgroups: [116, 159],
+  setfsuid: [122, 151], setfsgid: [123, 152], truncate: [76, 45], flock: [73, 32], fallocate: [285, 47],
   mknodat: [259, 33], mount: [165, 40], unshare: [272, 97], setns: [308, 268], bpf: [321, 280], keyctl: [250, 219],
   perf_event_open: [298, 241], userfaultfd: [323, 282], memfd_create: [319, 279], shmget: [29, 194],
   execveat: [322, 281], inotify_add_watch: [254, 27], setuid: [105, 146], io_uring_enter: [426, 426],
@@ -50,12 +50,26 @@ const RULES = [
   ['a datagram pair', [53, 199], [1, 2], 'EPERM', 'EACCES'],
   ['fchmod', [91, 52], [], 'pretend', 'pretend'],
   ['times by descriptor', [280, 88], [3, 0], 'pretend', 'pretend'],
-  ['times by a path whose low word is 0', [280, 88], [3, 2n ** 32n], 'EPERM', 'EPERM'],
+  ['times by a path whose low word is 0', [280, 88], [3, 2n ** 32n], 'EPERM', 'pretend'],
+  ['fchmodat', [268, 53], [], 'EPERM', 'pretend'],
+  ['fchmodat2', [452, 452], [], 'EPERM', 'pretend'],
+  ['fchownat', [260, 54], [], 'EPERM', 'pretend'],
+  ['setresuid to its own id', [117, 147], [-1, UID, -1], 'EPERM', 'pretend'],
+  ['setresuid with another saved id', [117, 147], [UID, UID, 0], 'EPERM', 'EPERM'],
+  ['setresgid to its own id', [119, 149], [GID, GID, GID], 'EPERM', 'pretend'],
+  ["setresgid to its user's number", [119, 149], [-1, UID, -1], 'EPERM', 'EPERM'],
+  ['setreuid to its own id', [113, 145], [-1, UID], 'EPERM', 'pretend'],
+  ['setreuid to root', [113, 145], [0, UID], 'EPERM', 'EPERM'],
+  ['setregid to its own id', [114, 143], [GID, -1], 'EPERM', 'pretend'],
+  ['setuid to its own id', [105, 146], [UID], 'EPERM', 'pretend'],
+  ['setgid to its own id', [106, 144], [GID], 'EPERM', 'pretend'],
+  ...Array.from({ length: 12 }, (_, n) => [`extended attribute call ${n}`, [188 + n, 5 + n], [], 'EPERM', 'ENOTSUP']),
+  ['setxattrat', [463, 463], [], 'EPERM', 'ENOTSUP'],
 ]
 
 describe.each(['x64', 'arm64'])('the filter for %s', (architecture) => {
   const column = architecture === 'x64' ? 0 : 1
-  const options = { architecture, pid: PID, signalsScoped: false, execPathAt: EXEC_PATH_AT }
+  const options = { architecture, pid: PID, uid: UID, gid: GID, signalsScoped: false, execPathAt: EXEC_PATH_AT }
   const filters = [false, true].map((subprocess) => assemble(buildFilter({ ...options, subprocess })))
   const verdicts = (number, args = [], as = architecture) => filters.map((bytes) => run(bytes, as, number, args))
 
@@ -69,7 +83,9 @@ describe.each(['x64', 'arm64'])('the filter for %s', (architecture) => {
   })
 
   test('refuses every call that it does not list, and every x32 call', () => {
-    const listed = Object.values({ ...HARMLESS, ...CALLS }).flatMap((numbers) => numbers[column] ?? [])
+    const listed = Object.values({ ...HARMLESS, ...ATTRIBUTE_CALLS, ...CALLS }).flatMap(
+      (numbers) => numbers[column] ?? [],
+    )
     expect(new Set(listed).size).toBe(listed.length)
     const numbers = Array.from({ length: 600 }, (_, number) => [number, number + 0x40000000]).flat()
     const unlisted = numbers.filter((number) => !listed.includes(number))

@@ -1,5 +1,6 @@
 import { tmpdir } from 'node:os'
-import { sep } from 'node:path'
+import { resolve, sep } from 'node:path'
+import { fileURLToPath } from 'node:url'
 import { getEnvironmentData, setEnvironmentData } from 'node:worker_threads'
 
 /** Set by `processEnv` in the sandbox, to a JSON list: the bundle's folder, and then those in it that are writable. */
@@ -26,6 +27,12 @@ export function findOwnFolders(): OwnFolders {
 /** For the environment of a child Node that runs this preload too. */
 export function asVariable({ app, writable }: OwnFolders): string {
   return `${VARIABLE}=${JSON.stringify(app === undefined ? [] : [app, ...writable])}`
+}
+
+/** The absolute path that an argument of `fs` names. A descriptor or a handle has none. */
+export function pathOf(value: unknown): string | undefined {
+  if (value instanceof URL) return resolve(fileURLToPath(value))
+  return typeof value === 'string' || Buffer.isBuffer(value) ? resolve(String(value)) : undefined
 }
 
 export function isWithin(folder: string, path: string): boolean {

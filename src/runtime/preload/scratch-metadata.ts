@@ -1,38 +1,54 @@
 import fs from 'node:fs'
-import { resolve, sep } from 'node:path'
-import { isWithin } from './own-folders.js'
+import { constants } from 'node:os'
+import { isWithin, pathOf } from './own-folders.js'
 
 type Failure = NodeJS.ErrnoException | null
 type Calls = Record<string, (...args: unknown[]) => unknown>
 
 /**
- * The kernel refuses these for every path, since a filter cannot tell one path from another. `fs.cp` and unpackers
- * call them on what they have just written, so in the folders that may be written they succeed and change nothing.
+ * The kernel treats these alike for every path, since a filter cannot tell one path from another: it refuses them, or
+ * with `kernelPretends` reports success and does nothing. `fs.cp` and unpackers call them on what they have just
+ * written, so in the folders that may be written they succeed and change nothing. Elsewhere they fail.
  */
-export function excuseScratchMetadata(folders: string[]): void {
+export function excuseScratchMetadata(folders: string[], kernelPretends: boolean): void {
   const [calls, promises] = [fs, fs.promises] as unknown as [Calls, Calls]
-  const excused = (error: Failure): boolean =>
-    error?.code === 'EPERM' && folders.some((folder) => isWithin(folder, resolve(error.path ?? sep)))
-  const rethrow = (error: unknown): void => {
-    if (!excused(error as Failure)) throw error
-  }
-  for (const name of ['chmod', 'chown', 'utimes']) {
+  for (const name of ['chmod', 'chown', 'lchown', 'utimes', 'lutimes']) {
+    const outcome = (target: unknown, error: Failure): Failure => {
+      if (error ? error.code !== 'EPERM' : !kernelPretends) return error
+      const path = pathOf(target) ?? ''
+      return folders.some((folder) => isWithin(folder, path)) ? null : (error ?? notPermitted(name, path))
+    }
+    const settle = (target: unknown, error: unknown): void => {
+      const failure = outcome(target, error as Failure)
+      if (failure) throw failure
+    }
     const [withCallback, sync, promised] = [calls[name], calls[`${name}Sync`], promises[name]]
     calls[name] = (...args): unknown => {
       const done = args.pop()
-      const filtered = typeof done === 'function' ? (error: Failure): void => done(excused(error) ? null : error) : done
+      const filtered = typeof done === 'function' ? (error: Failure): void => done(outcome(args[0], error)) : done
       return withCallback?.(...args, filtered)
     }
     calls[`${name}Sync`] = (...args): void => {
+      let error: unknown = null
       try {
         sync?.(...args)
-      } catch (error) {
-        rethrow(error)
+      } catch (thrown) {
+        error = thrown
       }
+      settle(args[0], error)
     }
-    promises[name] = (...args): Promise<unknown> => Promise.resolve(promised?.(...args)).catch(rethrow)
+    promises[name] = (...args): Promise<unknown> =>
+      Promise.resolve(promised?.(...args)).then(
+        () => settle(args[0], null),
+        (error: unknown) => settle(args[0], error),
+      )
   }
   avoidNativeCopies()
+}
+
+function notPermitted(syscall: string, path: string): NodeJS.ErrnoException {
+  const error = new Error(`EPERM: operation not permitted, ${syscall} '${path}'`)
+  return Object.assign(error, { errno: -constants.errno.EPERM, code: 'EPERM', syscall, path })
 }
 
 /**

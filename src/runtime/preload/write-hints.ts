@@ -1,9 +1,8 @@
 // Adds the remedy to the error of a refused write into the bundle. It goes into the error's own message, because most
 // apps catch such an error and log it themselves.
 import fs from 'node:fs'
-import { dirname, relative, resolve, sep } from 'node:path'
-import { fileURLToPath } from 'node:url'
-import { isWithin, type OwnFolders } from './own-folders.js'
+import { dirname, relative, sep } from 'node:path'
+import { isWithin, type OwnFolders, pathOf } from './own-folders.js'
 
 type Call = (...args: unknown[]) => unknown
 type Calls = Record<string, Call | undefined>
@@ -79,11 +78,6 @@ function isUnexplainedRefusal(error: unknown): error is Error {
   if (!error) return false
   const { code = '', message } = error as NodeJS.ErrnoException
   return REFUSALS.includes(code) && typeof message === 'string' && !message.includes(KEY)
-}
-
-function pathOf(value: unknown): string | undefined {
-  if (value instanceof URL) return resolve(fileURLToPath(value))
-  return typeof value === 'string' || Buffer.isBuffer(value) ? resolve(String(value)) : undefined
 }
 
 function hintFor(call: string, path: string | undefined, { app, writable }: OwnFolders): string | undefined {

@@ -1,7 +1,7 @@
 import { realpathSync } from 'node:fs'
 import { dirname, resolve, sep } from 'node:path'
 import { MB } from '../../contract/names.js'
-import { childFile, nodeFlags, PRELOAD_FILE, processEnv } from '../node-command.js'
+import { childFile, nodeFlags, PRELOAD_FILE, processEnv, startVariables } from '../node-command.js'
 import type { Command } from '../process/child.js'
 import type { Home } from '../process/home.js'
 import type { Profile } from '../profile.js'
@@ -49,6 +49,7 @@ export function kernelCommand(profile: Profile, home: Home, script: string[], pa
     subprocess,
     // The system's OpenSSL configuration is out of reach, and Node would refuse to start without it.
     args: [...nodeFlags(profile), '--openssl-config=/dev/null', ...script],
+    env: startVariables(profile, home),
   }
   const args = [childFile('launcher.cjs'), JSON.stringify(order)]
   const env = { ...processEnv(profile, home), GLIBC_TUNABLES: mallocTunables(profile) }

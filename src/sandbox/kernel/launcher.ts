@@ -47,12 +47,17 @@ function launch(order: LaunchOrder): void {
   const filter = buildFilter({
     architecture,
     pid,
+    uid: process.getuid?.() ?? -1,
+    gid: process.getgid?.() ?? -1,
     subprocess: order.subprocess,
     signalsScoped,
     execPathAt: toWord(execPath),
   })
   const argv = words(...[process.execPath, ...order.args].map(cString), 0)
-  const envp = words(...Object.entries(process.env).map(([key, value]) => cString(`${key}=${value}`)), 0)
+  const envp = words(
+    ...Object.entries({ ...order.env, ...process.env }).map(([key, value]) => cString(`${key}=${value}`)),
+    0,
+  )
   syscall('prctl', PR_SET_SECCOMP, SECCOMP_MODE_FILTER, words(filter.length, assemble(filter)))
   syscall('execve', execPath, argv, envp)
 }

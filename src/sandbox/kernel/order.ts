@@ -19,4 +19,6 @@ export interface LaunchOrder {
   subprocess: boolean
   /** For Node. */
   args: string[]
+  /** For Node, besides the launcher's own environment. They come from the plugin, so they act only once it is confined. */
+  env: Record<string, string>
 }

@@ -12,11 +12,13 @@ import {
   unless,
   when,
 } from './bpf.js'
-import { type Architecture, CALLS, HARMLESS, numberOn } from './syscalls.js'
+import { type Architecture, ATTRIBUTE_CALLS, CALLS, HARMLESS, numberOn } from './syscalls.js'
 
 export interface FilterOptions {
   architecture: Architecture
   pid: number
+  uid: number
+  gid: number
   subprocess: boolean
   /** Landlock keeps signals inside the sandbox, so the filter need not. */
   signalsScoped: boolean
@@ -31,6 +33,7 @@ const EPERM = failWith(1)
 const EACCES = failWith(13)
 const ENOTTY = failWith(25)
 const ENOSYS = failWith(38)
+const ENOTSUP = failWith(95)
 /** Reports success and does nothing. */
 const PRETEND = failWith(0)
 
@@ -55,6 +58,7 @@ export function buildFilter(options: FilterOptions): Program {
   const cases = [
     ...Object.values(HARMLESS).map((numbers) => [numbers, ALLOW] as const),
     ...Object.entries(rules).map(([name, rule]) => [CALLS[name as keyof Rules], rule] as const),
+    ...(options.subprocess ? Object.values(ATTRIBUTE_CALLS) : []).map((numbers) => [numbers, ENOTSUP] as const),
   ].flatMap(([numbers, rule]) => {
     const number = numberOn(architecture, numbers)
     return number === null ? [] : on(number, rule)
@@ -98,7 +102,7 @@ function baseRules({ pid, execPathAt }: FilterOptions): Rules {
 }
 
 /** setsid and setpgid stay denied, so killing the process group kills every descendant. */
-function subprocessRules({ pid, signalsScoped }: FilterOptions): Rules {
+function subprocessRules({ pid, uid, gid, signalsScoped }: FilterOptions): Rules {
   const streamsOnly = when(argument(1), [SOCK_STREAM], ALLOW, EACCES, 0xf)
   return {
     clone: when(argument(0), [0], ALLOW, EPERM, CLONE_PARENT_OR_NAMESPACES),
@@ -116,5 +120,32 @@ function subprocessRules({ pid, signalsScoped }: FilterOptions): Rules {
     timer_create: ALLOW,
     timer_settime: ALLOW,
     timer_delete: ALLOW,
+    // It is `open` with write access, on which Landlock decides.
+    creat: ALLOW,
+    // git, tar and install give up if they cannot set these on what they have written. A filter cannot tell one path
+    // from another, so they change nothing anywhere.
+    chmod: PRETEND,
+    fchmodat: PRETEND,
+    fchmodat2: PRETEND,
+    chown: PRETEND,
+    lchown: PRETEND,
+    fchownat: PRETEND,
+    utimensat: PRETEND,
+    // make, and posix_spawn for others, set the ids that they have already.
+    setuid: keepsId(uid, 1),
+    setgid: keepsId(gid, 1),
+    setreuid: keepsId(uid, 2),
+    setregid: keepsId(gid, 2),
+    setresuid: keepsId(uid, 3),
+    setresgid: keepsId(gid, 3),
   }
+}
+
+/** Pretends if each of the first `count` arguments is `id`, or -1 for "as it is". A change of identity is refused. */
+function keepsId(id: number, count: number): Program {
+  const checks = Array.from({ length: count }, (_, index): Program => {
+    const unlessKept = unless(-1, unless(id, EPERM))
+    return [load(argument(index)), ...unlessKept]
+  })
+  return [...checks.flat(), ...PRETEND]
 }

@@ -139,10 +139,31 @@ export const HARMLESS: Record<string, Numbers> = {
   sched_get_priority_max: [146, 125],
 }
 
+/** Extended attributes. They fail as on a file system that has none, which programs that copy files take in their stride. */
+export const ATTRIBUTE_CALLS: Record<string, Numbers> = {
+  setxattr: [188, 5],
+  lsetxattr: [189, 6],
+  fsetxattr: [190, 7],
+  getxattr: [191, 8],
+  lgetxattr: [192, 9],
+  fgetxattr: [193, 10],
+  listxattr: [194, 11],
+  llistxattr: [195, 12],
+  flistxattr: [196, 13],
+  removexattr: [197, 14],
+  lremovexattr: [198, 15],
+  fremovexattr: [199, 16],
+  setxattrat: [463, 463],
+  getxattrat: [464, 464],
+  listxattrat: [465, 465],
+  removexattrat: [466, 466],
+}
+
 /** Those that the filter has a rule for, and those that the launcher makes. */
 export const CALLS = {
   open: [2, null],
   openat: [257, 56],
+  creat: [85, null],
   mkdir: [83, null],
   mkdirat: [258, 34],
   umask: [95, 166],
@@ -169,6 +190,18 @@ export const CALLS = {
   fchmod: [91, 52],
   fchown: [93, 55],
   utimensat: [280, 88],
+  chmod: [90, null],
+  fchmodat: [268, 53],
+  fchmodat2: [452, 452],
+  chown: [92, null],
+  lchown: [94, null],
+  fchownat: [260, 54],
+  setuid: [105, 146],
+  setgid: [106, 144],
+  setreuid: [113, 145],
+  setregid: [114, 143],
+  setresuid: [117, 147],
+  setresgid: [119, 149],
   openat2: [437, 437],
   io_uring_setup: [425, 425],
   capset: [126, 91],

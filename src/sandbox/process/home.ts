@@ -20,6 +20,8 @@ export class Home {
   writableDirs: string[] = []
   /** Other paths to those folders, through the bundle's links. */
   writableAliases: string[] = []
+  /** The certificates in `appDir` that Node is to trust besides its own. */
+  extraCaFile: string | undefined
 
   /** Without `bundleDir`, `appDir` is a new and empty folder. */
   constructor(root: string, bundleDir?: string) {

@@ -2,6 +2,7 @@ import { messageOf } from '../../contract/errors.js'
 import type { Logger } from '../../contract/logger.js'
 import { linkBundle, MAX_LINKED_FILES } from '../../sandbox/process/link-bundle.js'
 import { profileOf } from '../../sandbox/profile.js'
+import { extraCaFile, filesOf } from '../../sandbox/start-variables.js'
 import type { BundleLease, Deployment } from '../deployment.js'
 import type { Watchdog } from '../monitor/watchdog.js'
 import type { Services } from '../process/host-call-dispatcher.js'
@@ -96,10 +97,11 @@ export class InstanceStarter {
     lowPriority: boolean,
   ): Promise<ProcessChannel> {
     const { pool, spawner } = this.deps
-    const profile = profileOf(deployment.manifest.limits, deployment.permissions)
+    const profile = profileOf(deployment.manifest.limits, deployment.permissions, deployment.env)
     const { writable = [] } = deployment.manifest
-    // What a process may write is fixed when it is confined, so a blank one cannot be given writable folders.
-    const fitsBlank = deployment.fileCount <= MAX_LINKED_FILES && writable.length === 0
+    const caFile = bundleDir && extraCaFile(deployment.env, filesOf(bundleDir))
+    // A blank process has been confined, and has read its certificates, before it has a bundle.
+    const fitsBlank = deployment.fileCount <= MAX_LINKED_FILES && writable.length === 0 && !caFile
     // Refilling the pool costs CPU at the host's own priority, which a plugin that burns CPU may not spend.
     const blank = fitsBlank && !lowPriority ? pool.take(profile) : undefined
     if (blank) {
@@ -111,7 +113,7 @@ export class InstanceStarter {
       }
       pool.discard(blank)
     }
-    const bundle = bundleDir === undefined ? undefined : { folder: bundleDir, writable }
+    const bundle = bundleDir === undefined ? undefined : { folder: bundleDir, writable, extraCaFile: caFile }
     return spawner.launch(profile, lowPriority ? 'low-priority' : 'awaited', bundle)
   }
 }

@@ -129,6 +129,6 @@ export class WarmPool {
   }
 }
 
-function keyOf({ memoryMb, scratchMb, subprocess, addons }: Profile): string {
-  return `${memoryMb} ${scratchMb} ${subprocess} ${addons}`
+function keyOf({ memoryMb, scratchMb, subprocess, addons, locale = {} }: Profile): string {
+  return `${memoryMb} ${scratchMb} ${subprocess} ${addons} ${JSON.stringify(locale)}`
 }
