@@ -6,6 +6,7 @@ import { Builder } from '../bundles/builder.js'
 import { createKvService } from '../capabilities/kv/service.js'
 import { readExtraCa } from '../capabilities/net/extra-ca.js'
 import { Network } from '../capabilities/net/network.js'
+import { openFileLimit } from '../capabilities/net/open-file-limit.js'
 import { Catalog } from '../catalog/catalog.js'
 import { openVault } from '../catalog/vault.js'
 import { Cluster } from '../cluster/cluster.js'
@@ -149,8 +150,8 @@ async function openAccess({ settings, data, log, store }: Base): Promise<Access>
 
 function openProcesses(base: Base, sandbox: Sandbox, onEvent: (recorded: Recorded) => void): Processes {
   const { settings, self, ceilings, log, store, onClose } = base
-  const network = new Network()
-  const byName = { connect: network.connect, kv: createKvService(store.kv, log) }
+  const network = new Network({ ceiling: ceilings.connections, descriptors: openFileLimit() })
+  const byName = { connect: network.connect, lookup: network.lookup, kv: createKvService(store.kv, log) }
   const record = (draft: EventDraft): Recorded => {
     const recorded = store.events.record(draft)
     logEvent(log, recorded.event)

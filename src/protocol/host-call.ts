@@ -2,16 +2,33 @@ import type { Duplex } from 'node:stream'
 import type { Limits, Permissions } from '../contract/manifest.js'
 import type { Trust } from '../contract/trust.js'
 
-/** The runtime holds further calls back until a result arrives, and the host kills a process that does not. */
+/**
+ * The runtime holds further calls back until a result or a first notice arrives, and the host kills a process that does
+ * not. A service that sends notices has a bound of its own for its calls.
+ */
 export const MAX_PENDING_HOST_CALLS = 128
 
-/** Something that a plugin's process asks the host to do. Each gets exactly one `HostCallResult`. */
+/** The most addresses that a lookup gives, and that a connection may choose from. */
+export const MAX_ADDRESSES = 64
+
+/** Something that a plugin's process asks the host to do. Each gets exactly one answer. */
 export interface HostCall {
   service: string
   [field: string]: unknown
 }
 
-export type HostCallResult = { value?: unknown } | { error: { code: string; message: string } }
+export type HostCallAnswer = { value?: unknown } | { error: { code: string; message: string } }
+
+/** How far a connection has got. Each step is told once at most. */
+export type Notice =
+  /** All of the plugin's places are taken. */
+  | { step: 'waiting' }
+  | { step: 'placed' }
+  | { step: 'resolved'; addresses: string[] }
+  /** Another connection waits for a place, so this one should close when it is idle. It may follow the answer. */
+  | { step: 'wanted' }
+
+export type HostCallResult = HostCallAnswer | { notice: Notice }
 
 /** The only kind of error whose text reaches the plugin. */
 export class ServiceError extends Error {
@@ -28,6 +45,10 @@ export interface HostCallContext {
   trust: Trust
   permissions: Permissions
   limits: Limits
+  /** The same object for all the calls of one process. */
+  process: object
+  /** The same object for all the processes that run one version with one configuration. A trial load has its own. */
+  deployment: object
   /** Set in the trial load of an upload, which must store nothing: the same object for all its calls. */
   trial: object | undefined
   /** The plugin was deleted, and this process has yet to end. */
@@ -36,6 +57,7 @@ export interface HostCallContext {
   signal: AbortSignal
   /** Tells the operator of a refusal. */
   denied(target: string, message: string): void
+  notify(notice: Notice): void
   /** Opens a `ChannelStream` under the id of the call. It is destroyed when the process ends. */
   openStream(): Duplex
 }

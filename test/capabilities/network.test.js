@@ -196,23 +196,6 @@ test('what was written before a destroy arrives', async () => {
   expect((await received).length).toBe(3_000_000)
 })
 
-test('connections are capped, and are freed by closing them or by the end of the process', async () => {
-  const port = await serve(net.createServer((socket) => socket.resume()))
-  const count = () => [...open].filter((socket) => socket.localPort === port).length
-  await deploy('greedy', 'intranet', ['localhost'])
-  for (const free of [
-    () => run('greedy', 'release'),
-    () => host.api('POST', '/v1/plugins/greedy/kill'),
-    () => run('greedy', 'release'),
-  ]) {
-    expect(await run('greedy', 'hold', at(port, { count: 70 }))).toEqual({ value: { held: 64, codes: ['EMFILE'] } })
-    await expect.poll(count).toBe(64)
-    expect(await run('wide', 'net', at(ports.net))).toEqual({ value: 'ping' })
-    await free()
-    await expect.poll(count).toBe(0)
-  }
-})
-
 test('a plugin can connect while it loads, in the trial too', async () => {
   const source = `const body = await (await fetch('http://localhost:${ports.http}')).text()
     export default { fetch: () => new Response(body) }`

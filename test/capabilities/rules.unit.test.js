@@ -1,12 +1,12 @@
 import { once } from 'node:events'
 import { createServer } from 'node:net'
-import { PassThrough } from 'node:stream'
 import { expect, onTestFinished, test } from 'vitest'
 import { refusalOf } from '../../src/capabilities/net/addresses.js'
 import { isGranted } from '../../src/capabilities/net/grants.js'
 import { Network } from '../../src/capabilities/net/network.js'
 import { Resolver } from '../../src/capabilities/net/resolver.js'
 import { TRUST_LEVELS } from '../../src/contract/trust.js'
+import { callContext } from './call-context.js'
 
 const own = { ports: [8081], addresses: ['10.0.0.5', '8.8.4.4', 'fd00::5'] }
 const leastTrust = (address, port = 443) => TRUST_LEVELS.find((trust) => !refusalOf(address, port, trust, own))
@@ -46,10 +46,7 @@ test.each([
 })
 
 function connect(network, host, port) {
-  const stream = new PassThrough()
-  onTestFinished(() => stream.destroy())
-  const context = { plugin: 'p', trust: 'intranet', permissions: { net: ['*.a.test'] }, denied() {} }
-  return network.connect({ host, port }, { ...context, signal: new AbortController().signal, openStream: () => stream })
+  return network.connect({ host, port }, callContext(['*.a.test']))
 }
 
 test('only a granted name is resolved, once, and its next address is tried', async () => {

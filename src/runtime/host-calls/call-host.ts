@@ -1,9 +1,18 @@
 import { FIRST_PLUGIN_ID, Frame, MAX_PAYLOAD_BYTES } from '../../protocol/frames.js'
-import { type HostCall, type HostCallResult, MAX_PENDING_HOST_CALLS } from '../../protocol/host-call.js'
+import {
+  type HostCall,
+  type HostCallAnswer,
+  type HostCallResult,
+  MAX_PENDING_HOST_CALLS,
+  type Notice,
+} from '../../protocol/host-call.js'
 import { streams, writer } from '../channel.js'
 import { privateBytes } from '../private-buffers.js'
 
-const pending = new Map<number, (answer: HostCallResult) => void>()
+const pending = new Map<number, (answer: HostCallAnswer) => void>()
+/** The calls that have gone out, and of which the host has said nothing yet. */
+const unheard = new Set<number>()
+const watchers = new Map<number, (notice: Notice) => void>()
 const heldBack = new Map<number, Buffer>()
 let lastId = FIRST_PLUGIN_ID - 1
 
@@ -19,9 +28,9 @@ export async function callHost<T>(call: HostCall, id = nextHostCallId()): Promis
   if (payload.length > MAX_PAYLOAD_BYTES) {
     throw codedError('EMSGSIZE', `A request to the host may take ${MAX_PAYLOAD_BYTES} bytes at most`)
   }
-  if (pending.size < MAX_PENDING_HOST_CALLS) writer.bytes(Frame.HostCall, id, payload)
+  if (unheard.size < MAX_PENDING_HOST_CALLS) send(id, payload)
   else heldBack.set(id, payload)
-  const answer = await new Promise<HostCallResult>((resolve) => pending.set(id, resolve))
+  const answer = await new Promise<HostCallAnswer>((resolve) => pending.set(id, resolve))
   if ('error' in answer) throw codedError(answer.error.code, answer.error.message)
   return answer.value as T
 }
@@ -30,18 +39,37 @@ export function awaitsHost(): boolean {
   return pending.size > 0 || streams.size > 0
 }
 
-/** Drops a call that has not gone out yet; its promise never settles. */
+/** Gives `watcher` the notices about a call, until `withdraw`. */
+export function watch(id: number, watcher: (notice: Notice) => void): void {
+  watchers.set(id, watcher)
+}
+
+/** Loses interest in a call. One that has not gone out yet is dropped, and its promise never settles. */
 export function withdraw(id: number): void {
+  watchers.delete(id)
   if (heldBack.delete(id)) pending.delete(id)
 }
 
-export function onHostCallResult(id: number, answer: HostCallResult): void {
-  pending.get(id)?.(answer)
-  pending.delete(id)
+export function onHostCallResult(id: number, result: HostCallResult): void {
+  if (unheard.delete(id)) sendNextHeldBack()
+  if ('notice' in result) {
+    watchers.get(id)?.(result.notice)
+  } else {
+    pending.get(id)?.(result)
+    pending.delete(id)
+  }
+}
+
+function sendNextHeldBack(): void {
   const [next] = heldBack
   if (next === undefined) return
   heldBack.delete(next[0])
-  writer.bytes(Frame.HostCall, ...next)
+  send(...next)
+}
+
+function send(id: number, payload: Buffer): void {
+  unheard.add(id)
+  writer.bytes(Frame.HostCall, id, payload)
 }
 
 export function codedError(code: string, message: string): Error {

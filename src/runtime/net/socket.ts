@@ -1,18 +1,24 @@
 // The process cannot open a socket. A net.Socket that connects gets no handle, and the host carries its bytes.
-import { isIP, Socket } from 'node:net'
+import { isIP, type LookupFunction, Socket } from 'node:net'
 import { ChannelStream } from '../../protocol/channel-stream.js'
 import type { Connected } from '../../protocol/host-call.js'
 import { streams, writer } from '../channel.js'
 import { noteStreamed } from '../garbage-collection.js'
-import { callHost, codedError, nextHostCallId, withdraw } from '../host-calls/call-host.js'
+import { codedError, nextHostCallId, withdraw } from '../host-calls/call-host.js'
 import { privateBytes, privateConcat } from '../private-buffers.js'
 import { inOwnStretch } from '../requests/scheduler.js'
+import { type Destination, requestConnection } from './connect.js'
+import { serveDnsOnceLoaded } from './dns/on-load.js'
+import { markBusy, markUnreferenced } from './idle-sockets.js'
 import { followAgents, inCurrentContext, SocketContext } from './socket-context.js'
 
 export interface Target {
   host?: string
   port?: number | string
   path?: string
+  family?: number | string
+  hints?: number
+  lookup?: LookupFunction
 }
 
 interface Internals extends Socket {
@@ -29,6 +35,7 @@ export const tunnelled = new WeakSet<object>()
 
 export function tunnelSockets(): void {
   followAgents()
+  serveDnsOnceLoaded()
   Socket.prototype.connect = function connect(this: Internals, ...given: unknown[]): Socket {
     // net.connect passes its arguments on as one array.
     const args: unknown[] = Array.isArray(given[0]) ? given[0] : given
@@ -40,7 +47,8 @@ export function tunnelSockets(): void {
     const listener = args.at(-1)
     if (typeof listener === 'function') this.once('connect', listener as () => void)
     if (this.destroyed) this._undestroy()
-    open(this, target.host || 'localhost', port, target.path || undefined)
+    const { family, hints, lookup } = target
+    open(this, { host: target.host || 'localhost', port, path: target.path || undefined, family, hints, lookup })
     return this
   }
 }
@@ -51,7 +59,8 @@ export function targetOf([first, second]: unknown[]): Target {
   return { port: first as number, ...(typeof second === 'string' && { host: second }) }
 }
 
-function open(socket: Internals, host: string, port: number, path: string | undefined): void {
+function open(socket: Internals, destination: Destination): void {
+  const { host } = destination
   const id = nextHostCallId()
   const stream = new ChannelStream(writer, id, inOwnStretch)
   streams.set(id, stream)
@@ -64,10 +73,9 @@ function open(socket: Internals, host: string, port: number, path: string | unde
   socket._host = isIP(host) ? null : host
   // A TLSSocket that connects by itself encrypts in its own handle, so its plain text must never enter the tunnel.
   const onConnected = socket.encrypted ? () => socket.destroy(bareTlsError()) : attach(socket, stream)
-  callHost<Connected>({ service: 'connect', host, port, path }, id).then(
+  requestConnection(socket, destination, id, stream).then(
     (ends) => stream.destroyed || process.nextTick(onConnected, ends),
-    (error: Error) =>
-      stream.destroyed || socket.destroy(Object.assign(error, { syscall: 'connect', address: path ?? host, port })),
+    (error: Error) => stream.destroyed || socket.destroy(error),
   )
 }
 
@@ -140,8 +148,8 @@ function attach(socket: Internals, stream: ChannelStream): (ends: Connected) => 
     _getpeername: () => ends?.remote ?? {},
     _getsockname: () => ends?.local ?? {},
     // The channel keeps the process alive either way.
-    ref: () => socket,
-    unref: () => socket,
+    ref: () => markBusy(socket),
+    unref: () => markUnreferenced(socket),
     resetAndDestroy: () => socket.destroy(),
   })
   Object.defineProperties(socket, {

@@ -17,6 +17,8 @@ import type { Reporter } from '../report/reporter.js'
 import type { ProcessChannel } from './process-channel.js'
 
 const SLOW_CALL_MS = 100
+/** These wait for a peer in the network, or for the plugin's own connections to close. */
+const NETWORK_SERVICES = ['connect', 'lookup']
 
 /** What the host offers to plugins. */
 export interface Services {
@@ -34,9 +36,13 @@ export class HostCallDispatcher {
   private readonly writer: FrameWriter
   private readonly channel: ProcessChannel
   private readonly pending = new Map<number, AbortController>()
+  /** The pending calls that have had no notice yet. */
+  private readonly unheard = new Set<number>()
   /** When each of the pending calls began that depends on the host alone, and not on a peer in the network. */
   private readonly hostsOwn = new Map<number, number>()
   private readonly streams = new Map<number, ChannelStream>()
+  /** The most that were open at once. Each may have left a window of data in the channel. */
+  private mostStreams = 0
 
   constructor(services: Services, deployment: Deployment, channel: ProcessChannel, reporter: Reporter) {
     this.services = services
@@ -56,8 +62,9 @@ export class HostCallDispatcher {
   /** Takes a frame whose id the plugin chose. False means that nothing was waiting for it. */
   onFrame(type: FrameType, id: number, data: Buffer, start: number, end: number): boolean {
     // Host calls and credit make the host write, and a process can send both without ever reading.
-    const maxUnread = (2 * this.deployment.manifest.instances.concurrency + MAX_PENDING_HOST_CALLS) * WINDOW_BYTES
-    if (this.channel.unsentBytes > maxUnread) throw new ProtocolError('asks whose answers it does not read')
+    const windows = 2 * this.deployment.manifest.instances.concurrency + MAX_PENDING_HOST_CALLS + this.mostStreams
+    if (this.channel.unsentBytes > windows * WINDOW_BYTES)
+      throw new ProtocolError('asks whose answers it does not read')
     if (type === Frame.HostCall) {
       this.accept(id, parseJson(data, start, end))
       return true
@@ -78,15 +85,17 @@ export class HostCallDispatcher {
   private accept(id: number, call: unknown): void {
     if (!isHostCall(call)) throw new ProtocolError('an ask that names no service')
     if (this.pending.has(id) || this.streams.has(id)) throw new ProtocolError('an ask with an id that is in use')
-    if (this.pending.size >= MAX_PENDING_HOST_CALLS)
+    if (this.unheard.size >= MAX_PENDING_HOST_CALLS)
       throw new ProtocolError(`over ${MAX_PENDING_HOST_CALLS} asks at once`)
     const controller = new AbortController()
     this.pending.set(id, controller)
-    if (call.service !== 'connect') this.hostsOwn.set(id, this.channel.readAt)
+    this.unheard.add(id)
+    if (!NETWORK_SERVICES.includes(call.service)) this.hostsOwn.set(id, this.channel.readAt)
     void this.serve(id, call, controller.signal)
       .catch((error: unknown) => encode({ error: this.describe(error, controller.signal) }))
       .then((answer) => {
         this.pending.delete(id)
+        this.unheard.delete(id)
         this.hostsOwn.delete(id)
         this.writer.bytes(Frame.HostCallResult, id, answer)
       })
@@ -102,14 +111,21 @@ export class HostCallDispatcher {
       trust,
       permissions,
       limits: manifest.limits,
+      process: this,
+      deployment: this.deployment,
       trial: trial ? this : undefined,
       deleted: this.reporter.pluginDeleted,
       signal,
       denied: (target, message) => this.reporter.denied(target, message),
+      notify: (notice) => {
+        this.unheard.delete(id)
+        this.writer.bytes(Frame.HostCallResult, id, encode({ notice }))
+      },
       openStream: () => {
         signal.throwIfAborted()
         const stream = new ChannelStream(this.writer, id)
         this.streams.set(id, stream)
+        this.mostStreams = Math.max(this.mostStreams, this.streams.size)
         return stream.once('close', () => this.streams.delete(id))
       },
     })
