@@ -160,3 +160,20 @@ test('signs out when its token is revoked', async () => {
   await shows(page.getByRole('alert'), 'no longer valid')
   expect(await page.evaluate(() => sessionStorage.length)).toBe(0)
 })
+
+test("shows an upload's warnings, as text, until the author moves on", async () => {
+  await open('Upload')
+  const buffer = tgzOf({
+    'index.js': 'export default () => new Response()',
+    '<i>server.js': '',
+    'package.json': JSON.stringify({ scripts: { start: "node '<i>server.js'" } }),
+  })
+  await page.locator('[type=file]').setInputFiles({ name: 'warned.tgz', mimeType: 'application/gzip', buffer })
+  await press('Deploy')
+  await shows(page.getByRole('heading'), 'Deployed warned 0.0.1, with 1 warning')
+  const [{ code, message }] = (await host.upload('warned', buffer)).body.warnings
+  expect(message).toContain('<i>server.js')
+  expect(await page.locator('[role=status] .notice').allTextContents()).toEqual([code + message])
+  await open('Open the plugin')
+  await shows(card(page, 'Versions'), '0.0.1')
+})
