@@ -17,7 +17,7 @@ import type { ExportInfo, Warning } from '../contract/status.js'
 import { assertPermitted, type Trust } from '../contract/trust.js'
 import type { PluginRecord, VersionRecord } from '../store/records.js'
 import type { Store } from '../store/store.js'
-import type { Supervisor } from '../supervisor/index.js'
+import { filesOf, type Supervisor, startVariableWarnings } from '../supervisor/index.js'
 import { removeNowOrLater } from '../util/remove-later.js'
 import { shortageError } from '../util/shortage.js'
 import { newTempPath } from '../util/temp-folder.js'
@@ -107,12 +107,13 @@ export class Deployer {
     const { plugin, numbering } = this.plan(upload, built, known)
     const lease = await cache.open(built.archive, (folder) => rename(built.folder, folder))
     try {
+      const deployment = toDeployment(plugin, vault.open(plugin), { ...built, ...numbering }, () =>
+        cache.open(built.archive),
+      )
       const { exports, warnings } = numbering.existing
         ? { exports: numbering.existing.exports, warnings: await staleBuildWarnings(numbering.existing, built, blobs) }
-        : await supervisor.trialLoad(
-            toDeployment(plugin, vault.open(plugin), { ...built, ...numbering }, () => cache.open(built.archive)),
-            upload.signal,
-          )
+        : await supervisor.trialLoad(deployment, upload.signal)
+      const ofEnv = startVariableWarnings(deployment.env, filesOf(lease.folder))
       upload.signal?.throwIfAborted()
       let chosen = numbering
       const stored = await blobs.holding([built.archive, built.source], () =>
@@ -126,7 +127,7 @@ export class Deployer {
       const version = stored.version(chosen.version)
       ;(await pins.open(stored, version)).release()
       supervisor.liftQuarantine(upload.name, version.version)
-      return { version, created: chosen.existing === undefined, warnings: [...built.warnings, ...warnings] }
+      return { version, created: chosen.existing === undefined, warnings: [...built.warnings, ...ofEnv, ...warnings] }
     } finally {
       lease.release()
     }
