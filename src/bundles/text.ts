@@ -26,6 +26,11 @@ export function isPlainUtf8(bytes: Buffer): boolean {
   return !hasUtf8Bom(bytes) && !utf16Order(bytes) && isUtf8(bytes)
 }
 
+/** Whether nothing in the bytes tells their encoding, so that `decodeText` falls back on Windows-1252. */
+export function isGuessed(bytes: Buffer): boolean {
+  return !utf16Order(bytes) && !isUtf8(bytes)
+}
+
 function count(text: string, pattern: RegExp): number {
   return text.length - text.replace(pattern, '').length
 }

@@ -13,6 +13,10 @@ export interface Outline {
   /** Has an `export` statement. */
   exports: boolean
   usesImportMeta: boolean
+  /** Calls `import()` or `require()` with a name that is not a literal. */
+  computesNames: boolean
+  /** The text of the other strings, and of each piece of a template. */
+  strings: string[]
 }
 
 const TOKEN =
@@ -26,12 +30,17 @@ const PLAIN_STRING = /^(["'`])[^\\]*\1$/
 
 /** Finds the literal module names in JavaScript, passing over comments, strings, templates and regular expressions. */
 export function outline(code: string): Outline {
-  const found: Outline = { specifiers: [], imports: false, exports: false, usesImportMeta: false }
+  const flags = { imports: false, exports: false, usesImportMeta: false, computesNames: false }
+  const found: Outline = { specifiers: [], strings: [], ...flags }
   let [third, second, last] = ['', '', '']
   let inClause = false
   let argument: Specifier | undefined
   for (const { text, start, depth } of tokens(code)) {
     if (argument && (text === ')' || text === ',')) found.specifiers.push(argument)
+    else if (argument) {
+      found.computesNames = true
+      found.strings.push(argument.text)
+    }
     argument = undefined
     const keyword = second === '.' ? '' : last
     if (keyword === 'import' && text === '.') found.usesImportMeta = true
@@ -39,13 +48,16 @@ export function outline(code: string): Outline {
       found[keyword === 'import' ? 'imports' : 'exports'] = true
       inClause = true
     }
+    const isModuleName = last === '(' && third !== '.' && (second === 'import' || second === 'require')
     if (PLAIN_STRING.test(text)) {
       const literal = { text: text.slice(1, -1), start, end: start + text.length }
       if (inClause && depth === 0 && (keyword === 'from' || keyword === 'import')) {
         found.specifiers.push({ kind: 'static', ...literal })
-      } else if (last === '(' && third !== '.' && (second === 'import' || second === 'require')) {
-        argument = { kind: second === 'import' ? 'dynamic' : 'require', ...literal }
-      }
+      } else if (isModuleName) argument = { kind: second === 'import' ? 'dynamic' : 'require', ...literal }
+      else found.strings.push(literal.text)
+    } else {
+      if (isModuleName && text !== ')') found.computesNames = true
+      if (/^["'`}]./.test(text)) found.strings.push(text.slice(1, text.endsWith('${') ? -2 : -1))
     }
     if (text === ';') inClause = false
     ;[third, second, last] = [second, last, text]
@@ -54,7 +66,7 @@ export function outline(code: string): Outline {
 }
 
 /** `depth` counts the braces that are open before the token. */
-function* tokens(code: string): Generator<{ text: string; start: number; depth: number }> {
+export function* tokens(code: string): Generator<{ text: string; start: number; depth: number }> {
   const open: ('block' | 'template')[] = []
   let last = ''
   for (let start = 0; start < code.length; ) {
