@@ -35,8 +35,8 @@ export async function callHost<T>(call: HostCall, id = nextHostCallId()): Promis
   return answer.value as T
 }
 
-export function awaitsHost(): boolean {
-  return pending.size > 0 || streams.size > 0
+export function awaitsHost(streamsToIgnore = 0): boolean {
+  return pending.size > 0 || streams.size > streamsToIgnore
 }
 
 /** Gives `watcher` the notices about a call, until `withdraw`. */
