@@ -1,1 +1,4 @@
-export default defineEventHandler(async (event) => `Hello, ${(await readBody(event)).name}`)
+export default defineEventHandler(async (event) => {
+  setHeader(event, 'content-type', 'text/plain; charset=utf-8')
+  return `Hello, ${(await readBody(event)).name}`
+})
