@@ -2,18 +2,21 @@ import { join } from 'node:path'
 import { Value } from '@sinclair/typebox/value'
 import type { FastifyRequest } from 'fastify'
 import type { BundleSource } from '../bundles/builder.js'
+import { encodingWarnings } from '../bundles/encoding-warning.js'
 import { packedTooLarge } from '../bundles/errors.js'
 import { MAX_MANIFEST_BYTES, MAX_PACKED_BYTES } from '../bundles/limits.js'
 import { receiveUpload } from '../bundles/receive.js'
 import { decodeText } from '../bundles/text.js'
 import { BulkheadError, codeOf, messageOf } from '../contract/errors.js'
 import { NpmUploadSchema } from '../contract/requests.js'
+import type { Warning } from '../contract/status.js'
 
 const MAX_JSON_BYTES = 4096
 
 export interface Received {
   source: BundleSource
   overlay?: string
+  warnings?: Warning[]
 }
 
 /** Reads an upload in any of its forms into `folder`. */
@@ -55,6 +58,7 @@ function parseJson(text: string): unknown {
 async function receiveForm(request: FastifyRequest, path: string): Promise<Received> {
   let source: BundleSource | undefined
   let overlay: string | undefined
+  let warnings: Warning[] = []
   // One byte over the limit, so that receiveUpload refuses at once what the parser would silently cut short.
   const limits = { fileSize: MAX_PACKED_BYTES + 1, fieldSize: MAX_MANIFEST_BYTES, parts: 8 }
   // A field is parsed when it is labelled as JSON. Taken as a file, the manifest keeps its comments and encoding.
@@ -63,7 +67,9 @@ async function receiveForm(request: FastifyRequest, path: string): Promise<Recei
       await receiveUpload(part.file, path)
       source = { kind: 'file', path, filename: part.filename }
     } else if (part.type === 'file' && part.fieldname === 'manifest' && overlay === undefined) {
-      overlay = decodeText(await readManifest(part.file))
+      const bytes = await readManifest(part.file)
+      overlay = decodeText(bytes)
+      warnings = encodingWarnings("The upload's manifest field", bytes)
       if (overlay === undefined) throw new BulkheadError('INVALID_MANIFEST', 'The "manifest" part is not text.')
     } else {
       const name = JSON.stringify(String(part.fieldname).slice(0, 80))
@@ -71,7 +77,7 @@ async function receiveForm(request: FastifyRequest, path: string): Promise<Recei
     }
   }
   if (source === undefined) throw invalid('The form has no "bundle" file. With curl: -F bundle=@plugin.tgz')
-  return { source, overlay }
+  return { source, overlay, warnings }
 }
 
 async function readManifest(file: AsyncIterable<Buffer>): Promise<Buffer> {

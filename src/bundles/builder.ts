@@ -3,11 +3,11 @@ import type { Ceilings } from '../contract/manifest.js'
 import { MB } from '../contract/names.js'
 import { readNpmSettings } from './npm/settings.js'
 import type { CompiledSnippet } from './snippet.js'
-import type { BuiltBundle, BundleSource } from './types.js'
+import type { BuildJob, BuiltBundle } from './types.js'
 import { extractStored, storedTarBytes } from './unpack/stored.js'
 import { type Guard, WorkerPool } from './workers/pool.js'
 
-export type { BlobFile, BuiltBundle, BundleSource } from './types.js'
+export type { BlobFile, BuiltBundle, BundleSource, Retry } from './types.js'
 
 const TIMES = { taskMs: 120_000, idleMs: 20_000 }
 const MAX_IN_PROCESS_BYTES = 1 * MB
@@ -30,12 +30,15 @@ export class Builder {
   }
 
   /** `workDir` exists and is empty, and the caller removes it. An abort rejects with the signal's reason. */
-  build(job: { source: BundleSource; overlay?: string; workDir: string; signal?: AbortSignal }): Promise<BuiltBundle> {
+  build(job: Omit<BuildJob, 'ceilings' | 'npm'> & { signal?: AbortSignal }): Promise<BuiltBundle> {
     const source = job.source.kind === 'npm' ? job.source : { ...job.source, path: resolve(job.source.path) }
     const workDir = resolve(job.workDir)
     const npm = readNpmSettings(this.#registry)
     return this.#builds.run(
-      { kind: 'build', job: { source, overlay: job.overlay, workDir, ceilings: this.#ceilings, npm } },
+      {
+        kind: 'build',
+        job: { source, overlay: job.overlay, retry: job.retry, workDir, ceilings: this.#ceilings, npm },
+      },
       job.signal,
     )
   }

@@ -31,7 +31,8 @@ export async function buildBundle(job: BuildJob): Promise<BuiltBundle> {
   const entries = [...walk(folder)]
   const archive = await writeTgz(folder, entries, join(job.workDir, 'bundle.tgz'))
   const warnings = draft.warnings.slice(0, MAX_WARNINGS)
-  return { folder, entry, manifest: draft.manifest, digest, fileCount: entries.length, archive, source, warnings }
+  const { manifest, attempt } = draft
+  return { folder, entry, manifest, digest, fileCount: entries.length, archive, source, warnings, attempt }
 }
 
 function inspect(folder: string, overlay: JsonObject, { ceilings }: BuildJob): Draft {

@@ -28,6 +28,22 @@ export interface BuiltBundle {
   /** The bytes as uploaded; for a folder source, a .tgz of it. */
   source: BlobFile & { filename: string }
   warnings: Warning[]
+  attempt?: Attempt
+}
+
+/** TypeScript can be compiled in several ways, or plans, and only a trial load shows which of them works. */
+export interface Attempt {
+  /** The plan to ask for if this build does not load. Undefined after the last. */
+  nextPlan: number | undefined
+  /** If no build loads, this one's error is the one to report. */
+  explainsFailure: boolean
+}
+
+/** Asks for another build of a bundle that did not load. */
+export interface Retry {
+  plan: number
+  /** Why the earlier build failed, for a warning. */
+  reason: string
 }
 
 export interface BuildJob {
@@ -38,6 +54,7 @@ export interface BuildJob {
   workDir: string
   ceilings: Ceilings
   npm: NpmSettings
+  retry?: Retry
 }
 
 /** A bundle on its way through the build steps. Every link in `folder` resolves inside it. */
@@ -48,4 +65,5 @@ export interface Draft {
   entry: string | undefined
   /** Any step may add to it. */
   warnings: Warning[]
+  attempt?: Attempt
 }

@@ -7,6 +7,8 @@ export const LIVE = 'live'
 export const EVAL_PLUGIN = '_eval'
 /** Stands for the plugin in an event that is about no plugin. No real plugin can have this name either. */
 export const HOST_PLUGIN = '_host'
+/** Holds `FILE.map` for each compiled FILE of a bundle, where a map beside it would be in the way of code that lists folders. */
+export const MAPS_FOLDER = '.bulkhead-maps'
 export const MB = 1024 * 1024
 
 /** Turns a file or package name into a plugin name, or gives undefined when nothing usable is left. */

@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs'
-import { mkdir, rename } from 'node:fs/promises'
+import { mkdir, rename, rm } from 'node:fs/promises'
 import { join } from 'node:path'
-import type { Builder, BuiltBundle, BundleSource } from '../bundles/builder.js'
+import type { Builder, BuiltBundle, BundleSource, Retry } from '../bundles/builder.js'
 import { dataFolderError, isDiskFull, toBulkheadError } from '../bundles/errors.js'
 import { fingerprintOf } from '../bundles/fingerprint.js'
 import type { Catalog } from '../catalog/catalog.js'
@@ -21,6 +21,7 @@ import { filesOf, type Supervisor, startVariableWarnings } from '../supervisor/i
 import { removeNowOrLater } from '../util/remove-later.js'
 import { shortageError } from '../util/shortage.js'
 import { newTempPath } from '../util/temp-folder.js'
+import { installFirstThatLoads } from './build-attempts.js'
 import type { BundleCache } from './bundle-cache.js'
 import type { BundlePins } from './bundle-pins.js'
 import { type Numbering, numberBumpedUpload, numberUpload } from './numbering.js'
@@ -33,7 +34,7 @@ const MAX_VERSIONS = 1000
 export interface Upload {
   name: string
   /** Brings the bundle in, using a private folder for any file that it needs. */
-  receive(folder: string): Promise<{ source: BundleSource; overlay?: string }>
+  receive(folder: string): Promise<{ source: BundleSource; overlay?: string; warnings?: Warning[] }>
   activate: boolean
   /** A version number that is taken gives way to the next free one. */
   bump?: boolean
@@ -84,12 +85,16 @@ export class Deployer {
     const folder = newTempPath(this.dir)
     try {
       await mkdir(folder, { mode: 0o700 }).catch((error: unknown) => Promise.reject(dataFolderError(error)))
-      const received = await upload.receive(folder)
+      const { source, overlay, warnings = [] } = await upload.receive(folder)
       const workDir = join(folder, 'build')
-      await mkdir(workDir)
-      const built = await this.deps.builder.build({ ...received, workDir, signal: upload.signal })
-      await upload.afterBuild?.()
-      return await this.install(upload, built, received.source)
+      const build = async (retry?: Retry): Promise<BuiltBundle> => {
+        if (retry) await rm(workDir, { recursive: true })
+        await mkdir(workDir)
+        const built = await this.deps.builder.build({ source, overlay, workDir, retry, signal: upload.signal })
+        await upload.afterBuild?.()
+        return { ...built, warnings: [...warnings, ...built.warnings] }
+      }
+      return await installFirstThatLoads(build, (built) => this.install(upload, built, source))
     } catch (error) {
       throw isDiskFull(error) ? toBulkheadError(error) : (shortageError(error) ?? error)
     } finally {
@@ -102,16 +107,28 @@ export class Deployer {
     const repeated = upload.watched === true && (await this.isRepeat(upload.name, built, source))
     const known = catalog.find(upload.name)?.record
     const live = known?.versions.find(({ version }) => version === known.aliases[LIVE]?.version)
-    if (live && repeated)
-      return { version: live, created: false, warnings: await staleBuildWarnings(live, built, blobs), repeated }
+    const open = (): ReturnType<BundleCache['open']> =>
+      cache.open(built.archive, (folder) => rename(built.folder, folder))
+    const compareWith = async (plugin: RecordDraft, stored: VersionRecord): Promise<Warning[]> => {
+      const warnings = await staleBuildWarnings(stored, built, blobs)
+      // If this build does not load, it is the next attempt's that would be stored now.
+      if (warnings.length > 0 && built.attempt?.nextPlan !== undefined) {
+        const deployment = toDeployment(plugin, vault.open(plugin), { ...built, version: stored.version }, open)
+        await supervisor.trialLoad(deployment, upload.signal)
+      }
+      return warnings
+    }
+    if (known && live && repeated) {
+      return { version: live, created: false, warnings: await compareWith(known, live), repeated }
+    }
     const { plugin, numbering } = this.plan(upload, built, known)
-    const lease = await cache.open(built.archive, (folder) => rename(built.folder, folder))
+    const lease = await open()
     try {
       const deployment = toDeployment(plugin, vault.open(plugin), { ...built, ...numbering }, () =>
         cache.open(built.archive),
       )
       const { exports, warnings } = numbering.existing
-        ? { exports: numbering.existing.exports, warnings: await staleBuildWarnings(numbering.existing, built, blobs) }
+        ? { exports: numbering.existing.exports, warnings: await compareWith(plugin, numbering.existing) }
         : await supervisor.trialLoad(deployment, upload.signal)
       const ofEnv = startVariableWarnings(deployment.env, filesOf(lease.folder))
       upload.signal?.throwIfAborted()
