@@ -34,7 +34,7 @@ function needsItsTool(folder: string, text: string, { dependencies, devDependenc
 function exportsOnlyData(text: string): boolean {
   if (/\b(fetch|listen)\b|\bexport\s+(?!default\b)|\bexports\s*[.[]/.test(text)) return false
   // A side effect may start a server.
-  if (/^\s*(import\s*['"]|require\s*\()/m.test(text)) return false
+  if (/^(import\s*['"]|require\s*\()/m.test(text)) return false
   const exported = /\b(?:export default|module\.exports\s*=)\s*([\s\S]{0,200})/.exec(text)?.[1] ?? ''
   const name = /^[\w$]+(?=[ \t]*(;|$))/m.exec(exported.split('\n')[0] ?? '')?.[0]
   const declarations = [...text.matchAll(/\b(?:const|let|var) ([\w$]+)(?::[^=\n]{0,100})? *=\s*(?=([\s\S]{0,200}))/g)]

@@ -1,6 +1,7 @@
 import { lstatSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { isSelfContained } from '../entry/build-output.js'
+import { sourceWarnings } from '../entry/source-warnings.js'
 import { walk } from '../files.js'
 import type { JsonObject } from '../steps/json.js'
 import { parseOverlay, readManifest, readPackageJson } from '../steps/manifest.js'
@@ -20,20 +21,27 @@ export async function fetchSource(job: BuildJob): Promise<LocalSource> {
 }
 
 export async function installDependencies(draft: Draft, job: BuildJob): Promise<Draft> {
+  const installedHere = await installMissing(draft, job)
+  draft.warnings.push(...sourceWarnings(draft, installedHere))
+  return draft
+}
+
+/** False if there is nothing to install. */
+async function installMissing(draft: Draft, job: BuildJob): Promise<boolean> {
   const pkg = readPackageJson(draft.folder)
   const fields = [pkg.dependencies, pkg.optionalDependencies, pkg.peerDependencies]
-  if (fields.every((field) => Object.keys(objectOf(field)).length === 0)) return draft
-  if (needsNoPackages(draft, pkg, job)) return draft
+  if (fields.every((field) => Object.keys(objectOf(field)).length === 0)) return false
+  if (needsNoPackages(draft, pkg, job)) return false
   const modules = join(draft.folder, 'node_modules')
   const stats = lstatSync(modules, { throwIfNoEntry: false })
-  if (stats && !stats.isDirectory()) return draft
+  if (stats && !stats.isDirectory()) return false
   // Empty folders are no part of the digest, so they must not change what is built.
   if (stats && isHollow(modules)) rmSync(modules, { recursive: true })
   // The node_modules of a published package holds only its bundleDependencies.
-  else if (stats && job.source.kind !== 'npm') return draft
+  else if (stats && job.source.kind !== 'npm') return false
   const { install } = await import('./install.js')
   await withRegistry(job, 'npm', (registry) => install(draft.folder, pkg, registry))
-  return draft
+  return true
 }
 
 /** A bundle that names its own entry may count on the project's packages, whatever that entry is. */

@@ -1,5 +1,6 @@
 import type { ExportInfo } from '../../contract/status.js'
-import { isClass, type Namespace } from '../load/shapes.js'
+import type { Namespace } from '../load/members.js'
+import { isClass } from '../load/shapes.js'
 
 /** The routes take no longer name. */
 const MAX_NAME_LENGTH = 200

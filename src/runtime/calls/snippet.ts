@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import type { Module } from 'node:vm'
 import { SNIPPET_FILE } from '../../protocol/messages.js'
 import { rethrowLocated } from '../errors/thrown.js'
-import type { Namespace } from '../load/shapes.js'
+import type { Namespace } from '../load/members.js'
 
 /** Runs source text as CommonJS or, failing that, as an ES module. It never becomes a file. */
 export async function loadSnippet(source: string): Promise<Namespace> {

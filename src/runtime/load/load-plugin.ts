@@ -1,21 +1,20 @@
 import { pathToFileURL } from 'node:url'
-import { type LoadOrder, type LoadReport, MAX_EXPORTS, NO_HTTP_HANDLER } from '../../protocol/messages.js'
+import { type LoadOrder, type LoadReport, MAX_EXPORTS } from '../../protocol/messages.js'
 import { findExports } from '../calls/exports.js'
 import { callHandler } from '../calls/handler.js'
 import { rethrowLocated } from '../errors/thrown.js'
 import { traceExceptions } from '../errors/trace-exceptions.js'
 import { limitGarbage } from '../garbage-collection.js'
 import { kv } from '../host-calls/kv.js'
-import { tunnelTls } from '../net/tls.js'
-import { isNodeStyle, serverHandler } from '../node/handler.js'
-import { listeningServer, runAsMainIfServer } from '../node/listen.js'
+import { prepareGrantedNetwork } from '../net/granted.js'
+import { isNodeStyle } from '../node/handler.js'
+import { runAsMainIfServer } from '../node/listen.js'
 import { type Handler, setRequestTimeout } from '../requests/exchange.js'
 import { setBlockLimit } from '../requests/marker.js'
-import { whileWorking } from './idle.js'
-import { detectShape, type Namespace, type Shape } from './shapes.js'
-
-const NO_HANDLER =
-  'The entry file exports no handler or function, and starts no HTTP server. Add `export default { fetch }`, export an app, or call `listen`.'
+import { noHandlerError, shapeWarnings } from './foreign-shapes.js'
+import { lateHandler, untilScriptListens } from './late-server.js'
+import type { Namespace } from './members.js'
+import { detectShape, type Shape } from './shapes.js'
 
 export interface Plugin extends Shape {
   calls: Handler
@@ -27,7 +26,7 @@ export async function loadPlugin(order: LoadOrder): Promise<Plugin> {
   limitGarbage(order.memoryMb)
   setRequestTimeout(order.timeoutMs)
   setBlockLimit(order.blockMs)
-  if (order.net) tunnelTls(order.net.extraCa)
+  if (order.net) prepareGrantedNetwork(order.net.extraCa)
   // The host's setting for this process alone, which took effect at its start.
   delete process.env.GLIBC_TUNABLES
   Object.assign(process.env, order.env)
@@ -47,23 +46,14 @@ export async function loadPlugin(order: LoadOrder): Promise<Plugin> {
   const exports = findExports(namespace)
   if (shape.handler === undefined && order.needsHandler && exports.size === 0) {
     // A script may listen only after some work of its own.
-    await whileWorking(listeningServer)
+    await untilScriptListens(order.entry)
     shape = await detectShape(namespace, order.handler)
-    if (shape.handler === undefined) throw new Error(NO_HANDLER)
+    if (shape.handler === undefined) throw await noHandlerError(namespace)
   }
   await shape.start?.(process.env)
   const listed = [...exports.values()].slice(0, MAX_EXPORTS).map(({ name, kind }) => ({ name, kind }))
-  const report = { exports: listed, nodeStyle: isNodeStyle() }
-  return { ...shape, handler: shape.handler ?? lateHandler(), calls: callHandler(exports), report }
-}
-
-/** A plugin that exports functions is not waited for, and may yet start a server. */
-function lateHandler(): Handler {
-  let handler: Handler | undefined
-  return (exchange) => {
-    const server = handler ? undefined : listeningServer()
-    handler ??= server && serverHandler(server)
-    if (handler) handler(exchange)
-    else exchange.fail({ name: NO_HTTP_HANDLER, message: '' })
-  }
+  const warnings = order.trial ? await shapeWarnings(namespace, exports, shape, order) : undefined
+  const report = { exports: listed, nodeStyle: isNodeStyle(), warnings }
+  const handler = shape.handler ?? lateHandler(order.entry, order.timeoutMs)
+  return { ...shape, handler, calls: callHandler(exports), report }
 }

@@ -4,8 +4,8 @@ import { type FetchFunction, fetchHandler } from '../fetch/handler.js'
 import { listenerHandler, serverHandler } from '../node/handler.js'
 import { isHttpServer, listeningServer } from '../node/listen.js'
 import type { Handler } from '../requests/exchange.js'
-
-export type Namespace = Record<string, unknown>
+import { answersAnyName, isPlain, member, method, type Namespace } from './members.js'
+import { type AnyFunction, looksLikeListener } from './signature.js'
 
 /** What the runtime needs of a plugin, whatever its shape. */
 export interface Shape {
@@ -16,23 +16,25 @@ export interface Shape {
   close?: () => unknown
 }
 
-const COMMENT = /\/\/.*|\/\*[\s\S]*?\*\//g
-const SECOND_PARAMETER = /^[^(]*\(\s*(?:\{[^()]*?\}|[^,(){]*)\s*,\s*([\w$]+|\{)/
+/** The default export. It is in a box, because a promise would take any value with a `then` for another promise. */
+export async function defaultExport(namespace: Namespace): Promise<{ main: unknown }> {
+  // CommonJS compiled from ESM has its default export one level down.
+  const main = member(namespace.default, 'default') ?? namespace.default
+  return { main: member(main, 'then') === undefined ? main : await main }
+}
 
 export async function detectShape(namespace: Namespace, kind: LoadOrder['handler']): Promise<Shape> {
-  const outer = namespace.default as Namespace | undefined
-  // CommonJS compiled from ESM has its default export one level down.
-  const main = (await (outer?.default ?? outer)) as Namespace | undefined
-  const plain = main != null && Object.getPrototypeOf(main) === Object.prototype
-  const hooks: Shape = plain || main?.fetch ? { start: method(main, 'start'), stop: method(main, 'stop') } : {}
+  const { main } = await defaultExport(namespace)
+  const hasFetch = Boolean(member(main, 'fetch'))
+  const hooks: Shape = isPlain(main) || hasFetch ? { start: method(main, 'start'), stop: method(main, 'stop') } : {}
   // The server comes before the app that it serves, since a WebSocket server is attached to it.
-  const listening = plain && main.fetch ? undefined : listeningServer()
-  const exported = [main, ...['app', 'server'].map((name) => namespace[name] ?? outer?.[name])]
+  const listening = isPlain(main) && hasFetch ? undefined : listeningServer()
+  const exported = [main, ...['app', 'server'].map((name) => namespace[name] ?? member(namespace.default, name))]
   for (const candidate of [listening, ...exported]) {
-    const shape = await appShape(candidate as Namespace | undefined, kind)
+    const shape = await appShape(candidate, kind)
     if (shape) return { ...hooks, ...shape }
   }
-  if (typeof main === 'function' && !isClass(main)) return { handler: functionHandler(main, kind) }
+  if (typeof main === 'function' && !isClass(main)) return { handler: functionHandler(main as AnyFunction, kind) }
   const fetch = method<FetchFunction>(namespace, 'fetch')
   return { ...hooks, handler: fetch && fetchHandler(fetch, process.env) }
 }
@@ -41,21 +43,21 @@ export function isClass(value: unknown): boolean {
   return typeof value === 'function' && /^class\b/.test(Function.prototype.toString.call(value))
 }
 
-async function appShape(app: Namespace | undefined, kind: LoadOrder['handler']): Promise<Shape | undefined> {
+async function appShape(app: unknown, kind: LoadOrder['handler']): Promise<Shape | undefined> {
   if (app == null) return undefined
   if (isHttpServer(app)) return { handler: serverHandler(app) }
   // Fastify
-  if (isHttpServer(app.server) && typeof app.inject === 'function') {
+  const server = member(app, 'server')
+  if (isHttpServer(server) && method(app, 'inject')) {
     await method<() => unknown>(app, 'ready')?.()
-    return { handler: serverHandler(app.server), close: method(app, 'close') }
+    return { handler: serverHandler(server), close: method(app, 'close') }
   }
   // Koa
-  const callback = Array.isArray(app.middleware) ? method<() => RequestListener>(app, 'callback') : undefined
+  const callback = Array.isArray(member(app, 'middleware')) ? method<() => RequestListener>(app, 'callback') : undefined
   if (callback) return { handler: listenerHandler(callback()) }
   // Express
-  if (typeof app === 'function' && typeof (app as Namespace).handle === 'function')
-    return { handler: listenerHandler(app) }
-  const fetch = method<FetchFunction>(app, 'fetch')
+  if (typeof app === 'function' && method(app, 'handle')) return { handler: listenerHandler(app as RequestListener) }
+  const fetch = method<FetchFunction>(app, 'fetch') ?? proxiedFetch(app)
   return (
     fetch && {
       handler:
@@ -64,21 +66,18 @@ async function appShape(app: Namespace | undefined, kind: LoadOrder['handler']):
   )
 }
 
-function functionHandler(handler: (...args: never[]) => unknown, kind: LoadOrder['handler']): Handler {
+/** For a Proxy that answers any name and declares no `fetch`. Routers of that kind used to call it `handle`. */
+function proxiedFetch(app: object): FetchFunction | undefined {
+  if (!answersAnyName(app)) return undefined
+  try {
+    const fetch = member(app, 'handle') ?? (app as Namespace).fetch
+    return typeof fetch === 'function' ? fetch.bind(app) : undefined
+  } catch {
+    return undefined
+  }
+}
+
+function functionHandler(handler: AnyFunction, kind: LoadOrder['handler']): Handler {
   const isListener = kind === 'auto' ? looksLikeListener(handler) : kind === 'node'
   return isListener ? listenerHandler(handler as RequestListener) : fetchHandler(handler as FetchFunction, process.env)
-}
-
-/** `(req, res)` and `(request, env)` differ only in their text. The manifest's `handler` settles a wrong guess. */
-function looksLikeListener(handler: (...args: never[]) => unknown): boolean {
-  if (handler.length < 2) return false
-  const source = Function.prototype.toString.call(handler)
-  const second = SECOND_PARAMETER.exec(source.slice(0, 1000).replace(COMMENT, ''))?.[1] ?? ''
-  if (/^_*(res|rsp|reply)/i.test(second)) return true
-  return !/^_*(env|\{)/i.test(second) && !/\bResponse\b/.test(source)
-}
-
-function method<T>(holder: Namespace, name: string): T | undefined {
-  const value = holder[name]
-  return typeof value === 'function' ? value.bind(holder) : undefined
 }
