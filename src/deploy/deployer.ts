@@ -24,6 +24,7 @@ import { newTempPath } from '../util/temp-folder.js'
 import { installFirstThatLoads } from './build-attempts.js'
 import type { BundleCache } from './bundle-cache.js'
 import type { BundlePins } from './bundle-pins.js'
+import { explainedTrial } from './diagnosis/explained-trial.js'
 import { type Numbering, numberBumpedUpload, numberUpload } from './numbering.js'
 import { staleBuildWarnings } from './stale-build.js'
 import { toDeployment } from './to-deployment.js'
@@ -129,7 +130,11 @@ export class Deployer {
       )
       const { exports, warnings } = numbering.existing
         ? { exports: numbering.existing.exports, warnings: await compareWith(plugin, numbering.existing) }
-        : await supervisor.trialLoad(deployment, upload.signal)
+        : await explainedTrial(supervisor, upload.signal, {
+            deployment,
+            folder: lease.folder,
+            warnings: built.warnings,
+          })
       const ofEnv = startVariableWarnings(deployment.env, filesOf(lease.folder))
       upload.signal?.throwIfAborted()
       let chosen = numbering
