@@ -1,6 +1,7 @@
 import { join } from 'node:path'
 import type { SandboxMode } from '../contract/status.js'
 import { removeLater, removeNowOrLater } from '../util/remove-later.js'
+import { Semaphore } from '../util/semaphore.js'
 import { newTempPath } from '../util/temp-folder.js'
 import { basicCommand } from './basic-command.js'
 import { kernelCommand } from './kernel/command.js'
@@ -11,6 +12,10 @@ import { Reaper } from './process/reaper.js'
 import { planWritable } from './process/writable-plan.js'
 import type { Profile } from './profile.js'
 import { chooseMode, type SandboxInfo } from './self-test/choose-mode.js'
+
+/** Each bundle that is being linked for its writable folders takes a little of every turn of the host's event loop. */
+const MAX_FILLING = 4
+const MAX_WAITING = 4096
 
 /** The bundle of a process that is not blank. */
 export interface Bundle {
@@ -26,6 +31,7 @@ export class Sandbox {
   readonly info: SandboxInfo
   private readonly runDir: string
   private readonly reaper = new Reaper()
+  private readonly filling = new Semaphore(MAX_FILLING, MAX_WAITING, 'Too many processes are waiting to start.')
 
   static async open(runDir: string, wanted: SandboxMode | 'auto', listenOn: string[]): Promise<Sandbox> {
     return new Sandbox(runDir, await chooseMode(wanted, listenOn, runDir))
@@ -43,9 +49,14 @@ export class Sandbox {
     let home: Home | undefined
     try {
       if (bundle?.writable.length) {
-        const plan = await planWritable(bundle.folder, bundle.writable, profile.scratchMb)
-        home = new Home(root)
-        await home.fillWritable(bundle.folder, plan)
+        const release = await this.filling.take()
+        try {
+          const plan = await planWritable(bundle.folder, bundle.writable, profile.scratchMb)
+          home = new Home(root)
+          await home.fillWritable(bundle.folder, plan)
+        } finally {
+          release()
+        }
       }
       await turn?.()
       home ??= new Home(root, bundle?.folder)

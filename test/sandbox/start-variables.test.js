@@ -73,7 +73,7 @@ describeEachMode((sandbox) => {
   })
 
   test('a secret that is set later takes effect too', async () => {
-    expect((await host.api('PATCH', '/v1/plugins/other', { secrets: { LANG: 'de_DE.UTF-8' } })).status).toBe(200)
+    expect((await host.api('PUT', '/v1/plugins/other/secrets/LANG', { value: 'de_DE.UTF-8' })).status).toBe(204)
     expect(await run('other', 'return (1234.5).toLocaleString()')).toBe('1.234,5')
   })
 
