@@ -34,12 +34,26 @@ export function findProjectEntry(folder: string, pkg: JsonObject, mayGuess: bool
   if (entry !== undefined) return entry
   // The sources of such a project have the usual names too, but are for the browser or for its compiler.
   if (advice !== undefined) throw invalidBundle(`The bundle has no entry file. ${advice}`)
-  return mayGuess ? firstFile(folder, USUAL_FILES) : undefined
+  return mayGuess ? usualEntry(folder) : undefined
 }
 
-/** The file of the bundle that a command runs. */
+/** What a script runs or a framework has built, without any guess by name. */
+export function startedEntry(folder: string, pkg: JsonObject): string | undefined {
+  const files = SCRIPTS.flatMap((script) => {
+    const command = readScript(pkg, script)
+    if (command === undefined || leavesBundle(command)) return []
+    return startedFile(folder, command) ?? firstFile(folder, startedSources(command)) ?? []
+  })
+  return files.find((file) => !isForAnotherProgram(folder, file)) ?? builtEntry(folder)
+}
+
+export function usualEntry(folder: string): string | undefined {
+  return firstFile(folder, USUAL_FILES)
+}
+
+/** The file that a command runs. Ask `leavesBundle` first. */
 export function startedFile(folder: string, command: StartCommand): string | undefined {
-  return leavesBundle(command) ? undefined : firstFile(folder, spellings(command.file))
+  return firstFile(folder, spellings(command.file))
 }
 
 /** The TypeScript files from which that file may be built. */
@@ -53,6 +67,6 @@ export function isForAnotherProgram(folder: string, file: string): boolean {
   return firstLine.startsWith('#!') && !/node|tsx|bun|deno/.test(firstLine)
 }
 
-function leavesBundle({ file }: StartCommand): boolean {
+export function leavesBundle({ file }: StartCommand): boolean {
   return file.split('/')[0] === '..' || file.includes('\0')
 }

@@ -3,7 +3,7 @@ import type { Manifest } from '../../contract/manifest.js'
 import type { Warning } from '../../contract/status.js'
 import { quote } from '../errors.js'
 import type { JsonObject } from '../steps/json.js'
-import { isForAnotherProgram, startedFile, startedSources } from './project-entry.js'
+import { isForAnotherProgram, leavesBundle, startedFile, startedSources } from './project-entry.js'
 import { firstFile, unbuiltSources } from './spellings.js'
 import { readScript, type StartCommand } from './start-script.js'
 
@@ -26,7 +26,7 @@ export function startWarnings(
   entry: string | undefined,
 ): Warning[] {
   const command = readScript(pkg, 'start')
-  if (command === undefined) return []
+  if (command === undefined || leavesBundle(command)) return []
   const built = startedFile(folder, command)
   const sources = startedSources(command)
   const started = built ?? firstFile(folder, sources)

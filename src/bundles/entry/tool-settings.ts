@@ -8,16 +8,20 @@ const SETTINGS_FILE = /(^|[.-])(config|conf|settings)\.\w+$|^(knex|gulp|grunt)fi
 const MAX_SETTINGS_BYTES = 64 * 1024
 const COMMENT = /^[ \t]*\/\/.*|^[ \t]*\/\*[\s\S]{0,2000}?\*\//gm
 
+export function hasSettingsName(path: string): boolean {
+  return SETTINGS_FILE.test(path)
+}
+
 /**
  * Whether a file holds a tool's settings, as `nuxt.config.ts` does, and could not load as a plugin. One that might load
  * has always been taken for the entry when it is the only source file, and must stay so.
  */
 export function isToolSettings(folder: string, path: string, pkg: JsonObject): boolean {
-  if (!SETTINGS_FILE.test(path)) return false
+  if (!hasSettingsName(path)) return false
   const bytes = readHead(join(folder, path), MAX_SETTINGS_BYTES)
   if (bytes.length === MAX_SETTINGS_BYTES) return false
   const text = bytes.toString().replace(COMMENT, '')
-  return needsItsTool(folder, text, pkg) || exportsOnlyData(text)
+  return !/\b(fetch|listen)\b/.test(text) && (needsItsTool(folder, text, pkg) || exportsOnlyData(text))
 }
 
 /** It calls a global that its tool defines, or imports a package that is only installed for development. */
@@ -32,7 +36,7 @@ function needsItsTool(folder: string, text: string, { dependencies, devDependenc
 }
 
 function exportsOnlyData(text: string): boolean {
-  if (/\b(fetch|listen)\b|\bexport\s+(?!default\b)|\bexports\s*[.[]/.test(text)) return false
+  if (/\bexport\s+(?!default\b)|\bexports\s*[.[]/.test(text)) return false
   // A side effect may start a server.
   if (/^(import\s*['"]|require\s*\()/m.test(text)) return false
   const exported = /\b(?:export default|module\.exports\s*=)\s*([\s\S]{0,200})/.exec(text)?.[1] ?? ''

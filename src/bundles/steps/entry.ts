@@ -3,10 +3,10 @@ import { join, posix } from 'node:path'
 import type { Manifest } from '../../contract/manifest.js'
 import type { Warning } from '../../contract/status.js'
 import { missingAssets } from '../entry/build-output.js'
-import { findProjectEntry } from '../entry/project-entry.js'
+import { findProjectEntry, startedEntry, usualEntry } from '../entry/project-entry.js'
 import { EXTENSIONS, firstFile, INDEX_FILES, spellings, unbuiltSources } from '../entry/spellings.js'
 import { startWarnings } from '../entry/start-warnings.js'
-import { isToolSettings } from '../entry/tool-settings.js'
+import { hasSettingsName, isToolSettings } from '../entry/tool-settings.js'
 import { invalidBundle, quote } from '../errors.js'
 import { SOURCE_FILE } from '../files.js'
 import { decodeText } from '../text.js'
@@ -33,6 +33,25 @@ export function findEntry(
   return entry
 }
 
+/** The file to load if the entry turns out to be no plugin. */
+export interface FallbackEntry {
+  path: string
+  /** The entry was taken only for being the one source file at the top. */
+  replacesGuess: boolean
+}
+
+export function findFallbackEntry(
+  folder: string,
+  manifest: Manifest,
+  pkg: JsonObject,
+  entry: string | undefined,
+): FallbackEntry | undefined {
+  if (entry === undefined || manifest.main !== undefined) return undefined
+  const replacesGuess = declaredOrIndex(folder, declaredEntries(pkg)) === undefined
+  const path = startedEntry(folder, pkg) ?? (replacesGuess && hasSettingsName(entry) ? usualEntry(folder) : undefined)
+  return path === undefined || path === entry || faultOf(folder, path) ? undefined : { path, replacesGuess }
+}
+
 function namedEntry(folder: string, main: string): string {
   const entry = firstFile(folder, spellings(insidePath(main, 'main')))
   if (entry !== undefined) return entry
@@ -44,7 +63,7 @@ function chooseEntry(folder: string, manifest: Manifest, pkg: JsonObject): strin
   const declared = declaredEntries(pkg)
   // `npm init` writes "index.js" whether or not there is one. Any other missing file is a build that was left out.
   const mayGuess = declared.every((path) => path === 'index.js')
-  const named = firstFile(folder, [...declared.flatMap(spellings), ...INDEX_FILES, ...declared.flatMap(unbuiltSources)])
+  const named = declaredOrIndex(folder, declared)
   const entry =
     named ??
     (mayGuess && manifest.static !== '.' ? onlySourceFile(folder) : undefined) ??
@@ -59,6 +78,10 @@ function chooseEntry(folder: string, manifest: Manifest, pkg: JsonObject): strin
   const tried = [...new Set([...declared, ...INDEX_FILES, 'server.js'])].map(quote).join(', ')
   const remedy = mayGuess ? 'Add one or a start script' : 'Build the project first'
   throw invalidBundle(`The bundle has no entry file: looked for ${tried}. ${remedy}, or set "main" in bulkhead.json`)
+}
+
+function declaredOrIndex(folder: string, declared: string[]): string | undefined {
+  return firstFile(folder, [...declared.flatMap(spellings), ...INDEX_FILES, ...declared.flatMap(unbuiltSources)])
 }
 
 function declaredEntries({ exports, main }: JsonObject): string[] {

@@ -88,10 +88,9 @@ function defaultFunctionOf(main: unknown, namespace: Namespace): Finding | undef
   const { first, second, source } = signatureOf(main as AnyFunction)
   const calls = (object: string, names: string): boolean =>
     /^\w+$/.test(object) && new RegExp(`\\b${object}\\s*\\.(${names})\\(`).test(source)
-  const isPlugin = /^(fastify|app|instance|server)$/.test(first) && calls(first, 'register|route|get|post|addHook')
-  if (Symbol.for('skip-override') in main || first === 'fastify' || (isPlugin && !/^_*(res|next)/.test(second))) {
-    return /^_*(fastify|op|conf|\{|$)/.test(first === 'fastify' ? first : second) ? 'fastify-plugin default' : undefined
-  }
+  const addsRoutes = /^(app|instance|server)$/.test(first) && calls(first, 'register|route|get|post|addHook')
+  // The symbol is the mark of fastify-plugin.
+  if (Symbol.for('skip-override') in main || first === 'fastify' || addsRoutes) return 'fastify-plugin default'
   if (/^(context|ctx)$/.test(first) && /^_*req/.test(second)) return 'azure default'
   if (/^_*event$/.test(first) && /\bstatusCode\s*:/.test(source) && !/\bResponse\b/.test(source))
     return 'lambda default'

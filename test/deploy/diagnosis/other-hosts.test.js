@@ -83,6 +83,11 @@ test("the handler that a refusal shows is served, and no other host's global is 
   expect(body.result).toEqual(['undefined', 'undefined', 'undefined'])
 })
 
+test('a plugin that fastify-plugin has marked is recognised whatever its parameters are called', async () => {
+  const source = "export default Object.assign(async (f, o) => {}, { [Symbol.for('skip-override')]: true })"
+  expect((await host.deploy(newName(), source)).warnings[0].message).toContain('Fastify().register')
+})
+
 test('functions in a default export are to be exported by name', async () => {
   const detail = await refusal('const add = (a, b) => a + b; export default { add }')
   expect(detail).toContain('export { add }')
