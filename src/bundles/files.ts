@@ -3,10 +3,17 @@ import { closeSync, lstatSync, openSync, readdirSync, readlinkSync, readSync } f
 import { join } from 'node:path'
 import { invalidEntry } from './errors.js'
 
+export interface FileEntry {
+  kind: 'file'
+  path: string
+  size: number
+  executable: boolean
+  /** Where its content is, for a file that is packed from outside the folder. */
+  source?: string
+}
+
 export type FolderEntry =
-  | { kind: 'directory'; path: string }
-  | { kind: 'file'; path: string; size: number; executable: boolean }
-  | { kind: 'link'; path: string; target: string }
+  { kind: 'directory'; path: string } | FileEntry | { kind: 'link'; path: string; target: string }
 
 export const SOURCE_FILE = /\.([cm]?[jt]s|tsx)$/
 
@@ -24,6 +31,10 @@ export function* walk(folder: string, skip?: (name: string, path: string) => boo
     }
   }
   yield* below('')
+}
+
+export function sourceOf(folder: string, { path, source }: FileEntry): string {
+  return source ?? join(folder, path)
 }
 
 /** The first `size` bytes of a file, or fewer if it ends before that. */

@@ -1,63 +1,52 @@
-import { lstatSync, statSync } from 'node:fs'
-import { join, relative } from 'node:path'
-import { codeOf } from '../contract/errors.js'
-import { invalidBundle } from './errors.js'
-import { type FolderEntry, walk } from './files.js'
-import { isEnvFile, isLitter, isTemplate, mayBeVimProbe } from './left-out.js'
+import { relative } from 'node:path'
+import { BulkheadError } from '../contract/errors.js'
+import { MB } from '../contract/names.js'
+import { packedTooLarge, tooLarge } from './errors.js'
+import type { FolderEntry } from './files.js'
+import { MAX_PACKED_BYTES } from './limits.js'
+import { estimatePackedSize } from './packing/packed-size.js'
+import { listPublicEntries } from './packing/public-entries.js'
+import { sizeAdvice } from './packing/size-advice.js'
 import { Quota } from './quota.js'
 import { writeTgz } from './tgz.js'
 
-const IN_PACKAGE = /(^|\/)node_modules\//
-
 /** Packs a folder as a .tgz, leaving out `.git`, `.env` files with their copies, and editors' litter, at any depth. */
 export async function packFolder(folder: string, outPath: string): Promise<void> {
-  await writeTgz(folder, listPublicEntries(folder, relative(folder, outPath)), outPath)
+  const ownOutput = relative(folder, outPath)
+  await packEntries(folder, listPublicEntries(folder, { skip: (_name, path) => path === ownOutput }), outPath)
 }
 
-function listPublicEntries(folder: string, ownOutput: string): FolderEntry[] {
-  const quota = new Quota()
-  const entries: FolderEntry[] = []
-  const envFiles = new Set<string>()
-  const skip = (name: string, path: string): boolean => {
-    if (name === '.git' || path === ownOutput) return true
-    // An installed package keeps every file that it was published with, unless that may hold secrets.
-    if (IN_PACKAGE.test(path)) return isEnvFile(name)
-    if (!isEnvFile(name)) return isLitter(name) || (mayBeVimProbe(name) && isEmptyFile(join(folder, path)))
-    const identity = isTemplate(name) ? undefined : identityOf(join(folder, path))
-    if (identity !== undefined) envFiles.add(identity)
-    return true
-  }
+/**
+ * Refuses, before it packs anything, what is sure to be over a limit, and says what is large. Where only packing can
+ * tell, `onNearLimit` gets the same advice first, and packing stops as soon as it passes the limit.
+ */
+export async function packEntries(
+  folder: string,
+  entries: FolderEntry[],
+  outPath: string,
+  onNearLimit?: (message: string) => void,
+): Promise<void> {
   try {
-    for (const entry of walk(folder, skip)) {
-      if (entry.kind === 'directory') quota.addDirectory()
-      else quota.addFile()
-      if (entry.kind === 'file') quota.addBytes(entry.size)
-      entries.push(entry)
-    }
+    checkQuota(entries)
+    const { least, likely, most } = estimatePackedSize(folder, entries)
+    const size = `would pack to about ${Math.round(likely / MB)} MB`
+    const limit = `the limit of ${MAX_PACKED_BYTES / MB} MB packed`
+    if (least > MAX_PACKED_BYTES) throw tooLarge(`${size}, which is over ${limit}`)
+    if (most > MAX_PACKED_BYTES) onNearLimit?.(`The bundle ${size}, and may be over ${limit}.\n${sizeAdvice(entries)}`)
+    await writeTgz(folder, entries, outPath, (bytes) => {
+      if (bytes > MAX_PACKED_BYTES) throw packedTooLarge()
+    })
   } catch (thrown) {
-    const code = codeOf(thrown)
-    if (code !== 'ENOENT' && code !== 'ENOTDIR' && code !== 'EACCES') throw thrown
-    throw invalidBundle(`The folder cannot be read (${code}); check its path and its permissions`)
-  }
-  if (envFiles.size === 0) return entries
-  // The same file may have a second name: a hard link, or the target of a `.env` that is a symbolic link.
-  const isSecondName = ({ kind, path }: FolderEntry): boolean =>
-    kind === 'file' && !IN_PACKAGE.test(path) && !isTemplate(path) && envFiles.has(identityOf(join(folder, path)) ?? '')
-  return entries.filter((entry) => !isSecondName(entry))
-}
-
-/** The same for every name of one file. Undefined unless `path` leads to a file with content. */
-function identityOf(path: string): string | undefined {
-  try {
-    const stats = statSync(path, { bigint: true })
-    return stats.isFile() && stats.size > 0n && stats.ino > 0n ? `${stats.dev} ${stats.ino}` : undefined
-  } catch {
-    return undefined
+    if (!(thrown instanceof BulkheadError && thrown.code === 'TOO_LARGE')) throw thrown
+    throw new BulkheadError('TOO_LARGE', `${thrown.message}.\n${sizeAdvice(entries)}`)
   }
 }
 
-/** A file that is gone again counts as empty. */
-function isEmptyFile(path: string): boolean {
-  const stats = lstatSync(path, { throwIfNoEntry: false })
-  return stats === undefined || (stats.isFile() && stats.size === 0)
+function checkQuota(entries: FolderEntry[]): void {
+  const quota = new Quota()
+  for (const entry of entries) {
+    if (entry.kind === 'directory') quota.addDirectory()
+    else quota.addFile()
+    if (entry.kind === 'file') quota.addBytes(entry.size)
+  }
 }

@@ -1,19 +1,26 @@
 import { createHash } from 'node:crypto'
 import { createWriteStream } from 'node:fs'
-import { join } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import { constants, createGzip } from 'node:zlib'
 import { Header, type HeaderData, Pax } from 'tar'
 import { invalidEntry } from './errors.js'
-import { type FolderEntry, readChunks } from './files.js'
+import { type FolderEntry, readChunks, sourceOf } from './files.js'
 import type { BlobFile } from './types.js'
 
 const BLOCK_BYTES = 512
 const BATCH_BYTES = 256 * 1024
 const ZEROS = Buffer.alloc(2 * BLOCK_BYTES)
 
-/** Writes entries of a folder as a .tgz that holds no owners and no times, so equal content gives equal bytes. */
-export async function writeTgz(folder: string, entries: FolderEntry[], path: string): Promise<BlobFile> {
+/**
+ * Writes entries of a folder as a .tgz that holds no owners and no times, so equal content gives equal bytes.
+ * `checkSize` gets the size so far, and throws to stop.
+ */
+export async function writeTgz(
+  folder: string,
+  entries: FolderEntry[],
+  path: string,
+  checkSize?: (bytes: number) => void,
+): Promise<BlobFile> {
   const hash = createHash('sha256')
   let size = 0
   await pipeline(
@@ -23,6 +30,7 @@ export async function writeTgz(folder: string, entries: FolderEntry[], path: str
       for await (const chunk of chunks) {
         hash.update(chunk)
         size += chunk.length
+        checkSize?.(size)
         yield chunk
       }
     },
@@ -40,7 +48,7 @@ function* tarPieces(folder: string, entries: FolderEntry[]): Generator<Buffer> {
     yield block
     if (entry.kind !== 'file') continue
     let size = 0
-    for (const chunk of readChunks(join(folder, entry.path), entry.size)) {
+    for (const chunk of readChunks(sourceOf(folder, entry), entry.size)) {
       size += chunk.length
       yield chunk
     }

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { isIPv4 } from 'node:net'
 import { join } from 'node:path'
-import type { ClientOptions } from '../client/transport.js'
+import { bareToken, type ClientOptions } from '../client/transport.js'
 import { codeOf } from '../contract/errors.js'
 import { CliError } from './output/failure.js'
 
@@ -17,9 +17,11 @@ export function resolveConnection({ url, token, data }: ConnectionFlags): Client
   if (!parsed || !/^https?:$/.test(parsed.protocol) || parsed.username || parsed.password || /[?#]/.test(url)) {
     throw new CliError('USAGE', "--url must be the admin listener's http or https URL, such as http://127.0.0.1:8081.")
   }
-  const chosen = token?.trim() || localToken(parsed, join(data, 'admin-token'))
+  const chosen = bareToken(token ?? '') || localToken(parsed, join(data, 'admin-token'))
   // Checked here because the error of fetch would quote it.
   if (!/^[ -~]+$/.test(chosen)) throw new CliError('USAGE', 'The token is empty or has characters that no token has.')
+  if (chosen.includes(' '))
+    throw new CliError('UNAUTHORIZED', 'The token has a space in it, which no token has. Give the token alone.')
   return { url, token: chosen }
 }
 

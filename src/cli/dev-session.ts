@@ -17,31 +17,34 @@ import { Mutex } from '../util/mutex.js'
 import { queueAllOutput, standardOutput } from '../util/output.js'
 import { stream } from './commands/logs-and-events.js'
 import { cutsSince } from './dev-cuts.js'
+import { assertWatchable, DevEnv } from './dev-env.js'
 import { reportFailure } from './output/failure.js'
 import { fields, note, paint, print, safe } from './output/terminal.js'
 import { eventLine, excerpt, logLine } from './output/views.js'
 import { showWarnings } from './output/warnings.js'
-import { assertBundle, assertDataOutside, declared, nameOf, withBundle } from './project.js'
+import { type Packing, withBundle } from './pack-project.js'
+import { assertBundle, assertDataOutside, declared, envFilesOf, nameOf, type ProjectFlags } from './project.js'
 import { collect } from './remote.js'
 
 const WATCH_TIMING = { settleMs: 100, pollMs: 2000, pollMsPerEntry: 2 }
 
-export interface DevFlags extends HostOptions {
-  name?: string
-  trust?: Trust
-}
+export interface DevFlags extends HostOptions, ProjectFlags {}
 
 interface Project {
   dir: string
   name: string
   trust: Trust
+  envFiles: string[]
+  packHoisted: boolean | undefined
 }
 
 /** Runs until `stopped` settles or stdout is closed. */
 export async function runDev(dir: string, flags: DevFlags, stopped: Promise<void>): Promise<void> {
   assertBundle(dir)
   if (flags.data) assertDataOutside(dir, flags.data)
-  const { name = nameOf(dir), trust = 'restricted', ...options } = flags
+  const { name = nameOf(dir), trust = 'restricted', envFile, secretsFile, packHoisted, ...options } = flags
+  const envFiles = envFilesOf({ envFile, secretsFile })
+  assertWatchable(envFiles)
   const ending = new AbortController()
   void stopped.then(() => ending.abort())
   queueAllOutput()
@@ -52,7 +55,7 @@ export async function runDev(dir: string, flags: DevFlags, stopped: Promise<void
   try {
     const host = await createHost({ ...options, data, logLevel: 'silent' })
     let closingAt = ''
-    await develop(host, { dir, name, trust }, ending.signal).finally(() => {
+    await develop(host, { dir, name, trust, envFiles, packHoisted }, ending.signal).finally(() => {
       closingAt = new Date().toISOString()
       return host.close()
     })
@@ -63,29 +66,48 @@ export async function runDev(dir: string, flags: DevFlags, stopped: Promise<void
 }
 
 async function develop(host: Host, project: Project, signal: AbortSignal): Promise<void> {
-  const { dir, name } = project
+  const { dir, name, envFiles, packHoisted } = project
   const client = new Client({ url: host.adminUrl, token: host.adminToken })
   const { sandbox } = await client.host()
   const url = `${host.gatewayUrl}/p/${name}`
-  print(`${fields({ Plugin: url, Admin: host.adminUrl, 'Admin token': host.adminTokenFile, Watching: dir })}\n`)
+  print(fields({ Admin: host.adminUrl, 'Admin token': host.adminTokenFile, Watching: dir }))
   if (sandbox.mode === 'basic') note(safe(sandbox.note))
 
   const unlessEnding = (error: unknown): void => void (signal.aborted || reportFailure(error))
   stream({}, client.followEvents({ type: 'all', signal }), describeEvent).catch(unlessEnding)
+  const env = new DevEnv(client, name, dir, envFiles)
+  let siblings: string[] = []
+  const packing: Packing = {
+    packHoisted,
+    secretFiles: envFiles,
+    warn: showWarnings,
+    onSiblings(folders) {
+      siblings = folders
+    },
+  }
+  // The URL waits for the first upload, so that a request made as soon as it shows is served.
+  let urlShown = false
+  const showUrl = (): void => {
+    if (!urlShown) print(`${fields({ ['Plugin'.padEnd('Admin token'.length)]: url })}\n`)
+    urlShown = true
+  }
   let logging = false
   let deployed: string | undefined
   const onSettled = async (): Promise<ChangeOutcome> => {
     try {
-      await withBundle(dir, async (file) => {
+      await env.update()
+      await withBundle(dir, packing, async (file) => {
         const digest = await (file === dir ? digestOf(file) : fingerprintOf(createReadStream(file)))
         if (digest === deployed) return
         deployed = undefined
         const { version, warnings } = await upload(client, project, file)
+        showUrl()
         showWarnings(warnings)
         deployed = digest
         print(`${paint('green', 'Serving')} ${safe(`${name}@${version} at ${url}`)}`)
       })
     } catch (error) {
+      showUrl()
       unlessEnding(error)
       const live = (await client.status(name).catch(() => undefined))?.aliases.live?.version
       note(
@@ -99,8 +121,9 @@ async function develop(host: Host, project: Project, signal: AbortSignal): Promi
     return 'handled'
   }
   const mutex = new Mutex()
-  const watcher = new PathWatcher(dir, { ...WATCH_TIMING, watchParent: true, mutex, onSettled })
-  watcher.markDirty()
+  const alsoWatch = (): string[] => [...env.files, ...siblings]
+  const watcher = new PathWatcher(dir, { ...WATCH_TIMING, watchParent: true, alsoWatch, mutex, onSettled })
+  void watcher.start()
   if (!signal.aborted) await once(signal, 'abort')
   watcher.close()
   await mutex.idle()

@@ -1,14 +1,21 @@
 import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs'
-import { mkdtemp, rm } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
 import { basename, isAbsolute, join, relative, resolve, sep } from 'node:path'
 import { Option } from 'commander'
 import { SOURCE_FILE } from '../bundles/files.js'
 import { isEnvFile } from '../bundles/left-out.js'
 import { toPluginName } from '../contract/names.js'
-import { TRUST_LEVELS } from '../contract/trust.js'
+import { TRUST_LEVELS, type Trust } from '../contract/trust.js'
 import { CliError } from './output/failure.js'
 import { pluginName } from './remote.js'
+
+/** The flags that `deploy` and `dev` share. */
+export interface ProjectFlags {
+  name?: string
+  trust?: Trust
+  envFile?: string[]
+  secretsFile?: string[]
+  packHoisted?: boolean
+}
 
 export function nameFlag(): Option {
   const description = "the plugin's name (default: the manifest's, the package's or the path's)"
@@ -19,11 +26,31 @@ export function trustFlag(): Option {
   return new Option('--trust <level>', 'what its manifest may ask for').choices(TRUST_LEVELS)
 }
 
+/** Node looks at `--env-file` too, even after the script's name, so the same flag has a second name that Node ignores. */
+export function envFileFlags(description: string): [Option, Option] {
+  const append = (file: string, earlier: string[] = []): string[] => [...earlier, file]
+  return [
+    new Option('--env-file <file>', description).argParser(append),
+    new Option('--secrets-file <file>', 'the same, for a pipe or a file that sets NODE_OPTIONS').argParser(append),
+  ]
+}
+
+export function envFilesOf({ envFile = [], secretsFile = [] }: ProjectFlags): string[] {
+  return [...envFile, ...secretsFile]
+}
+
+export function packHoistedFlag(): Option {
+  return new Option('--pack-hoisted', "also pack dependencies from the workspace's node_modules, above the folder")
+}
+
 export function assertBundle(path: string): void {
   const stats = statSync(path, { throwIfNoEntry: false })
   if (!stats?.isFile() && !stats?.isDirectory()) throw new CliError('USAGE', `There is no file or folder at ${path}.`)
   if (stats.isFile() && isEnvFile(basename(path)) && !SOURCE_FILE.test(path)) {
-    throw new CliError('USAGE', `${path} holds secrets, and is never uploaded. Set each with "bulkhead secret set".`)
+    throw new CliError(
+      'USAGE',
+      `${path} holds secrets, and is never uploaded. Give it to "deploy PATH" with --env-file, or set each with "bulkhead secret set".`,
+    )
   }
 }
 
@@ -39,11 +66,13 @@ export function nameFrom(text: string): string {
 
 /** What a folder's manifest says, or else its package.json. */
 export function declared(path: string, key: 'name' | 'version'): string | undefined {
-  const pkg = readJson(join(path, 'package.json'))
-  const manifest = readJson(join(path, 'bulkhead.json')) ?? member(pkg, 'bulkhead')
-  return [member(manifest, key), member(pkg, key)].find(
+  return [member(manifestOf(path), key), member(readJson(join(path, 'package.json')), key)].find(
     (value): value is string => typeof value === 'string' && !!value,
   )
+}
+
+export function declaredEnvKeys(path: string): string[] {
+  return Object.keys(member(manifestOf(path), 'env') ?? {})
 }
 
 /** A plugin can read its own files, so a host's token and key must never be packed among them. */
@@ -55,18 +84,8 @@ export function assertDataOutside(path: string, data: string): void {
   throw new CliError('FAILED', message)
 }
 
-/** Hands `use` the file to upload: the one at `path`, or a temporary archive of that folder. */
-export async function withBundle<T>(path: string, use: (file: string) => Promise<T>): Promise<T> {
-  if (!statSync(path).isDirectory()) return use(path)
-  const { packFolder } = await import('../bundles/pack.js')
-  const folder = await mkdtemp(join(tmpdir(), 'bulkhead-pack-'))
-  try {
-    const file = join(folder, 'bundle.tgz')
-    await packFolder(resolve(path), file)
-    return await use(file)
-  } finally {
-    await rm(folder, { recursive: true, force: true })
-  }
+function manifestOf(path: string): unknown {
+  return readJson(join(path, 'bulkhead.json')) ?? member(readJson(join(path, 'package.json')), 'bulkhead')
 }
 
 /** The host reports a broken manifest, with its place. */

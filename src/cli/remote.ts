@@ -9,6 +9,7 @@ import { flag } from './host-flags.js'
 import { CliError, exitOnClosedPipe, reportFailure } from './output/failure.js'
 
 const DEFAULT_URL = `http://${HOST_DEFAULTS.adminHost}:${HOST_DEFAULTS.adminPort}`
+const NAME_RULE = 'A name is 1 to 63 lower-case letters, digits and inner hyphens, such as my-plugin.'
 
 export interface Flags extends ConnectionFlags {
   json?: boolean
@@ -59,7 +60,16 @@ export async function collect<T>(
 
 export function pluginName(text: string): string {
   if (PLUGIN_NAME.test(text)) return text
-  throw new InvalidArgumentError('A name is 1 to 63 lower-case letters, digits and inner hyphens.')
+  throw new InvalidArgumentError(NAME_RULE)
+}
+
+/** For NAME or NAME@REF. */
+export function assertTarget(text: string): void {
+  const [name = ''] = text.split('@', 1)
+  if (!PLUGIN_NAME.test(name))
+    throw new CliError('USAGE', `No plugin can be called "${name}". ${NAME_RULE} "bulkhead ls" lists them.`)
+  if (text === `${name}@`)
+    throw new CliError('USAGE', `Give a version after the @, as in ${name}@1.0.0, or leave the @ out.`)
 }
 
 function asUnreachable(error: unknown, url: string): CliError | undefined {

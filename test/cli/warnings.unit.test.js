@@ -22,11 +22,15 @@ test('a warning keeps its lines, and cannot control the terminal or pass for oth
 
 test.each([
   ['no stack', undefined, ''],
-  ['a stack that repeats it', 'Error: No key.\nSet $& one.\n    at index.js:1', '      at index.js:1\n'],
+  [
+    'a stack that repeats it',
+    'Error: No key.\nSet $& one.\n    at index.js:1',
+    '  Error: No key.\n      at index.js:1\n',
+  ],
 ])('a load error of several lines with %s is shown once, line by line', (_, stack, frames) => {
   const error = { name: 'Error', message: 'No key.\nSet $& one.', stack }
   const problem = { code: 'LOAD_FAILED', detail: `It did not load. Error: ${error.message}`, error }
   expect(stderrOf(() => reportFailure(new ApiError(problem)))).toBe(
-    `error: It did not load. Error: No key.\n  Set $& one.\n  Error: No key.\n${frames}`,
+    `error: It did not load. Error: No key.\n  Set $& one.\n${frames}`,
   )
 })

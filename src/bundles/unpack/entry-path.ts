@@ -2,6 +2,7 @@ import { invalidEntry } from '../errors.js'
 import { MAX_NAME_BYTES, MAX_PATH_BYTES, MAX_PATH_DEPTH } from '../limits.js'
 
 const ABSOLUTE = /^(\/|[a-z]:\/)/i
+const IN_NODE_MODULES = /(^|\/)node_modules(\/|$)/
 const CONTROL_CHARACTER = /\p{Cc}/u
 const DESKTOP_LITTER = /^(__MACOSX|\.DS_Store|\._.*|Icon\r)$/s
 
@@ -27,11 +28,19 @@ export function splitEntryName(name: string): string[] {
 
 export function checkLinkTarget(name: string, rawTarget: string): string {
   const target = canonical(rawTarget)
-  if (isAbsolute(target)) throw invalidEntry(name, 'is a link to an absolute path; link to a file inside the bundle')
+  if (isAbsolute(target)) throw invalidEntry(name, `is a link to an absolute path; ${strayLinkRemedy(name)}`)
   if (target === '' || Buffer.byteLength(target) > MAX_PATH_BYTES || CONTROL_CHARACTER.test(target)) {
     throw invalidEntry(name, 'is a link whose target is not a usable path; remove it')
   }
   return target
+}
+
+export function strayLinkRemedy(name: string): string {
+  if (!IN_NODE_MODULES.test(name)) return 'pack the file it points to, or use a relative link to one inside the bundle'
+  return (
+    'pack a copy of the package instead, as "npm install --install-links" makes one. The host follows no such link, ' +
+    'and "bulkhead deploy FOLDER" only those to packages inside the same pnpm, npm or Yarn workspace'
+  )
 }
 
 /** Whether macOS added the entry when it packed or showed the folder. */

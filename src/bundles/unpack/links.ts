@@ -1,5 +1,6 @@
 import { invalidEntry } from '../errors.js'
 import { MAX_LINK_CHAIN } from '../limits.js'
+import { strayLinkRemedy } from './entry-path.js'
 import type { DirectoryNode, FileNode, LinkNode } from './tree.js'
 
 interface Resolution {
@@ -29,7 +30,8 @@ export function checkLinks(links: LinkNode[], root: DirectoryNode): LinkNode[] {
     for (const segment of link.target.split('/')) {
       if (node?.kind !== 'directory') return { node: undefined, linksFollowed }
       if (segment === '..') {
-        if (node === root) throw invalidEntry(link.path, 'is a link that leaves the bundle; pack the file it points to')
+        if (node === root)
+          throw invalidEntry(link.path, `is a link that leaves the bundle; ${strayLinkRemedy(link.path)}`)
         node = node.parent
       } else if (segment !== '' && segment !== '.') {
         const child = node.children.get(segment)

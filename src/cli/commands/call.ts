@@ -2,7 +2,7 @@ import type { Command } from 'commander'
 import { parseCallArgument } from '../input/arguments.js'
 import { CliError, EXIT } from '../output/failure.js'
 import { safeJson, show, table } from '../output/terminal.js'
-import { type Flags, remote } from '../remote.js'
+import { assertTarget, type Flags, remote } from '../remote.js'
 
 export function addCall(program: Command): void {
   remote(
@@ -19,6 +19,7 @@ export function addCall(program: Command): void {
       "bulkhead call hello add 1 2 --versions '*'",
     ],
     async (client, flags: Flags & { versions?: string }, target: string, name: string, texts: string[]) => {
+      assertTarget(target)
       const args = texts.map(parseCallArgument)
       if (flags.versions === undefined) {
         return show(flags, await client.call(target, name, args), ({ result }) => safeJson(result, 2))

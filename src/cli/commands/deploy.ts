@@ -3,21 +3,35 @@ import { basename, join } from 'node:path'
 import type { Command } from 'commander'
 import type { Client } from '../../client/client.js'
 import { ApiError, path as route } from '../../client/transport.js'
-import type { HostInfo, UploadedVersion } from '../../contract/status.js'
-import type { Trust } from '../../contract/trust.js'
-import { bytes, safe, show } from '../output/terminal.js'
+import type { HostInfo, UploadedVersion, Warning } from '../../contract/status.js'
+import { type EnvValues, readEnvFiles } from '../input/env-file.js'
+import { CliError } from '../output/failure.js'
+import { bytes, print, safe, show } from '../output/terminal.js'
 import { showWarnings } from '../output/warnings.js'
-import { assertBundle, assertDataOutside, nameFlag, nameFrom, nameOf, trustFlag, withBundle } from '../project.js'
+import { withBundle } from '../pack-project.js'
+import {
+  assertBundle,
+  assertDataOutside,
+  envFileFlags,
+  envFilesOf,
+  nameFlag,
+  nameFrom,
+  nameOf,
+  type ProjectFlags,
+  packHoistedFlag,
+  trustFlag,
+} from '../project.js'
 import { type Flags, remote } from '../remote.js'
+import { countSecrets, leftOutEnvWarnings, setSecrets } from '../secrets.js'
 
-interface DeployFlags extends Flags {
-  name?: string
+interface DeployFlags extends Flags, ProjectFlags {
   npm?: boolean
-  trust?: Trust
   activate: boolean
+  bump?: boolean
 }
 
 export function addDeploy(program: Command): void {
+  const [envFile, secretsFile] = envFileFlags("set the file's KEY=value lines as secrets, before the upload")
   remote(
     program
       .command('deploy')
@@ -26,26 +40,54 @@ export function addDeploy(program: Command): void {
       .addOption(nameFlag())
       .option('--npm', 'take <path> as a package of the registry, name[@range]')
       .addOption(trustFlag())
-      .option('--no-activate', 'store the version without making it live'),
+      .option('--no-activate', 'store the version without making it live')
+      .option('--bump', 'if the version number is taken, use the next free one')
+      .addOption(envFile)
+      .addOption(secretsFile)
+      .addOption(packHoistedFlag()),
     [
       'bulkhead deploy ./hello',
+      'bulkhead deploy . --bump --env-file .env',
       'bulkhead deploy build.tgz --name hello --no-activate',
       'bulkhead deploy --npm lodash@4',
     ],
-    async (client, flags: DeployFlags, source: string) => {
-      if (!flags.npm) assertSource(source, flags.data)
-      const name = flags.name ?? (flags.npm ? nameFrom(source.replace(/(?<=.)@.*/, '')) : nameOf(source))
-      // First, so that a wrong URL or token is known before anything is packed.
-      const host = await client.host().catch(unlessForbidden)
-      const info = await upload(client, name, source, flags).finally(() => progress(''))
-      const url = host ? pluginUrl(host, flags.url, flags.activate ? name : `${name}@${info.version}`) : null
-      const id = `${name}@${info.version}`
-      const lines = [flags.activate ? `Deployed ${id}` : `Stored ${id} without making it live`, ...(url ? [url] : [])]
-      // A host of an earlier release sends none.
-      const { warnings = [] } = info
-      if (!flags.json) showWarnings(warnings)
-      show(flags, { ...info, warnings, url }, () => lines.map(safe).join('\n'))
-    },
+    deploy,
+  )
+}
+
+async function deploy(client: Client, flags: DeployFlags, source: string): Promise<void> {
+  if (!flags.npm) assertSource(source, flags.data)
+  const name = flags.name ?? (flags.npm ? nameFrom(source.replace(/(?<=.)@.*/, '')) : nameOf(source))
+  const env = readSecrets(envFilesOf(flags))
+  // First, so that a wrong URL or token is known before anything is packed.
+  const host = await client.host().catch(unlessForbidden)
+  const warnings: Warning[] = []
+  // Each is shown at once, since it may be the reason why the upload then fails.
+  const warn = (found: Warning[]): void => {
+    warnings.push(...found)
+    if (flags.json || found.length === 0) return
+    progress('')
+    showWarnings(found)
+  }
+  if (env) warn(env.warnings)
+  else if (!flags.npm && statSync(source).isDirectory()) warn(await leftOutEnvWarnings(client, name, source))
+  const info = await upload(client, { name, source, secrets: env?.values, warn }, flags).finally(() => progress(''))
+  // A host of an earlier release sends none.
+  warn(info.warnings ?? [])
+  const url = host ? pluginUrl(host, flags.url, flags.activate ? name : `${name}@${info.version}`) : null
+  const id = `${name}@${info.version}`
+  const lines = [flags.activate ? `Deployed ${id}` : `Stored ${id} without making it live`, ...(url ? [url] : [])]
+  show(flags, { ...info, warnings, url }, () => lines.map(safe).join('\n'))
+}
+
+function readSecrets(files: string[]): EnvValues | undefined {
+  if (files.length === 0) return undefined
+  const env = readEnvFiles(files)
+  const pipe = files.find((file) => !statSync(file).isFile())
+  if (pipe === undefined || Object.keys(env.values).length > 0) return env
+  throw new CliError(
+    'USAGE',
+    `${pipe} gave no values. Node itself empties a pipe after --env-file; use --secrets-file.`,
   )
 }
 
@@ -56,17 +98,40 @@ function assertSource(path: string, data: string): void {
   }
 }
 
-function upload(client: Client, name: string, source: string, flags: DeployFlags): Promise<UploadedVersion> {
-  const query = { activate: flags.activate, trust: flags.trust }
-  progress(`${flags.npm ? 'Installing' : 'Packing'} ${source}`)
-  if (flags.npm) return client.uploadFromNpm(name, source, query)
-  return withBundle(source, (file) =>
-    client.transport.json('POST', route`/plugins/${name}/versions`, {
+interface Upload {
+  name: string
+  source: string
+  secrets: Record<string, string> | undefined
+  warn(warnings: Warning[]): void
+}
+
+async function upload(
+  client: Client,
+  { name, source, secrets, warn }: Upload,
+  flags: DeployFlags,
+): Promise<UploadedVersion> {
+  const query = { activate: flags.activate, bump: flags.bump, trust: flags.trust }
+  const sendSecrets = async (): Promise<void> => {
+    if (secrets === undefined) return
+    await setSecrets(client, name, secrets)
+    progress('')
+    if (!flags.json) print(safe(`Set ${countSecrets(secrets)} of ${name}`))
+  }
+  if (flags.npm) {
+    await sendSecrets()
+    progress(`Installing ${source}`)
+    return client.uploadFromNpm(name, source, query)
+  }
+  progress(`Packing ${source}`)
+  return withBundle(source, { packHoisted: flags.packHoisted, secretFiles: envFilesOf(flags), warn }, async (file) => {
+    // Only now, so that a folder that cannot be packed changes nothing on the host.
+    await sendSecrets()
+    return client.transport.json('POST', route`/plugins/${name}/versions`, {
       query: { ...query, filename: basename(file) },
       headers: { 'content-type': 'application/octet-stream' },
       body: withProgress(file),
-    }),
-  )
+    })
+  })
 }
 
 async function* withProgress(file: string): AsyncGenerator<Uint8Array> {

@@ -2,7 +2,7 @@ import type { Command } from 'commander'
 import type { Client } from '../../client/client.js'
 import { bytes, safe, show, table } from '../output/terminal.js'
 import { hostDetail, pluginDetail, pluginTable } from '../output/views.js'
-import { collect, pluginName, remote } from '../remote.js'
+import { assertTarget, collect, pluginName, remote } from '../remote.js'
 
 export function addInspection(program: Command): void {
   remote(
@@ -15,15 +15,17 @@ export function addInspection(program: Command): void {
       if (name === undefined) return show(flags, await collect((paging) => client.plugins(paging)), pluginTable)
       const aliases = Object.entries((await client.status(name)).aliases)
       show(flags, await collect((paging) => client.versions(name, paging)), (versions) =>
-        table(
-          ['VERSION', 'ALIASES', 'SIZE', 'CREATED'],
-          versions.map(({ version, sizeBytes, createdAt }) => [
-            version,
-            aliases.flatMap(([alias, to]) => (to.version === version ? [alias] : [])).join(',') || '-',
-            bytes(sizeBytes),
-            createdAt,
-          ]),
-        ),
+        versions.length === 0
+          ? `No versions yet. Add one with "bulkhead deploy PATH --name ${name}".`
+          : table(
+              ['VERSION', 'ALIASES', 'SIZE', 'CREATED'],
+              versions.map(({ version, sizeBytes, createdAt }) => [
+                version,
+                aliases.flatMap(([alias, to]) => (to.version === version ? [alias] : [])).join(',') || '-',
+                bytes(sizeBytes),
+                createdAt,
+              ]),
+            ),
       )
     },
   )
@@ -82,6 +84,7 @@ export function addControls(program: Command): void {
       .argument('<name[@version]>', 'a plugin, or one of its versions'),
     ['bulkhead rm hello', 'bulkhead rm hello@1.0.0'],
     async (client, flags, target: string) => {
+      assertTarget(target)
       const at = target.indexOf('@')
       await (at < 0 ? client.remove(target) : client.removeVersion(target.slice(0, at), target.slice(at + 1)))
       show(flags, { removed: target }, () => safe(`Removed ${target}`))

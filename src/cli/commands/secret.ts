@@ -1,9 +1,13 @@
 import type { Command } from 'commander'
+import { findEnvFault } from '../../contract/env.js'
 import { ENV_KEY } from '../../contract/names.js'
 import { readSecretValue } from '../input/secret-value.js'
 import { CliError } from '../output/failure.js'
 import { safe, show } from '../output/terminal.js'
 import { examples, pluginName, remote } from '../remote.js'
+import { setSecrets } from '../secrets.js'
+
+const KEY_RULE = 'A key is up to 128 letters, digits and _, and does not start with a digit.'
 
 export function addSecret(program: Command): void {
   const secret = program.command('secret').description("set, remove and list a plugin's secrets")
@@ -13,20 +17,26 @@ export function addSecret(program: Command): void {
     secret.command(verb).description(description).argument('<name>', 'a plugin', pluginName)
 
   remote(
-    command('set', 'set a secret')
+    command('set', 'set a secret, and create the plugin if it does not exist')
       .argument('<key>', 'its key in env')
       .argument('[value]', 'without it, stdin or a hidden prompt'),
     ['bulkhead secret set hello API_KEY', 'bulkhead secret set hello TLS_KEY < key.pem'],
     async (client, flags, name: string, key: string, value?: string) => {
       assertKey(key)
-      await client.setSecret(name, key, await readSecretValue(key, value))
-      show(flags, { set: key }, () => safe(`Set ${key} of ${name}`))
+      const values = { [key]: await readSecretValue(key, value) }
+      // The host would say the same, but only after a new plugin had been created.
+      const fault = findEnvFault(values)
+      if (fault) throw new CliError('FAILED', `With this secret, the plugin's environment ${fault}.`)
+      const { created } = await setSecrets(client, name, values)
+      const lines = [...(created ? [`Created ${name}, which has no version yet`] : []), `Set ${key} of ${name}`]
+      show(flags, { set: key, ...(created && { created }) }, () => lines.map(safe).join('\n'))
     },
   )
   remote(
     command('rm', 'remove a secret').argument('<key>', 'its key in env'),
     ['bulkhead secret rm hello API_KEY'],
     async (client, flags, name: string, key: string) => {
+      if (!ENV_KEY.test(key)) throw new CliError('USAGE', `${KEY_RULE} Give the key alone: bulkhead secret rm NAME KEY`)
       await client.removeSecret(name, key)
       show(flags, { removed: key }, () => safe(`Removed ${key} of ${name}`))
     },
@@ -42,8 +52,10 @@ export function addSecret(program: Command): void {
 /** Checked before the prompt shows the key, since it may be `KEY=value`, or a value whose key was forgotten. */
 function assertKey(key: string): void {
   if (ENV_KEY.test(key)) return
-  const rule = 'A key is up to 128 letters, digits and _, and does not start with a digit.'
-  throw new CliError('USAGE', `${rule} Give the value after a space, with no "=": bulkhead secret set NAME KEY VALUE`)
+  throw new CliError(
+    'USAGE',
+    `${KEY_RULE} Give the value after a space, with no "=": bulkhead secret set NAME KEY VALUE`,
+  )
 }
 
 /** Commander quotes the argument that it refuses, and here any of them may be the secret. */

@@ -20,7 +20,10 @@ export class CliError extends Error {
 /** Writes to stderr, and gives the exit code. */
 export function reportFailure(error: unknown, json = false): number {
   const code = error instanceof CliError ? error.code : 'FAILED'
-  const problem = error instanceof ApiError ? error.problem : { code, detail: messageOf(error) }
+  const problem =
+    error instanceof ApiError
+      ? error.problem
+      : { code: codeOf(error) === 'TOO_LARGE' ? 'TOO_LARGE' : code, detail: messageOf(error) }
   note(withoutTokens(json ? safeJson(problem) : `${paint('red', 'error:', process.stderr)} ${describe(problem)}`))
   return problem.code === 'UNAUTHORIZED' || problem.code === 'FORBIDDEN' ? EXIT.UNAUTHORIZED : EXIT[code]
 }
@@ -58,6 +61,7 @@ function describe({ detail, file, line, error, logs = [], eventId }: Partial<Omi
 /** A message of several lines that `detail` has already given is cut to its first, so that the advice shows once. */
 function thrown({ name, message, stack, cause }: PluginError, detail = ''): string {
   const whole = stack?.includes(message) ? stack : [`${name}: ${message}`, stack].filter(Boolean).join('\n')
+  if (!cause && detail.includes(whole)) return ''
   const [firstLine = ''] = message.split('\n')
   const text = detail.includes(message) ? whole.replace(message, () => firstLine) : whole
   return cause ? `${text}\nCaused by ${thrown(cause)}` : text

@@ -22,7 +22,7 @@ export function pluginTable(plugins: PluginStatus[]): string {
     ['NAME', 'STATE', 'LIVE', 'TRUST', 'PROCESSES', 'MEMORY', 'REQUESTS', 'ERRORS', 'KILLS'],
     plugins.map(({ name, state, aliases, trust, instances, counters }) => [
       name,
-      styled(state),
+      stateOf({ state, aliases }),
       aliases.live?.version ?? '-',
       trust,
       instances.length,
@@ -43,9 +43,9 @@ export function pluginDetail(status: PluginStatus): string {
   const summary = fields({
     Name: status.name,
     Description: status.description,
-    State: styled(status.state),
+    State: stateOf(status),
     Trust: status.trust,
-    Aliases: aliases.join(', '),
+    Aliases: aliases.join(', ') || `none; "bulkhead deploy PATH --name ${status.name}" makes a version live`,
     Config: status.envKeys.join(', '),
     Secrets: status.secretKeys.join(', '),
     Requests: counters.requests,
@@ -146,6 +146,11 @@ function subject({ plugin, version }: BulkheadEvent): string {
 
 function kind({ type, reason }: BulkheadEvent): { text: string; style: Style | undefined } {
   return { text: reason ? `${type}:${reason}` : type, style: STYLES[type] }
+}
+
+/** The API calls a plugin idle even when it has nothing to run. */
+function stateOf({ state, aliases }: Pick<PluginStatus, 'state' | 'aliases'>): Cell {
+  return state === 'idle' && Object.keys(aliases).length === 0 ? { text: 'not live', style: 'dim' } : styled(state)
 }
 
 function styled(text: string): Cell {

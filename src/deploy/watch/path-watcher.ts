@@ -29,6 +29,8 @@ export interface PathWatcherOptions {
   pollMsPerEntry: number
   /** For a single file, listens to its folder. Leave it out where the caller does that, and calls `markDirty`. */
   watchParent?: boolean
+  /** Other files and folders whose changes count too. They need not exist, and the list may change. */
+  alsoWatch?(): string[]
   /** Held while the path is read and while `onSettled` runs. Watchers that share it work one at a time. */
   mutex: Mutex
   /** Must not reject. */
@@ -89,12 +91,11 @@ export class PathWatcher {
     const { signal } = this.closing
     this.dirty = true
     this.hinted = false
-    const snapshot = await takeSnapshot(this.path, signal)
+    const snapshot = await this.snapshot()
     if (signal.aborted) return
     const changed = snapshot?.signature !== this.seen
     this.seen = snapshot?.signature
-    const folders = snapshot?.folders ?? []
-    if (changed) this.watch(folders.length === 0 && watchParent ? [dirname(this.path)] : folders)
+    if (changed) this.watch(snapshot?.folders ?? (watchParent ? [dirname(this.path)] : []))
     const settling = changed && !atStart
     const due = snapshot !== undefined && !settling && snapshot.signature !== this.handled
     const outcome = due ? await onSettled({ snapshot, atStart, signal }) : undefined
@@ -102,6 +103,21 @@ export class PathWatcher {
     // Only a look that found nothing new may be followed by a long pause.
     this.dirty = this.hinted || changed || (due && outcome !== 'retry-later')
     this.lookIn(this.dirty ? settleMs : Math.max(pollMs, (snapshot?.entries ?? 0) * pollMsPerEntry))
+  }
+
+  /** That of the path, joined with those of `alsoWatch`. */
+  private async snapshot(): Promise<Snapshot | undefined> {
+    const { alsoWatch, watchParent } = this.options
+    const joined = await takeSnapshot(this.path, this.closing.signal)
+    if (joined === undefined) return undefined
+    if (joined.folders.length === 0 && watchParent) joined.folders.push(dirname(this.path))
+    for (const path of alsoWatch?.() ?? []) {
+      const other = await takeSnapshot(path, this.closing.signal)
+      joined.signature += ` ${other?.signature}`
+      joined.entries += other?.entries ?? 0
+      joined.folders = [...new Set([...joined.folders, ...(other?.folders.length ? other.folders : [dirname(path)])])]
+    }
+    return joined
   }
 
   private watch(folders: string[]): void {
