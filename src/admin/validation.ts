@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer'
 import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv'
 import type { FastifySchemaCompiler } from 'fastify'
 import { BulkheadError, messageOf } from '../contract/errors.js'
+import { ENV_KEY, PLUGIN_NAME } from '../contract/names.js'
 import { numbersIn, survivesParsing } from '../util/json-numbers.js'
 import type { Admin } from './deps.js'
 
@@ -71,8 +72,19 @@ function lazyValidator(): FastifySchemaCompiler<object> {
 function explain(part: string, error: ErrorObject | undefined): string {
   const field = error?.instancePath.slice(1, 200).replaceAll('/', '.')
   const subject = field ? `${JSON.stringify(field)} in the ${part}` : `The ${part}`
-  const { additionalProperty, allowedValues } = error?.params ?? {}
+  const { additionalProperty, allowedValues, pattern } = error?.params ?? {}
   if (additionalProperty) return `${subject} has the unknown field ${JSON.stringify(additionalProperty.slice(0, 80))}.`
   if (allowedValues) return `${subject} must be one of: ${allowedValues.join(', ')}.`
+  if (pattern) return `${subject} must be ${describePattern(pattern)}.`
   return `${subject} ${error?.message ?? 'is not valid'}.`
+}
+
+/** A regular expression tells most callers nothing. */
+function describePattern(pattern: string): string {
+  const name = "a plugin's name: 1 to 63 lower-case letters, digits and inner hyphens, such as my-plugin"
+  if (pattern.startsWith(PLUGIN_NAME.source)) return name
+  if (pattern.startsWith(PLUGIN_NAME.source.slice(0, -1)))
+    return `${name}. A version, a range or an alias may follow an @`
+  if (pattern === ENV_KEY.source) return 'up to 128 letters, digits and _, and not start with a digit'
+  return 'a value that an earlier answer gave, such as an "id" or the "next" of a page, unchanged'
 }

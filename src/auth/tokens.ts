@@ -43,7 +43,7 @@ export class Tokens {
   /** Takes the value of an `Authorization` header. */
   authenticate(authorization: string | undefined): Caller {
     const token = BEARER.exec(authorization ?? '')?.[1]
-    if (token === undefined) throw unauthorized('No token was sent')
+    if (token === undefined) throw unauthorized(whyNoToken(authorization?.trim() ?? ''))
     const hash = hashOf(token)
     const { hash: expected, caller } = this.known.get(TOKEN_ID.exec(token)?.[1] ?? '') ?? this.admin
     if (!timingSafeEqual(hash, expected)) throw unauthorized('The token is not valid')
@@ -103,6 +103,13 @@ export class Tokens {
 /** A fast hash is enough for a token of 256 random bits. */
 function hashOf(token: string): Buffer {
   return createHash('sha256').update(token).digest()
+}
+
+function whyNoToken(header: string): string {
+  if (/^(Bearer)?$/i.test(header)) return 'No token was sent'
+  if (/^Bearer +Bearer /i.test(header)) return 'The Authorization header has the word "Bearer" twice'
+  if (/^Bearer /i.test(header)) return 'The token has a space in it, which no token has'
+  return 'The Authorization header does not start with "Bearer "'
 }
 
 function unauthorized(cause: string): BulkheadError {

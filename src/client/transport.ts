@@ -64,7 +64,7 @@ export class Transport {
     const init = {
       method,
       headers: {
-        authorization: `Bearer ${this.options.token}`,
+        authorization: `Bearer ${bareToken(String(this.options.token))}`,
         ...(json === undefined ? {} : { 'content-type': 'application/json' }),
         ...headers,
       },
@@ -76,6 +76,11 @@ export class Transport {
     if (!response.ok) throw new ApiError(toProblem(response.status, await response.text()))
     return response
   }
+}
+
+/** People copy a token together with the start of its header. No token has a space in it, so this loses nothing. */
+export function bareToken(text: string): string {
+  return text.trim().replace(/^(authorization:\s*)?(bearer\s+)+/i, '')
 }
 
 /** A template tag that encodes each value as one path segment. */
