@@ -124,6 +124,18 @@ test('certificates are checked, and `ca` replaces the extra ones', async () => {
   expect(await run('wide', 'tls', at(ports.tls, { ca: read('ca.pem') }))).toEqual({ value: 'ping' })
 })
 
+test("a plugin trusts both the operator's extra CA and the one in its own NODE_EXTRA_CA_CERTS", async () => {
+  const cert = read('self-signed.pem')
+  const port = await serve(https.createServer({ key: read('self-signed-key.pem'), cert }, web))
+  const manifest = { env: { NODE_EXTRA_CA_CERTS: 'own.pem' }, permissions: { net: ['localhost'] } }
+  const files = { 'index.js': read('client.js'), 'package.json': '{"type":"module"}', 'own.pem': cert }
+  await host.deploy('own-ca', files, manifest, '?trust=intranet')
+  const get = (plugin, to) => run(plugin, 'fetch', { url: `https://localhost:${to}` })
+  expect(await get('own-ca', port)).toEqual({ value: 'GET localhost' })
+  expect(await get('own-ca', ports.https)).toEqual({ value: 'GET localhost' })
+  expect((await get('wide', port)).code).toBe('DEPTH_ZERO_SELF_SIGNED_CERT')
+})
+
 test('a TLSSocket that connects by itself fails, and sends no plain text', async () => {
   expect((await run('wide', 'bareTls', at(ports.net))).code).toBe('ENOTSUP')
 })
