@@ -4,7 +4,7 @@ import { walk } from './files.js'
 import { fetchSource, installDependencies } from './npm/steps.js'
 import { digestContent } from './steps/digest.js'
 import { normaliseEncodings } from './steps/encoding.js'
-import { findEntry } from './steps/entry.js'
+import { findEntry, findFallbackEntry } from './steps/entry.js'
 import { ensureEntry, ensurePackageJson } from './steps/generated.js'
 import type { JsonObject } from './steps/json.js'
 import { parseOverlay, readManifest, readPackageJson } from './steps/manifest.js'
@@ -31,8 +31,19 @@ export async function buildBundle(job: BuildJob): Promise<BuiltBundle> {
   const entries = [...walk(folder)]
   const archive = await writeTgz(folder, entries, join(job.workDir, 'bundle.tgz'))
   const warnings = draft.warnings.slice(0, MAX_WARNINGS)
-  const { manifest, attempt } = draft
-  return { folder, entry, manifest, digest, fileCount: entries.length, archive, source, warnings, attempt }
+  const { manifest, attempt, fallbackEntry } = draft
+  return {
+    folder,
+    entry,
+    manifest,
+    digest,
+    fileCount: entries.length,
+    archive,
+    source,
+    warnings,
+    attempt,
+    fallbackEntry,
+  }
 }
 
 function inspect(folder: string, overlay: JsonObject, { ceilings }: BuildJob): Draft {
@@ -40,5 +51,6 @@ function inspect(folder: string, overlay: JsonObject, { ceilings }: BuildJob): D
   const manifest = readManifest(folder, pkg, overlay, ceilings)
   const warnings: Draft['warnings'] = []
   const entry = findEntry(folder, manifest, pkg, warnings)
-  return { folder, entry, manifest: { ...manifest, main: entry }, warnings }
+  const fallbackEntry = findFallbackEntry(folder, manifest, pkg, entry)
+  return { folder, entry, manifest: { ...manifest, main: entry }, warnings, fallbackEntry }
 }

@@ -1,6 +1,7 @@
 import type { Ceilings, Manifest } from '../contract/manifest.js'
 import type { Warning } from '../contract/status.js'
 import type { NpmSettings } from './npm/settings.js'
+import type { FallbackEntry } from './steps/entry.js'
 
 export type BundleSource = LocalSource | { kind: 'npm'; spec: string }
 
@@ -29,6 +30,7 @@ export interface BuiltBundle {
   source: BlobFile & { filename: string }
   warnings: Warning[]
   attempt?: Attempt
+  fallbackEntry?: FallbackEntry
 }
 
 /** TypeScript can be compiled in several ways, or plans, and only a trial load shows which of them works. */
@@ -66,4 +68,5 @@ export interface Draft {
   /** Any step may add to it. */
   warnings: Warning[]
   attempt?: Attempt
+  fallbackEntry?: FallbackEntry
 }

@@ -25,6 +25,7 @@ import { installFirstThatLoads } from './build-attempts.js'
 import type { BundleCache } from './bundle-cache.js'
 import type { BundlePins } from './bundle-pins.js'
 import { explainedTrial } from './diagnosis/explained-trial.js'
+import { withFallbackEntry } from './diagnosis/fallback-entry.js'
 import { type Numbering, numberBumpedUpload, numberUpload } from './numbering.js'
 import { staleBuildWarnings } from './stale-build.js'
 import { toDeployment } from './to-deployment.js'
@@ -88,14 +89,17 @@ export class Deployer {
       await mkdir(folder, { mode: 0o700 }).catch((error: unknown) => Promise.reject(dataFolderError(error)))
       const { source, overlay, warnings = [] } = await upload.receive(folder)
       const workDir = join(folder, 'build')
-      const build = async (retry?: Retry): Promise<BuiltBundle> => {
-        if (retry) await rm(workDir, { recursive: true })
-        await mkdir(workDir)
-        const built = await this.deps.builder.build({ source, overlay, workDir, retry, signal: upload.signal })
-        await upload.afterBuild?.()
-        return { ...built, warnings: [...warnings, ...built.warnings] }
-      }
-      return await installFirstThatLoads(build, (built) => this.install(upload, built, source))
+      return await withFallbackEntry(overlay, (overlay, found) => {
+        const build = async (retry?: Retry): Promise<BuiltBundle> => {
+          await rm(workDir, { recursive: true, force: true })
+          await mkdir(workDir)
+          const built = await this.deps.builder.build({ source, overlay, workDir, retry, signal: upload.signal })
+          found(built.fallbackEntry)
+          await upload.afterBuild?.()
+          return { ...built, warnings: [...warnings, ...built.warnings] }
+        }
+        return installFirstThatLoads(build, (built) => this.install(upload, built, source))
+      })
     } catch (error) {
       throw isDiskFull(error) ? toBulkheadError(error) : (shortageError(error) ?? error)
     } finally {
