@@ -1,6 +1,6 @@
 // Compiles src/ into dist/.
 import { execFileSync } from 'node:child_process'
-import { chmodSync, rmSync, writeFileSync } from 'node:fs'
+import { chmodSync, copyFileSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -8,7 +8,8 @@ import { build } from 'esbuild'
 
 const root = fileURLToPath(new URL('..', import.meta.url))
 const dist = join(root, 'dist')
-const tsc = join(dirname(createRequire(import.meta.url).resolve('typescript/package.json')), 'bin', 'tsc')
+const folderOf = (name) => dirname(createRequire(import.meta.url).resolve(`${name}/package.json`))
+const tsc = join(folderOf('typescript'), 'bin', 'tsc')
 
 rmSync(dist, { recursive: true, force: true })
 execFileSync(process.execPath, [tsc, '--project', root], { stdio: 'inherit' })
@@ -42,6 +43,16 @@ await build({
   banner: { js: '/*! Includes Preact (c) Jason Miller and uPlot (c) Leon Sorokin, both under the MIT licence. */' },
   logLevel: 'warning',
 })
+
+// The compiler for bundles that need types. As a dependency, it would replace the `tsc` command in users' projects.
+const compiler = folderOf('typescript-6')
+const vendor = join(dist, 'vendor', 'typescript')
+mkdirSync(vendor, { recursive: true })
+copyFileSync(join(compiler, 'lib', 'typescript.js'), join(vendor, 'typescript.cjs'))
+for (const name of ['LICENSE.txt', 'ThirdPartyNoticeText.txt']) copyFileSync(join(compiler, name), join(vendor, name))
+for (const name of readdirSync(join(compiler, 'lib'))) {
+  if (/^lib\.(es|decorators).*\.d\.ts$/.test(name)) copyFileSync(join(compiler, 'lib', name), join(vendor, name))
+}
 
 chmodSync(join(dist, 'bin.js'), 0o755)
 writeFileSync(join(dist, '.built'), '')

@@ -1,6 +1,7 @@
 import { isBuiltin } from 'node:module'
 import { posix } from 'node:path'
-import { fileInside, type TsConfig } from './typescript-config.js'
+import type { TsConfig } from '../typescript/config.js'
+import { fileInside } from '../typescript/config-files.js'
 
 const TYPESCRIPT = /\.([cm]?ts|tsx)$/
 const DECLARATION = /\.d\.[cm]?ts$/

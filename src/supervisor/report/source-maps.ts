@@ -1,7 +1,7 @@
 // Maps places in compiled code back to their sources. Maps come from the bundle and names from its stacks: both hostile.
 import { SourceMap } from 'node:module'
 import { posix } from 'node:path'
-import { MB } from '../../contract/names.js'
+import { MAPS_FOLDER, MB } from '../../contract/names.js'
 
 export const MAX_MAP_BYTES = 4 * MB
 /** Decoding blocks the event loop, and takes about twenty times this in memory. */
@@ -81,7 +81,7 @@ export class SourceMaps {
   private async readMap(file: string): Promise<Decoded | undefined> {
     if (Date.now() - this.window.startedAt > LOAD_WINDOW_MS) this.window = { startedAt: Date.now(), bytes: 0 }
     if (this.window.bytes > MAX_LOAD_BYTES) return undefined
-    const decoded = decode(file, await this.read(`${file}.map`))
+    const decoded = decode(file, (await this.read(`${MAPS_FOLDER}/${file}.map`)) ?? (await this.read(`${file}.map`)))
     this.window.bytes += decoded.bytes
     return decoded
   }
