@@ -6,7 +6,7 @@ const MAX_HEAD_BYTES = 64 * 1024
 const STATUS_LINE = /^HTTP\/1\.[01] (\d+) ?/
 const EMPTY: Buffer = Buffer.alloc(0)
 
-type Framing = 'head' | 'length' | 'chunk-size' | 'chunk' | 'until-end' | 'done'
+type Framing = 'head' | 'length' | 'chunk-size' | 'chunk' | 'until-end' | 'whole' | 'done'
 
 /** Reads the bytes that an HTTP server writes for one response, and sends that response through the exchange. */
 export class ResponseReader {
@@ -23,9 +23,12 @@ export class ResponseReader {
   private held: Buffer[] | undefined = []
   private heldBytes = 0
   private hasRoom = true
+  /** Ending the exchange would cut off the rest of the request's body, which the app may yet read. */
+  private awaitsRequest: boolean
   private releaseScheduled = false
 
-  constructor(exchange: Exchange, headOnly: boolean) {
+  constructor(exchange: Exchange, headOnly: boolean, awaitsRequest: boolean) {
+    this.awaitsRequest = awaitsRequest
     this.exchange = exchange
     this.headOnly = headOnly
   }
@@ -34,20 +37,30 @@ export class ResponseReader {
     return this.framing === 'done'
   }
 
+  /** All that the caller will get has been written, whether or not the app has ended its response. */
+  get whole(): boolean {
+    return this.framing === 'whole' || this.done
+  }
+
   /** Takes the pieces of one write. False means: wait for the exchange's `onDrain`. */
   write(pieces: Buffer[]): boolean {
     this.hasRoom = true
     for (const piece of pieces) {
-      for (let rest = piece; rest.length > 0 && !this.done; ) rest = this.read(rest)
+      for (let rest = piece; rest.length > 0 && !this.whole; ) rest = this.read(rest)
     }
     // A body longer than its length is passed on as it is, for the host to refuse.
-    if (this.framing === 'length' && this.remaining <= 0) this.finish()
-    else if (this.heldBytes > WINDOW_BYTES || this.upgraded) this.release()
+    if (this.framing === 'length' && this.remaining <= 0) this.onWhole()
+    if (this.heldBytes > WINDOW_BYTES || this.upgraded) this.release()
     else if (this.held && this.head && !this.done && !this.releaseScheduled) {
       this.releaseScheduled = true
       setImmediate(() => this.release())
     }
     return this.hasRoom || this.done
+  }
+
+  onRequestEnded(): void {
+    this.awaitsRequest = false
+    if (this.whole) this.finish()
   }
 
   /** The server has said that the response is complete. */
@@ -62,9 +75,8 @@ export class ResponseReader {
 
   /** The server has closed the connection, which ends only a body that has no length of its own. */
   close(error?: Error | null): void {
-    if (this.framing === 'until-end' && (!error || isRefusal(error))) this.finish()
-    else if (!this.done)
-      this.exchange.fail(error ?? new Error('The app closed the connection without a whole response'))
+    if (this.whole || (this.framing === 'until-end' && (!error || isRefusal(error)))) this.finish()
+    else this.exchange.fail(error ?? new Error('The app closed the connection without a whole response'))
   }
 
   /** Gives what it has not used. */
@@ -112,14 +124,19 @@ export class ResponseReader {
     this.head = head
     this.upgraded = status === 101
     this.framing = this.upgraded ? 'until-end' : framing
-    if (this.headOnly || status === 204 || status === 304) this.finish()
+    if (this.headOnly || status === 204 || status === 304) this.onWhole()
   }
 
   private onChunkSize(size: number): void {
     if (!(size >= 0)) throw new Error('The app wrote a body that is not validly chunked')
     this.remaining = size
-    if (size === 0) this.finish()
+    if (size === 0) this.onWhole()
     else this.framing = 'chunk'
+  }
+
+  private onWhole(): void {
+    if (this.awaitsRequest) this.framing = 'whole'
+    else this.finish()
   }
 
   private body(bytes: Buffer): void {

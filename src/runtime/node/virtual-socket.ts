@@ -10,6 +10,7 @@ import { HandlelessSocket } from './handleless-socket.js'
 import { ResponseReader } from './response-reader.js'
 
 type Done = (error?: Error | null) => void
+type SendingResponse = ServerResponse & { _send(data: string, encoding: BufferEncoding): boolean }
 
 /** How long a caller that hung up with its request is taken to be waiting for the answer. */
 const HALF_CLOSE_MS = 2000
@@ -30,6 +31,8 @@ export class VirtualSocket extends HandlelessSocket {
   /** How the request's body is passed on; undefined once all of it has been. */
   private feeding: 'raw' | 'chunked' | 'upgrade' | undefined
   private wantsMore = true
+  /** Node's parser is at work, and fails if it is given more bytes from inside one of its own callbacks. */
+  private parsing = false
   private reusable = true
   private endTimer: NodeJS.Timeout | undefined
 
@@ -52,7 +55,7 @@ export class VirtualSocket extends HandlelessSocket {
     if (this.feeding === 'chunked') text += 'Transfer-Encoding: chunked\r\n'
     if (this.feeding === 'upgrade') text += 'Connection: Upgrade\r\nUpgrade: websocket\r\n'
     this.exchange = exchange
-    this.reader = new ResponseReader(exchange, head.method === 'HEAD')
+    this.reader = new ResponseReader(exchange, head.method === 'HEAD', exchange.hasBody && !exchange.upgrade)
     exchange.onCallerLeft = (): void => this.onCallerLeft(exchange)
     if (this.feeding) exchange.onReadable = (): void => this.feed()
     this.wantsMore = this.receive(unpooledBytes(`${text}\r\n`, 'latin1'))
@@ -68,7 +71,9 @@ export class VirtualSocket extends HandlelessSocket {
     const write = response.write as (...args: unknown[]) => boolean
     response.write = (...args: unknown[]): boolean => {
       const hasRoom = write.apply(response, args)
-      if (response.headersSent && this._httpMessage === response && !this.reader?.done) response.flushHeaders()
+      // `flushHeaders` does the same, but in UTF-8.
+      if (response.headersSent && this._httpMessage === response && !this.reader?.whole)
+        (response as SendingResponse)._send('', 'latin1')
       return hasRoom
     }
   }
@@ -102,7 +107,12 @@ export class VirtualSocket extends HandlelessSocket {
   override emit(event: string | symbol, ...args: unknown[]): boolean {
     // The parser that listens here belongs to the first request that the socket ever carried.
     if (event !== 'data' || this.exchange === undefined) return super.emit(event, ...args)
-    runAs(this.exchange.id, () => super.emit(event, ...args))
+    this.parsing = true
+    try {
+      runAs(this.exchange.id, () => super.emit(event, ...args))
+    } finally {
+      this.parsing = false
+    }
     return true
   }
 
@@ -184,6 +194,10 @@ export class VirtualSocket extends HandlelessSocket {
   }
 
   private feed(): void {
+    if (this.feeding && this.parsing) {
+      setImmediate(() => this.feed())
+      return
+    }
     while (this.feeding && this.wantsMore && !this.destroyed) {
       const { feeding } = this
       const chunk = this.exchange?.take()
@@ -193,6 +207,7 @@ export class VirtualSocket extends HandlelessSocket {
         this.feeding = undefined
         if (feeding === 'chunked') this.receive(unpooledBytes('0\r\n\r\n', 'latin1'))
         else if (feeding === 'upgrade') this.push(null)
+        this.reader?.onRequestEnded()
       } else {
         this.wantsMore = this.receive(feeding === 'chunked' ? asChunk(chunk) : chunk)
       }
