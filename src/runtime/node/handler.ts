@@ -2,7 +2,7 @@ import type { RequestListener, Server } from 'node:http'
 import type { Handler } from '../requests/exchange.js'
 import { RequestHead } from '../requests/request-head.js'
 import { containErrors } from './contain-errors.js'
-import { listenSilently } from './listen.js'
+import { listenSilently, onPortTakenOver } from './listen.js'
 import { SocketTable } from './socket-table.js'
 import { VirtualSocket } from './virtual-socket.js'
 
@@ -28,18 +28,25 @@ export function listenerHandler(listener: RequestListener): Handler {
   return serverHandler(process.getBuiltinModule('node:http').createServer(listener))
 }
 
-export function serverHandler(server: Server): Handler {
+/** An app may close its server and listen with another, as one does that shows a notice while it starts. */
+export function serverHandler(first: Server): Handler {
+  if (!served) process.getBuiltinModule('node:diagnostics_channel').subscribe('http.server.response.finish', onFinish)
   served = true
+  if (!first.listening) listenSilently(first)
+  const handlers = new WeakMap<Server, Handler>()
+  let handler: Handler
+  const use = (server: Server): void => {
+    handler = handlers.get(server) ?? socketHandler(server)
+    handlers.set(server, handler)
+    onPortTakenOver(server, use)
+  }
+  use(first)
+  return (exchange) => handler(exchange)
+}
+
+function socketHandler(server: Server): Handler {
   const sockets = new SocketTable()
-  if (!server.listening) listenSilently(server)
   containErrors(server)
-  process.getBuiltinModule('node:diagnostics_channel').subscribe('http.server.response.finish', (message) => {
-    const { socket } = message as { socket: unknown }
-    if (!(socket instanceof VirtualSocket)) return
-    // A server that is closing waits for its sockets, and these have no keep-alive timeout to end them.
-    if (!server.listening) socket.retire()
-    socket.release()
-  })
   return (exchange) => {
     const head = new RequestHead(exchange.head)
     let socket = sockets.find(head)
@@ -50,6 +57,14 @@ export function serverHandler(server: Server): Handler {
     }
     socket.carry(exchange, head)
   }
+}
+
+function onFinish(message: unknown): void {
+  const { socket, server } = message as { socket: unknown; server: Server }
+  if (!(socket instanceof VirtualSocket)) return
+  socket.release()
+  // A server that is closing waits for its sockets, and these have no keep-alive timeout to end them.
+  if (!server.listening) socket.retire()
 }
 
 function accept(server: ServerInternals, socket: VirtualSocket): void {

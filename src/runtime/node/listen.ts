@@ -1,13 +1,26 @@
 import type { Server as HttpServer } from 'node:http'
 import Module from 'node:module'
-import { type ListenOptions, Server } from 'node:net'
+import { type AddressInfo, type ListenOptions, Server } from 'node:net'
 import { PRETEND_ADDRESS } from './handleless-socket.js'
 
 const captured = new Set<HttpServer>()
+let onListen: ((server: HttpServer) => void) | undefined
 
 /** The first HTTP server on which the plugin has called `listen`. One without a handler only probes for a port. */
 export function listeningServer(): HttpServer | undefined {
   return [...captured].find((server) => server.listenerCount('request') + server.listenerCount('upgrade') > 0)
+}
+
+/** Calls `listener` when a server takes the port of `server` after that has closed. Only the last listener is kept. */
+export function onPortTakenOver(server: HttpServer, listener: (successor: HttpServer) => void): void {
+  const port = portOf(server)
+  onListen = (other): void => {
+    if (!server.listening && portOf(other) === port) listener(other)
+  }
+}
+
+function portOf(server: HttpServer): number {
+  return (server.address() as AddressInfo).port
 }
 
 /** By shape, so that node:http need not be loaded. */
@@ -25,6 +38,7 @@ export function captureListen(): void {
     const callback = args.at(-1)
     captured.add(this)
     giveHandle(this, Number(options.port) || PRETEND_ADDRESS.port)
+    onListen?.(this)
     options.signal?.addEventListener('abort', () => this.close(), { once: true })
     if (typeof callback === 'function') this.once('listening', callback as () => void)
     process.nextTick(() => this.listening && this.emit('listening'))

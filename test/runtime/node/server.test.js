@@ -33,6 +33,18 @@ test("a head over the server's own maxHeaderSize gets Node's 431, and an exporte
   await expect.poll(() => logOf('small'), { timeout: 20_000 }).toContain('closed undefined')
 })
 
+test('a server that takes the port of a closed one gets the requests, and one on another port does not', async () => {
+  const source = `const { createServer } = require('node:http')
+    const notice = createServer((req, res) => {
+      notice.close()
+      createServer((req, res) => res.end('app')).listen(3000)
+      createServer((req, res) => res.end('metrics')).listen(9090)
+      res.end('starting')
+    }).listen(3000)`
+  await host.deploy('replaced', { 'index.cjs': source }, ONE_PROCESS)
+  expect([(await host.invoke('replaced')).body, (await host.invoke('replaced')).body]).toEqual(['starting', 'app'])
+})
+
 describe('as in Node', () => {
   let direct
   beforeAll(async () => {
@@ -72,6 +84,18 @@ describe('as in Node', () => {
 
   test('a buffer may be used again once its write has called back', async () => {
     expect(await same('/reuse')).toBe('abc')
+  })
+
+  test('a body that is read after the head of an empty answer arrives whole', async () => {
+    const { outgoing, response } = open(host.gatewayUrl, '/p/members/accept', {
+      method: 'POST',
+      headers: { connection: 'keep-alive' },
+    })
+    outgoing.write('first')
+    expect((await response).statusCode).toBe(204)
+    outgoing.end(' and last')
+    await expect.poll(() => logOf('members'), { timeout: 20_000 }).toContain('first and last')
+    outgoing.destroy()
   })
 
   test('close ends the idle sockets, and waits for the busy one', async () => {
