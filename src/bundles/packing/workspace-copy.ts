@@ -7,6 +7,7 @@ import { objectOf } from '../npm/specs.js'
 import { listPublicEntries, MAX_LISTED } from './public-entries.js'
 import { listSiblingFiles } from './sibling-files.js'
 import {
+  COPY_FOLDER,
   findInstalled,
   isInstalled,
   isWithin,
@@ -16,9 +17,6 @@ import {
   realPathOf,
   storeFolderOf,
 } from './workspace-layout.js'
-
-/** Not under `node_modules`, since the workspace's own packages are not there either, and may be TypeScript. */
-const COPY_FOLDER = '.bulkhead-workspace'
 
 /**
  * Adds to a member's entries the packages that it needs from the rest of its workspace. They keep their places relative

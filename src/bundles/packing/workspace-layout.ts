@@ -1,9 +1,15 @@
-// Reads how a pnpm, npm or Yarn workspace lies on disk. Every path here is absolute.
+// Reads how a pnpm, npm or Yarn workspace lies on disk. These functions take and give absolute paths.
 import { existsSync, readdirSync, readFileSync, realpathSync } from 'node:fs'
 import { basename, dirname, isAbsolute, join, relative, sep } from 'node:path'
 import { isPackageName, objectOf } from '../npm/specs.js'
 import type { JsonObject } from '../steps/json.js'
 import { decodeText } from '../text.js'
+
+/**
+ * Where a bundle holds what was packed from the rest of its workspace. It is not under `node_modules`, since the
+ * workspace's own packages are not there either, and may be TypeScript.
+ */
+export const COPY_FOLDER = '.bulkhead-workspace'
 
 /** The nearest folder above `member` that declares a workspace. */
 export function findWorkspaceRoot(member: string): string | undefined {
