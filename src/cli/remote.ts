@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError } from 'commander'
 import { Client } from '../client/client.js'
 import { codeOf, messageOf } from '../contract/errors.js'
-import { PLUGIN_NAME } from '../contract/names.js'
+import { PLUGIN_NAME, toPluginName } from '../contract/names.js'
 import type { Page } from '../contract/schema.js'
 import { HOST_DEFAULTS } from '../host/options.js'
 import { type ConnectionFlags, resolveConnection } from './connection.js'
@@ -9,7 +9,7 @@ import { flag } from './host-flags.js'
 import { CliError, exitOnClosedPipe, reportFailure } from './output/failure.js'
 
 const DEFAULT_URL = `http://${HOST_DEFAULTS.adminHost}:${HOST_DEFAULTS.adminPort}`
-const NAME_RULE = 'A name is 1 to 63 lower-case letters, digits and inner hyphens, such as my-plugin.'
+const NAME_RULE = 'A name is 1 to 63 lower-case letters, digits and inner hyphens.'
 
 export interface Flags extends ConnectionFlags {
   json?: boolean
@@ -66,8 +66,12 @@ export function pluginName(text: string): string {
 /** For NAME or NAME@REF. */
 export function assertTarget(text: string): void {
   const [name = ''] = text.split('@', 1)
-  if (!PLUGIN_NAME.test(name))
-    throw new CliError('USAGE', `No plugin can be called "${name}". ${NAME_RULE} "bulkhead ls" lists them.`)
+  if (!PLUGIN_NAME.test(name)) {
+    // A token in the wrong place is masked in the message, but would not be once it is respelled.
+    const likely = name.startsWith('bh_') ? undefined : toPluginName(name)
+    const remedy = likely ? `Did you mean "${likely}"?` : '"bulkhead ls" lists the plugins.'
+    throw new CliError('USAGE', `No plugin can be called "${name}". ${NAME_RULE} ${remedy}`)
+  }
   if (text === `${name}@`)
     throw new CliError('USAGE', `Give a version after the @, as in ${name}@1.0.0, or leave the @ out.`)
 }

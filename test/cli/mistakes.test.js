@@ -8,12 +8,16 @@ const RULE = '1 to 63 lower-case letters, digits and inner hyphens'
 const host = useSharedHost()
 const { run, ok } = useCli(host)
 
-test.each(['call My_Plugin add', 'rm My_Plugin@1.0.0', 'events --plugin My_Plugin'])(
-  '%s says what a name may be',
-  async (line) => {
-    expect((await run(line)).stderr).toContain(RULE)
-  },
-)
+test.each(['rm My_Plugin@1.0.0', 'events --plugin My_Plugin'])('%s says what a name may be', async (line) => {
+  expect((await run(line)).stderr).toContain(RULE)
+})
+
+test('call suggests the name that deploy would have given', async () => {
+  expect(await run('call My_Plugin add')).toMatchObject({
+    exitCode: 2,
+    stderr: expect.stringContaining(`${RULE}. Did you mean "my-plugin"?`),
+  })
+})
 
 test.each([
   ['GET', '/v1/plugins/My_Plugin', undefined, RULE],

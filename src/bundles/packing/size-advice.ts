@@ -53,7 +53,8 @@ function buildOutputAdvice(entries: FolderEntry[]): string | undefined {
   const names = entries.flatMap(({ path }) => (path.includes('/') ? [] : [path]))
   // Next needs no config file. Its standalone output has a `.next` too, but beside server.js.
   if (names.includes('.next') && !names.includes('server.js')) names.push('next.config.js')
-  return BUILD_OUTPUTS.find(([config]) => names.some((name) => config.test(name)))?.[1]
+  const advice = BUILD_OUTPUTS.find(([config]) => names.some((name) => config.test(name)))?.[1]
+  return advice && names.includes('bulkhead.json') ? `${advice}\nCopy bulkhead.json into that folder first.` : advice
 }
 
 function largest(entries: FolderEntry[], partOf: (path: string) => string | undefined): Part[] {
