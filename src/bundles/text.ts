@@ -23,7 +23,12 @@ export function decodeText(bytes: Buffer): string | undefined {
 }
 
 export function isPlainUtf8(bytes: Buffer): boolean {
-  return !hasUtf8Bom(bytes) && !utf16Order(bytes) && isUtf8(bytes)
+  return !hasUtf8Bom(bytes) && isUtf8Text(bytes)
+}
+
+/** With or without a byte order mark. */
+export function isUtf8Text(bytes: Buffer): boolean {
+  return !utf16Order(bytes) && isUtf8(bytes)
 }
 
 /** Whether nothing in the bytes tells their encoding, so that `decodeText` falls back on Windows-1252. */
