@@ -1,4 +1,5 @@
 import { BulkheadError } from '../contract/errors.js'
+import { losesNames } from './typescript/lost-names.js'
 
 export interface CompiledSnippet {
   source: string
@@ -17,7 +18,8 @@ export async function compileSnippet(text: string): Promise<CompiledSnippet> {
       sourcemap: 'external',
       target: 'node20',
     })
-    return { source: code, sourceMap: map }
+    const compiled = { source: code, sourceMap: map }
+    return losesNames(text, code) ? await compileKeepingNames(text).catch(() => compiled) : compiled
   } catch (thrown) {
     const [first] = (thrown as Partial<import('esbuild').TransformFailure>).errors ?? []
     if (first === undefined) throw thrown
@@ -30,4 +32,11 @@ export async function compileSnippet(text: string): Promise<CompiledSnippet> {
       line,
     })
   }
+}
+
+async function compileKeepingNames(text: string): Promise<CompiledSnippet> {
+  const { TARGET, ts, withoutMapComment, withoutStrictMode } = await import('./typescript/tsc/compiler.js')
+  const compilerOptions = { target: TARGET, module: ts.ModuleKind.Preserve, sourceMap: true, inlineSources: true }
+  const { outputText, sourceMapText = '' } = ts.transpileModule(text, { fileName: FILE, compilerOptions })
+  return { source: withoutStrictMode(withoutMapComment(outputText), text), sourceMap: sourceMapText }
 }

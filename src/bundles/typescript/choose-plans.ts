@@ -3,10 +3,11 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { readHead } from '../files.js'
 import { isTypeScript } from '../steps/typescript-resolve.js'
+import { outline } from '../steps/typescript-scan.js'
 import { declaresCommonJs, hasNodeModule, type TsConfig } from './config.js'
 import { compileTypeScript } from './esbuild.js'
 import { type Discovery, findDiscovery } from './file-discovery.js'
-import type { Linked } from './linker.js'
+import type { Linked, Output } from './linker.js'
 import type { Plan } from './plan.js'
 import { type Project, selectedSources } from './project.js'
 
@@ -31,15 +32,17 @@ export async function choosePlans(project: Project, survey: Linked, quick: Plan,
   const { config } = quick
   const facts = survey.outputs.flatMap((output) => output.facts ?? [])
   const unreached = (): Promise<string[]> => unreachedCode(project, survey, config)
-  const discovery = isTypeScript(project.entry) ? await findDiscovery(survey, unreached) : 'as-sources'
+  const discovery = isTypeScript(project.entry) ? await findDiscovery(project, config, survey, unreached) : 'as-sources'
   const findsFiles = discovery === 'by-place' || discovery === 'by-name'
   const wantsMetadata = config.options.emitDecoratorMetadata === true && config.emit.experimentalDecorators === true
   const needsMetadata = wantsMetadata && (findsFiles || facts.some(({ hasDecorators }) => hasDecorators))
   const mayLackInterop = config.options.esModuleInterop !== true && !hasNodeModule(config)
   const esModuleInterop = !(mayLackInterop && facts.some(({ callsNamespace }) => callsNamespace))
+  const rewritesExtensions = config.options.rewriteRelativeImportExtensions === true
   const needsTsc =
     (needsMetadata ? '"emitDecoratorMetadata"' : undefined) ??
     (esModuleInterop ? undefined : 'calls of `import * as` without "esModuleInterop"') ??
+    (findsFiles && rewritesExtensions ? '"rewriteRelativeImportExtensions"' : undefined) ??
     (declaresConstEnum(project) ? 'a `const enum` in a .d.ts file' : undefined)
 
   const adapted: Plan = {
@@ -71,6 +74,9 @@ export async function choosePlans(project: Project, survey: Linked, quick: Plan,
 
 /** One file that must be an ES module decides for all, or its imports of the others would change their meaning. */
 async function canBeAsDeclared({ folder }: Project, { outputs }: Linked, config: TsConfig): Promise<boolean> {
+  const isEsmJavaScript = ({ source, path, code, facts }: Output): boolean =>
+    !facts && source === path && outline(code).imports
+  if (outputs.some(isEsmJavaScript)) return false
   const changing = outputs.filter(
     ({ source, facts }) =>
       facts?.format === 'mjs' && !source.endsWith('.mts') && declaresCommonJs(folder, config, source),

@@ -7,8 +7,9 @@ import { invalidEntry, quote, tooLarge } from '../errors.js'
 import { isTypeScript, resolveImport, sourcesOf } from '../steps/typescript-resolve.js'
 import { outline, type Specifier } from '../steps/typescript-scan.js'
 import { decodeText } from '../text.js'
-import { declaresCommonJs } from './config.js'
+import { declaresCommonJs, textOf } from './config.js'
 import { nearestPackageJson } from './config-files.js'
+import { UNWRAP_EXPORTS, wrapComputedImports } from './dynamic-import.js'
 import { type Compiled, compileJson, compileTypeScript, type Emitted, type Format } from './esbuild.js'
 import { losesNames } from './lost-names.js'
 import type { Plan } from './plan.js'
@@ -18,8 +19,6 @@ import type { TscProgram } from './tsc/program.js'
 const MAX_SOURCE_BYTES = 8 * MB
 const JAVASCRIPT = /\.[cm]?js$/
 const INSTALLED = /(^|\/)node_modules\//
-/** Under `"module": "commonjs"`, tsc turns `import()` into `require()`, which gives the exports themselves. */
-const UNWRAP_EXPORTS = '.then((m) => m.default?.__esModule ? m.default : m)'
 
 export interface Output extends Emitted {
   source: string
@@ -122,7 +121,12 @@ export class Linker {
       const { TscProgram } = await import('./tsc/program.js')
       const selected = this.#replaces ? selectedSources(this.#project, config) : []
       const roots = compiler === 'tsc' ? [...this.#project.declarations, ...selected] : undefined
-      this.#tsc = new TscProgram(this.#project.folder, config, { roots, esModuleInterop })
+      const rewriteRelativeImportExtensions = this.#replaces && config.options.rewriteRelativeImportExtensions === true
+      this.#tsc = new TscProgram(this.#project.folder, config, {
+        roots,
+        esModuleInterop,
+        rewriteRelativeImportExtensions,
+      })
     }
     try {
       return this.#tsc.emit(source, compiled)
@@ -142,6 +146,7 @@ export class Linker {
 
   /** Adds no line, so that the source map stays right. */
   async #rewrite({ source: importer, code, facts }: Output): Promise<string> {
+    const requiresInstead = this.#requiresInstead(facts)
     let result = ''
     let done = 0
     for (const specifier of outline(code).specifiers) {
@@ -156,16 +161,19 @@ export class Linker {
       done = end
       // Node 22 dropped the older keyword.
       if (attributes === ' assert {') [result, done] = [`${result} with {`, end + attributes.length]
-      if (kind === 'dynamic' && facts?.format === 'cjs' && code[end] === ')' && this.#unwraps(target)) {
+      if (kind === 'dynamic' && requiresInstead && code[end] === ')' && this.#commonJsPaths.has(target)) {
         ;[result, done] = [`${result})${UNWRAP_EXPORTS}`, end + 1]
       }
     }
-    return result + code.slice(done)
+    result += code.slice(done)
+    return requiresInstead && this.#replaces ? wrapComputedImports(result) : result
   }
 
-  #unwraps(target: string): boolean {
+  /** Whether tsc would turn this file's `import()` into `require()`. The lenient plan never does. */
+  #requiresInstead(facts: Output['facts']): boolean {
+    if (facts?.format !== 'cjs') return false
     const { options, strictMode } = this.#plan().config
-    return strictMode !== 'never' && /^commonjs$/i.test(String(options.module)) && this.#commonJsPaths.has(target)
+    return strictMode !== 'never' && /^commonjs$/i.test(textOf(options.module))
   }
 
   /** Undefined leaves the import as it is written, for Node to resolve or to report. */

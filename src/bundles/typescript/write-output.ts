@@ -6,7 +6,6 @@ import { invalidEntry } from '../errors.js'
 import { walk } from '../files.js'
 import { MAX_PATH_BYTES } from '../limits.js'
 import { Quota } from '../quota.js'
-import { isTypeScript } from '../steps/typescript-resolve.js'
 import type { TsConfig } from './config.js'
 import { entryInside, foldersAbove, nearestPackageJson } from './config-files.js'
 import type { Linked, Output } from './linker.js'
@@ -17,6 +16,8 @@ import type { Project } from './project.js'
 export function prepareOutput(project: Project, linked: Linked, plan: Plan | undefined): () => void {
   const { folder } = project
   const replaces = plan?.layout === 'replace'
+  // The output of an earlier build may be overwritten, but never a static file.
+  const sources = new Set(project.sources)
   const files = new Map<string, string>()
   const add = (path: string, text: string, mayExist: boolean): void => {
     const existing = lstatSync(join(folder, path), { throwIfNoEntry: false })
@@ -26,7 +27,7 @@ export function prepareOutput(project: Project, linked: Linked, plan: Plan | und
   if (replaces && entryInside(folder, MAPS_FOLDER)) throw nameTaken(MAPS_FOLDER)
   for (const output of linked.outputs) {
     const { source, path, code, map } = output
-    add(path, code, path === source || (replaces && isTypeScript(source)))
+    add(path, code, path === source || (replaces && sources.has(source)))
     if (map === undefined) continue
     if (replaces) add(`${MAPS_FOLDER}/${path}.map`, withSource(folder, output), false)
     else add(`${path}.map`, map, false)

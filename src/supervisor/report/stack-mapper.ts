@@ -77,8 +77,11 @@ export class StackMapper {
     const shown = frames.slice(0, MAX_FRAMES)
     const places = shown.flatMap(placeOf)
     // The author's own line says more than one inside a library, or in a helper that the compiler added.
+    const isHelper = (file: string): boolean =>
+      file.match(COMPILED) !== null ||
+      (file.endsWith('js') && places.some((one) => one.file === file.replace(/js$/, 'ts')))
     const place =
-      places.find(({ file }) => (throwSite || !file.includes('node_modules/')) && !file.match(COMPILED)) ?? places[0]
+      places.find(({ file }) => (throwSite || !file.includes('node_modules/')) && !isHelper(file)) ?? places[0]
     const source = place && (await this.excerpt(place.file, place.line))
     return { stack: shown.join('\n') || null, ...(place && { file: place.file, line: place.line }), source }
   }

@@ -135,6 +135,13 @@ test('a project that loads only without metadata is taken, with a warning that n
   ])
 })
 
+test('an error in a decorator names the line in the source, not in a helper', async () => {
+  const files = project("import { Fail } from 'failing'\n@Fail class A {}", {
+    'node_modules/failing/index.js': "exports.Fail = () => { throw new Error('no') }",
+  })
+  expect((await host.upload('decorator', files)).body).toMatchObject({ file: 'src/main.ts', line: 3 })
+})
+
 test('a kill names the line in the source, and shows it', async () => {
   const spinner =
     "import { Mark } from './recorder.js'\n\n@Mark\nexport class Spinner {\n  @Mark spin() { for (;;); }\n}"

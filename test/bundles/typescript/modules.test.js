@@ -55,6 +55,23 @@ test.each([
     ),
   ],
   [
+    'computed-ts-name',
+    project(
+      "const name = 'users'\nexport const report = async () => (await import('./routes/' + name + '.ts')).default()",
+      ROUTES,
+      { module: 'commonjs', rewriteRelativeImportExtensions: true },
+    ),
+  ],
+  [
+    'computed-folder-name',
+    project(
+      `class Routes { import(name: string) { return import('./routes/' + name) } }
+      export const report = async () => (await new Routes().import('admin')).default()`,
+      ROUTES,
+      { module: 'commonjs' },
+    ),
+  ],
+  [
     'dynamic-import',
     project("export const report = async () => (await import('./routes/users.js')).default()", ROUTES, {
       module: 'commonjs',
@@ -99,6 +116,7 @@ test('without esModuleInterop, `import * as` gives the function that a package e
 
 test.each([
   ['plain', 'const report = () => typeof module'],
+  ['pattern-routing', "const routes = ['/assets/*.js', '*.js']\nconst report = () => routes && typeof module"],
   ['top-level-await', `const kind = await typeof module\nconst report = () => kind`],
 ])('a %s nodenext bundle that loads as an ES module stays one', async (name, main) => {
   expect((await host.deploy(name, project(main))).warnings).toEqual([])

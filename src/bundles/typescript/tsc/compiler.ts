@@ -14,3 +14,10 @@ export const TARGET: TypeScript.ScriptTarget = ts.ScriptTarget.ES2022
 export function withoutMapComment(code: string): string {
   return code.replace(/\/\/# sourceMappingURL=.*$/, '')
 }
+
+/** TypeScript 6 puts every script in strict mode. This undoes that, unless the author wrote the directive. */
+export function withoutStrictMode(code: string, source: string): string {
+  const scanner = ts.createScanner(TARGET, true, undefined, source)
+  const isAuthors = scanner.scan() === ts.SyntaxKind.StringLiteral && scanner.getTokenValue() === 'use strict'
+  return isAuthors ? code : code.replace(/^(#!.*\n)?"use strict";/, '$1')
+}

@@ -5,13 +5,15 @@ import { invalidEntry } from '../../errors.js'
 import { definesClassFields, type TsConfig, textOf } from '../config.js'
 import type { Compiled, Emitted, Format } from '../esbuild.js'
 import { BUNDLE, BundleHost } from './bundle-host.js'
-import { TARGET, ts, withoutMapComment } from './compiler.js'
+import { TARGET, ts, withoutMapComment, withoutStrictMode } from './compiler.js'
 import { importTypesLeniently } from './untyped-imports.js'
 
 export interface TscSettings {
   /** The files to start from. Without them, each file is emitted alone, with no knowledge of types. */
   roots?: string[]
   esModuleInterop: boolean
+  /** Whether a computed import of `a.ts` should load `a.js`. */
+  rewriteRelativeImportExtensions: boolean
 }
 
 export class TscProgram {
@@ -20,11 +22,11 @@ export class TscProgram {
   readonly #roots: string[] | undefined
   #program: TypeScript.Program | undefined
 
-  constructor(folder: string, config: TsConfig, { roots, esModuleInterop }: TscSettings) {
+  constructor(folder: string, config: TsConfig, { roots, ...settings }: TscSettings) {
     this.#host = new BundleHost(folder, config)
     this.#roots = roots?.map((path) => BUNDLE + path)
     const alone = { isolatedModules: true, noResolve: true, noLib: true, emitDecoratorMetadata: false }
-    this.#options = { ...compilerOptions(config), esModuleInterop, ...(roots ? {} : alone) }
+    this.#options = { ...compilerOptions(config), ...settings, ...(roots ? {} : alone) }
   }
 
   get skippedPackages(): string[] {
@@ -45,12 +47,11 @@ export class TscProgram {
       program.emit(file, keep, undefined, false, { before: [inFormat(format)], after })
     }
     if (output.code === undefined || output.map === undefined) throw invalidEntry(path, 'could not be compiled by tsc')
-    // TypeScript 6 puts every file in strict mode. Here the prologue decides, unless the author wrote the directive.
-    const isAuthors = file?.statements[0] && /^["']use strict/.test(file.statements[0].getText(file))
-    const code = withoutMapComment(output.code).replace(/^#!/, '//')
+    // The prologue decides on strict mode, and takes the first line, which is the only place for a shebang.
+    const code = withoutStrictMode(withoutMapComment(output.code), file?.text ?? '').replace(/^#!/, '//')
     const { mappings } = JSON.parse(output.map) as { mappings: string }
     return {
-      code: `${prologue}\n${isAuthors ? code : code.replace(/^(\/\/.*\n)?"use strict";/, '$1')}`,
+      code: `${prologue}\n${code}`,
       map: JSON.stringify({ version: 3, sources: [posix.basename(path)], names: [], mappings: `;${mappings}` }),
     }
   }
