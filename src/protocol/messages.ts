@@ -22,7 +22,11 @@ export interface LoadOrder {
   /** Whether native addons may be loaded. */
   addons: boolean
   /** Present when the plugin has a network grant. */
-  net?: { extraCa?: string }
+  net?: {
+    extraCa?: string
+    /** The ports on which it may reach the machine's loopback addresses; 0 stands for all. */
+    loopbackPorts: number[]
+  }
 }
 
 export interface LoadReport {

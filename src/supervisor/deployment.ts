@@ -1,7 +1,10 @@
 import { join } from 'node:path'
 import { API_VERSION, type Manifest, type Permissions } from '../contract/manifest.js'
-import type { Trust } from '../contract/trust.js'
+import { parseNetRule } from '../contract/net-rule.js'
+import { atLeast, type Trust } from '../contract/trust.js'
 import type { LoadOrder } from '../protocol/messages.js'
+
+const MATCHES_LOOPBACK = /^(\*|localhost|127\.0\.0\.1|::1)$/
 
 /** The folder stays on disk until `release`. */
 export interface BundleLease {
@@ -47,6 +50,11 @@ export function loadOrder(deployment: Deployment, appDir: string, extraCa: strin
     traceExceptions: deployment.traceExceptions && !deployment.trial,
     trial: deployment.trial ?? false,
     addons: deployment.permissions.addons,
-    net: deployment.permissions.net.length > 0 ? { extraCa } : undefined,
+    net: deployment.permissions.net.length > 0 ? { extraCa, loopbackPorts: loopbackPorts(deployment) } : undefined,
   }
+}
+
+function loopbackPorts({ trust, permissions }: Deployment): number[] {
+  const rules = atLeast(trust, 'intranet') ? permissions.net.map(parseNetRule) : []
+  return rules.flatMap((rule) => (rule && MATCHES_LOOPBACK.test(rule.host) ? (rule.port ?? 0) : []))
 }

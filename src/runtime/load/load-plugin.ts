@@ -7,6 +7,7 @@ import { traceExceptions } from '../errors/trace-exceptions.js'
 import { limitGarbage } from '../garbage-collection.js'
 import { kv } from '../host-calls/kv.js'
 import { prepareGrantedNetwork } from '../net/granted.js'
+import { leaveToHost } from '../net/own-server.js'
 import { isNodeStyle } from '../node/handler.js'
 import { runAsMainIfServer } from '../node/listen.js'
 import { type Handler, setRequestTimeout } from '../requests/exchange.js'
@@ -26,6 +27,7 @@ export async function loadPlugin(order: LoadOrder): Promise<Plugin> {
   limitGarbage(order.memoryMb)
   setRequestTimeout(order.timeoutMs)
   setBlockLimit(order.blockMs)
+  leaveToHost(order.net?.loopbackPorts ?? [])
   if (order.net) prepareGrantedNetwork(order.net.extraCa)
   // The host's setting for this process alone, which took effect at its start.
   delete process.env.GLIBC_TUNABLES

@@ -2,9 +2,10 @@
 import { readFileSync } from 'node:fs'
 import { Socket, type TcpNetConnectOpts } from 'node:net'
 import type { ConnectionOptions, SecureContextOptions, TLSSocket } from 'node:tls'
+import { tunnelled } from './attach.js'
 import { shareTurn } from './connect.js'
 import { markBusy, markUnreferenced, shareIdleState } from './idle-sockets.js'
-import { targetOf, tunnelled } from './socket.js'
+import { targetOf } from './socket.js'
 import { shareContext } from './socket-context.js'
 
 interface Internals extends Socket {

@@ -11,6 +11,10 @@ export function listeningServer(): HttpServer | undefined {
   return [...captured].find((server) => server.listenerCount('request') + server.listenerCount('upgrade') > 0)
 }
 
+export function serverOnPort(port: number): HttpServer | undefined {
+  return [...captured].find((server) => portOf(server) === port)
+}
+
 /** Calls `listener` when a server takes the port of `server` after that has closed. Only the last listener is kept. */
 export function onPortTakenOver(server: HttpServer, listener: (successor: HttpServer) => void): void {
   const port = portOf(server)
