@@ -7,7 +7,7 @@ import { describeThrown } from '../errors/thrown.js'
 import { collectIfOverLimit, noteStreamed } from '../garbage-collection.js'
 import { newContext } from './async-context.js'
 import { noteDroppedStream, startJob } from './jobs.js'
-import { runAs } from './marker.js'
+import { markClosed, markOpened, runAs } from './marker.js'
 import { afterAnswer } from './scheduler.js'
 
 export type Handler = (exchange: Exchange) => void
@@ -70,6 +70,7 @@ export class Exchange implements StreamPeer {
     this.bodyEnded = !this.hasBody
     this.handler = handler
     streams.set(id, this)
+    markOpened(id)
   }
 
   run(time: number): void {
@@ -239,6 +240,7 @@ export class Exchange implements StreamPeer {
   }
 
   private close(): void {
+    if (!this.closed) markClosed(this.id)
     this.closed = true
     streams.delete(this.id)
     this.onReadable?.()

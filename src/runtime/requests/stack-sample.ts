@@ -16,14 +16,21 @@ export function sampleStack(stretch: number, stretchBeganAt: number, exchangeId:
   const time = now()
   const newLongStretch = stretch !== sampledStretch && time - stretchBeganAt > LONG_STRETCH_MS
   if (!newLongStretch && time - sampledAt < SAMPLE_EVERY_MS) return
+  noteStack(stretch, exchangeId)
+}
+
+/** False if none of the plugin's code is on the stack. */
+export function noteStack(stretch: number, exchangeId: number): boolean {
   try {
     const frames = new Error().stack?.match(PLUGIN_FRAME)
-    if (!frames) return
-    sampledAt = time
+    if (!frames) return false
+    sampledAt = now()
     sampledStretch = stretch
     const text = Buffer.from(`${stretch} ${exchangeId}\n${frames.join('\n')}\0`)
     writeSync(MARKER_FD, text, 0, Math.min(text.length, MAX_SAMPLE_BYTES), MARKER_BYTES)
+    return true
   } catch {
     // The plugin has its own `Error.prepareStackTrace`, and a throw in an async hook would end the process.
+    return false
   }
 }
