@@ -3,6 +3,9 @@ import { excuse } from '../errors/hang-ups.js'
 import type { Exchange } from '../requests/exchange.js'
 import { RequestHead } from '../requests/request-head.js'
 
+/** The host adds this header to every request. Beside it, a `Content-Length` is that of the caller's body. */
+export const MARK_OF_REQUEST = 'x-forwarded-prefix'
+
 const SOURCE = Symbol('source')
 type Sourced = { [SOURCE]?: Exchange }
 

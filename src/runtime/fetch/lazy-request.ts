@@ -83,7 +83,9 @@ export class LazyRequest {
     const self = this[SELF]
     const native = self.#toNative()
     const { body } = native
-    const copy = new NativeRequest(nativeClone.call(native), { signal: self.signal })
+    const cloned = nativeClone.call(native)
+    // Given no body, the constructor would pipe the clone's into a stream that takes no BYOB reader.
+    const copy = new NativeRequest(cloned, { signal: self.signal, body: cloned.body, duplex: 'half' })
     shareLength(body, [native.body, copy.body])
     return copy
   }

@@ -1,6 +1,6 @@
 // Code written for Workers passes a request's headers and body on to fetch() as they are. Node's fetch refuses much of
 // that, so the arguments are adapted here.
-import { lengthOf } from './body-stream.js'
+import { lengthOf, MARK_OF_REQUEST } from './body-stream.js'
 import { noteFetched } from './fetched-bodies.js'
 import { LazyRequest } from './lazy-request.js'
 import { LazyResponse } from './lazy-response.js'
@@ -57,8 +57,7 @@ function lengthToSend(input: Input, init: RequestInit | undefined, headers: Head
   }
   if (!isStreamed(body)) return null
   if (init instanceof NativeRequest) return lengthOfRequest(init, body)
-  // Only the host sets this header. Beside it, a length is that of the caller's body, which this stream is not.
-  return lengthOf(body) ?? (headers.has('x-forwarded-prefix') ? null : undefined)
+  return lengthOf(body) ?? (headers.has(MARK_OF_REQUEST) ? null : undefined)
 }
 
 function lengthOfRequest(request: Request, body: object): Length {

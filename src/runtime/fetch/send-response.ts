@@ -3,6 +3,7 @@ import { excuse } from '../errors/hang-ups.js'
 import { privateConcat } from '../private-buffers.js'
 import type { Exchange } from '../requests/exchange.js'
 import { runAs } from '../requests/marker.js'
+import { lengthOf, MARK_OF_REQUEST } from './body-stream.js'
 import { withoutEncoding, withTrueEncoding } from './content-encoding.js'
 import { hasFetchedEncoded, isFetched, isLengthOfFetched, wasDecoded } from './fetched-bodies.js'
 import { fieldOf, withoutField } from './head-fields.js'
@@ -61,11 +62,13 @@ function encodeHead(response: Response): string {
   return head
 }
 
-/** Leaves out what was copied from a fetched response and need not be true of `body`. */
+/** Leaves out what was copied from a fetched response, or from the request, and need not be true of `body`. */
 function headOfStream(head: string, body: ReadableStream): string {
   if (wasDecoded(body)) return withoutEncoding(head)
   const length = isFetched(body) ? undefined : fieldOf(head, 'content-length')
-  return length !== undefined && isLengthOfFetched(length) ? withoutField(head, 'content-length') : head
+  if (length === undefined || length === lengthOf(body)) return head
+  const copied = isLengthOfFetched(length) || fieldOf(head, MARK_OF_REQUEST) !== undefined
+  return copied ? withoutField(head, 'content-length') : head
 }
 
 function oneLine(text: string): string {

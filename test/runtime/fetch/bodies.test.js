@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { beforeAll, expect, test } from 'vitest'
-import { send } from '../../gateway/wire.js'
+import { rawExchange, send } from '../../gateway/wire.js'
 import { ONE_PROCESS } from '../../helpers/host.js'
 import { useSharedHost } from '../../helpers/use-host.js'
 
@@ -47,6 +47,10 @@ test.each([
   }
 })
 
+test("a stream that is given the request's headers is not cut to the request's length", async () => {
+  expect((await ask('request-headers', { method: 'POST', body: '12' })).text).toBe('aabbcc')
+})
+
 test('an answer to HEAD keeps its Content-Length only if it has no body to measure', async () => {
   const lengthOf = async (body) =>
     (await ask(`stale?body=${body}&length=77`, { method: 'HEAD' })).headers['content-length']
@@ -59,6 +63,11 @@ test('HEAD on an event stream is answered, and cancels the stream', async () => 
     expect(answer).toMatchObject({ status: 200, text: '', headers: { 'content-type': 'text/event-stream' } })
   }
   await expect.poll(async () => (await ask('cancelled')).json()).toBe(2)
+})
+
+test('an early 413 with Connection: close closes the connection', async () => {
+  const head = 'POST /p/bodies/refuse HTTP/1.1\r\nHost: a\r\nContent-Length: 10000000\r\n\r\nstart'
+  expect(await rawExchange(host.gatewayUrl, head)).toMatch(/^HTTP\/1.1 413 .*\r\nconnection: close\r\n.*too large$/is)
 })
 
 test('a request whose body is passed on counts as used', async () => {
