@@ -9,7 +9,7 @@ export const MARK_OF_REQUEST = 'x-forwarded-prefix'
 const SOURCE = Symbol('source')
 type Sourced = { [SOURCE]?: Exchange }
 
-/** The `Content-Length` of the caller's body, by the streams that carry all of that body unchanged. */
+/** By the streams that carry all of a caller's body, or of a Blob, unchanged. */
 const lengths = new WeakMap<object, string>()
 
 /** A request's body as a web stream. It is a byte stream, as in Node, so that it takes a BYOB reader. */
@@ -33,7 +33,11 @@ export function lengthOf(body: object): string | undefined {
   return new RequestHead(exchange.head).headers().find(([name]) => name.toLowerCase() === 'content-length')?.[1]
 }
 
-/** `clone()` replaces the body of a request with two branches, which are as long as it was. */
+export function noteLength(body: object | null, bytes: number): void {
+  if (body) lengths.set(body, String(bytes))
+}
+
+/** `clone()` replaces a body with two branches, which are as long as it was. */
 export function shareLength(body: object | null, branches: (object | null)[]): void {
   const length = body ? lengthOf(body) : undefined
   if (length === undefined) return

@@ -1,5 +1,5 @@
 import { privateCopy } from '../private-buffers.js'
-import { isDisturbed, isUntouched } from './body-stream.js'
+import { isDisturbed, isUntouched, noteLength, shareLength } from './body-stream.js'
 import { noteBranches } from './fetched-bodies.js'
 import { copyHeaders, inherit, NativeResponse, SELF, spend } from './stand-in.js'
 
@@ -32,6 +32,7 @@ export class LazyResponse {
     const plain = toPlainBody(body)
     if (plain === undefined || !this.#adopt(plain, init, typeof plain === 'string' ? TEXT_TYPE : '')) {
       this.#native = new NativeResponse(body, init)
+      if (body instanceof Blob) noteLength(this.#native.body, body.size)
     }
   }
 
@@ -118,7 +119,9 @@ export class LazyResponse {
     const native = self ? self.#toNative() : this
     const body = nativeMember(native, 'body')
     const copy = nativeClone.call(native)
-    noteBranches(body, [nativeMember(native, 'body'), copy.body])
+    const branches = [nativeMember(native, 'body'), copy.body]
+    noteBranches(body, branches)
+    shareLength(body, branches)
     return LazyResponse.claim(copy)
   }
 

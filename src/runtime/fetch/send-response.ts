@@ -66,7 +66,9 @@ function encodeHead(response: Response): string {
 function headOfStream(head: string, body: ReadableStream): string {
   if (wasDecoded(body)) return withoutEncoding(head)
   const length = isFetched(body) ? undefined : fieldOf(head, 'content-length')
-  if (length === undefined || length === lengthOf(body)) return head
+  if (length === undefined) return head
+  const known = lengthOf(body)
+  if (known !== undefined) return `${withoutField(head, 'content-length')}\ncontent-length\n${known}`
   const copied = isLengthOfFetched(length) || fieldOf(head, MARK_OF_REQUEST) !== undefined
   return copied ? withoutField(head, 'content-length') : head
 }

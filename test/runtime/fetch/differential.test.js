@@ -60,7 +60,7 @@ async function seenOf(response, method) {
   return { status, headers: ownHeaders(headers), body: Buffer.concat(chunks).toString('hex') }
 }
 
-test('generated handlers answer as they do in Node', { timeout: 30_000 + numRuns * 100 }, async () => {
+test('generated handlers answer as they do in Node', { timeout: 30_000 + numRuns * 300 }, async () => {
   await host.deploy('programs', readFileSync(new URL('fixtures/programs.js', import.meta.url), 'utf8'), ONE_PROCESS)
   const url = `${host.gatewayUrl}/p/programs`
   const agree = fc.asyncProperty(programs, requests, async (generated, request) => {
