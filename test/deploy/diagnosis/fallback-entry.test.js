@@ -25,3 +25,13 @@ test('a first choice that loads stays the entry, and a mistake in it is reported
   const { status, body } = await host.upload('broken', project({ 'index.js': 'exports.a = typo' }))
   expect([status, body.detail]).toEqual([422, expect.stringMatching(/typo is not defined.*runs "src\/server.js"/s)])
 })
+
+test("a start script's file with no extension is served", async () => {
+  const www = "#!/usr/bin/env node\nrequire('node:http').createServer(require('../src/app')).listen(3000)"
+  await host.deploy('www', {
+    'package.json': JSON.stringify({ scripts: { start: 'node ./bin/www' } }),
+    'bin/www': www,
+    'src/app.js': "module.exports = (req, res) => res.end('www')",
+  })
+  expect((await host.invoke('www')).body).toBe('www')
+})
