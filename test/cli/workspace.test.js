@@ -128,6 +128,22 @@ test.each([
   expect(await run(`deploy ${name}/app`)).toMatchObject({ exitCode: 1, stderr: expect.stringContaining(words) })
 })
 
+test("a sibling's TypeScript is compiled", async () => {
+  const exports = { '.': { types: './absent.d.ts', default: './src/index.ts' }, './*': './src/*.ts' }
+  write(
+    under('typed', {
+      ...PNPM,
+      'app/index.ts': "import { a } from 'lib'\nimport { b } from 'lib/b'\nexport default () => Response.json([a, b])",
+      'app/node_modules/lib': { link: '../../lib' },
+      'lib/package.json': JSON.stringify({ type: 'module', exports }),
+      'lib/src/index.ts': "import { b } from './b'\nexport const a: number = b + 1",
+      'lib/src/b.ts': 'enum Count { One = 1 }\nexport const b = Count.One',
+    }),
+  )
+  await ok('deploy typed/app --name typed')
+  expect((await host.invoke('typed')).body).toEqual([2, 1])
+})
+
 describe('an npm or Yarn workspace', () => {
   const workspace = (more) => ({
     'package.json': '{"workspaces":["app","lib"]}',

@@ -1,5 +1,6 @@
 import { isBuiltin } from 'node:module'
 import { posix } from 'node:path'
+import { siblingImportPath } from '../packing/sibling-imports.js'
 import type { TsConfig } from '../typescript/config.js'
 import { fileInside } from '../typescript/config-files.js'
 
@@ -30,7 +31,10 @@ export function resolveImport(folder: string, importer: string, name: string, co
       if (path !== undefined) return path
     }
   }
-  return undefined
+  // Node finds the JavaScript of a workspace's own package by itself, but not what is compiled from its TypeScript.
+  const sibling = isBuiltin(name) ? undefined : siblingImportPath(folder, importer, name)
+  const source = sibling === undefined ? undefined : resolveImport(folder, 'index.js', `./${sibling}`)
+  return source !== undefined && isTypeScript(source) ? source : undefined
 }
 
 function basesOf(importer: string, name: string, config: TsConfig | undefined): string[] {
