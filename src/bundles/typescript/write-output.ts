@@ -73,7 +73,8 @@ function write(folder: string, path: string, text: string): void {
 
 /** The output of tsc has no TypeScript in it, and code may know it by the name of `outDir`. */
 function imitateOutDir({ folder, entry, sources }: Project, { outputs }: Linked, config: TsConfig): void {
-  const compiled = outputs.flatMap(({ source, facts }) => (facts ? [source] : []))
+  const own = new Set(sources)
+  const compiled = outputs.map(({ source }) => source).filter((source) => own.has(source))
   const holds = (dir: string, path: string): boolean => dir === '.' || path.startsWith(`${dir}/`)
   const common = foldersAbove(entry).find((dir) => compiled.every((path) => holds(dir, path))) ?? '.'
   for (const path of sources) if (holds(common, path)) rmSync(join(folder, path))

@@ -91,8 +91,9 @@ test.each([
     'colour design:type': 'String',
     'mode design:type': 'Number',
   })
-  expect((await host.deploy(name, files)).warnings).toEqual([])
+  const { warnings } = await host.deploy(name, files)
   expect((await host.invoke(name)).body).toEqual(expected)
+  expect(warnings).toEqual([])
 })
 
 test.each(['commonjs', 'module'])('types that only devDependencies declare do not stop a %s project', async (type) => {

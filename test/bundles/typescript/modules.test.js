@@ -102,8 +102,9 @@ test.each([
   ],
 ])('%s runs as the build of tsc does', async (name, files) => {
   const expected = await reportOfTscBuild(folderOf(files))
-  expect((await host.deploy(name, files)).warnings).toEqual([])
+  const { warnings } = await host.deploy(name, files)
   expect((await host.invoke(name)).body).toEqual(expected)
+  expect(warnings).toEqual([])
 })
 
 test('without esModuleInterop, `import * as` gives the function that a package exports', async () => {
@@ -119,8 +120,9 @@ test.each([
   ['pattern-routing', "const routes = ['/assets/*.js', '*.js']\nconst report = () => routes && typeof module"],
   ['top-level-await', `const kind = await typeof module\nconst report = () => kind`],
 ])('a %s nodenext bundle that loads as an ES module stays one', async (name, main) => {
-  expect((await host.deploy(name, project(main))).warnings).toEqual([])
+  const { warnings } = await host.deploy(name, project(main))
   expect((await host.invoke(name)).body).toBe('undefined')
+  expect(warnings).toEqual([])
 })
 
 test('an import that an ES module sees differently from the CommonJS of tsc is named', async () => {

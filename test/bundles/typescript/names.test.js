@@ -16,6 +16,10 @@ const CASES = {
   shadowingClass: ['const User = 1\nconst name = () => { class User {}; return User.name }', 'User'],
   selfReferringClass: ['class User { static make = () => new User() }\nconst name = () => User.name', 'User'],
   unicode: ['const größe = 1\nconst name = () => { function größe() {}; return größe.name }', 'größe'],
+  required: [
+    "import os = require('./os')\nconst user = 1\nconst name = () => { function user() {}; return os + user.name }",
+    'a user',
+  ],
   // The text of a function must need no helper of the compiler's.
   serialised: [
     'const user = 1\nfunction sent() { function user() {}; return user.name }\nconst name = () => Function("return " + sent)()()',
@@ -30,7 +34,13 @@ test.each(['mts', 'cts'])('functions and classes in a .%s file keep their names'
     `${source}\nexport const ${key} = name()`,
   ])
   const imports = keys.map((key) => `import { ${key} } from './${key}.${extension}'`).join('\n')
-  const built = await build(tgzOf({ 'index.ts': `${imports}\nexport default [${keys}]`, ...Object.fromEntries(files) }))
+  const built = await build(
+    tgzOf({
+      'index.ts': `${imports}\nexport default [${keys}]`,
+      'os.ts': "export = 'a '",
+      ...Object.fromEntries(files),
+    }),
+  )
   expect(await load(built)).toEqual(Object.values(CASES).map(([, name]) => name))
 })
 

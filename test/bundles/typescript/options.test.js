@@ -125,3 +125,15 @@ test('declarations too large to read are named, and classes from them still work
   expect(built.warnings).toEqual([{ code: 'TYPESCRIPT_TYPES_SKIPPED', message: expect.stringContaining('"huge"') }])
   expect(await load(built)).toBe('Client')
 })
+
+test('a project too large for tsc is still taken, with a warning that names the option', async () => {
+  const built = await build(
+    tgzOf({
+      'index.ts': `@((_: any) => {}) class A {}\nexport default 7${' '.repeat(5 * 1024 * 1024)}`,
+      'tsconfig.json': tsconfig({ experimentalDecorators: true, emitDecoratorMetadata: true }),
+    }),
+  )
+  const message = expect.stringMatching(/emitDecoratorMetadata.*more TypeScript than tsc can/)
+  expect(built.warnings).toEqual([{ code: 'TYPESCRIPT_FALLBACK', message }])
+  expect(await load(built)).toBe(7)
+})

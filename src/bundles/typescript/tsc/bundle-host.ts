@@ -1,38 +1,30 @@
 // All that TypeScript's compiler can see of the disk: the bundle, and the compiler's own declarations.
-import { readFileSync, statSync } from 'node:fs'
+import { existsSync, readFileSync } from 'node:fs'
 import { isBuiltin } from 'node:module'
 import { join } from 'node:path'
 import type TypeScript from 'typescript-6'
 import { MB } from '../../../contract/names.js'
-import { tooLarge } from '../../errors.js'
 import { isTypeScript, resolveImport } from '../../steps/typescript-resolve.js'
 import { decodeText } from '../../text.js'
 import type { TsConfig } from '../config.js'
 import { entryInside, fileInside, foldersAbove } from '../config-files.js'
 import { COMPILER_FOLDER, TARGET, ts } from './compiler.js'
+import { ParseBudget } from './parse-budget.js'
 import { declareAbsentModule } from './untyped-imports.js'
 
 /** The compiler knows the bundle under this made-up path, so no path of the host reaches it or its output. */
 export const BUNDLE = '/bundle/'
 const LIBRARY = /^\/lib\/(lib\.[a-z\d.]+\.d\.ts)$/
 const PACKAGE = /^.*node_modules\/((?:@[^/]+\/)?[^/]+)\//
-/** Parsed text takes many times its size, and the builder's heap is limited. */
-const MAX_OWN_BYTES = 8 * MB
-const MAX_INSTALLED_BYTES = 16 * MB
-const MAX_PACKAGE_BYTES = 6 * MB
 const MAX_JSON_BYTES = 1 * MB
 
 export class BundleHost implements TypeScript.CompilerHost {
-  /** The packages whose declarations were too large to read in full. */
-  readonly skippedPackages = new Set<string>()
+  readonly budget = new ParseBudget()
   readonly #folder: string
   readonly #config: TsConfig
   readonly #parsed = new Map<string, TypeScript.SourceFile | undefined>()
   readonly #absentModules = new Map<string, string>()
-  readonly #packageBytes = new Map<string, number>()
   readonly #resolutions = ts.createModuleResolutionCache(BUNDLE, (name) => name)
-  #ownBytes = 0
-  #installedBytes = 0
 
   constructor(folder: string, config: TsConfig) {
     this.#folder = folder
@@ -61,16 +53,7 @@ export class BundleHost implements TypeScript.CompilerHost {
   }
 
   readonly getSourceFile: TypeScript.CompilerHost['getSourceFile'] = (name) => {
-    if (!this.#parsed.has(name)) {
-      const text = this.#absentModules.get(name) ?? this.#source(name)
-      // Between CommonJS files, a default import has the type of the default export, as under every value of `module`.
-      const options = {
-        languageVersion: TARGET,
-        impliedNodeFormat: ts.ModuleKind.CommonJS,
-        jsDocParsingMode: ts.JSDocParsingMode.ParseNone,
-      } as const
-      this.#parsed.set(name, text === undefined ? undefined : ts.createSourceFile(name, text, options))
-    }
+    if (!this.#parsed.has(name)) this.#parsed.set(name, this.#load(name))
     return this.#parsed.get(name)
   }
 
@@ -115,31 +98,19 @@ export class BundleHost implements TypeScript.CompilerHost {
     return packageName !== undefined && foldersAbove(from).some(isIn)
   }
 
-  #source(name: string): string | undefined {
+  #load(name: string): TypeScript.SourceFile | undefined {
+    if (this.#absentModules.has(name)) return parse(name, this.#absentModules.get(name))
     const library = LIBRARY.exec(name)?.[1]
     if (library !== undefined) {
       const file = COMPILER_FOLDER + library
-      return statSync(file, { throwIfNoEntry: false }) && readFileSync(file, 'utf8')
+      return existsSync(file) ? parse(name, readFileSync(file, 'utf8')) : undefined
     }
     const found = this.#find(name)
-    return found?.stats.isFile() && this.#admit(found.path, found.stats.size) ? this.#text(found.path) : undefined
-  }
-
-  #admit(path: string, bytes: number): boolean {
-    const packageName = PACKAGE.exec(path)?.[1]
-    if (packageName === undefined) {
-      this.#ownBytes += bytes
-      if (this.#ownBytes > MAX_OWN_BYTES) throw tooLarge(`has over ${MAX_OWN_BYTES / MB} MB of TypeScript`)
-      return true
-    }
-    const packageBytes = (this.#packageBytes.get(packageName) ?? 0) + bytes
-    if (packageBytes > MAX_PACKAGE_BYTES || this.#installedBytes + bytes > MAX_INSTALLED_BYTES) {
-      this.skippedPackages.add(packageName)
-      return false
-    }
-    this.#packageBytes.set(packageName, packageBytes)
-    this.#installedBytes += bytes
-    return true
+    if (!found?.stats.isFile()) return undefined
+    const read = (): TypeScript.SourceFile | undefined => parse(name, this.#text(found.path))
+    const packageName = PACKAGE.exec(found.path)?.[1]
+    const { size } = found.stats
+    return packageName === undefined ? this.budget.own(size, read) : this.budget.installed(packageName, size, read)
   }
 
   #find(name: string): ReturnType<typeof entryInside> {
@@ -150,6 +121,16 @@ export class BundleHost implements TypeScript.CompilerHost {
     const file = fileInside(this.#folder, path)
     return file && decodeText(readFileSync(join(this.#folder, file)))
   }
+}
+
+function parse(name: string, text: string | undefined): TypeScript.SourceFile | undefined {
+  if (text === undefined) return undefined
+  return ts.createSourceFile(name, text, {
+    languageVersion: TARGET,
+    // Between CommonJS files, a default import has the type of the default export, as under every value of `module`.
+    impliedNodeFormat: ts.ModuleKind.CommonJS,
+    jsDocParsingMode: ts.JSDocParsingMode.ParseNone,
+  })
 }
 
 function resolvedTo(name: string): TypeScript.ResolvedModuleFull {

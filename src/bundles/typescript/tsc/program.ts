@@ -30,7 +30,7 @@ export class TscProgram {
   }
 
   get skippedPackages(): string[] {
-    return [...this.#host.skippedPackages]
+    return [...this.#host.budget.skippedPackages]
   }
 
   /** Emits `path` in the format that esbuild's output has. */
@@ -49,9 +49,13 @@ export class TscProgram {
     if (output.code === undefined || output.map === undefined) throw invalidEntry(path, 'could not be compiled by tsc')
     // The prologue decides on strict mode, and takes the first line, which is the only place for a shebang.
     const code = withoutStrictMode(withoutMapComment(output.code), file?.text ?? '').replace(/^#!/, '//')
+    // The linker knows `import a = require()` by that function's usual name, which the prologue declares.
+    const linkable = prologue.includes('const require')
+      ? code.replace(/^(const \S+ = )__require\(/gm, '$1  require(')
+      : code
     const { mappings } = JSON.parse(output.map) as { mappings: string }
     return {
-      code: `${prologue}\n${code}`,
+      code: `${prologue}\n${linkable}`,
       map: JSON.stringify({ version: 3, sources: [posix.basename(path)], names: [], mappings: `;${mappings}` }),
     }
   }
