@@ -5,7 +5,7 @@ import { MB } from '../../../contract/names.js'
 import { tooLarge } from '../../errors.js'
 import { ts } from './compiler.js'
 
-const MAX_OWN_NODES = 600_000
+const MAX_OWN_NODES = 500_000
 const MAX_INSTALLED_NODES = 800_000
 /** So that one huge package leaves room for the others. */
 const MAX_PACKAGE_NODES = 400_000
