@@ -10,14 +10,9 @@ import { decodeText } from '../bundles/text.js'
 import { BulkheadError, codeOf, messageOf } from '../contract/errors.js'
 import { NpmUploadSchema } from '../contract/requests.js'
 import type { Warning } from '../contract/status.js'
+import type { Received } from '../deploy/deployer.js'
 
 const MAX_JSON_BYTES = 4096
-
-export interface Received {
-  source: BundleSource
-  overlay?: string
-  warnings?: Warning[]
-}
 
 /** Reads an upload in any of its forms into `folder`. */
 export async function receiveBundle(

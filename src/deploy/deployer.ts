@@ -1,42 +1,46 @@
-import { createReadStream } from 'node:fs'
 import { mkdir, rename, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import type { Builder, BuiltBundle, BundleSource, Retry } from '../bundles/builder.js'
 import { dataFolderError, isDiskFull, toBulkheadError } from '../bundles/errors.js'
-import { fingerprintOf } from '../bundles/fingerprint.js'
 import type { Catalog } from '../catalog/catalog.js'
-import type { Change, RecordDraft } from '../catalog/change.js'
+import type { RecordDraft } from '../catalog/change.js'
 import { newPlugin } from '../catalog/new-plugin.js'
-import { withAlias } from '../catalog/releases.js'
 import { chooseTrust } from '../catalog/settings.js'
 import type { Vault } from '../catalog/vault.js'
 import { BulkheadError } from '../contract/errors.js'
-import type { EventDraft } from '../contract/events.js'
 import { LIVE } from '../contract/names.js'
-import type { ExportInfo, Warning } from '../contract/status.js'
+import type { Warning } from '../contract/status.js'
 import { assertPermitted, type Trust } from '../contract/trust.js'
 import type { PluginRecord, VersionRecord } from '../store/records.js'
 import type { Store } from '../store/store.js'
-import { filesOf, type Supervisor, startVariableWarnings } from '../supervisor/index.js'
+import type { BundleLease, Supervisor } from '../supervisor/index.js'
 import { removeNowOrLater } from '../util/remove-later.js'
 import { shortageError } from '../util/shortage.js'
 import { newTempPath } from '../util/temp-folder.js'
+import { addVersion, toVersion } from './add-version.js'
 import { installFirstThatLoads } from './build-attempts.js'
 import type { BundleCache } from './bundle-cache.js'
 import type { BundlePins } from './bundle-pins.js'
-import { explainedTrial } from './diagnosis/explained-trial.js'
+import { checkBuild, compareWithStored, type Trial } from './check-build.js'
 import { withFallbackEntry } from './diagnosis/fallback-entry.js'
+import { isRepeat } from './is-repeat.js'
 import { type Numbering, numberBumpedUpload, numberUpload } from './numbering.js'
-import { staleBuildWarnings } from './stale-build.js'
 import { toDeployment } from './to-deployment.js'
 
 const MAX_UPLOADS = 32
 const MAX_VERSIONS = 1000
 
+export interface Received {
+  source: BundleSource
+  /** The upload's `manifest` field. */
+  overlay?: string
+  warnings?: Warning[]
+}
+
 export interface Upload {
   name: string
   /** Brings the bundle in, using a private folder for any file that it needs. */
-  receive(folder: string): Promise<{ source: BundleSource; overlay?: string; warnings?: Warning[] }>
+  receive(folder: string): Promise<Received>
   activate: boolean
   /** A version number that is taken gives way to the next free one. */
   bump?: boolean
@@ -87,19 +91,7 @@ export class Deployer {
     const folder = newTempPath(this.dir)
     try {
       await mkdir(folder, { mode: 0o700 }).catch((error: unknown) => Promise.reject(dataFolderError(error)))
-      const { source, overlay, warnings = [] } = await upload.receive(folder)
-      const workDir = join(folder, 'build')
-      return await withFallbackEntry(overlay, (overlay, found) => {
-        const build = async (retry?: Retry): Promise<BuiltBundle> => {
-          await rm(workDir, { recursive: true, force: true })
-          await mkdir(workDir)
-          const built = await this.deps.builder.build({ source, overlay, workDir, retry, signal: upload.signal })
-          found(built.fallbackEntry)
-          await upload.afterBuild?.()
-          return { ...built, warnings: [...warnings, ...built.warnings] }
-        }
-        return installFirstThatLoads(build, (built) => this.install(upload, built, source))
-      })
+      return await this.buildAndInstall(upload, await upload.receive(folder), join(folder, 'build'))
     } catch (error) {
       throw isDiskFull(error) ? toBulkheadError(error) : (shortageError(error) ?? error)
     } finally {
@@ -107,39 +99,43 @@ export class Deployer {
     }
   }
 
+  /** A bundle that does not load may be built again: compiled in another way, or with another entry file. */
+  private buildAndInstall(upload: Upload, received: Received, workDir: string): Promise<Deployed> {
+    const { source, warnings = [] } = received
+    return withFallbackEntry(received.overlay, (overlay, found) => {
+      const build = async (retry?: Retry): Promise<BuiltBundle> => {
+        await rm(workDir, { recursive: true, force: true })
+        await mkdir(workDir)
+        const built = await this.deps.builder.build({ source, overlay, workDir, retry, signal: upload.signal })
+        found(built.fallbackEntry)
+        await upload.afterBuild?.()
+        return { ...built, warnings: [...warnings, ...built.warnings] }
+      }
+      return installFirstThatLoads(build, (built) => this.install(upload, built, source))
+    })
+  }
+
   private async install(upload: Upload, built: BuiltBundle, source: BundleSource): Promise<Deployed> {
     const { catalog, cache, pins, supervisor, blobs, vault } = this.deps
-    const repeated = upload.watched === true && (await this.isRepeat(upload.name, built, source))
+    const repeated =
+      upload.watched === true && (await isRepeat(catalog.find(upload.name)?.record, built, source, blobs))
     const known = catalog.find(upload.name)?.record
     const live = known?.versions.find(({ version }) => version === known.aliases[LIVE]?.version)
-    const open = (): ReturnType<BundleCache['open']> =>
-      cache.open(built.archive, (folder) => rename(built.folder, folder))
-    const compareWith = async (plugin: RecordDraft, stored: VersionRecord): Promise<Warning[]> => {
-      const warnings = await staleBuildWarnings(stored, built, blobs)
-      // If this build does not load, it is the next attempt's that would be stored now.
-      if (warnings.length > 0 && built.attempt?.nextPlan !== undefined) {
-        const deployment = toDeployment(plugin, vault.open(plugin), { ...built, version: stored.version }, open)
-        await supervisor.trialLoad(deployment, upload.signal)
-      }
-      return warnings
-    }
+    const open = (): Promise<BundleLease> => cache.open(built.archive, (folder) => rename(built.folder, folder))
+    const trialOf = (plugin: RecordDraft, version: string): Trial => ({
+      built,
+      deployment: toDeployment(plugin, vault.open(plugin), { ...built, version }, open),
+      signal: upload.signal,
+    })
     if (known && live && repeated) {
-      return { version: live, created: false, warnings: await compareWith(known, live), repeated }
+      const warnings = await compareWithStored(trialOf(known, live.version), live, this.deps)
+      return { version: live, created: false, warnings, repeated }
     }
     const { plugin, numbering } = this.plan(upload, built, known)
     const lease = await open()
     try {
-      const deployment = toDeployment(plugin, vault.open(plugin), { ...built, ...numbering }, () =>
-        cache.open(built.archive),
-      )
-      const { exports, warnings } = numbering.existing
-        ? { exports: numbering.existing.exports, warnings: await compareWith(plugin, numbering.existing) }
-        : await explainedTrial(supervisor, upload.signal, {
-            deployment,
-            folder: lease.folder,
-            warnings: built.warnings,
-          })
-      const ofEnv = startVariableWarnings(deployment.env, filesOf(lease.folder))
+      const trial = trialOf(plugin, numbering.version)
+      const { exports, warnings } = await checkBuild(trial, lease.folder, numbering.existing, this.deps)
       upload.signal?.throwIfAborted()
       let chosen = numbering
       const stored = await blobs.holding([built.archive, built.source], () =>
@@ -147,29 +143,17 @@ export class Deployer {
           // Planned again, since another upload may have come in between.
           const plan = this.plan(upload, built, current)
           chosen = plan.numbering
-          return commit(plan.plugin, chosen.existing ?? toVersion(built, chosen.version, exports), upload, current)
+          const added = chosen.existing ?? toVersion(built, chosen.version, exports)
+          return addVersion(plan.plugin, added, upload.activate, current)
         }),
       )
       const version = stored.version(chosen.version)
       ;(await pins.open(stored, version)).release()
       supervisor.liftQuarantine(upload.name, version.version)
-      return { version, created: chosen.existing === undefined, warnings: [...built.warnings, ...ofEnv, ...warnings] }
+      return { version, created: chosen.existing === undefined, warnings }
     } finally {
       lease.release()
     }
-  }
-
-  /** Whether a watched bundle is as it was last deployed. Deploying it again would undo a rollback or a later upload. */
-  private async isRepeat(name: string, built: BuiltBundle, source: BundleSource): Promise<boolean> {
-    const known: RecordDraft | undefined = this.deps.catalog.find(name)?.record
-    if (known?.watchedDigest === built.digest) return true
-    const last = known?.versions.findLast(({ digest }) => digest === known.watchedDigest)
-    if (last === undefined || source.kind !== 'folder') return false
-    // The same bytes get another digest under other ceilings. That is worth a version unless it undoes something.
-    if (last.source.digest === built.source.digest) return last.version !== known?.aliases[LIVE]?.version
-    // The digest also covers incidental files, such as those in `.idea`, and the litter that earlier releases packed.
-    const before = await fingerprintOf(this.deps.blobs.read(last.source)).catch(() => undefined)
-    return before === (await fingerprintOf(createReadStream(built.source.path)))
   }
 
   private plan(
@@ -190,35 +174,4 @@ export class Deployer {
     }
     return { plugin, numbering }
   }
-}
-
-function toVersion(built: BuiltBundle, version: string, exports: ExportInfo[]): VersionRecord {
-  const { digest, entry, fileCount, archive, source } = built
-  return {
-    version,
-    digest,
-    createdAt: new Date().toISOString(),
-    manifest: { ...built.manifest, version },
-    entry,
-    exports,
-    fileCount,
-    archive: { digest: archive.digest, size: archive.size },
-    source: { digest: source.digest, size: source.size, filename: source.filename },
-  }
-}
-
-function commit(base: RecordDraft, added: VersionRecord, upload: Upload, current?: RecordDraft): Change | undefined {
-  const { version } = added
-  const isNew = !base.versions.includes(added)
-  const previous = base.aliases[LIVE]?.version ?? null
-  const activates = upload.activate && previous !== version
-  if (!isNew && !activates) {
-    return base.trust === current?.trust && base.watchedDigest === current.watchedDigest ? undefined : { plugin: base }
-  }
-  const stored = { ...base, versions: isNew ? [...base.versions, added] : base.versions }
-  const plugin = activates ? withAlias(stored, LIVE, { version }) : stored
-  const event: EventDraft = activates
-    ? { type: 'deploy', plugin: base.name, version, alias: LIVE, previous, message: `Deployed ${version}` }
-    : { type: 'deploy', plugin: base.name, version, message: `Stored ${version} without making it live` }
-  return { plugin, events: [event] }
 }
