@@ -1,6 +1,7 @@
 import { type Command, InvalidArgumentError } from 'commander'
 import { Client } from '../client/client.js'
-import { codeOf, messageOf } from '../contract/errors.js'
+import { ApiError } from '../client/transport.js'
+import { BulkheadError, codeOf, messageOf } from '../contract/errors.js'
 import { PLUGIN_NAME, toPluginName } from '../contract/names.js'
 import type { Page } from '../contract/schema.js'
 import { HOST_DEFAULTS } from '../host/options.js'
@@ -70,10 +71,14 @@ export function assertTarget(text: string): void {
     // A token in the wrong place is masked in the message, but would not be once it is respelled.
     const likely = name.startsWith('bh_') ? undefined : toPluginName(name)
     const remedy = likely ? `Did you mean "${likely}"?` : '"bulkhead ls" lists the plugins.'
-    throw new CliError('USAGE', `No plugin can be called "${name}". ${NAME_RULE} ${remedy}`)
+    throw refusal(`No plugin can be called "${name}". ${NAME_RULE} ${remedy}`)
   }
-  if (text === `${name}@`)
-    throw new CliError('USAGE', `Give a version after the @, as in ${name}@1.0.0, or leave the @ out.`)
+  if (text === `${name}@`) throw refusal(`Give a version after the @, as in ${name}@1.0.0, or leave the @ out.`)
+}
+
+/** The host would refuse the same request, so scripts get its code and the same exit status. */
+function refusal(detail: string): ApiError {
+  return new ApiError(new BulkheadError('INVALID_REQUEST', detail).toProblem())
 }
 
 function asUnreachable(error: unknown, url: string): CliError | undefined {

@@ -41,7 +41,7 @@ test('any other folder over a limit has its largest part named', async () => {
   write({ 'site/index.js': '' })
   writeZeros('site/videos/intro.mp4', 501)
   expect(JSON.parse((await run('deploy site --json')).stderr)).toEqual({
-    code: 'TOO_LARGE',
+    code: 'FAILED',
     detail: expect.stringMatching(/500 MB unpacked.*\nLargest: "videos" \(501 MB\)\.\nMove those out/),
   })
 })

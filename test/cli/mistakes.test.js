@@ -14,7 +14,7 @@ test.each(['rm My_Plugin@1.0.0', 'events --plugin My_Plugin'])('%s says what a n
 
 test('call suggests the name that deploy would have given', async () => {
   expect(await run('call My_Plugin add')).toMatchObject({
-    exitCode: 2,
+    exitCode: 1,
     stderr: expect.stringContaining(`${RULE}. Did you mean "my-plugin"?`),
   })
 })

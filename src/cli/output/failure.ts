@@ -20,10 +20,7 @@ export class CliError extends Error {
 /** Writes to stderr, and gives the exit code. */
 export function reportFailure(error: unknown, json = false): number {
   const code = error instanceof CliError ? error.code : 'FAILED'
-  const problem =
-    error instanceof ApiError
-      ? error.problem
-      : { code: codeOf(error) === 'TOO_LARGE' ? 'TOO_LARGE' : code, detail: messageOf(error) }
+  const problem = error instanceof ApiError ? error.problem : { code, detail: messageOf(error) }
   note(withoutTokens(json ? safeJson(problem) : `${paint('red', 'error:', process.stderr)} ${describe(problem)}`))
   return problem.code === 'UNAUTHORIZED' || problem.code === 'FORBIDDEN' ? EXIT.UNAUTHORIZED : EXIT[code]
 }

@@ -12,8 +12,8 @@ import { packageAdvice } from './package-advice.js'
 const FOREIGN_SHAPE: ForeignShapeCode = 'FOREIGN_SHAPE'
 const STILL_LOADING =
   'A plugin has loaded once its top-level code has finished and it has exported a handler, exported functions by name, or called `listen` on an HTTP server. Raise limits.startMs if it only needs longer.'
-/** A refusal has no `warnings`, and any of them may say why it failed. These are left to `packageAdvice`. */
-const ABOUT_PACKAGES = ['ADDONS_NOT_GRANTED', 'INSTALL_SCRIPT_NOT_RUN']
+/** A refusal has no `warnings`, and any of them may say why it failed. These have advice of their own. */
+const ADVISED_ON = ['OTHER_HOST', 'ADDONS_NOT_GRANTED', 'INSTALL_SCRIPT_NOT_RUN']
 const MAX_RELATED = 5
 
 export async function explainedTrial(
@@ -56,6 +56,6 @@ function adviceOn(failure: FailedLoad): string[] {
   const causes = otherHost === undefined ? packageAdvice(failure) : [otherHost]
   const timedOut = failure.error?.name !== 'Error' && failure.text.includes('(limits.startMs is ')
   const cause = timedOut ? STILL_LOADING : causes.length === 0 ? missingVariablesAdvice(failure) : undefined
-  const related = failure.warnings.filter(({ code }) => !ABOUT_PACKAGES.includes(code)).slice(0, MAX_RELATED)
+  const related = failure.warnings.filter(({ code }) => !ADVISED_ON.includes(code)).slice(0, MAX_RELATED)
   return [...causes, ...(cause === undefined ? [] : [cause]), ...related.map(({ message }) => message)]
 }
