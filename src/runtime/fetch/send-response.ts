@@ -64,8 +64,8 @@ function encodeHead(response: Response): string {
 
 /** Leaves out what was copied from a fetched response, or from the request, and need not be true of `body`. */
 function headOfStream(head: string, body: ReadableStream): string {
-  if (wasDecoded(body)) return withoutEncoding(head)
-  const length = isFetched(body) ? undefined : fieldOf(head, 'content-length')
+  if (isFetched(body)) return withoutField(wasDecoded(body) ? withoutEncoding(head) : head, 'connection')
+  const length = fieldOf(head, 'content-length')
   if (length === undefined) return head
   const known = lengthOf(body)
   if (known !== undefined) return `${withoutField(head, 'content-length')}\ncontent-length\n${known}`

@@ -29,7 +29,12 @@ const host = useSharedHost()
 let upstream
 const encoded = new Map()
 const mock = createServer(async (request, response) => {
-  const { coding, body = 'short', status = 200 } = Object.fromEntries(new URL(request.url, upstream).searchParams)
+  const {
+    coding,
+    body = 'short',
+    status = 200,
+    connection,
+  } = Object.fromEntries(new URL(request.url, upstream).searchParams)
   if (coding === undefined) {
     const text = Buffer.concat(await request.toArray()).toString()
     return response.end(JSON.stringify([request.method, request.headers['content-length'] ?? null, text]))
@@ -37,6 +42,7 @@ const mock = createServer(async (request, response) => {
   const codings = coding ? coding.split(', ') : []
   if (!encoded.has(request.url)) encoded.set(request.url, codings.reduce(encode, BODIES[body]))
   const bytes = encoded.get(request.url)
+  if (connection) response.setHeader('connection', connection)
   response.writeHead(status, { ...(coding && { 'content-encoding': coding }), 'content-length': bytes.length })
   response.end(bytes)
 })
@@ -100,6 +106,11 @@ describe('a fetched response', () => {
 
   test.each(['gzip', ''])('may change its length in a transform, under "%s"', async (coding) => {
     expect(decoded(await ask('doubled', { coding }))).toBe('the textthe text')
+  })
+
+  test("does not close the caller's connection because the upstream closed its own", async () => {
+    const options = { headers: { connection: 'keep-alive' } }
+    expect((await ask('rewrapped', { coding: '', connection: 'close' }, options)).headers.connection).not.toBe('close')
   })
 
   test('shows the plugin the headers that the upstream sent', async () => {
