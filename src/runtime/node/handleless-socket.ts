@@ -3,7 +3,14 @@ import type { RequestHead } from '../requests/request-head.js'
 
 export const PRETEND_ADDRESS = { address: '127.0.0.1', family: 'IPv4', port: 80 }
 
-const OPTIONS = { allowHalfOpen: true, highWaterMark: 64 * 1024 } as SocketConstructorOpts
+/** Node sets the last three on a copy of this object, which V8 is slow at unless they are there already. */
+const OPTIONS = {
+  allowHalfOpen: true,
+  highWaterMark: 64 * 1024,
+  emitClose: false,
+  autoDestroy: true,
+  decodeStrings: false,
+} as SocketConstructorOpts
 
 /** A net.Socket that is connected without a handle. It has the members for which Node would ask the kernel. */
 export abstract class HandlelessSocket extends Socket {
