@@ -24,7 +24,7 @@ const SOURCES = {
   }`,
   node: `import { createServer } from 'node:http'
   createServer(async (req, res) => {
-    await new Promise((resolve) => setTimeout(resolve, 30))
+    await new Promise((resolve) => setTimeout(resolve, req.url === '/late' ? 200 : 30))
     const body = Buffer.concat(await req.toArray()).toString()
     console.log('ran', body.length < 10 ? body : body.length)
     res.end('answer ' + body.length)
@@ -65,6 +65,10 @@ describe.each(Object.keys(SOURCES))('a %s plugin', (name) => {
     expect(await halfClose(post(name, 'abc'))).toMatch(/^HTTP\/1.1 200 .*answer 3$/s)
     expect(await halfClose(post(name, 'x'.repeat(300_000)))).toMatch(/answer 300000$/)
     expect(await halfClose(post(name, 'a') + post(name, 'ab'))).toMatch(/answer 1HTTP.*answer 2$/s)
+  })
+
+  test('answers a half-close that it sees late, behind a long body', async () => {
+    expect(await halfClose(post(`${name}/late`, 'x'.repeat(1_000_000)))).toMatch(/answer 1000000$/)
   })
 
   test('takes an upload that is steady and outlasts timeoutMs', async () => {

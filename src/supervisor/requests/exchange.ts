@@ -38,6 +38,8 @@ export interface ExchangeProcess {
 export interface Body {
   /** All that has been sent of it is still at hand. */
   readonly repeatable: boolean
+  /** When the caller last sent some of it, or was last let to. */
+  readonly heardAt?: number
   attach(writer: FrameWriter, id: number): void
   /** The process is gone; wait for another. */
   detach(): void
@@ -134,14 +136,17 @@ export abstract class Exchange {
   /** A request that has arrived whole runs all the same. One that is cut short, and a stream, are dropped. */
   hangUp(caller: 'half-closed' | 'gone'): void {
     if (this.settled || this.caller === caller) return
-    const waitedMs = performance.now() - this.submittedAt
+    const now = performance.now()
+    const waitedMs = now - this.submittedAt
+    // A hang-up that follows a long body is seen only once the plugin has read most of that.
+    const sinceRequestMs = Math.min(waitedMs, now - (this.body?.heardAt ?? 0))
     const unwanted = this.safe && this.process === undefined && waitedMs > GAVE_UP_MS
     if (this.inflow || unwanted || this.body?.finishReading?.() === false) {
       this.drop()
       return
     }
     this.caller = caller
-    this.holder?.onHangUp?.(this, caller === 'half-closed' && waitedMs < WITH_THE_REQUEST_MS)
+    this.holder?.onHangUp?.(this, caller === 'half-closed' && sinceRequestMs < WITH_THE_REQUEST_MS)
   }
 
   /** Ends it with no answer, and closes the caller's connection. */

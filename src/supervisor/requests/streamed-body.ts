@@ -11,14 +11,13 @@ type Source = Readable & { readonly complete?: boolean }
  * window, so that a request that never started can still be given whole to another process.
  */
 export class StreamedBody implements Body {
+  heardAt = 0
   private readonly source: Source
   private readonly maxBytes: number
   private readonly onTooLarge: () => void
   private kept: Buffer[] | undefined = []
   private outflow: Outflow | undefined
   private bytes = 0
-  /** When the caller last sent something, or was last let to. */
-  private heardAt = 0
   private reading = false
   private ended = false
 
