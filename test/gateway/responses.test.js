@@ -31,8 +31,8 @@ const pathOf = (answer) => `/p/puppet/?answer=${encodeURIComponent(JSON.stringif
 const ask = (answer, options) => send(host.gatewayUrl, pathOf(answer), options)
 
 /** The responses on one connection to `answer` and to a sound request right behind it. */
-async function withFollower(answer, method = 'GET') {
-  const first = `${method} ${pathOf(answer)} HTTP/1.1\r\nHost: a\r\n\r\n`
+async function withFollower(answer, method = 'GET', path = pathOf(answer)) {
+  const first = `${method} ${path} HTTP/1.1\r\nHost: a\r\n\r\n`
   const second = `GET ${pathOf({ body: 'follower' })} HTTP/1.1\r\nHost: a\r\nConnection: close\r\n\r\n`
   return (await rawExchange(host.gatewayUrl, first + second)).split(/(?=HTTP\/1\.1 \d{3} )/)
 }
@@ -118,14 +118,23 @@ describe('a faulty response', () => {
     { status: 99 },
     { status: 101 },
     { status: 1000 },
-    { headers: [['content-length', '2']] },
-    { headers: [['content-length', '50']] },
-    { headers: [['content-length', 'many']] },
   ])('%j fails alone and leaves the connection in step', async (fault) => {
     const [first, second] = await withFollower({ body: 'planted', forged: true, ...fault })
     expect(first).toMatch(/^HTTP\/1.1 500 .*bulkhead-error: PLUGIN_ERROR/is)
     expect(first).not.toContain('planted')
     expect(second).toMatch(/^HTTP\/1.1 200 .*\r\n\r\nfollower$/s)
+  })
+
+  // The runtime corrects the length of a fetch handler's whole body, so only a Node-style app can send these.
+  test('a Content-Length that does not fit a whole body fails alone and leaves the connection in step', async () => {
+    const source = "export default (req, res) => res.setHeader('content-length', req.url.slice(1)).end('planted')"
+    await host.deploy('miscounted', source)
+    for (const length of ['2', '50', 'many']) {
+      const [first, second] = await withFollower(undefined, 'GET', `/p/miscounted/${length}`)
+      expect(first, length).toMatch(/^HTTP\/1.1 500 .*bulkhead-error: PLUGIN_ERROR/is)
+      expect(first).not.toContain('planted')
+      expect(second).toMatch(/^HTTP\/1.1 200 .*\r\n\r\nfollower$/s)
+    }
   })
 
   test.each(['3', '50'])('a stream of 6 bytes that declares %s is aborted', async (length) => {
