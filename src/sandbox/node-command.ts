@@ -32,7 +32,7 @@ export function nodeFlags(profile: Profile): string[] {
 export function processEnv(profile: Profile, home: Home): Record<string, string> {
   const env: Record<string, string> = { TMPDIR: home.scratchDir, HOME: home.scratchDir }
   // For the preload, which takes it out again.
-  env.BULKHEAD_FOLDERS = JSON.stringify([home.appDir, ...home.writableDirs, ...home.writableAliases])
+  env.PRELOAD_FOLDERS = JSON.stringify([home.appDir, ...home.writableDirs, ...home.writableAliases])
   if (profile.subprocess) {
     env.PATH = '/usr/local/bin:/usr/bin:/bin'
     // git gives up when /etc/gitconfig is there and cannot be read, and warns about /etc/gitattributes.

@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url'
 import { getEnvironmentData, setEnvironmentData } from 'node:worker_threads'
 
 /** Set by `processEnv` in the sandbox, to a JSON list: the bundle's folder, and then those in it that are writable. */
-const VARIABLE = 'BULKHEAD_FOLDERS'
+const VARIABLE = 'PRELOAD_FOLDERS'
 
 /** What a thread knows of its process's folders. It decides what errors say, and enforces nothing. */
 export interface OwnFolders {
