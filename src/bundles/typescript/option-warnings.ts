@@ -1,19 +1,24 @@
 // Names each setting of a project that its build here does not follow.
+import { join } from 'node:path'
+import { MB } from '../../contract/names.js'
 import type { Warning } from '../../contract/status.js'
 import { quote } from '../errors.js'
+import { readHead } from '../files.js'
 import { isObject } from '../steps/json.js'
+import { outline } from '../steps/typescript-scan.js'
 import type { Choice } from './choose-plans.js'
-import { isEs5, type TsConfig, textOf } from './config.js'
+import { declaresCommonJs, isEs5, type TsConfig, textOf } from './config.js'
 import { readLeniently } from './config-files.js'
 import type { Linked } from './linker.js'
 import type { Plan } from './plan.js'
 
 const OWN_BUILD = 'run your own build and upload its output'
+const COMMON_JS_NAME = /\b(require\s*\(|__dirname\b|__filename\b)/
 const MAX_NAMES = 5
 const MAX_REASON_LENGTH = 1000
 
 /** For the options that no plan follows. */
-export function ignoredOptionWarnings(folder: string, config: TsConfig, { outputs }: Linked): Warning[] {
+export function ignoredOptionWarnings(folder: string, config: TsConfig, { outputs, reached }: Linked): Warning[] {
   const { options, path = '' } = config
   const warnings = config.missing.map(({ path, name }) => ({
     code: 'TSCONFIG_NOT_FOUND',
@@ -58,7 +63,20 @@ export function ignoredOptionWarnings(folder: string, config: TsConfig, { output
   if (leavesJsx && outputs.some(({ source, code }) => source.endsWith('.tsx') && code.includes('.createElement('))) {
     ignored('jsx', 'Node cannot run JSX, so it became calls of React.createElement. Set "react-jsx" or "react"')
   }
+  const mixed = options.allowJs === true ? [...reached].filter((file) => needsCompiling(folder, config, file)) : []
+  if (mixed.length > 0) {
+    const effect = `JavaScript runs as it is, so ${list(mixed)} cannot use both \`import\` and CommonJS names such as \`require\``
+    ignored('allowJs', `${effect}. Rename such a file to .ts`)
+  }
   return warnings
+}
+
+/** A JavaScript file that works only once tsc has made CommonJS of it. */
+function needsCompiling(folder: string, config: TsConfig, file: string): boolean {
+  if (!file.endsWith('.js') || file.includes('node_modules/') || !declaresCommonJs(folder, config, file)) return false
+  const code = readHead(join(folder, file), MB).toString()
+  const { imports, exports, usesImportMeta } = outline(code)
+  return (imports || exports) && !usesImportMeta && COMMON_JS_NAME.test(code)
 }
 
 /** For what `plan` gives up. `reason` is why the better plans could not be used. */

@@ -98,6 +98,20 @@ test('each option that is not applied is named', async () => {
   expect(warnings).toHaveLength(expected.length)
 })
 
+test('allowJs is named where a JavaScript file would have to be compiled, and only there', async () => {
+  const { warnings } = await build(
+    tgzOf({
+      'index.ts': "export * from './mixed.js'\nexport * from './esm.js'\nimport './cjs.js'",
+      'mixed.js': 'export const here = () => __dirname',
+      'esm.js': 'export const seven = 7',
+      'cjs.js': "require('node:fs')",
+      'tsconfig.json': tsconfig({ module: 'commonjs', allowJs: true }),
+    }),
+  )
+  const message = expect.stringMatching(/"allowJs".*so "mixed.js" cannot.*Rename/)
+  expect(warnings).toEqual([{ code: 'TSCONFIG_OPTION_IGNORED', message }])
+})
+
 test('a broken file that only a listing would find is left out, and named', async () => {
   const { warnings } = await build(
     tgzOf({
