@@ -9,7 +9,7 @@ import { fingerprintOf } from '../bundles/fingerprint.js'
 import { Client } from '../client/client.js'
 import { ApiError } from '../client/transport.js'
 import type { BulkheadEvent } from '../contract/events.js'
-import type { UploadedVersion } from '../contract/status.js'
+import type { VersionInfo } from '../contract/status.js'
 import type { Trust } from '../contract/trust.js'
 import { type ChangeOutcome, PathWatcher } from '../deploy/watch/path-watcher.js'
 import { createHost, type Host, type HostOptions } from '../host/create-host.js'
@@ -100,7 +100,7 @@ async function develop(host: Host, project: Project, signal: AbortSignal): Promi
         const digest = await (file === dir ? digestOf(file) : fingerprintOf(createReadStream(file)))
         if (digest === deployed) return
         deployed = undefined
-        const { version, warnings } = await upload(client, project, file)
+        const { version, warnings = [] } = await upload(client, project, file)
         showUrl()
         showWarnings(warnings)
         deployed = digest
@@ -130,7 +130,7 @@ async function develop(host: Host, project: Project, signal: AbortSignal): Promi
 }
 
 /** Changed content under a number that is taken becomes a `-dev.N` pre-release of the next patch. */
-async function upload(client: Client, { dir, name, trust }: Project, file: string): Promise<UploadedVersion> {
+async function upload(client: Client, { dir, name, trust }: Project, file: string): Promise<VersionInfo> {
   const bundle = await openAsBlob(file)
   const options = { filename: basename(file), trust }
   try {

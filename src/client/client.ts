@@ -3,7 +3,7 @@ import type { BulkheadEvent, EventFilter, LogLine } from '../contract/events.js'
 import type { ManifestInput } from '../contract/manifest.js'
 import type { PluginPatch, TokenRequest } from '../contract/requests.js'
 import type { Page } from '../contract/schema.js'
-import type { Alias, HostInfo, PluginStatus, UploadedVersion, VersionInfo } from '../contract/status.js'
+import type { Alias, HostInfo, PluginStatus, VersionInfo } from '../contract/status.js'
 import type { TokenInfo } from '../contract/tokens.js'
 import type { Trust } from '../contract/trust.js'
 import { packArguments } from './arguments.js'
@@ -37,7 +37,7 @@ export class Client {
   }
 
   /** `bundle` is source text or the bytes of a file. */
-  upload(name: string, bundle: string | Blob | Uint8Array, options: UploadOptions = {}): Promise<UploadedVersion> {
+  upload(name: string, bundle: string | Blob | Uint8Array, options: UploadOptions = {}): Promise<VersionInfo> {
     const { filename = 'index.js', manifest, ...query } = options
     const body = new FormData()
     if (manifest) body.set('manifest', JSON.stringify(manifest))
@@ -49,7 +49,7 @@ export class Client {
     name: string,
     npm: string,
     query: Pick<UploadOptions, 'activate' | 'bump' | 'trust'> = {},
-  ): Promise<UploadedVersion> {
+  ): Promise<VersionInfo> {
     return this.transport.json('POST', path`/plugins/${name}/versions`, { query, json: { npm } })
   }
 

@@ -14,6 +14,12 @@ export const AliasSchema = Type.Object({
 
 export const ExportSchema = Type.Object({ name: Type.String(), kind: OneOf(['function', 'class']) })
 
+export const MAX_WARNINGS = 50
+export const MAX_WARNING_LENGTH = 2000
+
+/** What will surprise the author of a bundle that was accepted. The message names the cause and the remedy. */
+export const WarningSchema = Type.Object({ code: Type.String(), message: Type.String() })
+
 export const VersionSchema = Type.Object({
   name: Type.String(),
   version: Type.String(),
@@ -22,17 +28,8 @@ export const VersionSchema = Type.Object({
   manifest: ManifestSchema,
   sizeBytes: Type.Integer(),
   createdAt: Time,
+  warnings: Type.Optional(Type.Array(WarningSchema, { description: "Only in an upload's answer" })),
 })
-
-/** What will surprise the author of a bundle that was accepted. The message names the cause and the remedy. */
-export const WarningSchema = Type.Object({ code: Type.String(), message: Type.String() })
-export type Warning = Static<typeof WarningSchema>
-
-export const UploadedVersionSchema = Type.Object({ ...VersionSchema.properties, warnings: Type.Array(WarningSchema) })
-export type UploadedVersion = Static<typeof UploadedVersionSchema>
-
-export const MAX_WARNINGS = 50
-export const MAX_WARNING_LENGTH = 2000
 
 export const InstanceStatusSchema = Type.Object({
   pid: Type.Integer(),
@@ -93,6 +90,7 @@ export const HostInfoSchema = Type.Object({
 
 export type Alias = Static<typeof AliasSchema>
 export type ExportInfo = Static<typeof ExportSchema>
+export type Warning = Static<typeof WarningSchema>
 export type VersionInfo = Static<typeof VersionSchema>
 export type InstanceStatus = Static<typeof InstanceStatusSchema>
 export type Counters = Static<typeof CountersSchema>

@@ -1,6 +1,6 @@
 import { Client } from '../client/client.js'
 import { ApiError, path, toProblem } from '../client/transport.js'
-import type { UploadedVersion } from '../contract/status.js'
+import type { VersionInfo } from '../contract/status.js'
 
 const KEY = 'bulkhead-token'
 /** Relative to the page, so that a proxy may serve the admin listener under a prefix. */
@@ -8,7 +8,7 @@ const ADMIN_URL = new URL('.', location.href).href
 
 export interface Session {
   client: Client
-  upload(name: string, file: File, onProgress: (share: number) => void): Promise<UploadedVersion>
+  upload(name: string, file: File, onProgress: (share: number) => void): Promise<VersionInfo>
   signOut(reason?: string): void
 }
 
@@ -30,12 +30,7 @@ export function openSession(token: string, signOut: Session['signOut']): Session
 }
 
 /** `fetch` cannot report the progress of a request body. */
-function upload(
-  token: string,
-  name: string,
-  file: File,
-  onProgress: (share: number) => void,
-): Promise<UploadedVersion> {
+function upload(token: string, name: string, file: File, onProgress: (share: number) => void): Promise<VersionInfo> {
   return new Promise((resolve, reject) => {
     const request = new XMLHttpRequest()
     request.open('POST', ADMIN_URL + path`v1/plugins/${name}/versions`)

@@ -1,7 +1,7 @@
 import multipart from '@fastify/multipart'
 import { Type } from '@sinclair/typebox'
 import { OneOf } from '../../contract/schema.js'
-import { UploadedVersionSchema } from '../../contract/status.js'
+import { VersionSchema } from '../../contract/status.js'
 import { TRUST_LEVELS } from '../../contract/trust.js'
 import { type Admin, type AdminDeps, NameParams } from '../deps.js'
 import { describeVersion } from '../describe.js'
@@ -32,7 +32,7 @@ export async function uploadRoutes(app: Admin, { deployer }: AdminDeps): Promise
         bodies: UPLOAD_BODIES,
         params: NameParams,
         querystring: UploadQuery,
-        response: { 200: UploadedVersionSchema, 201: UploadedVersionSchema },
+        response: { 200: VersionSchema, 201: VersionSchema },
       },
     },
     async (request, reply) => {

@@ -3,7 +3,7 @@ import { basename, join } from 'node:path'
 import type { Command } from 'commander'
 import type { Client } from '../../client/client.js'
 import { ApiError, path as route } from '../../client/transport.js'
-import type { HostInfo, UploadedVersion, Warning } from '../../contract/status.js'
+import type { HostInfo, VersionInfo, Warning } from '../../contract/status.js'
 import { type EnvValues, readEnvFiles } from '../input/env-file.js'
 import { CliError } from '../output/failure.js'
 import { bytes, print, safe, show } from '../output/terminal.js'
@@ -109,7 +109,7 @@ async function upload(
   client: Client,
   { name, source, secrets, warn }: Upload,
   flags: DeployFlags,
-): Promise<UploadedVersion> {
+): Promise<VersionInfo> {
   const query = { activate: flags.activate, bump: flags.bump, trust: flags.trust }
   const sendSecrets = async (): Promise<void> => {
     if (secrets === undefined) return

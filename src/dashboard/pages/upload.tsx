@@ -1,6 +1,6 @@
 import { useState } from 'preact/hooks'
 import { PLUGIN_NAME, toPluginName } from '../../contract/names.js'
-import type { UploadedVersion } from '../../contract/status.js'
+import type { VersionInfo } from '../../contract/status.js'
 import { bytes, plural } from '../format.js'
 import { useAction } from '../hooks.js'
 import { useLive } from '../live.js'
@@ -13,7 +13,7 @@ export function UploadPage({ initialName }: { initialName: string }) {
   const [typed, setTyped] = useState(initialName || undefined)
   const [over, setOver] = useState(false)
   const [share, setShare] = useState(0)
-  const [warned, setWarned] = useState<UploadedVersion>()
+  const [warned, setWarned] = useState<VersionInfo>()
   const name = typed ?? (file && toPluginName(file.name)) ?? ''
   const replaced = plugins.get(name)?.status.aliases.live?.version
 
@@ -24,7 +24,7 @@ export function UploadPage({ initialName }: { initialName: string }) {
     setShare(0)
     const uploaded = await upload(name, file, setShare)
     await refresh()
-    if (uploaded.warnings.length > 0) setWarned(uploaded)
+    if (uploaded.warnings?.length) setWarned(uploaded)
     else if (location.hash === from) location.hash = `#/plugins/${name}`
   }
 
@@ -81,7 +81,7 @@ export function UploadPage({ initialName }: { initialName: string }) {
 }
 
 /** The host does not keep an upload's warnings, so they stay until the author moves on. */
-function Warnings({ uploaded: { name, version, warnings }, onAgain }: { uploaded: UploadedVersion; onAgain(): void }) {
+function Warnings({ uploaded: { name, version, warnings = [] }, onAgain }: { uploaded: VersionInfo; onAgain(): void }) {
   return (
     <div class="narrow stack">
       <h1>

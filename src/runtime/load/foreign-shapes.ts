@@ -13,6 +13,8 @@ import { type AnyFunction, signatureOf } from './signature.js'
 type Finding = `${ForeignShape} ${string}`
 
 const TRIGGERS = ['scheduled', 'queue', 'email', 'tail']
+/** A longer name could not be called anyway, and the report must fit in one frame. */
+const MAX_NAME_LENGTH = 200
 
 export async function noHandlerError(namespace: Namespace): Promise<Error> {
   const { main } = await defaultExport(namespace)
@@ -61,7 +63,11 @@ function triggersOf(main: unknown, exports?: Map<string, Export>): Finding | und
 
 function membersOf(main: unknown, exports?: Map<string, Export>): Finding | undefined {
   const isFunction = (name: string): boolean =>
-    name !== 'start' && name !== 'stop' && !exports?.has(name) && method(main, name) !== undefined
+    name.length <= MAX_NAME_LENGTH &&
+    name !== 'start' &&
+    name !== 'stop' &&
+    !exports?.has(name) &&
+    method(main, name) !== undefined
   const names = isPlain(main) ? Object.keys(main).filter(isFunction) : []
   return names.length > 0 ? `default-object ${names.slice(0, 5).join(' ')}` : undefined
 }
