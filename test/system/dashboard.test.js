@@ -162,6 +162,7 @@ test('signs out when its token is revoked', async () => {
 })
 
 test("shows an upload's warnings, as text, until the author moves on", async () => {
+  await signIn(page, TOKEN)
   await open('Upload')
   const buffer = tgzOf({
     'index.js': 'export default () => new Response()',

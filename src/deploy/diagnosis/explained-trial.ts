@@ -8,6 +8,7 @@ import { type Attempt, type FailedLoad, gatherEvidence } from './failed-load.js'
 import { missingVariablesAdvice } from './missing-variables.js'
 import { NO_HANDLER, otherHostAdvice } from './other-host-advice.js'
 import { packageAdvice } from './package-advice.js'
+import { sandboxAdvice } from './sandbox-advice.js'
 
 const FOREIGN_SHAPE: ForeignShapeCode = 'FOREIGN_SHAPE'
 const STILL_LOADING =
@@ -52,8 +53,8 @@ function explained(problem: BulkheadError, attempt: Attempt): BulkheadError {
 }
 
 function adviceOn(failure: FailedLoad): string[] {
-  const otherHost = otherHostAdvice(failure)
-  const causes = otherHost === undefined ? packageAdvice(failure) : [otherHost]
+  const certain = sandboxAdvice(failure) ?? otherHostAdvice(failure)
+  const causes = certain === undefined ? packageAdvice(failure) : [certain]
   const timedOut = failure.error?.name !== 'Error' && failure.text.includes('(limits.startMs is ')
   const cause = timedOut ? STILL_LOADING : causes.length === 0 ? missingVariablesAdvice(failure) : undefined
   const related = failure.warnings.filter(({ code }) => !ADVISED_ON.includes(code)).slice(0, MAX_RELATED)

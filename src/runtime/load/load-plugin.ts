@@ -15,6 +15,7 @@ import { setBlockLimit } from '../requests/marker.js'
 import { noHandlerError, shapeWarnings } from './foreign-shapes.js'
 import { lateHandler, untilScriptListens } from './late-server.js'
 import type { Namespace } from './members.js'
+import { secondServerWarnings } from './second-server.js'
 import { detectShape, type Shape } from './shapes.js'
 
 export interface Plugin extends Shape {
@@ -54,7 +55,9 @@ export async function loadPlugin(order: LoadOrder): Promise<Plugin> {
   }
   await shape.start?.(process.env)
   const listed = [...exports.values()].slice(0, MAX_EXPORTS).map(({ name, kind }) => ({ name, kind }))
-  const warnings = order.trial ? await shapeWarnings(namespace, exports, shape, order) : undefined
+  const warnings = order.trial
+    ? [...(await shapeWarnings(namespace, exports, shape, order)), ...secondServerWarnings()]
+    : undefined
   const report = { exports: listed, nodeStyle: isNodeStyle(), warnings }
   const handler = shape.handler ?? lateHandler(order.entry, order.timeoutMs)
   return { ...shape, handler, calls: callHandler(exports), report }

@@ -8,7 +8,15 @@ let onListen: ((server: HttpServer) => void) | undefined
 
 /** The first HTTP server on which the plugin has called `listen`. One without a handler only probes for a port. */
 export function listeningServer(): HttpServer | undefined {
-  return [...captured].find((server) => server.listenerCount('request') + server.listenerCount('upgrade') > 0)
+  return [...captured].find(hasHandler)
+}
+
+export function listeningPorts(): number[] {
+  return [...captured].filter(hasHandler).map(portOf)
+}
+
+function hasHandler(server: HttpServer): boolean {
+  return server.listenerCount('request') + server.listenerCount('upgrade') > 0
 }
 
 export function serverOnPort(port: number): HttpServer | undefined {
