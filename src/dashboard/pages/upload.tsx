@@ -83,7 +83,7 @@ export function UploadPage({ initialName }: { initialName: string }) {
 /** The host does not keep an upload's warnings, so they stay until the author moves on. */
 function Warnings({ uploaded: { name, version, warnings = [] }, onAgain }: { uploaded: VersionInfo; onAgain(): void }) {
   return (
-    <div class="narrow stack">
+    <div class="stack">
       <h1>
         Deployed {name} {version}, with {plural(warnings.length, 'warning')}
       </h1>
