@@ -1,10 +1,11 @@
 import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs'
-import { basename, isAbsolute, join, relative, resolve, sep } from 'node:path'
+import { basename, join, resolve } from 'node:path'
 import { Option } from 'commander'
 import { SOURCE_FILE } from '../bundles/files.js'
 import { isEnvFile } from '../bundles/left-out.js'
 import { toPluginName } from '../contract/names.js'
 import { TRUST_LEVELS, type Trust } from '../contract/trust.js'
+import { isWithin } from '../util/is-within.js'
 import { CliError } from './output/failure.js'
 import { pluginName } from './remote.js'
 
@@ -78,8 +79,7 @@ export function declaredEnvKeys(path: string): string[] {
 /** A plugin can read its own files, so a host's token and key must never be packed among them. */
 export function assertDataOutside(path: string, data: string): void {
   const real = (one: string): string => (existsSync(one) ? realpathSync(one) : resolve(one))
-  const way = relative(real(path), real(data))
-  if (isAbsolute(way) || way.split(sep)[0] === '..') return
+  if (!isWithin(real(data), real(path))) return
   const message = `The host's data folder ${data} is inside ${path}, so its keys would be uploaded. Keep the two apart.`
   throw new CliError('FAILED', message)
 }

@@ -20,7 +20,7 @@ export function withCallerLocations(headers: string[], mount: Mount): string[] {
 }
 
 /** Gives the `Location` that leads the caller to where the plugin meant. One that does so already is left as it is. */
-export function callerLocation(location: string, mount: Mount): string {
+function callerLocation(location: string, mount: Mount): string {
   const [, origin = '', path = '', tail = ''] = REFERENCE.exec(location) ?? []
   if (mount.address.prefix === '' || path === '') return location
   if (origin !== '') {

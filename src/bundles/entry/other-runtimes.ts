@@ -5,7 +5,7 @@ import { quote } from '../errors.js'
 import { tokens } from '../steps/typescript-scan.js'
 import type { OwnSource } from './own-sources.js'
 
-const FETCH_EXAMPLE = "    export default { fetch: (request, env) => new Response('Hello') }"
+export const FETCH_EXAMPLE = "    export default { fetch: (request, env) => new Response('Hello') }"
 
 export const GLOBAL_ADVICE = {
   Deno: `Plugins run on Node, which has no Deno global. Use process.env for Deno.env and node:fs for files, and export the handler that Deno.serve was given:\n${FETCH_EXAMPLE}`,

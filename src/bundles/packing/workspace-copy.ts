@@ -1,5 +1,6 @@
 import { existsSync, statSync } from 'node:fs'
 import { dirname, join, posix, relative, sep } from 'node:path'
+import { isWithin } from '../../util/is-within.js'
 import { invalidBundle, quote } from '../errors.js'
 import type { FolderEntry } from '../files.js'
 import { isLeftOut } from '../left-out.js'
@@ -10,7 +11,6 @@ import {
   COPY_FOLDER,
   findInstalled,
   isInstalled,
-  isWithin,
   namesIn,
   neededBy,
   readPackage,

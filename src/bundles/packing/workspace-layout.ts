@@ -1,6 +1,6 @@
 // Reads how a pnpm, npm or Yarn workspace lies on disk. These functions take and give absolute paths.
 import { existsSync, readdirSync, readFileSync, realpathSync } from 'node:fs'
-import { basename, dirname, isAbsolute, join, relative, sep } from 'node:path'
+import { basename, dirname, join, relative, sep } from 'node:path'
 import { isPackageName, objectOf } from '../npm/specs.js'
 import type { JsonObject } from '../steps/json.js'
 import { decodeText } from '../text.js'
@@ -61,12 +61,6 @@ export function storeFolderOf(folder: string): string | undefined {
 /** Whether a package manager put the package there, as opposed to its being one of the workspace's own. */
 export function isInstalled(folder: string, root: string): boolean {
   return relative(root, folder).split(sep).includes('node_modules')
-}
-
-/** A folder counts as within itself. */
-export function isWithin(path: string, folder: string): boolean {
-  const way = relative(folder, path)
-  return !isAbsolute(way) && way.split(sep)[0] !== '..'
 }
 
 /** Undefined for a link that dangles or loops. */

@@ -1,12 +1,13 @@
 // For the command line alone. A host follows no link out of a bundle, be it an upload or a watched folder.
 import { realpathSync } from 'node:fs'
 import type { Warning } from '../../contract/status.js'
+import { isWithin } from '../../util/is-within.js'
 import { quote } from '../errors.js'
 import type { FolderEntry } from '../files.js'
 import { isPackageName, objectOf } from '../npm/specs.js'
 import { canonical, isAbsolute } from '../unpack/entry-path.js'
 import { WorkspaceCopy } from './workspace-copy.js'
-import { findInstalled, findWorkspaceRoot, isInstalled, isWithin, readPackage, realPathOf } from './workspace-layout.js'
+import { findInstalled, findWorkspaceRoot, isInstalled, readPackage, realPathOf } from './workspace-layout.js'
 
 const MAX_NAMED = 5
 

@@ -22,7 +22,7 @@ export function findEntry(
   folder: string,
   manifest: Manifest,
   pkg: JsonObject,
-  warnings: Warning[] = [],
+  warnings: Warning[],
 ): string | undefined {
   const entry = manifest.main === undefined ? chooseEntry(folder, manifest, pkg) : namedEntry(folder, manifest.main)
   const fault = entry === undefined ? undefined : faultOf(folder, entry)

@@ -1,4 +1,4 @@
-import { GLOBAL_ADVICE } from '../../bundles/entry/other-runtimes.js'
+import { FETCH_EXAMPLE, GLOBAL_ADVICE } from '../../bundles/entry/other-runtimes.js'
 import type { NoHandlerCode } from '../../contract/loading/foreign-shapes.js'
 import { adviceFor } from './adapters.js'
 import type { FailedLoad } from './failed-load.js'
@@ -11,7 +11,7 @@ const SCHEME =
 const FROM_NPM = 'List the package under "dependencies" in package.json, and import it by its name'
 
 const SCHEME_ADVICE: Record<string, string> = {
-  cloudflare: `"cloudflare:" modules exist only on Cloudflare Workers. Use process.env for env, bulkhead.kv for storage and node:net for sockets, and export an object in place of a WorkerEntrypoint:\n    export default { fetch: (request, env) => new Response('Hello') }`,
+  cloudflare: `"cloudflare:" modules exist only on Cloudflare Workers. Use process.env for env, bulkhead.kv for storage and node:net for sockets, and export an object in place of a WorkerEntrypoint:\n${FETCH_EXAMPLE}`,
   npm: `Node does not know Deno's "npm:" imports. ${FROM_NPM}, without "npm:" and the version.`,
   jsr: `Node does not know "jsr:" imports. Install the package with "npx jsr add", import it without "jsr:", and deploy the folder with its node_modules.`,
   http: `Node does not import from a URL. ${FROM_NPM}, or copy the file into the bundle.`,
@@ -23,7 +23,7 @@ const REGISTRATIONS = [
   {
     call: /\bapp\.(http|get|post)\(/,
     library: '@azure/functions',
-    advice: `Only Azure calls a function that is given to app.http. Export a handler that returns a Response:\n    export default { fetch: (request, env) => new Response('Hello') }`,
+    advice: `Only Azure calls a function that is given to app.http. Export a handler that returns a Response:\n${FETCH_EXAMPLE}`,
   },
   {
     call: /\bhttp\(/,

@@ -3,7 +3,7 @@ import type { Namespace } from '../load/members.js'
 import { isClass } from '../load/shapes.js'
 
 /** The routes take no longer name. */
-const MAX_NAME_LENGTH = 200
+export const MAX_NAME_LENGTH = 200
 
 export interface Export extends ExportInfo {
   value: (...args: unknown[]) => unknown

@@ -2,7 +2,7 @@
 import type { ForeignShape, ForeignShapeCode, NoHandlerCode } from '../../contract/loading/foreign-shapes.js'
 import type { Warning } from '../../contract/status.js'
 import type { LoadOrder } from '../../protocol/messages.js'
-import type { Export } from '../calls/exports.js'
+import { type Export, MAX_NAME_LENGTH } from '../calls/exports.js'
 import { listeningServer } from '../node/listen.js'
 import { isWorking, pause } from './idle.js'
 import { isPlain, method, type Namespace } from './members.js'
@@ -13,8 +13,6 @@ import { type AnyFunction, signatureOf } from './signature.js'
 type Finding = `${ForeignShape} ${string}`
 
 const TRIGGERS = ['scheduled', 'queue', 'email', 'tail']
-/** A longer name could not be called anyway, and the report must fit in one frame. */
-const MAX_NAME_LENGTH = 200
 
 export async function noHandlerError(namespace: Namespace): Promise<Error> {
   const { main } = await defaultExport(namespace)
