@@ -69,7 +69,15 @@ export class Tokens {
       const id = now.getTime().toString(16).padStart(12, '0') + randomBytes(6).toString('hex')
       const token = `bh_${id}_${randomBytes(32).toString('base64url')}`
       const scopes = [...new Set(request.scopes)]
-      const info = { id, description: request.description ?? null, scopes, plugins, createdAt: now.toISOString() }
+      const info = {
+        id,
+        description: request.description ?? null,
+        scopes,
+        plugins,
+        tenant: null,
+        createdAt: now.toISOString(),
+        expiresAt: null,
+      }
       const record = { ...info, hash: hashOf(token).toString('hex') }
       if (!(await this.rows.add(record, MAX_TOKENS))) {
         throw new BulkheadError('CONFLICT', `This host already has ${MAX_TOKENS} tokens. Revoke some first.`)

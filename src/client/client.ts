@@ -4,7 +4,8 @@ import type { ManifestInput } from '../contract/manifest.js'
 import type { PluginPatch, TokenRequest } from '../contract/requests.js'
 import type { Page } from '../contract/schema.js'
 import type { Alias, HostInfo, PluginStatus, VersionInfo } from '../contract/status.js'
-import type { TokenInfo } from '../contract/tokens.js'
+import type { TenantInfo, TenantRequest } from '../contract/tenants/tenant.js'
+import type { TokenInfo, Whoami } from '../contract/tokens.js'
 import type { Trust } from '../contract/trust.js'
 import { packArguments } from './arguments.js'
 import { type Following, follow } from './follow.js'
@@ -13,6 +14,7 @@ import { type AnyClasses, type AnyFunctions, type RemoteClasses, type RemotePlug
 import { type ClientOptions, path, Transport } from './transport.js'
 
 export type Paging = { limit?: number; cursor?: string }
+export type OfTenant = { tenant?: string }
 
 export interface UploadOptions {
   /** Tells a single source file's language. */
@@ -36,6 +38,11 @@ export class Client {
     return this.transport.json('GET', '/host')
   }
 
+  /** Describes the client's own token. */
+  whoami(): Promise<Whoami> {
+    return this.transport.json('GET', '/whoami')
+  }
+
   /** `bundle` is source text or the bytes of a file. */
   upload(name: string, bundle: string | Blob | Uint8Array, options: UploadOptions = {}): Promise<VersionInfo> {
     const { filename = 'index.js', manifest, ...query } = options
@@ -53,7 +60,7 @@ export class Client {
     return this.transport.json('POST', path`/plugins/${name}/versions`, { query, json: { npm } })
   }
 
-  plugins(query?: Paging): Promise<Page<PluginStatus>> {
+  plugins(query?: Paging & OfTenant): Promise<Page<PluginStatus>> {
     return this.transport.json('GET', '/plugins', { query })
   }
 
@@ -169,11 +176,11 @@ export class Client {
   }
 
   followEvents(options: Following & EventFilter = {}): AsyncGenerator<BulkheadEvent, void> {
-    const { plugin, type, reason } = options
-    return follow(this.transport, '/events', { plugin, type: type?.toString(), reason }, options)
+    const { plugin, tenant, type, reason } = options
+    return follow(this.transport, '/events', { plugin, tenant, type: type?.toString(), reason }, options)
   }
 
-  tokens(query?: Paging): Promise<Page<TokenInfo>> {
+  tokens(query?: Paging & OfTenant): Promise<Page<TokenInfo>> {
     return this.transport.json('GET', '/tokens', { query })
   }
 
@@ -183,5 +190,28 @@ export class Client {
 
   revokeToken(id: string): Promise<void> {
     return this.transport.json('DELETE', path`/tokens/${id}`)
+  }
+
+  tenants(query?: Paging): Promise<Page<TenantInfo>> {
+    return this.transport.json('GET', '/tenants', { query })
+  }
+
+  tenant(id: string): Promise<TenantInfo> {
+    return this.transport.json('GET', path`/tenants/${id}`)
+  }
+
+  /** Creates a tenant, or replaces its record. `adopt` gives a new one the plugins whose names already start with `ID--`. */
+  putTenant(id: string, json: TenantRequest = {}, query: { adopt?: boolean } = {}): Promise<TenantInfo> {
+    return this.transport.json('PUT', path`/tenants/${id}`, { query, json })
+  }
+
+  /** Changes only the keys given, also inside `quotas` and `policy`. */
+  configureTenant(id: string, json: TenantRequest): Promise<TenantInfo> {
+    return this.transport.json('PATCH', path`/tenants/${id}`, { json })
+  }
+
+  /** Removes the tenant with its plugins, tokens and events. */
+  removeTenant(id: string): Promise<void> {
+    return this.transport.json('DELETE', path`/tenants/${id}`)
   }
 }

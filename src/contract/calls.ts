@@ -3,6 +3,7 @@ import { ProblemSchema } from './errors.js'
 import { LOG_LEVELS } from './events.js'
 import { LimitsSchema } from './manifest.js'
 import { CLOSED, OneOf, PageOf, Time } from './schema.js'
+import { TenantId } from './tenants/tenant.js'
 
 export const MAX_SOURCE_BYTES = 256 * 1024
 export const DEFAULT_LEASE_MS = 60_000
@@ -60,6 +61,7 @@ export const EvalRequestSchema = Type.Object(
     export: Type.Optional(Type.String({ maxLength: 200 })),
     ...ARGUMENTS,
     limits: Type.Optional(Type.Partial(LimitsSchema)),
+    tenant: Type.Optional(TenantId),
   },
   CLOSED,
 )

@@ -15,13 +15,29 @@ export const KILL_REASONS = [
 ] as const
 /** What a reader gets who names no type. Programs rely on meeting no other, so this list never grows. */
 export const DEFAULT_EVENT_TYPES = ['kill', 'deploy', 'rollback', 'quarantine', 'exception', 'denied'] as const
-export const EVENT_TYPES = [...DEFAULT_EVENT_TYPES, 'cut'] as const
+export const EVENT_TYPES = [...DEFAULT_EVENT_TYPES, 'cut', 'change'] as const
 /** The words that the filter `type` is made of. */
 export const EVENT_TYPE_CHOICES = [...EVENT_TYPES, 'all'] as const
+/** The `what` of an event of type `change`. */
+export const CHANGE_KINDS = [
+  'create',
+  'delete',
+  'version',
+  'alias',
+  'stop',
+  'start',
+  'config',
+  'secret',
+  'trust',
+  'policy',
+  'token',
+  'tenant',
+] as const
 export const LOG_LEVELS = ['debug', 'info', 'warn', 'error'] as const
 
 export type KillReason = (typeof KILL_REASONS)[number]
 export type EventType = (typeof EVENT_TYPES)[number]
+export type ChangeKind = (typeof CHANGE_KINDS)[number]
 export type LogLevel = (typeof LOG_LEVELS)[number]
 
 export const RequestSummarySchema = Type.Object({ id: Type.String(), method: Type.String(), path: Type.String() })
@@ -40,6 +56,8 @@ export const EventSchema = Type.Object({
   version: Nullable(Type.String()),
   node: Type.String(),
   message: Type.String(),
+  tenant: Type.Optional(Type.String()),
+  actor: Type.Optional(Type.String({ description: 'Whose request caused it: the id of a token, or `admin`' })),
   // kill, exception, denied, cut
   pid: Type.Optional(Nullable(Type.Integer())),
   // kill
@@ -64,10 +82,10 @@ export const EventSchema = Type.Object({
   previous: Type.Optional(Nullable(Type.String())),
   // deploy, when a bundle in the watched folder is refused
   failed: Type.Optional(Type.Boolean()),
-  // denied
+  // denied; change: the key, alias, token or tenant that it is about
   target: Type.Optional(Type.String()),
-  // cut
-  what: Type.Optional(Type.String({ description: 'The kind of work that a stop had to end' })),
+  // cut, change
+  what: Type.Optional(Type.String({ description: 'The kind of work that a stop had to end, or what was changed' })),
 })
 
 export const LogLineSchema = Type.Object({
@@ -90,7 +108,8 @@ export type EventDraft = Omit<BulkheadEvent, 'id' | 'at' | 'node'>
 
 export interface EventFilter {
   plugin?: string
-  /** One type, several, or `all`. Without it, `cut` events are left out. */
+  tenant?: string
+  /** One type, several, or `all`. Without it, `cut` and `change` events are left out. */
   type?: EventType | 'all' | `${EventType},${string}` | readonly EventType[]
   reason?: KillReason
 }

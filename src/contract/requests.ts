@@ -1,6 +1,8 @@
 import { type Static, Type } from '@sinclair/typebox'
 import { PLUGIN_NAME } from './names.js'
 import { CLOSED, OneOf } from './schema.js'
+import { type PluginPolicy, PluginPolicySchema } from './tenants/policy.js'
+import { TENANT_ID } from './tenants/tenant-id.js'
 import { SCOPES } from './tokens.js'
 import { TRUST_LEVELS } from './trust.js'
 
@@ -16,6 +18,10 @@ export const TokenRequestSchema = Type.Object(
       }),
     ),
     description: Type.Optional(Type.String({ maxLength: 200 })),
+    tenant: Type.Optional(Type.Unsafe<string | null>({ type: ['string', 'null'], pattern: TENANT_ID.source })),
+    expiresAt: Type.Optional(
+      Type.Unsafe<string | null>({ type: ['string', 'null'], maxLength: 64, description: 'An RFC 3339 time' }),
+    ),
   },
   CLOSED,
 )
@@ -32,6 +38,13 @@ export const PluginPatchSchema = Type.Object(
     ),
     traceExceptions: Type.Optional(
       Type.Unsafe<boolean | null>({ type: ['boolean', 'null'], description: 'null leaves it to the manifest' }),
+    ),
+    policy: Type.Optional(
+      Type.Unsafe<PluginPolicy | null>({
+        ...PluginPolicySchema,
+        type: ['object', 'null'],
+        description: 'Changes the keys given; null removes the policy. It needs an operator token',
+      }),
     ),
   },
   CLOSED,

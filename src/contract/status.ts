@@ -2,6 +2,7 @@ import { type Static, Type } from '@sinclair/typebox'
 import { EventSchema } from './events.js'
 import { ManifestSchema } from './manifest.js'
 import { Nullable, OneOf, Time } from './schema.js'
+import { PluginPolicySchema } from './tenants/policy.js'
 import { TRUST_LEVELS } from './trust.js'
 
 export const SANDBOX_MODES = ['kernel', 'basic'] as const
@@ -56,6 +57,9 @@ export const PluginStatusSchema = Type.Object({
   description: Nullable(Type.String()),
   state: OneOf(['idle', 'starting', 'running', 'quarantined', 'stopped']),
   trust: OneOf(TRUST_LEVELS),
+  tenant: Nullable(Type.String()),
+  policy: Nullable(PluginPolicySchema),
+  suspended: Type.Boolean({ description: 'The operator has suspended it or its tenant. Its state is then stopped' }),
   aliases: Type.Record(Type.String(), AliasSchema),
   envKeys: Type.Array(Type.String()),
   secretKeys: Type.Array(Type.String()),

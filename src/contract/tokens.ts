@@ -10,7 +10,20 @@ export const TokenSchema = Type.Object({
   description: Nullable(Type.String()),
   scopes: Type.Array(OneOf(SCOPES)),
   plugins: Nullable(Type.Array(Type.String(), { description: 'The only plugins that it reaches; null for all' })),
+  tenant: Nullable(Type.String({ description: 'The tenant that it acts as' })),
   createdAt: Time,
+  expiresAt: Nullable(Time),
+})
+
+/** The `id` of the admin token, which is not stored, and the `actor` of the events that it causes. */
+export const ADMIN_ACTOR = 'admin'
+
+export const WhoamiSchema = Type.Object({
+  ...TokenSchema.properties,
+  id: Type.String({ description: '`admin` for the admin token' }),
+  createdAt: Nullable(Time),
+  operator: Type.Boolean({ description: 'It has the scope admin and reaches every plugin' }),
+  suspended: Type.Boolean({ description: 'Its tenant is suspended, so it can only read' }),
 })
 
 export const NewTokenSchema = Type.Object({
@@ -19,4 +32,5 @@ export const NewTokenSchema = Type.Object({
 })
 
 export type TokenInfo = Static<typeof TokenSchema>
+export type Whoami = Static<typeof WhoamiSchema>
 export type NewToken = Static<typeof NewTokenSchema>

@@ -1,5 +1,7 @@
 import type { Manifest } from '../contract/manifest.js'
 import type { Alias, ExportInfo } from '../contract/status.js'
+import type { PluginPolicy } from '../contract/tenants/policy.js'
+import type { TenantSettings } from '../contract/tenants/tenant.js'
 import type { TokenInfo } from '../contract/tokens.js'
 import type { Trust } from '../contract/trust.js'
 
@@ -24,9 +26,27 @@ export interface VersionRecord {
 export interface TokenRecord extends TokenInfo {
   /** SHA-256 of the token, in hex. */
   hash: string
+  /** Tells its tenant from a later one of the same id. */
+  tenantCreatedAt?: string
 }
 
-export interface PluginRecord {
+export interface TenantRecord extends TenantSettings {
+  id: string
+  createdAt: string
+  /** Its deletion has begun, so nothing may be added to it. */
+  deleting?: boolean
+  /** Set by the store: the catalog revision of the tenant's last change. */
+  revision: number
+}
+
+/** What belongs to a plugin's name, and so outlives the plugin. */
+export interface KeptSettings {
+  policy?: PluginPolicy
+  /** The level to which the operator lowered the plugin. A new plugin of its name gets no more than that. */
+  loweredTrust?: Trust
+}
+
+export interface PluginRecord extends KeptSettings {
   name: string
   createdAt: string
   trust: Trust

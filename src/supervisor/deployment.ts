@@ -15,6 +15,10 @@ export interface BundleLease {
 /** One version of a plugin with its configuration: all that is needed to start a process for it. */
 export interface Deployment {
   plugin: string
+  /** Whose quotas its processes count against. */
+  tenant?: string
+  /** Its pages under `/p/` must not share the gateway's origin with other plugins. */
+  sandboxedOrigin?: boolean
   version: string
   manifest: Manifest
   /** Undefined for a process that only evaluates source text, which has no bundle either. */

@@ -63,6 +63,7 @@ const TITLES: Record<BulkheadEvent['type'], string> = {
   exception: 'The plugin threw',
   denied: 'Access denied',
   cut: 'A stop cut work short',
+  change: 'Change',
 }
 
 export function EventPage({ id }: { id: string }) {

@@ -16,6 +16,7 @@ const TYPES: Record<Choice, string> = {
   denied: 'Denials',
   deploy: 'Deploys',
   rollback: 'Rollbacks',
+  change: 'Changes',
 }
 
 export function Timeline(props: { title: string; plugin?: string; limit: number; initialType: Choice }) {

@@ -27,6 +27,9 @@ export interface Snippet {
   export: string
   args: unknown[]
   manifest: Manifest
+  tenant?: string
+  /** Who asked for it. */
+  actor?: string
 }
 
 export interface Evaluated {
