@@ -39,6 +39,8 @@ export interface SupervisorOptions {
   ceilings: Ceilings
   poolSize: number
   maxProcesses: number
+  /** A tenant's `quotas.processes`. It is read at each use, so a change replaces no process; call `quotaChanged` after one. */
+  processQuotaOf?(tenant: string): number | undefined
   log: Logger
   services: Omit<Services, 'log'>
   record(draft: EventDraft): Recorded
@@ -104,9 +106,19 @@ export class Supervisor {
     return this.plugins.get(name)?.reconcile(changeOf)
   }
 
-  /** Kills a plugin's processes for the operator. Gives their number, once they are gone. */
-  async kill(name: string): Promise<number> {
-    return (await this.plugins.get(name)?.kill()) ?? 0
+  /** Kills a plugin's processes at the wish of `actor`. Gives their number, once they are gone. */
+  async kill(name: string, actor?: string): Promise<number> {
+    return (await this.plugins.get(name)?.kill(actor)) ?? 0
+  }
+
+  /** Applies a tenant's new `quotas.processes` to the processes that it has, and to the starts that wait. */
+  quotaChanged(_tenant: string): void {
+    this.deps.starter.cap.check(performance.now())
+  }
+
+  /** How many processes of a tenant's are running on this node. */
+  processesOf(tenant: string): number {
+    return this.deps.starter.cap.countOf(tenant)
   }
 
   /** Without `version`, that of every version. */

@@ -97,8 +97,8 @@ export class PluginState implements EventSink, PluginMetrics {
   }
 
   /** Gives the number of processes, once they are gone. */
-  async kill(): Promise<number> {
-    const counts = await Promise.all(this.allPools().map((pool) => pool.kill()))
+  async kill(actor?: string): Promise<number> {
+    const counts = await Promise.all(this.allPools().map((pool) => pool.kill(actor)))
     return counts.reduce((sum, count) => sum + count, 0)
   }
 

@@ -107,9 +107,9 @@ export class VersionPool implements StartsOwner, Watched {
   }
 
   /** For the operator. Gives the number of processes, once they are gone. */
-  async kill(): Promise<number> {
+  async kill(actor?: string): Promise<number> {
     const instances = [...this.instances]
-    for (const instance of instances) instance.kill({ cause: { reason: 'operator' } })
+    for (const instance of instances) instance.kill({ cause: { reason: 'operator', actor } })
     return (await Promise.allSettled(instances.map((instance) => instance.gone))).length
   }
 

@@ -66,6 +66,7 @@ export class Reporter {
     const message = describeKillCause('error' in cause ? { ...cause, error } : cause)
     const recorded = this.events.record({
       ...this.draft('kill', message),
+      ...(cause.reason === 'operator' && cause.actor !== undefined && { actor: cause.actor }),
       reason: cause.reason,
       limit: 'limit' in cause ? (cause.limit ?? null) : null,
       observed: 'observed' in cause ? (cause.observed ?? null) : null,

@@ -36,6 +36,10 @@ export class ProcessCap implements Watched {
     return [...this.held, this.extra].filter((place) => place?.instance).length
   }
 
+  countOf(tenant: string): number {
+    return [...this.held, this.extra].filter((place) => place?.instance?.deployment.tenant === tenant).length
+  }
+
   /** The caller awaits `granted`, and must `leave` the place in the end. `forMin` needs `mayKeep`. */
   ask(claim: Claim, forMin = false): Place {
     const place = new Place(claim, forMin)

@@ -11,7 +11,7 @@ export type KillCause =
   | { reason: 'crash'; exit: Exit; error?: PluginError }
   | { reason: 'protocol'; sent: string }
   | { reason: 'start'; detail: string; fromOutside?: boolean; error?: PluginError; limit?: number; observed?: number }
-  | { reason: 'operator' }
+  | { reason: 'operator'; actor?: string }
 
 const STILL_RUNNING = '. Its code was still running; if that goes on for limits.blockMs, a later kill names the line'
 
