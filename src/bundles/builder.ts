@@ -5,7 +5,8 @@ import { readNpmSettings } from './npm/settings.js'
 import type { CompiledSnippet } from './snippet.js'
 import type { BuildJob, BuiltBundle } from './types.js'
 import { extractStored, storedTarBytes } from './unpack/stored.js'
-import { type Guard, WorkerPool } from './workers/pool.js'
+import type { Guard } from './workers/pool.js'
+import { SharedPool } from './workers/shared-pool.js'
 
 export type { BlobFile, BuiltBundle, BundleSource, Retry } from './types.js'
 
@@ -18,19 +19,25 @@ const IN_PROCESS_CHUNK_BYTES = 16 * 1024
 export class Builder {
   readonly #ceilings: Ceilings
   readonly #registry: string | undefined
-  readonly #builds: WorkerPool
-  readonly #extractions: WorkerPool
+  readonly #builds: SharedPool
+  readonly #extractions: SharedPool
 
   constructor({ ceilings, registry, guard }: { ceilings: Ceilings; registry?: string; guard?: Guard }) {
     this.#ceilings = ceilings
     this.#registry = registry
-    this.#builds = new WorkerPool({ ...TIMES, guard, maxWorkers: 2, maxQueued: 64, niceness: 10 })
+    this.#builds = new SharedPool(
+      { ...TIMES, guard, maxWorkers: 2, maxQueued: 64, niceness: 10 },
+      { what: 'builds', maxWorkers: 3, budgeted: true },
+    )
     // A request is waiting for each extraction, so these neither queue behind builds nor yield the CPU.
-    this.#extractions = new WorkerPool({ ...TIMES, guard, maxWorkers: 1, maxQueued: 256, niceness: 0 })
+    this.#extractions = new SharedPool(
+      { ...TIMES, guard, maxWorkers: 1, maxQueued: 256, niceness: 0 },
+      { what: 'extractions of bundles', maxWorkers: 2, budgeted: false },
+    )
   }
 
   /** `workDir` exists and is empty, and the caller removes it. An abort rejects with the signal's reason. */
-  build(job: Omit<BuildJob, 'ceilings' | 'npm'> & { signal?: AbortSignal }): Promise<BuiltBundle> {
+  build(job: Omit<BuildJob, 'ceilings' | 'npm'> & { signal?: AbortSignal; tenant?: string }): Promise<BuiltBundle> {
     const source = job.source.kind === 'npm' ? job.source : { ...job.source, path: resolve(job.source.path) }
     const workDir = resolve(job.workDir)
     const npm = readNpmSettings(this.#registry)
@@ -39,20 +46,24 @@ export class Builder {
         kind: 'build',
         job: { source, overlay: job.overlay, retry: job.retry, workDir, ceilings: this.#ceilings, npm },
       },
+      job.tenant,
       job.signal,
     )
   }
 
-  compileSnippet(text: string, signal: AbortSignal): Promise<CompiledSnippet> {
-    return this.#builds.run({ kind: 'snippet', text }, signal)
+  compileSnippet(text: string, signal: AbortSignal, tenant?: string): Promise<CompiledSnippet> {
+    return this.#builds.run({ kind: 'snippet', text }, tenant, signal)
   }
 
   /** Turns a stored `archive` back into a new folder, identical to the built one. */
-  async extract(archivePath: string, folder: string): Promise<void> {
+  async extract(archivePath: string, folder: string, tenant?: string): Promise<void> {
     if ((await storedTarBytes(archivePath)) <= MAX_IN_PROCESS_BYTES) {
       await extractStored(archivePath, folder, IN_PROCESS_CHUNK_BYTES)
     } else {
-      await this.#extractions.run({ kind: 'extract', archivePath: resolve(archivePath), folder: resolve(folder) })
+      await this.#extractions.run(
+        { kind: 'extract', archivePath: resolve(archivePath), folder: resolve(folder) },
+        tenant,
+      )
     }
   }
 

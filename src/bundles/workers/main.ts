@@ -2,12 +2,21 @@ import { toBulkheadError } from '../errors.js'
 import { buildBundle } from '../pipeline.js'
 import { compileSnippet } from '../snippet.js'
 import { extractStored } from '../unpack/stored.js'
-import type { Reply, Task } from './messages.js'
+import type { Outcome, Reply, Task } from './messages.js'
+
+let reportedMs = 0
 
 process.on('disconnect', () => process.exit())
-process.on('message', async (task: Task) => process.send?.(await perform(task)))
+process.on('message', async (task: Task) => process.send?.(withCpuTime(await perform(task))))
 
-async function perform(task: Task): Promise<Reply> {
+function withCpuTime(outcome: Outcome): Reply {
+  const { user, system } = process.cpuUsage()
+  const cpuMs = (user + system) / 1000 - reportedMs
+  reportedMs += cpuMs
+  return { ...outcome, cpuMs }
+}
+
+async function perform(task: Task): Promise<Outcome> {
   try {
     if (task.kind === 'build') return { ok: true, result: await buildBundle(task.job) }
     if (task.kind === 'snippet') return { ok: true, result: await compileSnippet(task.text) }

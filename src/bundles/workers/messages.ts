@@ -13,5 +13,8 @@ export interface Results {
   snippet: CompiledSnippet
 }
 
-export type Reply =
+export type Outcome =
   { ok: true; result: Results[Task['kind']] } | { ok: false; code: ErrorCode; detail: string; extras: ErrorExtras }
+
+/** `cpuMs` is what the worker has used since its last reply, or since its start. */
+export type Reply = Outcome & { cpuMs: number }

@@ -1,4 +1,5 @@
 import { BulkheadError } from '../../contract/errors.js'
+import { PROCESS_START_MS } from '../../util/fairness/cpu-budget.js'
 import { shortageError } from '../../util/shortage.js'
 import type { Results, Task } from './messages.js'
 import { Worker } from './worker.js'
@@ -33,20 +34,29 @@ export class WorkerPool {
     this.#options = options
   }
 
-  /** However this settles, the task has stopped writing files by then. */
-  async run<T extends Task>(task: T, signal?: AbortSignal): Promise<Results[T['kind']]> {
+  /** However this settles, the task has stopped writing files by then, and `onUsed` has been told what it cost. */
+  async run<T extends Task>(
+    task: T,
+    signal?: AbortSignal,
+    onUsed?: (cpuMs: number) => void,
+  ): Promise<Results[T['kind']]> {
     const worker = await this.#acquire(signal).catch((error: unknown) => {
       throw shortageError(error) ?? error
     })
     const abort = (): void => void worker.stop(signal?.reason)
     const deadline = setTimeout(() => void worker.stop(tooSlow(this.#options.taskMs)), this.#options.taskMs)
     signal?.addEventListener('abort', abort)
+    const startedAt = performance.now()
+    let cpuMs: number | undefined
     try {
       signal?.throwIfAborted()
       const reply = await worker.perform(task)
+      cpuMs = reply.cpuMs
       if (!reply.ok) throw new BulkheadError(reply.code, reply.detail, reply.extras)
       return reply.result as Results[T['kind']]
     } finally {
+      // A worker that was killed reports nothing, and another has to be started in its place.
+      onUsed?.(cpuMs ?? performance.now() - startedAt + PROCESS_START_MS)
       clearTimeout(deadline)
       signal?.removeEventListener('abort', abort)
       this.#release(worker)

@@ -2,6 +2,8 @@ import { BulkheadError } from '../../contract/errors.js'
 import type { EventDraft } from '../../contract/events.js'
 import type { Manifest } from '../../contract/manifest.js'
 import { EVAL_PLUGIN } from '../../contract/names.js'
+import { cpuBudget } from '../../util/fairness/cpu-budget.js'
+import { FairQueue } from '../../util/fairness/fair-queue.js'
 import { RateLimit } from '../../util/rate-limit.js'
 import { Semaphore } from '../../util/semaphore.js'
 import { withTimeout } from '../../util/with-timeout.js'
@@ -16,6 +18,7 @@ import { type CapturedLine, SingleUseProcess } from './single-use-process.js'
 
 const MAX_RUNNING = 4
 const MAX_WAITING = 256
+const MAX_CUT_LIMITS = 256
 /** After a timeout, how long the answer waits for the process to end and its last output to be read. */
 const LAST_OUTPUT_MS = 50
 
@@ -30,6 +33,8 @@ export interface Snippet {
   tenant?: string
   /** Who asked for it. */
   actor?: string
+  /** Called when its wait is over. Throws if it may no longer run. */
+  beforeStart?(): void
 }
 
 export interface Evaluated {
@@ -42,12 +47,19 @@ export interface Evaluated {
 export class Evaluator {
   private readonly starter: InstanceStarter
   private readonly record: (draft: EventDraft) => Recorded
-  private readonly cuts = new RateLimit(1, 10)
+  /** By tenant, from the one made longest ago. */
+  private readonly cutLimits = new Map<string | undefined, RateLimit>()
   private readonly semaphore = new Semaphore(
     MAX_RUNNING,
     MAX_WAITING,
     `${MAX_WAITING} evaluations are already waiting.`,
   )
+  private readonly tenants = new FairQueue({
+    what: 'evals',
+    eachTenant: { places: 2, waiting: 126 },
+    allTenants: { places: 16, waiting: 1024 },
+    mayStart: (tenant) => cpuBudget.allows(tenant),
+  })
 
   constructor(starter: InstanceStarter, record: (draft: EventDraft) => Recorded) {
     this.starter = starter
@@ -55,14 +67,15 @@ export class Evaluator {
   }
 
   async evaluate(snippet: Snippet, signal: AbortSignal): Promise<Evaluated> {
-    const { source, args } = snippet
+    const { source, args, tenant } = snippet
     const call = new CallExchange({ op: 'eval', source, name: snippet.export, args }, '/eval')
     let release: (() => void) | undefined
     try {
-      release = await this.semaphore.take(signal)
-      return await this.run(call, toDeployment(snippet), signal)
+      release = await (tenant === undefined ? this.semaphore.take(signal) : this.tenants.take(tenant, signal))
+      snippet.beforeStart?.()
+      return await this.run(call, snippet, signal)
     } catch (error) {
-      if (signal.aborted) this.reportCut(call)
+      if (signal.aborted) this.reportCut(call, snippet)
       throw error
     } finally {
       void Promise.allSettled([call.process?.gone]).then(release)
@@ -70,16 +83,36 @@ export class Evaluator {
   }
 
   /** An eval has no effect but its result, so it ends with its connection, whether the caller or a shutdown closed that. */
-  private reportCut({ summary: request }: CallExchange): void {
-    if (!this.cuts.take()) return
+  private reportCut({ summary: request }: CallExchange, snippet: Snippet): void {
+    const limit = this.cutLimitOf(snippet.tenant)
+    if (!limit.take()) return
     const message = 'Ended an eval whose connection closed before it had a result'
-    const suppressed = this.cuts.takeRefused()
-    this.record({ type: 'cut', plugin: EVAL_PLUGIN, version: null, what: 'request', message, request, suppressed })
+    const suppressed = limit.takeRefused()
+    this.recordFor(snippet, {
+      type: 'cut',
+      plugin: EVAL_PLUGIN,
+      version: null,
+      what: 'request',
+      message,
+      request,
+      suppressed,
+    })
   }
 
-  private async run(call: CallExchange, deployment: Deployment, signal: AbortSignal): Promise<Evaluated> {
-    const owner = new SingleUseProcess((draft) => this.record(withoutPluginText(draft)))
-    const { instance, failure } = await owner.load(deployment, this.starter, signal)
+  private cutLimitOf(tenant: string | undefined): RateLimit {
+    const limit = this.cutLimits.get(tenant) ?? new RateLimit(1, 10)
+    this.cutLimits.set(tenant, limit)
+    if (this.cutLimits.size > MAX_CUT_LIMITS) this.cutLimits.delete(this.cutLimits.keys().next().value)
+    return limit
+  }
+
+  private recordFor({ tenant, actor }: Snippet, draft: EventDraft): Recorded {
+    return this.record({ ...draft, ...(tenant && { tenant }), ...(actor && { actor }) })
+  }
+
+  private async run(call: CallExchange, snippet: Snippet, signal: AbortSignal): Promise<Evaluated> {
+    const owner = new SingleUseProcess((draft) => this.recordFor(snippet, withoutPluginText(draft)))
+    const { instance, failure } = await owner.load(toDeployment(snippet), this.starter, signal)
     if (failure) {
       if (failure.report === undefined) throw shuttingDown()
       const { eventId } = await failure.report
@@ -127,9 +160,10 @@ function toFailure({ code, message, extras }: BulkheadError, logs: CapturedLine[
   return new BulkheadError('LOAD_FAILED', detail, { error, file, line: Number(line), logs })
 }
 
-function toDeployment({ manifest, sourceMap }: Snippet): Deployment {
+function toDeployment({ manifest, sourceMap, tenant }: Snippet): Deployment {
   return {
     plugin: EVAL_PLUGIN,
+    tenant,
     version: '0.0.0',
     manifest,
     entry: undefined,
