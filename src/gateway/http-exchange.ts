@@ -7,11 +7,14 @@ import { endWithCopy } from './body-buffers.js'
 import { type Mount, withCallerLocations } from './location.js'
 import { parseResponseHead, type ResponseHead } from './response-head.js'
 import type { ResponseSink } from './response-sink.js'
+import { sandboxedResponseHeaders } from './sandboxed-origin.js'
 
 const PROBE_AFTER_MS = [20, 1000]
 
 export interface Destination extends Mount {
   version: string
+  /** Its responses are kept out of the gateway's origin. */
+  sandboxed?: boolean
 }
 
 /** An exchange whose caller is an HTTP client of the gateway. */
@@ -77,7 +80,8 @@ export class HttpExchange extends Exchange {
   }
 
   protected pluginHeaders({ headers, hasLocation }: ResponseHead): string[] {
-    return hasLocation ? withCallerLocations(headers, this.destination) : headers
+    const located = hasLocation ? withCallerLocations(headers, this.destination) : headers
+    return this.destination.sandboxed ? sandboxedResponseHeaders(located) : located
   }
 
   protected ownHeaders(): string[] {

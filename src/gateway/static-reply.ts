@@ -6,6 +6,7 @@ import { abandonBody } from '../http/problem.js'
 import type { BundleLease, Deployment } from '../supervisor/index.js'
 import { type Address, targetOf } from './address.js'
 import type { InFlight } from './connection.js'
+import { SANDBOX_POLICY } from './sandboxed-origin.js'
 import { findStaticFile, parseStaticPath, type StaticFile } from './static-path.js'
 
 /** A file's time says when this node unpacked it, so the validators that derive from it are off. */
@@ -17,6 +18,8 @@ export interface StaticSource {
   folder: string
   /** Of the stored bundle: the same on every node, and different for any other content. */
   digest: string
+  /** Its files are kept out of the gateway's origin. */
+  sandboxed?: boolean
 }
 
 /** One GET or HEAD that the host answers from a plugin's static folder, if the file is there. */
@@ -72,7 +75,8 @@ export class StaticReply implements InFlight {
 
   private async sendFile({ path, size }: StaticFile): Promise<void> {
     const { method, headers: asked } = this.request
-    const ETag = `"${this.source.digest.slice(-32)}"`
+    // A 304 cannot take a header away, so a browser's copy would keep its sandbox after the policy has lifted it.
+    const ETag = `"${this.source.digest.slice(-32)}${this.source.sandboxed ? '-s' : ''}"`
     if (asked['if-match'] !== undefined && !lists(asked['if-match'], ETag)) {
       this.writeHead(412, { 'Content-Length': 0 }).end()
       return
@@ -111,6 +115,7 @@ export class StaticReply implements InFlight {
     const { manifest, version } = this.source.deployment
     return this.response.writeHead(status, {
       ...headers,
+      ...(this.source.sandboxed && { 'Content-Security-Policy': SANDBOX_POLICY }),
       'Cache-Control': manifest.access === 'token' ? 'private, no-cache' : 'no-cache',
       'X-Content-Type-Options': 'nosniff',
       'Bulkhead-Version': version,
