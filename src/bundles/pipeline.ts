@@ -23,19 +23,22 @@ const STEPS: Step[] = [warnAboutEnvFiles, normaliseEncodings, ensurePackageJson,
 export async function buildBundle(job: BuildJob): Promise<BuiltBundle> {
   const overlay = parseOverlay(job.overlay)
   const namedPaths = [overlay.main, overlay.static].filter((path) => typeof path === 'string')
-  const { folder, source } = await unpackUpload(await fetchSource(job), job.workDir, namedPaths)
-  let draft = inspect(folder, overlay, job)
+  const credentialed = new Set<string>()
+  const { folder, source } = await unpackUpload(await fetchSource(job, credentialed), job.workDir, namedPaths)
+  let draft: Draft = { ...inspect(folder, overlay, job), credentialed }
   const digest = digestContent(draft)
   for (const step of STEPS) draft = await step(draft, job)
   const entry = ensureEntry(draft)
   const entries = [...walk(folder)]
   const archive = await writeTgz(folder, entries, join(job.workDir, 'bundle.tgz'))
   const warnings = draft.warnings.slice(0, MAX_WARNINGS)
-  const { manifest, attempt, fallbackEntry } = draft
+  const { manifest, written, attempt, fallbackEntry } = draft
   return {
     folder,
     entry,
     manifest,
+    written,
+    credentialed: [...credentialed],
     digest,
     fileCount: entries.length,
     archive,
@@ -46,11 +49,11 @@ export async function buildBundle(job: BuildJob): Promise<BuiltBundle> {
   }
 }
 
-function inspect(folder: string, overlay: JsonObject, { ceilings }: BuildJob): Draft {
+function inspect(folder: string, overlay: JsonObject, job: BuildJob): Omit<Draft, 'credentialed'> {
   const pkg = readPackageJson(folder)
-  const manifest = readManifest(folder, pkg, overlay, ceilings)
+  const { manifest, written } = readManifest(folder, pkg, overlay, job)
   const warnings: Draft['warnings'] = []
   const entry = findEntry(folder, manifest, pkg, warnings)
   const fallbackEntry = findFallbackEntry(folder, manifest, pkg, entry)
-  return { folder, entry, manifest: { ...manifest, main: entry }, warnings, fallbackEntry }
+  return { folder, entry, manifest: { ...manifest, main: entry }, written, warnings, fallbackEntry }
 }

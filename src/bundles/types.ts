@@ -1,5 +1,6 @@
 import type { Ceilings, Manifest } from '../contract/manifest.js'
 import type { Warning } from '../contract/status.js'
+import type { JoinedPolicy } from '../contract/tenants/joined-policy.js'
 import type { NpmSettings } from './npm/settings.js'
 import type { FallbackEntry } from './steps/entry.js'
 
@@ -20,6 +21,10 @@ export interface BuiltBundle {
   /** The file to import, as a POSIX path relative to `folder`. */
   entry: string
   manifest: Manifest
+  /** The values of `limits` and `instances` that are the author's own, and not defaults. */
+  written: Partial<Ceilings>
+  /** The packages that were asked for with the host's registry credentials. */
+  credentialed: string[]
   /** `sha256:<hex>` of the content, which is the same however the files were packed. */
   digest: string
   /** The files, links and directories in `folder`. */
@@ -55,6 +60,7 @@ export interface BuildJob {
   /** An empty folder, which the caller removes. */
   workDir: string
   ceilings: Ceilings
+  policy?: Pick<JoinedPolicy, 'ceilings' | 'packages'>
   npm: NpmSettings
   retry?: Retry
 }
@@ -63,6 +69,9 @@ export interface BuildJob {
 export interface Draft {
   folder: string
   manifest: Manifest
+  written: BuiltBundle['written']
+  /** A step that fetches packages adds to it. */
+  credentialed: Set<string>
   /** Undefined while a bundle has only static files. */
   entry: string | undefined
   /** Any step may add to it. */

@@ -14,25 +14,27 @@ import {
   PREFIXES,
 } from './manifest.js'
 import { ManifestFaults, show } from './manifest-checks/faults.js'
+import { policyCeilingFault } from './manifest-checks/policy-ceilings.js'
 import { describeUnknownKey, KNOWN_KEYS, type Section } from './manifest-checks/unknown-key.js'
 import { parseNetRule } from './net-rule.js'
 
 type Fields = Record<string, unknown>
 
+export interface ResolveOptions {
+  /** Makes the checks that need more than the manifest, so that their mistakes are named with the rest. */
+  refine?(manifest: Manifest, faults: ManifestFaults): Manifest
+  /** A policy's ceilings. They refuse a value that was written, and leave the defaults, and so the digest, alone. */
+  policyCeilings?: Partial<Ceilings>
+}
+
 const MAX_NET_RULES = 256
 const MAX_WRITABLE = 16
 
-/**
- * Checks a manifest as written and fills in the defaults. A default above its ceiling is lowered to it. `refine` makes
- * the checks that need more than the manifest, so that their mistakes are named with the rest.
- */
-export function resolveManifest(
-  input: unknown,
-  ceilings: Ceilings,
-  refine: (manifest: Manifest, faults: ManifestFaults) => Manifest = (manifest) => manifest,
-): Manifest {
+/** Checks a manifest as written and fills in the defaults. A default above the host's ceiling is lowered to it. */
+export function resolveManifest(input: unknown, ceilings: Ceilings, options: ResolveOptions = {}): Manifest {
   const faults = new ManifestFaults()
-  const manifest = refine(new ManifestReader(ceilings, faults).read(input), faults)
+  const read = new ManifestReader(ceilings, options.policyCeilings ?? {}, faults).read(input)
+  const manifest = options.refine?.(read, faults) ?? read
   faults.throwIfAny()
   return manifest
 }
@@ -40,10 +42,12 @@ export function resolveManifest(
 /** A value with a mistake is read as if it were missing, so that the rest can still be checked. */
 class ManifestReader {
   private readonly ceilings: Ceilings
+  private readonly policyCeilings: Partial<Ceilings>
   private readonly faults: ManifestFaults
 
-  constructor(ceilings: Ceilings, faults: ManifestFaults) {
+  constructor(ceilings: Ceilings, policyCeilings: Partial<Ceilings>, faults: ManifestFaults) {
     this.ceilings = ceilings
+    this.policyCeilings = policyCeilings
     this.faults = faults
   }
 
@@ -108,6 +112,10 @@ class ManifestReader {
     if (typeof value !== 'number' || !Number.isInteger(value) || value < FLOORS[key]) {
       return this.faults.add(`${section}.${key} must be a whole number of at least ${FLOORS[key]}, not ${show(value)}`)
     }
+    // Where the value is above both ceilings, the lower one is named.
+    const hostIsStricter = this.ceilings[key] < Math.min(value, this.policyCeilings[key] ?? value)
+    const overPolicy = hostIsStricter ? undefined : policyCeilingFault(key, value, this.policyCeilings)
+    if (overPolicy) return this.faults.add(overPolicy)
     if (value <= this.ceilings[key]) return value
     return this.faults.add(
       `${section}.${key} is ${value}, above this host's ceiling of ${this.ceilings[key]}; lower it, or ask the operator to raise --ceilings`,

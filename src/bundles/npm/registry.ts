@@ -6,9 +6,10 @@ import validVersion from 'semver/functions/valid.js'
 import { codeOf } from '../../contract/errors.js'
 import { invalidBundle, quote } from '../errors.js'
 import type { JsonObject } from '../steps/json.js'
+import { isOwnTarball, mayUseCredentials, type PackageLists } from './credentials.js'
 import type { NpmSettings } from './settings.js'
 import { isPackageName, mapValues, needsOf, objectOf, splitSpec } from './specs.js'
-import { NotPublished, Transport, unavailable } from './transport.js'
+import { type Download, NotPublished, Transport, unavailable } from './transport.js'
 
 export interface Release {
   name: string
@@ -29,13 +30,17 @@ export class Registry {
   readonly dir: string
   /** The first failure to get an answer. The resolver would pass over it for an optional dependency. */
   failure: unknown
+  /** The packages that were asked for with the host's credentials. */
+  readonly credentialed = new Set<string>()
+  readonly #lists: PackageLists
   readonly #transport: Transport
   readonly #packuments = new Map<string, Promise<Packument>>()
   #downloads = 0
 
-  constructor(settings: NpmSettings, dir: string) {
+  constructor(settings: NpmSettings, lists: PackageLists, dir: string) {
     mkdirSync(dir, { recursive: true })
     this.dir = dir
+    this.#lists = lists
     const npmDefault = (): string => (new Arborist({ path: dir }) as unknown as { registry: string }).registry
     this.#transport = new Transport({ ...settings, registry: settings.registry ?? npmDefault() }, join(dir, 'cache'))
   }
@@ -79,20 +84,32 @@ export class Registry {
       writeFileSync(path, '')
       return (chunk) => appendFileSync(path, chunk)
     }
-    await this.#transport.download({ label, url: dist.tarball, integrity: integrity ?? dist.integrity, open })
+    await this.#fetch(name, { label, url: dist.tarball, integrity: integrity ?? dist.integrity, open })
     return path
   }
 
-  /** A mirror may list the URLs of its upstream; those are replaced by the usual path on the mirror. */
+  /**
+   * A mirror may list the URLs of its upstream; those are replaced by the usual path on the mirror. So is a URL that
+   * would carry one package's credentials to another.
+   */
   tarballUrl(name: string, version: string, listed?: unknown): string {
     const registry = this.#transport.registryOf(name)
     const url = typeof listed === 'string' ? URL.parse(listed) : null
-    if (url?.origin === registry.origin && url.protocol === registry.protocol) return url.href
+    if (url?.origin === registry.origin && url.protocol === registry.protocol) {
+      const lendsCredentials = this.#lists.length > 0 && mayUseCredentials(name, this.#lists)
+      if (!lendsCredentials || isOwnTarball(url, registry, name, version)) return url.href
+    }
     return `${registry.href}${name}/-/${name.split('/').at(-1)}-${version}.tgz`
   }
 
   close(): void {
     this.#transport.close()
+  }
+
+  #fetch(name: string, download: Download): Promise<void> {
+    if (!mayUseCredentials(name, this.#lists)) return this.#transport.download(download, 'anonymous')
+    if (this.#transport.hasCredentials) this.credentialed.add(name)
+    return this.#transport.download(download, 'host')
   }
 
   #packument(name: string): Promise<Packument> {
@@ -115,7 +132,7 @@ export class Registry {
       return (chunk) => void chunks.push(chunk)
     }
     const url = this.#transport.registryOf(name).href + name.replace('/', '%2f')
-    await this.#transport.download({ label: name, url, accept: ABBREVIATED, open })
+    await this.#fetch(name, { label: name, url, accept: ABBREVIATED, open })
     const document = parse(Buffer.concat(chunks), name)
     const listed = Object.entries(objectOf(document.versions)).filter(([version]) => validVersion(version))
     const versions = mapValues(Object.fromEntries(listed), (value, version) => {

@@ -10,10 +10,10 @@ import type { Registry } from './registry.js'
 import { objectOf } from './specs.js'
 
 /** Downloads the package that an `npm` source names, which from then on is an upload like any other. */
-export async function fetchSource(job: BuildJob): Promise<LocalSource> {
+export async function fetchSource(job: BuildJob, credentialed: Set<string>): Promise<LocalSource> {
   const { source } = job
   if (source.kind !== 'npm') return source
-  return withRegistry(job, 'npm-source', async (registry) => {
+  return withRegistry(job, 'npm-source', credentialed, async (registry) => {
     const release = await registry.pick(source.spec)
     const filename = `${release.name.replace('@', '').replace('/', '-')}-${release.version}.tgz`
     return { kind: 'file', path: await registry.download(release), filename }
@@ -40,25 +40,31 @@ async function installMissing(draft: Draft, job: BuildJob): Promise<boolean> {
   // The node_modules of a published package holds only its bundleDependencies.
   else if (stats && job.source.kind !== 'npm') return false
   const { install } = await import('./install.js')
-  await withRegistry(job, 'npm', (registry) => install(draft.folder, pkg, registry))
+  await withRegistry(job, 'npm', draft.credentialed, (registry) => install(draft.folder, pkg, registry))
   return true
 }
 
 /** A bundle that names its own entry may count on the project's packages, whatever that entry is. */
 function needsNoPackages({ folder, entry }: Draft, pkg: JsonObject, job: BuildJob): boolean {
   if (entry === undefined || !isSelfContained(folder, entry)) return false
-  const { main } = readManifest(folder, pkg, parseOverlay(job.overlay), job.ceilings)
+  const { main } = readManifest(folder, pkg, parseOverlay(job.overlay), job).manifest
   return (main ?? pkg.main ?? pkg.exports) === undefined
 }
 
 /** npm's modules are slow to load, so only a job that needs them imports them. */
-async function withRegistry<T>(job: BuildJob, name: string, use: (registry: Registry) => Promise<T>): Promise<T> {
+async function withRegistry<T>(
+  job: BuildJob,
+  name: string,
+  credentialed: Set<string>,
+  use: (registry: Registry) => Promise<T>,
+): Promise<T> {
   const { Registry } = await import('./registry.js')
-  const registry = new Registry(job.npm, join(job.workDir, name))
+  const registry = new Registry(job.npm, job.policy?.packages ?? [], join(job.workDir, name))
   try {
     return await use(registry)
   } finally {
     registry.close()
+    for (const fetched of registry.credentialed) credentialed.add(fetched)
   }
 }
 

@@ -9,6 +9,8 @@ import type { NpmSettings } from './settings.js'
 
 const ANSWER_MS = 15_000
 const MAX_SOCKETS = 12
+/** npm's client has codes of its own for some answers of 401. */
+const DENIED = /^E(40[1-3]|AUTH\w+|OTP)$/
 
 export interface Download {
   /** The package, for messages. */
@@ -20,39 +22,39 @@ export interface Download {
   open(): (chunk: Buffer) => void
 }
 
-/** The registry has no such package or version. */
+/** Who a request comes from: the host, with its credentials, or nobody. */
+export type Identity = 'host' | 'anonymous'
+
+/** The registry has no such package or version, or none that it gives to `identity`. */
 export class NotPublished extends BulkheadError {
-  constructor(label: string) {
-    super('INVALID_BUNDLE', `The registry has no ${quote(label)}; check the name and the version`)
+  constructor(label: string, identity: Identity = 'host') {
+    const detail =
+      identity === 'host'
+        ? `The registry has no ${quote(label)}; check the name and the version`
+        : `The registry has no public ${quote(label)}; check the name and the version. Only the packages in policy.packages are fetched with the host's credentials, so ask the operator to add a private one, or upload the bundle with its node_modules`
+    super('INVALID_BUNDLE', detail)
   }
 }
 
 /** The only way to the network during a build. It connects to the configured registries alone. */
 export class Transport {
+  readonly hasCredentials: boolean
   readonly #registries = new Map<string, URL>()
-  readonly #options: Record<string, unknown>
-  readonly #agents: { http: HttpAgent; https: HttpsAgent }
+  readonly #options: Record<Identity, Record<string, unknown>>
+  readonly #agents: HttpAgent[] = []
   readonly #closed = new AbortController()
   #bytes = 0
 
   constructor(settings: NpmSettings, cache: string) {
-    const options: Record<string, unknown> = {}
+    const credentials: NpmSettings = {}
     for (const [key, value] of Object.entries(settings)) {
-      if (key.startsWith('//')) options[key] = value
-      else if (key.endsWith('registry')) this.#addRegistry(key, value, options)
+      if (key.startsWith('//')) credentials[key] = value
+      else if (key.endsWith('registry')) this.#addRegistry(key, value, credentials)
     }
-    const pool = { keepAlive: true, maxSockets: MAX_SOCKETS }
-    const tls = { rejectUnauthorized: settings['strict-ssl'] !== 'false', ...(settings.ca && { ca: settings.ca }) }
-    this.#agents = { http: new HttpAgent(pool), https: new HttpsAgent({ ...pool, ...tls }) }
+    this.hasCredentials = Object.keys(credentials).length > 0
     this.#options = {
-      ...options,
-      cache,
-      // Asked for on every request, and so on every redirect.
-      agent: (url: URL) => this.#agentFor(url),
-      replaceRegistryHost: 'never',
-      preferOnline: true,
-      retry: { retries: 1, minTimeout: 100, maxTimeout: 100 },
-      timeout: ANSWER_MS,
+      host: { ...credentials, ...this.#newOptions(settings, cache) },
+      anonymous: this.#newOptions(settings, cache),
     }
   }
 
@@ -63,7 +65,7 @@ export class Transport {
     return url
   }
 
-  async download({ label, url, accept = '*/*', integrity, open }: Download): Promise<void> {
+  async download({ label, url, accept = '*/*', integrity, open }: Download, identity: Identity): Promise<void> {
     const consume = async (stream: AsyncIterable<unknown>): Promise<void> => {
       const write = open()
       let bytes = 0
@@ -79,37 +81,54 @@ export class Transport {
     // Nothing is asked for twice, and npm's cache would take in a body out of reach of the limits.
     const headers = { accept, 'cache-control': 'no-store' }
     try {
-      await pacote.tarball.stream(url, consume, { ...this.#options, headers, integrity })
+      await pacote.tarball.stream(url, consume, { ...this.#options[identity], headers, integrity })
     } catch (thrown) {
-      throw explain(thrown, label)
+      throw explain(thrown, label, identity)
     }
   }
 
   close(): void {
     this.#closed.abort()
-    this.#agents.http.destroy()
-    this.#agents.https.destroy()
+    for (const agent of this.#agents) agent.destroy()
   }
 
-  #addRegistry(key: string, written: string, options: Record<string, unknown>): void {
+  /** Each identity has its own connections, since one that was opened with a client certificate keeps it. */
+  #newOptions(settings: NpmSettings, cache: string): Record<string, unknown> {
+    const pool = { keepAlive: true, maxSockets: MAX_SOCKETS }
+    const tls = { rejectUnauthorized: settings['strict-ssl'] !== 'false', ...(settings.ca && { ca: settings.ca }) }
+    const [http, https] = [new HttpAgent(pool), new HttpsAgent({ ...pool, ...tls })]
+    this.#agents.push(http, https)
+    return {
+      ...Object.fromEntries([...this.#registries].map(([key, url]) => [key, url.href])),
+      cache,
+      // Asked for on every request, and so on every redirect.
+      agent: (url: URL): HttpAgent => {
+        this.#checkOrigin(url)
+        return url.protocol === 'https:' ? https : http
+      },
+      replaceRegistryHost: 'never',
+      preferOnline: true,
+      retry: { retries: 1, minTimeout: 100, maxTimeout: 100 },
+      timeout: ANSWER_MS,
+    }
+  }
+
+  #addRegistry(key: string, written: string, credentials: NpmSettings): void {
     const url = URL.parse(written.replace(/\/*$/, '/'))
     if (!url || !/^https?:$/.test(url.protocol)) throw unavailable(`The npm setting ${quote(key)} is no http(s) URL`)
     if (url.username) {
       const pair = decodeURIComponent(`${url.username}:${url.password}`)
-      options[`//${url.host}${url.pathname}:_auth`] = Buffer.from(pair).toString('base64')
+      credentials[`//${url.host}${url.pathname}:_auth`] = Buffer.from(pair).toString('base64')
     }
-    const bare = new URL(url.origin + url.pathname)
-    this.#registries.set(key, bare)
-    options[key] = bare.href
+    this.#registries.set(key, new URL(url.origin + url.pathname))
   }
 
-  #agentFor(url: URL): HttpAgent {
+  #checkOrigin(url: URL): void {
     this.#closed.signal.throwIfAborted()
     if (![...this.#registries.values()].some(({ origin }) => origin === url.origin)) {
       // npm's client takes a thrown value that has a `status`, as a BulkheadError does, for a response.
       throw Object.assign(new Error('Foreign origin'), { code: 'EORIGIN' })
     }
-    return url.protocol === 'https:' ? this.#agents.https : this.#agents.http
   }
 }
 
@@ -121,10 +140,11 @@ export function unavailable(cause: string): BulkheadError {
 }
 
 /** npm's messages hold URLs and the registry's own text, so only a code is passed on. */
-function explain(thrown: unknown, label: string): unknown {
+function explain(thrown: unknown, label: string, identity: Identity): unknown {
   if (thrown instanceof BulkheadError || isDiskFull(thrown)) return thrown
   const code = codeOf(thrown) ?? 'no answer'
-  if (code === 'E404') return new NotPublished(label)
+  // Some registries answer 401 or 403 for a private package and 404 for a missing one. The uploader must not see which.
+  if (code === 'E404' || (identity === 'anonymous' && DENIED.test(code))) return new NotPublished(label, identity)
   if (code === 'EORIGIN') return unavailable(`The registry redirects ${quote(label)} to another origin`)
   if (code === 'EINTEGRITY') {
     return invalidBundle(`The package ${quote(label)} fails its integrity check; renew the lock file if there is one`)

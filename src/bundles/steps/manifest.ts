@@ -1,12 +1,14 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { BulkheadError } from '../../contract/errors.js'
-import type { Ceilings, Manifest } from '../../contract/manifest.js'
+import type { Manifest, ManifestInput } from '../../contract/manifest.js'
+import type { ManifestFaults } from '../../contract/manifest-checks/faults.js'
 import { MB } from '../../contract/names.js'
 import { resolveManifest } from '../../contract/resolve-manifest.js'
 import { quote } from '../errors.js'
 import { MAX_MANIFEST_BYTES } from '../limits.js'
 import { decodeText } from '../text.js'
+import type { BuildJob, Draft } from '../types.js'
 import { isObject, type JsonObject, parseObject } from './json.js'
 import { insidePath, locate } from './locate.js'
 import { normaliseVersion } from './version-number.js'
@@ -24,17 +26,26 @@ export function readPackageJson(folder: string): JsonObject {
   return readObject(folder, 'package.json', 'json') ?? {}
 }
 
-export function readManifest(folder: string, pkg: JsonObject, overlay: JsonObject, ceilings: Ceilings): Manifest {
+export function readManifest(
+  folder: string,
+  pkg: JsonObject,
+  overlay: JsonObject,
+  { ceilings, policy }: Pick<BuildJob, 'ceilings' | 'policy'>,
+): Pick<Draft, 'manifest' | 'written'> {
   const own = readObject(folder, 'bulkhead.json', 'jsonc') ?? pkg.bulkhead ?? {}
   if (!isObject(own)) throw invalid('The "bulkhead" key of package.json must be a JSON object')
-  return resolveManifest({ ...packageFallbacks(pkg), ...overlaid(own, overlay) }, ceilings, (manifest, faults) => {
+  const input = { ...packageFallbacks(pkg), ...overlaid(own, overlay) }
+  const refine = (manifest: Manifest, faults: ManifestFaults): Manifest => {
     const { version, static: assets } = manifest
     return {
       ...manifest,
       version: version === undefined ? undefined : faults.attempt(() => normaliseVersion(version)),
       static: assets === null ? null : (faults.attempt(() => findStaticFolder(folder, assets)) ?? null),
     }
-  })
+  }
+  const manifest = resolveManifest(input, ceilings, { refine, policyCeilings: policy?.ceilings })
+  const { limits, instances } = input as ManifestInput
+  return { manifest, written: { ...limits, ...instances } }
 }
 
 function readObject(folder: string, name: string, dialect: 'json' | 'jsonc'): JsonObject | undefined {
