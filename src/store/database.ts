@@ -15,8 +15,8 @@ export interface Backend {
   exclusive: boolean
   /** Makes hosts that start together migrate one after the other. It holds until the transaction ends. */
   lockSchema?(trx: Queries): Promise<unknown>
-  /** Adds to a new database what only this kind needs. */
-  prepare?(trx: Queries): Promise<void>
+  /** Adds what only this kind of database needs, after the migration to that format. */
+  prepare?(trx: Queries, formatVersion: number): Promise<void>
   peers?(database: Database, log: Logger): Peers
   afterClose?(): void
 }
@@ -25,6 +25,15 @@ export interface Backend {
 export class Rollback extends Error {
   constructor(cause: unknown) {
     super('Rolled back', { cause })
+  }
+}
+
+/** Runs a caller's function inside a unit of work, so that what it throws is not taken for a failure of the database. */
+export function rollBackOnThrow<T>(call: () => T): T {
+  try {
+    return call()
+  } catch (error) {
+    throw new Rollback(error)
   }
 }
 

@@ -1,10 +1,12 @@
 import { type Backend, type Database, Rollback } from './database.js'
+import { addTenants } from './formats/add-tenants.js'
+import { createTables } from './formats/create-tables.js'
 import type { Queries } from './tables.js'
 
 type Migration = (trx: Queries, types: Backend['columnTypes']) => Promise<void>
 
 /** Entry N takes format N to N + 1. Append only: a released entry never changes. */
-const MIGRATIONS: Migration[] = [createTables]
+const MIGRATIONS: Migration[] = [createTables, addTenants]
 
 export const FORMAT_VERSION: number = MIGRATIONS.length
 
@@ -30,8 +32,10 @@ export async function lockFormat(trx: Queries, backend: Backend): Promise<number
 export async function upgrade(trx: Queries, backend: Backend, stored: number, migrations: Migration[]): Promise<void> {
   if (stored === migrations.length) return
   if (stored > migrations.length) throw new Rollback(newerFormat(stored, migrations.length))
-  for (const migration of migrations.slice(stored)) await migration(trx, backend.columnTypes)
-  if (stored === 0) await backend.prepare?.(trx)
+  for (const [index, migration] of migrations.slice(stored).entries()) {
+    await migration(trx, backend.columnTypes)
+    await backend.prepare?.(trx, stored + index + 1)
+  }
   await trx.deleteFrom('store_format').execute()
   await trx.insertInto('store_format').values({ version: migrations.length }).execute()
 }
@@ -41,91 +45,4 @@ function newerFormat(stored: number, known: number): Error {
     `The stored data has format version ${stored}, and this Bulkhead reads up to format version ${known}. ` +
       'Upgrade Bulkhead, or restore a backup from before the upgrade.',
   )
-}
-
-async function createTables(trx: Queries, { key, bytes }: Backend['columnTypes']): Promise<void> {
-  const tables = [
-    trx.schema
-      .createTable('counters')
-      .addColumn('name', key, (column) => column.primaryKey())
-      .addColumn('value', 'bigint', (column) => column.notNull()),
-    trx.schema
-      .createTable('settings')
-      .addColumn('key', key, (column) => column.primaryKey())
-      .addColumn('value', 'text', (column) => column.notNull()),
-    trx.schema
-      .createTable('plugins')
-      .addColumn('name', key, (column) => column.primaryKey())
-      .addColumn('revision', 'bigint', (column) => column.notNull())
-      .addColumn('record', 'text', (column) => column.notNull()),
-    trx.schema
-      .createTable('versions')
-      .addColumn('plugin', key, (column) => column.notNull())
-      .addColumn('version', key, (column) => column.notNull())
-      .addColumn('position', 'integer', (column) => column.notNull())
-      .addColumn('archive_digest', key, (column) => column.notNull())
-      .addColumn('source_digest', key, (column) => column.notNull())
-      .addColumn('record', 'text', (column) => column.notNull())
-      .addPrimaryKeyConstraint('versions_key', ['plugin', 'version']),
-    trx.schema
-      .createTable('tokens')
-      .addColumn('id', key, (column) => column.primaryKey())
-      .addColumn('record', 'text', (column) => column.notNull()),
-    trx.schema
-      .createTable('blob_chunks')
-      .addColumn('digest', key, (column) => column.notNull())
-      .addColumn('seq', 'integer', (column) => column.notNull())
-      .addColumn('data', bytes, (column) => column.notNull())
-      .addPrimaryKeyConstraint('blob_chunks_key', ['digest', 'seq']),
-    trx.schema
-      .createTable('blob_holds')
-      .addColumn('id', key, (column) => column.notNull())
-      .addColumn('digest', key, (column) => column.notNull())
-      .addColumn('expires_at', 'bigint', (column) => column.notNull())
-      .addPrimaryKeyConstraint('blob_holds_key', ['id', 'digest']),
-    trx.schema
-      .createTable('events')
-      .addColumn('seq', 'bigint', (column) => column.primaryKey())
-      .addColumn('id', key, (column) => column.notNull().unique())
-      .addColumn('plugin', key, (column) => column.notNull())
-      .addColumn('type', key, (column) => column.notNull())
-      .addColumn('reason', key)
-      .addColumn('first_chance', 'integer', (column) => column.notNull().defaultTo(0))
-      .addColumn('record', 'text', (column) => column.notNull()),
-    trx.schema
-      .createTable('kv')
-      .addColumn('plugin', key, (column) => column.notNull())
-      .addColumn('key', bytes, (column) => column.notNull())
-      .addColumn('size', 'integer', (column) => column.notNull())
-      .addColumn('expires_at', 'bigint')
-      .addColumn('value', 'text', (column) => column.notNull())
-      .addPrimaryKeyConstraint('kv_key', ['plugin', 'key']),
-    trx.schema
-      .createTable('kv_usage')
-      .addColumn('plugin', key, (column) => column.primaryKey())
-      .addColumn('bytes', 'bigint', (column) => column.notNull()),
-  ]
-  const indexes: [table: string, ...columns: string[]][] = [
-    ['plugins', 'revision'],
-    ['versions', 'archive_digest'],
-    ['versions', 'source_digest'],
-    ['events', 'plugin', 'type', 'id'],
-    ['events', 'plugin', 'id'],
-    ['events', 'type', 'id'],
-    ['events', 'reason', 'id'],
-    ['kv', 'plugin', 'expires_at'],
-  ]
-  for (const table of tables) await table.execute()
-  for (const [table, ...columns] of indexes) {
-    await trx.schema
-      .createIndex(`${table}_by_${columns.join('_')}`)
-      .on(table)
-      .columns(columns)
-      .execute()
-  }
-  const counters = ['catalog', 'deletion', 'events'] as const
-  await trx
-    .insertInto('counters')
-    .values(counters.map((name) => ({ name, value: 0 })))
-    .execute()
 }

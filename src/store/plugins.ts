@@ -1,27 +1,41 @@
+import { BulkheadError } from '../contract/errors.js'
 import type { EventDraft } from '../contract/events.js'
 import { bumpCounter, readCounter, setCounter } from './counters.js'
-import { type Database, Rollback } from './database.js'
+import { type Database, rollBackOnThrow } from './database.js'
 import type { Events } from './events/events.js'
-import { deleteEventsOf, insertEvents } from './events/rows.js'
+import { reclaimEventsOf, retireEventsOf } from './events/retention.js'
 import { createKv, dropKv } from './kv/rows.js'
 import { deletePlugin, readPlugins, writePlugin } from './plugin-rows.js'
-import type { PluginRecord } from './records.js'
+import { readRecordsSince } from './record-pages.js'
+import type { KeptSettings, NameContext, PluginRecord, TenantRecord } from './records.js'
 import { fromKey, type Queries, toKey } from './tables.js'
+import { dropKeptSettings, keepSettings, readKeptSettings } from './tenants/kept-settings.js'
+import { readOwnerOf, readTenantIds } from './tenants/rows.js'
+import { chargedBytes, chargeTenant } from './tenants/usage.js'
 
 export interface CatalogChanges {
   revision: number
   changed: PluginRecord[]
   /** Every plugin that exists. Given only when one was deleted, so that a reader can drop the rest. */
   names?: string[]
+  /** Those that changed. */
+  tenants: TenantRecord[]
+  /** Every tenant that exists. Given only when one was removed. */
+  tenantIds?: string[]
 }
 
 export interface PluginChange {
-  /** null deletes the plugin and all that it owns. */
+  /** null deletes the plugin and all that it owns, but for its kept settings and its `change` events. */
   plugin: Omit<PluginRecord, 'revision'> | null
   events?: EventDraft[]
 }
 
-export type ApplyChange = (current: PluginRecord | undefined) => PluginChange | undefined
+export type ApplyChange = (current: PluginRecord | undefined, context: NameContext) => PluginChange | undefined
+
+/** What a name had before a change. */
+interface Before extends NameContext {
+  plugin: PluginRecord | undefined
+}
 
 export class Plugins {
   readonly #database: Database
@@ -34,57 +48,83 @@ export class Plugins {
 
   async changesSince(since: number): Promise<CatalogChanges> {
     if (since === (await this.#database.run((db) => readCounter(db, 'catalog'))))
-      return { revision: since, changed: [] }
+      return { revision: since, changed: [], tenants: [] }
     return this.#database.snapshot(async (trx) => {
       const revision = await readCounter(trx, 'catalog')
       // A reader is ahead of the store only after a restore, and then nothing that it has can be kept.
       const restored = since > revision
-      const changed = await readPlugins(trx, 'revision', '>', restored ? 0 : since)
-      if (!restored && (await readCounter(trx, 'deletion')) <= since) return { revision, changed }
-      const rows = await trx.selectFrom('plugins').select('name').orderBy('name').execute()
-      return { revision, changed, names: rows.map((row) => fromKey(row.name)) }
+      const changes: CatalogChanges = {
+        revision,
+        changed: await readPlugins(trx, 'revision', '>', restored ? 0 : since),
+        tenants: await readRecordsSince(trx, 'tenants', restored ? 0 : since),
+      }
+      if (restored || (await readCounter(trx, 'deletion')) > since) {
+        const rows = await trx.selectFrom('plugins').select('name').orderBy('name').execute()
+        changes.names = rows.map((row) => fromKey(row.name))
+      }
+      if (restored || (await readCounter(trx, 'tenant_deletion')) > since) changes.tenantIds = await readTenantIds(trx)
+      return changes
     })
   }
 
   async change(name: string, apply: ApplyChange): Promise<PluginRecord | undefined> {
     const { change, record } = await this.#database.transaction(async (trx) => {
       const revision = await bumpCounter(trx, 'catalog', 1)
-      const change = callApply(apply, await readPlugin(trx, name))
-      if (change) await this.#write(trx, name, revision, change)
+      const plugin = await readPlugin(trx, name)
+      const tenant = await readOwnerOf(trx, name)
+      const kept = plugin ? undefined : await readKeptSettings(trx, name)
+      // `apply` may change the record in place.
+      const before = { plugin: plugin && { ...plugin, versions: [...plugin.versions] }, tenant, kept }
+      const change = rollBackOnThrow(() => apply(plugin, { tenant, kept }))
+      if (change?.plugin) await save(trx, { ...change.plugin, name, revision }, before)
+      else if (change) await remove(trx, name, revision, before)
       else await setCounter(trx, 'catalog', revision - 1)
+      await this.#events.insert(trx, change?.events)
       return { change, record: await readPlugin(trx, name) }
     })
-    if (change?.plugin === null) this.#events.discardHeld(name)
+    if (change?.plugin === null) this.#events.discardHeld(({ plugin, type }) => plugin === name && type !== 'change')
     if (change?.events?.length) this.#events.wake()
     return record
   }
 
-  async #write(trx: Queries, name: string, revision: number, { plugin, events = [] }: PluginChange): Promise<void> {
-    if (plugin) {
-      await writePlugin(trx, { ...plugin, name, revision })
-      await createKv(trx, name)
-    } else {
-      await deletePlugin(trx, name)
-      await dropKv(trx, name)
-      await setCounter(trx, 'deletion', revision)
-      await deleteEventsOf(trx, name)
-    }
-    await insertEvents(
-      trx,
-      events.map((draft) => this.#events.stamp(draft)),
-    )
+  keptSettings(name: string): Promise<KeptSettings | undefined> {
+    return this.#database.run((db) => readKeptSettings(db, name))
   }
+}
+
+async function save(trx: Queries, plugin: PluginRecord, { plugin: old, tenant, kept }: Before): Promise<void> {
+  const { name, versions } = plugin
+  if (tenant?.deleting) assertAddsNothing(plugin, old, tenant)
+  await writePlugin(trx, plugin)
+  await createKv(trx, name, tenant?.id)
+  if (tenant) {
+    const bytes = chargedBytes(versions) - chargedBytes(old?.versions ?? [])
+    await chargeTenant(trx, tenant, { plugins: old ? 0 : 1, bytes })
+  }
+  if (kept) await dropKeptSettings(trx, name)
+  if (!old) await reclaimEventsOf(trx, name)
+}
+
+async function remove(trx: Queries, name: string, revision: number, { plugin, tenant }: Before): Promise<void> {
+  await deletePlugin(trx, name)
+  const kvBytes = await dropKv(trx, name)
+  if (plugin) await keepSettings(trx, plugin, tenant, revision)
+  if (plugin && tenant)
+    await chargeTenant(trx, tenant, { plugins: -1, bytes: -chargedBytes(plugin.versions) - kvBytes })
+  await setCounter(trx, 'deletion', revision)
+  await retireEventsOf(trx, name, tenant?.id)
+}
+
+function assertAddsNothing({ versions }: PluginRecord, old: PluginRecord | undefined, tenant: TenantRecord): void {
+  const known = new Set(old?.versions.map(({ version }) => version))
+  if (old && versions.every(({ version }) => known.has(version))) return
+  throw new BulkheadError(
+    'CONFLICT',
+    `The tenant "${tenant.id}" is being deleted, so it takes no new plugin or version. Ask the operator.`,
+  )
 }
 
 async function readPlugin(trx: Queries, name: string): Promise<PluginRecord | undefined> {
   const [plugin] = await readPlugins(trx, 'name', '=', toKey(name))
   return plugin
-}
-
-function callApply(apply: ApplyChange, current: PluginRecord | undefined): PluginChange | undefined {
-  try {
-    return apply(current)
-  } catch (error) {
-    throw new Rollback(error)
-  }
 }

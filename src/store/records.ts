@@ -46,6 +46,13 @@ export interface KeptSettings {
   loweredTrust?: Trust
 }
 
+/** What holds for a plugin's name, whether or not a plugin has it. */
+export interface NameContext {
+  tenant: TenantRecord | undefined
+  /** What a deleted plugin of this name left. */
+  kept: KeptSettings | undefined
+}
+
 export interface PluginRecord extends KeptSettings {
   name: string
   createdAt: string

@@ -15,9 +15,12 @@ import { migrate } from './migrations.js'
 import { openBackend } from './open.js'
 import type { Peers } from './peers.js'
 import { type ApplyChange, type CatalogChanges, Plugins } from './plugins.js'
-import type { BlobRef, PluginRecord, TokenRecord } from './records.js'
+import type { BlobRef, KeptSettings, PluginRecord, TenantRecord, TokenRecord } from './records.js'
 import { toKey } from './tables.js'
-import { TokenRows } from './tokens.js'
+import { type ApplyTenantChange, Tenants } from './tenants/tenants.js'
+import type { TenantUsage } from './tenants/usage.js'
+import type { TokenChanges } from './tokens/rows.js'
+import { TokenRows } from './tokens/tokens.js'
 
 export { FORMAT_VERSION } from './migrations.js'
 
@@ -31,8 +34,20 @@ export interface Store {
     /**
      * One transaction, serialised against all others. What `apply` throws is rethrown untouched; if it returns
      * undefined, nothing changes. The blobs of a new version must be whole. Gives the record as now stored.
+     * Throws QUOTA_EXCEEDED if it adds more than the tenant's quotas allow, and CONFLICT if it adds to one being deleted.
      */
     change(name: string, apply: ApplyChange): Promise<PluginRecord | undefined>
+    /** What a deleted plugin of this name left. */
+    keptSettings(name: string): Promise<KeptSettings | undefined>
+  }
+  tenants: {
+    /**
+     * As `plugins.change`, and in one order with those. Unless `adopt` is set, creating a tenant is a CONFLICT while a
+     * plugin or a token has one of its names. `plugins.changesSince` tells of the change.
+     */
+    change(id: string, apply: ApplyTenantChange, options?: { adopt?: boolean }): Promise<TenantRecord | undefined>
+    /** For up to 1,000 ids. One that is no tenant's is left out. */
+    usage(ids: string[]): Promise<Map<string, TenantUsage>>
   }
   blobs: {
     /** Stores the files and keeps them while `use` runs; afterwards only those that a version names remain. */
@@ -61,9 +76,15 @@ export interface Store {
   }
   tokens: {
     list(): Promise<TokenRecord[]>
-    /** False, with nothing stored, when there are already `max`. */
-    add(token: TokenRecord, max: number): Promise<boolean>
-    remove(id: string): Promise<void>
+    /** What was added and removed after `revision`; 0 gives all. Reads one row when nothing was. */
+    changesSince(revision: number): Promise<TokenChanges>
+    /**
+     * False, with nothing stored, when there are already `max` that have not expired. Throws NOT_FOUND if the token's
+     * tenant is missing, is being deleted, or was not created at `tenantCreatedAt`.
+     */
+    add(token: TokenRecord, max: number, events?: EventDraft[]): Promise<boolean>
+    /** Stores the events only if the token was there. */
+    remove(id: string, events?: EventDraft[]): Promise<void>
   }
   /** Undefined for the embedded database, which one host has to itself. */
   peers: Peers | undefined
@@ -96,12 +117,14 @@ export async function assembleStore(database: Database, node: string, log: Logge
   }
   const events = new Events(database, node, log)
   const blobs = new Blobs(database, log)
+  const tokens = new TokenRows(database, events)
   const sweep = async (holdsExpiredBefore: number): Promise<void> => {
     try {
       await blobs.collect(holdsExpiredBefore)
       await pruneExpired(database)
+      await tokens.removeLongExpired()
     } catch (err) {
-      log.warn({ err }, 'Could not remove expired events and blobs; will try again')
+      log.warn({ err }, 'Could not remove expired events, tokens and blobs; will try again')
     }
   }
   // With no other host, every hold is a dead one's.
@@ -111,11 +134,12 @@ export async function assembleStore(database: Database, node: string, log: Logge
   let closed: Promise<void> | undefined
   return {
     plugins: new Plugins(database, events),
+    tenants: new Tenants(database, events),
     blobs,
     events,
     peers: database.backend.peers?.(database, log),
     kv,
-    tokens: new TokenRows(database),
+    tokens,
     readSetting: (key) => readSetting(database, toKey(key)),
     claimSetting: (key, value) => claimSetting(database, toKey(key), value),
     async ping() {

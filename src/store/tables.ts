@@ -13,16 +13,28 @@ export interface Tables {
     source_digest: string
     record: Json
   }
-  tokens: { id: string; record: Json }
+  tenants: { id: string; revision: BigInteger; record: Json }
+  tenant_usage: { tenant: string; plugins: number; bytes: BigInteger; quota_bytes: BigInteger }
+  /** `tenant` is empty for a name that has none. */
+  kept_settings: { name: string; tenant: string; revision: BigInteger; record: Json }
+  tokens: { id: string; revision: BigInteger; tenant: string | null; expires_at: BigInteger | null; record: Json }
+  removed_tokens: { revision: BigInteger; id: string }
+  /** What comes before the first `--` in the names of a token's `plugins`. */
+  token_prefixes: { token: string; prefix: string }
   blob_chunks: { digest: string; seq: number; data: Uint8Array }
   blob_holds: { id: string; digest: string; expires_at: BigInteger }
   kv: { plugin: string; key: Uint8Array; size: number; expires_at: BigInteger | null; value: Json }
-  kv_usage: { plugin: string; bytes: BigInteger }
+  kv_usage: { plugin: string; tenant: string | null; bytes: BigInteger }
   events: {
     seq: BigInteger
     id: string
     plugin: string
+    tenant: string | null
+    /** With which other events it is counted; events/retention.ts has the rules. */
+    pool: string | null
     type: string
+    /** The `what` of a `change` event, and empty for any other. */
+    change_kind: string
     reason: string | null
     first_chance: number
     record: Json
@@ -32,8 +44,12 @@ export interface Tables {
 /** A connection or a transaction. */
 export type Queries = Kysely<Tables>
 
-/** `deletion` is the catalog revision at which a plugin was last deleted. */
-export type CounterName = 'catalog' | 'deletion' | 'events'
+/**
+ * `catalog`, `tokens` and `events` number the changes. `deletion` and `tenant_deletion` are the catalog revisions at which
+ * a plugin and a tenant were last deleted.
+ */
+export type CounterName =
+  'catalog' | 'tokens' | 'events' | 'deletion' | 'tenant_deletion' | 'tenant_count' | 'token_count'
 
 /** Escapes what a text column cannot hold (NUL, lone surrogates) and leaves ordinary names as they are. */
 export function toKey(text: string): string {

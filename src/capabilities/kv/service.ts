@@ -56,6 +56,12 @@ function refusal(reason: Refusal, { limits, trial }: HostCallContext): ServiceEr
           ? `A plugin may write ${MAX_OVERLAY_MB} MB to its kv while its upload is tried. Write the rest after it has started.`
           : `The plugin's kv is full (limits.kvMb is ${limits.kvMb}). Delete some keys, or raise the limit.`,
       )
+    case 'tenant-quota':
+      return new ServiceError(
+        'KV_QUOTA_EXCEEDED',
+        "The tenant's storage is full: its bundles and the kv of all its plugins count against quotas.storageMb. " +
+          'Delete some keys or old versions, or ask the operator to raise the quota.',
+      )
     case 'not-a-number':
       return new ServiceError(
         'KV_NOT_A_NUMBER',

@@ -3,9 +3,18 @@ import type { BulkheadEvent, EventDraft } from '../../contract/events.js'
 import type { Logger } from '../../contract/logger.js'
 import type { Page } from '../../contract/schema.js'
 import type { Database } from '../database.js'
+import type { Queries } from '../tables.js'
 import { EventFeed, type FollowedEvents } from './feed.js'
 import { EventIds, isEventId } from './ids.js'
-import { type EventQuery, matcher, selectEvents, selectLastKills, toEvent } from './rows.js'
+import {
+  EVENT_COLUMNS,
+  type EventQuery,
+  insertEvents,
+  matcher,
+  selectEvents,
+  selectLastKills,
+  toEvent,
+} from './rows.js'
 import { EventWriter } from './writer.js'
 
 /** Each read looks at the held events before the table, so that one written in between is in at least one. */
@@ -24,7 +33,7 @@ export class Events {
   }
 
   record(draft: EventDraft): { event: BulkheadEvent; written: Promise<void> } {
-    const event = this.stamp(draft)
+    const event = this.#stamp(draft)
     return { event, written: this.#writer.add(event) }
   }
 
@@ -33,7 +42,7 @@ export class Events {
     const held = this.#writer.find(id)
     if (held) return held
     const row = await this.#database.run((db) =>
-      db.selectFrom('events').select('record').where('id', '=', id).executeTakeFirst(),
+      db.selectFrom('events').select(EVENT_COLUMNS).where('id', '=', id).executeTakeFirst(),
     )
     return row && toEvent(row)
   }
@@ -45,12 +54,7 @@ export class Events {
     }
     const matches = matcher(query)
     const held = this.#writer.held().filter((event) => matches(event) && (!cursor || event.id < cursor))
-    const rows = await this.#database.run((db) => {
-      const select = selectEvents(db, query)
-        .orderBy('id', 'desc')
-        .limit(limit + 1)
-      return (cursor ? select.where('id', '<', cursor) : select).execute()
-    })
+    const rows = await this.#database.run((db) => selectEvents(db, query, limit + 1, cursor))
     const byId = new Map([...held, ...rows.map(toEvent)].map((event) => [event.id, event]))
     const items = [...byId.values()].sort((a, b) => (a.id < b.id ? 1 : -1)).slice(0, limit)
     return { items, next: byId.size > limit ? (items.at(-1)?.id ?? null) : null }
@@ -79,14 +83,27 @@ export class Events {
     this.#feed.wake()
   }
 
-  stamp(draft: EventDraft): BulkheadEvent {
+  /** Stores the events of a change in its transaction. The caller calls `wake` after the commit. */
+  insert(trx: Queries, drafts: EventDraft[] = []): Promise<void> {
+    return insertEvents(
+      trx,
+      drafts.map((draft) => this.#stamp(draft)),
+    )
+  }
+
+  #stamp(draft: EventDraft): BulkheadEvent {
     const now = new Date()
     const stamp = { id: this.#ids.next(now.getTime()), at: now.toISOString() }
     return { ...stamp, ...draft, node: this.#node }
   }
 
-  discardHeld(plugin: string): void {
-    this.#writer.discard(plugin)
+  discardHeld(unwanted: (event: BulkheadEvent) => boolean): void {
+    this.#writer.discard(unwanted)
+  }
+
+  adoptHeld(plugins: string[], tenant: string): void {
+    const adopted = new Set(plugins)
+    for (const event of this.#writer.held()) if (adopted.has(event.plugin)) event.tenant = tenant
   }
 
   async close(): Promise<void> {

@@ -2,7 +2,7 @@ import type { BulkheadEvent } from '../../contract/events.js'
 import { readCounter } from '../counters.js'
 import type { Database } from '../database.js'
 import { fromKey, type Queries } from '../tables.js'
-import { type EventQuery, matcher, onlyPlugins, toEvent } from './rows.js'
+import { EVENT_COLUMNS, type EventQuery, type EventRow, matcher, onlyVisible, toEvent } from './rows.js'
 
 const PAGE_ROWS = 100
 
@@ -15,7 +15,7 @@ export interface FollowedEvents extends AsyncIterable<BulkheadEvent> {
 }
 
 interface FeedPage {
-  rows: { record: string }[]
+  rows: EventRow[]
   end: number
   isLast: boolean
 }
@@ -34,7 +34,7 @@ export class EventFeed {
   async follow(query: EventQuery & { afterId?: string }, signal: AbortSignal): Promise<FollowedEvents> {
     const { afterId } = query
     const { id, seq } = await this.#database.run(async (db) =>
-      afterId === undefined ? newest(db, query.plugins) : { id: afterId, seq: await seqAfter(db, afterId) },
+      afterId === undefined ? newest(db, query) : { id: afterId, seq: await seqAfter(db, afterId) },
     )
     return Object.assign(this.#read(query, seq, signal), { startId: id })
   }
@@ -77,10 +77,10 @@ export class EventFeed {
   }
 }
 
-/** The present end of the table. The id is that of the last event of `plugins`, so it tells nothing of the others. */
-async function newest(db: Queries, plugins: string[] | undefined): Promise<{ id: string; seq: number }> {
+/** The present end of the table. The id is that of the last event that the reader may see, so it tells nothing of the others. */
+async function newest(db: Queries, query: EventQuery): Promise<{ id: string; seq: number }> {
   const seq = await readCounter(db, 'events')
-  const last = await onlyPlugins(db.selectFrom('events').select('id'), plugins)
+  const last = await onlyVisible(db.selectFrom('events').select('id'), query)
     .where('seq', '<=', seq)
     .orderBy('seq', 'desc')
     .limit(1)
@@ -104,12 +104,14 @@ async function seqAfter(db: Queries, afterId: string): Promise<number> {
 async function readPage(db: Queries, query: EventQuery, after: number): Promise<FeedPage> {
   const inOrder = db.selectFrom('events').orderBy('seq')
   const heads = await inOrder
-    .select(['seq', 'plugin', 'type', 'reason'])
+    .select(['seq', 'plugin', 'tenant', 'type', 'reason'])
     .where('seq', '>', after)
     .limit(PAGE_ROWS)
     .execute()
   const matches = matcher(query)
-  const wanted = heads.filter((head) => matches({ ...head, plugin: fromKey(head.plugin) })).map(({ seq }) => seq)
-  const rows = wanted.length > 0 ? await inOrder.select('record').where('seq', 'in', wanted).execute() : []
+  const wanted = heads
+    .filter((head) => matches({ ...head, plugin: fromKey(head.plugin), tenant: head.tenant && fromKey(head.tenant) }))
+    .map(({ seq }) => seq)
+  const rows = wanted.length > 0 ? await inOrder.select(EVENT_COLUMNS).where('seq', 'in', wanted).execute() : []
   return { rows, end: Number(heads.at(-1)?.seq ?? after), isLast: heads.length < PAGE_ROWS }
 }

@@ -1,13 +1,22 @@
 import { type SelectQueryBuilder, sql } from 'kysely'
 import { type BulkheadEvent, type EventFilter, selectedTypes } from '../../contract/events.js'
-import { bumpCounter, lockCounter } from '../counters.js'
-import { type Queries, type Tables, toKey } from '../tables.js'
-import { pruneSurplus } from './retention.js'
+import { HOST_PLUGIN } from '../../contract/names.js'
+import { bumpCounter } from '../counters.js'
+import { fromKey, type Queries, type Tables, toKey } from '../tables.js'
+import { choosePools, pruneSurplus } from './retention.js'
 
 export interface EventQuery extends EventFilter {
   /** Only these. */
   plugins?: string[]
+  /** Leaves out the events whose plugin is `_host`. */
+  withoutHost?: boolean
 }
+
+/** An event that its plugin had before a tenant adopted it has the tenant in the column alone. */
+export type EventRow = Pick<Tables['events'], 'record' | 'tenant'>
+export const EVENT_COLUMNS = ['record', 'tenant'] as const
+
+type Select<Row> = SelectQueryBuilder<Tables, 'events', Row>
 
 export const EVENTS_PER_INSERT = 200
 
@@ -15,11 +24,15 @@ export const EVENTS_PER_INSERT = 200
 export async function insertEvents(trx: Queries, events: BulkheadEvent[]): Promise<void> {
   if (events.length === 0) return
   const first = (await bumpCounter(trx, 'events', events.length)) - events.length + 1
+  const pools = await choosePools(trx, events)
   const rows = events.map((event, index) => ({
     seq: first + index,
     id: event.id,
     plugin: toKey(event.plugin),
+    tenant: event.tenant === undefined ? null : toKey(event.tenant),
+    pool: pools[index] ?? null,
     type: event.type,
+    change_kind: event.type === 'change' ? toKey(event.what ?? '') : '',
     reason: event.reason ?? null,
     first_chance: event.firstChance ? 1 : 0,
     record: JSON.stringify(event),
@@ -31,32 +44,42 @@ export async function insertEvents(trx: Queries, events: BulkheadEvent[]): Promi
       .onConflict((conflict) => conflict.column('id').doNothing())
       .execute()
   }
-  const groups = new Map(rows.map((row) => [`${row.type} ${row.first_chance} ${row.plugin}`, row]))
-  for (const { plugin, type, first_chance } of groups.values()) await pruneSurplus(trx, plugin, type, first_chance)
+  await pruneSurplus(trx, rows)
 }
 
-export async function deleteEventsOf(trx: Queries, plugin: string): Promise<void> {
-  await lockCounter(trx, 'events')
-  await trx.deleteFrom('events').where('plugin', '=', toKey(plugin)).execute()
+/** The caller has locked the `events` counter. */
+export async function deleteEventsOfTenant(trx: Queries, tenant: string): Promise<void> {
+  await trx.deleteFrom('events').where('tenant', '=', toKey(tenant)).execute()
 }
 
-export function selectEvents(db: Queries, query: EventQuery): SelectQueryBuilder<Tables, 'events', { record: string }> {
+/** The newest `limit` events that match, of those whose id is less than `before`. */
+export async function selectEvents(
+  db: Queries,
+  query: EventQuery,
+  limit: number,
+  before?: string,
+): Promise<EventRow[]> {
   const types = selectedTypes(query.type)
-  let select = db.selectFrom('events').select('record')
   // PostgreSQL has no empty `in ()`.
-  if (types.length === 0) return select.where(sql.lit(false))
-  select = select.where('type', 'in', types)
+  if (types.length === 0) return []
+  let matching = onlyVisible(db.selectFrom('events'), query).orderBy('id', 'desc').limit(limit)
   for (const column of ['plugin', 'reason'] as const) {
     const value = query[column]
-    if (value !== undefined) select = select.where(column, '=', toKey(value))
+    if (value !== undefined) matching = matching.where(column, '=', toKey(value))
   }
-  return onlyPlugins(select, query.plugins)
+  if (before !== undefined) matching = matching.where('id', '<', before)
+  if (query.tenant === undefined) return matching.select(EVENT_COLUMNS).where('type', 'in', types).execute()
+  // One range of the tenant's index for each type. Asked for all at once, a database may walk the events of everyone.
+  const ofEachType = types.map((type) => sql`select id from ${matching.select('id').where('type', '=', type)} as page`)
+  const ids = sql<string>`(${sql.join(ofEachType, sql` union all `)} order by id desc limit ${limit})`
+  return db.selectFrom('events').select(EVENT_COLUMNS).where('id', 'in', ids).execute()
 }
 
-export function onlyPlugins<Row>(
-  select: SelectQueryBuilder<Tables, 'events', Row>,
-  plugins: string[] | undefined,
-): SelectQueryBuilder<Tables, 'events', Row> {
+/** Applies the parts of a query that say whose events its reader may see. */
+export function onlyVisible<Row>(all: Select<Row>, { plugins, tenant, withoutHost }: EventQuery): Select<Row> {
+  let select = all
+  if (tenant !== undefined) select = select.where('tenant', '=', toKey(tenant))
+  if (withoutHost) select = select.where('plugin', '<>', HOST_PLUGIN)
   if (plugins === undefined) return select
   return plugins.length > 0 ? select.where('plugin', 'in', plugins.map(toKey)) : select.where(sql.lit(false))
 }
@@ -64,22 +87,25 @@ export function onlyPlugins<Row>(
 /** What `selectEvents` asks of a row, asked of an event in memory. */
 export function matcher(
   query: EventQuery,
-): (event: { plugin: string; type: string; reason?: string | null }) => boolean {
+): (event: { plugin: string; type: string; reason?: string | null; tenant?: string | null }) => boolean {
   const types: string[] = selectedTypes(query.type)
   return (event) =>
     types.includes(event.type) &&
-    (['plugin', 'reason'] as const).every((key) => query[key] === undefined || query[key] === event[key]) &&
+    (['plugin', 'reason', 'tenant'] as const).every((key) => query[key] === undefined || query[key] === event[key]) &&
+    !(query.withoutHost && event.plugin === HOST_PLUGIN) &&
     (query.plugins?.includes(event.plugin) ?? true)
 }
 
 /** One index lookup a plugin, where `group by` would walk all of its kills. */
-export function selectLastKills(db: Queries, plugins: string[]): Promise<{ record: string }[]> {
+export function selectLastKills(db: Queries, plugins: string[]): Promise<EventRow[]> {
   const names = sql.join(plugins.map((plugin) => sql`(${toKey(plugin)})`))
   const newest = sql`select max(id) from events where plugin = wanted.column1 and type = 'kill'`
   const ids = sql<string>`(select (${newest}) from (values ${names}) as wanted)`
-  return db.selectFrom('events').select('record').where('id', 'in', ids).execute()
+  return db.selectFrom('events').select(EVENT_COLUMNS).where('id', 'in', ids).execute()
 }
 
-export function toEvent(row: { record: string }): BulkheadEvent {
-  return JSON.parse(row.record)
+export function toEvent({ record, tenant }: EventRow): BulkheadEvent {
+  const event: BulkheadEvent = JSON.parse(record)
+  if (tenant !== null) event.tenant = fromKey(tenant)
+  return event
 }

@@ -70,8 +70,8 @@ export class EventWriter {
     await Promise.all(Array.from(this.#held.values(), ({ written }) => written))
   }
 
-  discard(plugin: string): void {
-    for (const event of this.held()) if (event.plugin === plugin) this.#release(event.id)
+  discard(unwanted: (event: BulkheadEvent) => boolean): void {
+    for (const event of this.held()) if (unwanted(event)) this.#release(event.id)
   }
 
   async close(): Promise<void> {

@@ -24,7 +24,7 @@ export interface KvPage {
   more: boolean
 }
 
-export type Refusal = 'quota' | 'not-a-number' | 'overflow' | 'gone' | 'busy'
+export type Refusal = 'quota' | 'tenant-quota' | 'not-a-number' | 'overflow' | 'gone' | 'busy'
 export type Outcome = { value?: string | number | boolean | KvPage } | { refused: Refusal }
 
 export interface Row {
@@ -39,8 +39,11 @@ export class Ledger {
   readonly rows: Map<string, Row>
   readonly changed = new Set<string>()
   usedBytes: number
+  /** The most that the tenant's quota leaves for `usedBytes`. */
+  readonly #tenantAllows: number
 
-  constructor(rows: Map<string, Row>, usedBytes: number) {
+  constructor(rows: Map<string, Row>, usedBytes: number, tenantAllows = Infinity) {
+    this.#tenantAllows = tenantAllows
     this.rows = rows
     this.usedBytes = usedBytes
   }
@@ -67,6 +70,7 @@ export class Ledger {
     const size = rowBytes(to.key, Buffer.byteLength(value))
     const growth = size - (this.rows.get(to.key)?.size ?? 0)
     if (growth > 0 && this.usedBytes + growth > to.quotaBytes) return { refused: 'quota' }
+    if (growth > 0 && this.usedBytes + growth > this.#tenantAllows) return { refused: 'tenant-quota' }
     this.#set(to.key, { value, size, expiresAt })
     return undefined
   }

@@ -1,5 +1,6 @@
 // Every change to a plugin's rows first locks its usage row, which puts the writes of all hosts in one order.
 import { type Queries, toKey } from '../tables.js'
+import { addTenantUsage } from '../tenants/usage.js'
 import {
   type KeyOperation,
   type KvPage,
@@ -19,18 +20,26 @@ const MAX_COUNTER_ROW_BYTES = MAX_KEY_BYTES + MAX_NUMBER_BYTES + ROW_OVERHEAD_BY
 /** No UTF-8 text has this byte, so it sorts after every key that has a given prefix. */
 const PAST_ALL_TEXT = Buffer.of(0xff)
 
+interface Usage {
+  bytes: number
+  /** The most that `bytes` may be, given its tenant's quota and all else that the tenant stores. */
+  tenantAllows: number
+}
+
 /** Only this makes a usage row, so a write that comes after `dropKv` finds none and stores nothing. */
-export async function createKv(trx: Queries, name: string): Promise<void> {
+export async function createKv(trx: Queries, name: string, tenant: string | undefined): Promise<void> {
   await trx
     .insertInto('kv_usage')
-    .values({ plugin: toKey(name), bytes: 0 })
+    .values({ plugin: toKey(name), tenant: tenant === undefined ? null : toKey(tenant), bytes: 0 })
     .onConflict((conflict) => conflict.doNothing())
     .execute()
 }
 
-export async function dropKv(trx: Queries, name: string): Promise<void> {
-  await trx.deleteFrom('kv_usage').where('plugin', '=', toKey(name)).execute()
+/** Returns the bytes that the keys were charged. */
+export async function dropKv(trx: Queries, name: string): Promise<number> {
+  const usage = await trx.deleteFrom('kv_usage').where('plugin', '=', toKey(name)).returning('bytes').executeTakeFirst()
   await trx.deleteFrom('kv').where('plugin', '=', toKey(name)).execute()
+  return Number(usage?.bytes ?? 0)
 }
 
 export async function readKeys(db: Queries, plugin: string, gets: KeyOperation[]): Promise<Outcome[]> {
@@ -39,18 +48,19 @@ export async function readKeys(db: Queries, plugin: string, gets: KeyOperation[]
 }
 
 export async function writeKeys(trx: Queries, plugin: string, operations: KeyOperation[]): Promise<Outcome[]> {
-  const before = await addUsage(trx, plugin, 0)
-  if (before === undefined) return operations.map(() => ({ refused: 'gone' }))
+  const usage = await addUsage(trx, plugin, 0)
+  if (usage === undefined) return operations.map(() => ({ refused: 'gone' }))
+  const { bytes: before, tenantAllows } = usage
   const now = Date.now()
   const growth = operations.reduce((sum, operation) => sum + maxGrowth(operation), 0)
   const quota = Math.min(...operations.map((each) => ('quotaBytes' in each ? each.quotaBytes : Infinity)))
   let used = before
-  while (used + growth > quota) {
+  while (used + growth > Math.min(quota, tenantAllows)) {
     const freed = await deleteExpired(trx, plugin, now)
     if (freed === 0) break
     used -= freed
   }
-  const ledger = new Ledger(await loadRows(trx, plugin, operations), used)
+  const ledger = new Ledger(await loadRows(trx, plugin, operations), used, tenantAllows)
   const outcomes = operations.map((operation) => ledger.apply(operation, now))
   await saveRows(trx, plugin, ledger)
   if (ledger.usedBytes !== before) await addUsage(trx, plugin, ledger.usedBytes - before)
@@ -105,14 +115,19 @@ export async function sweepKeys(trx: Queries, plugin: string): Promise<boolean> 
   return freed > 0
 }
 
-async function addUsage(trx: Queries, plugin: string, bytes: number): Promise<number | undefined> {
+/** Locks the plugin's usage row and then its tenant's, and adds to both. Undefined when the plugin is gone. */
+async function addUsage(trx: Queries, plugin: string, added: number): Promise<Usage | undefined> {
   const row = await trx
     .updateTable('kv_usage')
-    .set((eb) => ({ bytes: eb('bytes', '+', bytes) }))
+    .set((eb) => ({ bytes: eb('bytes', '+', added) }))
     .where('plugin', '=', plugin)
-    .returning('bytes')
+    .returning(['bytes', 'tenant'])
     .executeTakeFirst()
-  return row && Number(row.bytes)
+  if (row === undefined) return undefined
+  const bytes = Number(row.bytes)
+  if (row.tenant === null) return { bytes, tenantAllows: Infinity }
+  const tenant = await addTenantUsage(trx, row.tenant, { bytes: added })
+  return { bytes, tenantAllows: bytes + tenant.quotaBytes - tenant.bytes }
 }
 
 async function deleteExpired(trx: Queries, plugin: string, now: number): Promise<number> {

@@ -29,9 +29,12 @@ export async function openPostgres(url: string): Promise<Backend> {
   }
 }
 
-/** What only a shared database needs. None of it is stored data: a backup leaves it out. */
-async function prepare(trx: Queries): Promise<void> {
-  const statements = [
+/**
+ * What only a shared database needs, by the format that added it. None of it is stored data: a backup leaves it out.
+ * Like a migration, a released entry never changes.
+ */
+const ADDED_BY_FORMAT: Record<number, string[]> = {
+  1: [
     `create unlogged table nodes (
        id text primary key, record text not null, backend_pid integer not null, seen_at timestamptz not null)`,
     `create unlogged table messages (
@@ -39,10 +42,15 @@ async function prepare(trx: Queries): Promise<void> {
     'create index messages_by_recipient on messages (recipient)',
     `create or replace function bulkhead_announce() returns trigger language plpgsql as
        $$ begin perform pg_notify('${NEWS_CHANNEL}', tg_table_name); return null; end $$`,
-    ...['plugins', 'tokens', 'events'].map(
-      (table) =>
-        `create trigger announce after insert or update or delete on ${table} execute function bulkhead_announce()`,
-    ),
-  ]
-  for (const statement of statements) await sql.raw(statement).execute(trx)
+    ...['plugins', 'tokens', 'events'].map(announceChangesOf),
+  ],
+  2: [announceChangesOf('tenants')],
+}
+
+async function prepare(trx: Queries, formatVersion: number): Promise<void> {
+  for (const statement of ADDED_BY_FORMAT[formatVersion] ?? []) await sql.raw(statement).execute(trx)
+}
+
+function announceChangesOf(table: string): string {
+  return `create trigger announce after insert or update or delete on ${table} execute function bulkhead_announce()`
 }

@@ -55,7 +55,9 @@ export class PostgresPeers implements Peers {
       onMail()
     }
     const onNews = (table: string): void => {
-      for (const topic of TOPICS) if (topic === table) listener.onNews(topic)
+      // Tenants are read along with plugins.
+      const changed = table === 'tenants' ? 'plugins' : table
+      for (const topic of TOPICS) if (topic === changed) listener.onNews(topic)
     }
     const onLost = (): void => this.#giveUp()
     this.#presence = new Presence(this.#url, self, { onConnected: reconcile, onLost, onNews, onMail }, this.#log)
