@@ -20,6 +20,7 @@ import { metricsRoutes } from './routes/metrics.js'
 import { objectRoutes } from './routes/objects.js'
 import { pluginRoutes } from './routes/plugins.js'
 import { settingsRoutes } from './routes/settings.js'
+import { tenantRoutes } from './routes/tenants.js'
 import { tokenRoutes } from './routes/tokens.js'
 import { tryRoutes } from './routes/try.js'
 import { uploadRoutes } from './routes/uploads.js'
@@ -75,6 +76,7 @@ export function buildAdmin(deps: AdminDeps): Admin {
       tryRoutes(v1, deps)
       objectRoutes(v1, deps)
       tokenRoutes(v1, deps)
+      tenantRoutes(v1, deps)
       logRoutes(v1, deps, streams)
       eventRoutes(v1, deps, streams)
       await v1.register((scope: Admin) => uploadRoutes(scope, deps))

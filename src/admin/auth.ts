@@ -1,21 +1,20 @@
 import type { FastifyRequest } from 'fastify'
 import type { Caller } from '../auth/caller.js'
+import { checkBody, checkPath, checkQuery } from '../auth/route-access.js'
 import type { Scope } from '../contract/tokens.js'
 import { type Admin, type AdminDeps, splitRef } from './deps.js'
 
 declare module 'fastify' {
   interface FastifyContextConfig {
-    scope?: Scope
+    /** `any` is for a route that every valid token may use. */
+    scope?: Scope | 'any'
   }
   interface FastifyRequest {
     caller: Caller
   }
 }
 
-/**
- * Every route of `app` needs a token with the scope in its `config` and, where the path has `:name`, for that plugin.
- * A route that finds plugins in any other way must ask `request.caller` itself.
- */
+/** Every route of `app` needs a token that has the scope in its `config`, and that `auth/route-access.ts` admits. */
 export function requireToken(app: Admin, { tokens }: Pick<AdminDeps, 'tokens'>): void {
   app.decorateRequest('caller')
   app.addHook('onRoute', ({ method, url, config }) => {
@@ -23,14 +22,24 @@ export function requireToken(app: Admin, { tokens }: Pick<AdminDeps, 'tokens'>):
   })
   app.addHook('onRequest', async (request) => {
     request.caller = tokens.authenticate(request.headers.authorization)
-    request.caller.require(request.routeOptions.config.scope ?? 'admin', pluginOf(request))
+    admit(request)
   })
-  // A body can take minutes to arrive.
-  app.addHook('preHandler', async ({ caller }) => caller.revoked.throwIfAborted())
+  app.addHook('preValidation', async (request) => checkBody(request.caller, routeOf(request), request.body))
+  app.addHook('preHandler', async (request) => {
+    // A body can take minutes to arrive, in which the token may be revoked or its tenant suspended.
+    request.caller.assertValid()
+    admit(request)
+    if (request.routeOptions.schema?.querystring) checkQuery(request.caller, request.query as object)
+  })
 }
 
-/** The parameter is NAME or NAME@REF. */
-function pluginOf({ params }: FastifyRequest): string | undefined {
-  const { name } = params as { name?: string }
-  return name === undefined ? undefined : splitRef(name).name
+function admit(request: FastifyRequest): void {
+  const { scope = 'admin' } = request.routeOptions.config
+  const { name, tenant } = request.params as { name?: string; tenant?: string }
+  const names = { plugin: name === undefined ? undefined : splitRef(name).name, tenant }
+  checkPath(request.caller, routeOf(request), scope === 'any' ? undefined : scope, names)
+}
+
+function routeOf({ method, routeOptions }: FastifyRequest): string {
+  return `${method === 'HEAD' ? 'GET' : method} ${routeOptions.url}`
 }

@@ -11,8 +11,10 @@ import type { Tokens } from '../auth/tokens.js'
 import type { Catalog } from '../catalog/catalog.js'
 import type { Cluster } from '../cluster/cluster.js'
 import type { Logger } from '../contract/logger.js'
+import type { Ceilings } from '../contract/manifest.js'
 import { PLUGIN_NAME } from '../contract/names.js'
 import type { HostInfo } from '../contract/status.js'
+import { TenantId } from '../contract/tenants/tenant.js'
 import type { Deployer } from '../deploy/deployer.js'
 import type { Reconciler } from '../deploy/reconciler.js'
 import type { Invoker, Target } from '../invoke/invoker.js'
@@ -35,7 +37,8 @@ export interface AdminDeps {
   reconciler: Reconciler
   supervisor: Supervisor
   cluster: Cluster
-  store: Pick<Store, 'events' | 'blobs' | 'ping'>
+  store: Pick<Store, 'events' | 'blobs' | 'tenants' | 'ping'>
+  ceilings: Ceilings
   log: Logger
   /** Aborts when the host begins to shut down. */
   closing: AbortSignal
@@ -48,6 +51,7 @@ export const Paging = {
   limit: Type.Integer({ minimum: 1, maximum: 1000, default: 100 }),
   cursor: Type.Optional(Type.String({ maxLength: 256 })),
 }
+export const OfTenant = { tenant: Type.Optional(TenantId) }
 export const NoContent = Type.Null({ description: 'Done' })
 export const NameAndRef = Type.String({
   pattern: `${PLUGIN_NAME.source.slice(0, -1)}(@.+)?$`,

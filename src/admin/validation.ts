@@ -3,6 +3,8 @@ import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv'
 import type { FastifySchemaCompiler } from 'fastify'
 import { BulkheadError, messageOf } from '../contract/errors.js'
 import { ENV_KEY, PLUGIN_NAME } from '../contract/names.js'
+import { FUNCTION_NAME, PACKAGE_PATTERN } from '../contract/tenants/policy.js'
+import { TENANT_ID } from '../contract/tenants/tenant-id.js'
 import { numbersIn, survivesParsing } from '../util/json-numbers.js'
 import type { Admin } from './deps.js'
 
@@ -74,7 +76,7 @@ function explain(part: string, error: ErrorObject | undefined): string {
   const subject = field ? `${JSON.stringify(field)} in the ${part}` : `The ${part}`
   const { additionalProperty, allowedValues, pattern } = error?.params ?? {}
   if (additionalProperty) return `${subject} has the unknown field ${JSON.stringify(additionalProperty.slice(0, 80))}.`
-  if (allowedValues) return `${subject} must be one of: ${allowedValues.join(', ')}.`
+  if (allowedValues) return `${subject} must be one of: ${allowedValues.map(String).join(', ')}.`
   if (pattern) return `${subject} must be ${describePattern(pattern)}.`
   return `${subject} ${error?.message ?? 'is not valid'}.`
 }
@@ -85,6 +87,10 @@ function describePattern(pattern: string): string {
   if (pattern.startsWith(PLUGIN_NAME.source)) return name
   if (pattern.startsWith(PLUGIN_NAME.source.slice(0, -1)))
     return `${name}. A version, a range or an alias may follow an @`
+  if (pattern === TENANT_ID.source)
+    return "a tenant's id: 1 to 40 lower-case letters, digits and single inner hyphens, such as acme, and not xn"
+  if (pattern === PACKAGE_PATTERN.source) return "a package's name, which may end in *, such as @acme/*"
+  if (pattern === FUNCTION_NAME.source) return "a function's name, such as calculateDiscount"
   if (pattern === ENV_KEY.source) return 'up to 128 letters, digits and _, and not start with a digit'
   return 'a value that an earlier answer gave, such as an "id" or the "next" of a page, unchanged'
 }

@@ -1,21 +1,33 @@
 import { BulkheadError } from '../contract/errors.js'
 import { LIVE } from '../contract/names.js'
-import type { PluginRecord, VersionRecord } from '../store/records.js'
+import { type JoinedPolicy, joinPolicies } from '../contract/tenants/joined-policy.js'
+import type { PluginRecord, TenantRecord, VersionRecord } from '../store/records.js'
 import { Ranges, Split } from './refs.js'
 import { findAlias, findVersion } from './releases.js'
 import type { Config, Vault } from './vault.js'
 
-/** One plugin in memory: its stored record, and what makes a request's look-ups in it quick. */
-export class CatalogPlugin {
+/** A plugin's record, with all else that decides how it runs. */
+export interface PluginSnapshot {
   record: PluginRecord
+  tenant: TenantRecord | undefined
+  policy: JoinedPolicy
+}
+
+/** One plugin in memory: its stored record, and what makes a request's look-ups in it quick. */
+export class CatalogPlugin implements PluginSnapshot {
+  record: PluginRecord
+  tenant: TenantRecord | undefined
+  policy: JoinedPolicy
   private readonly vault: Vault
   private byNumber: Map<string, VersionRecord> | undefined
   private ranges: Ranges | undefined
   private anyStatic: boolean | undefined
   private split: Split | undefined
 
-  constructor(record: PluginRecord, vault: Vault) {
+  constructor(record: PluginRecord, vault: Vault, tenant?: TenantRecord) {
     this.record = record
+    this.tenant = tenant
+    this.policy = joinPolicies(tenant, record.policy)
     this.vault = vault
   }
 
@@ -31,6 +43,9 @@ export class CatalogPlugin {
    */
   resolve(ref: string = LIVE, refuses?: (version: VersionRecord) => boolean): VersionRecord {
     const { name, stopped, versions } = this.record
+    if (this.policy.suspended) {
+      throw new BulkheadError('PLUGIN_STOPPED', `The plugin "${name}" is suspended. Only the operator can lift that.`)
+    }
     if (stopped) {
       throw new BulkheadError(
         'PLUGIN_STOPPED',
@@ -58,15 +73,17 @@ export class CatalogPlugin {
     return this.vault.open(this.record)
   }
 
-  update(record: PluginRecord): void {
+  update(record: PluginRecord, tenant: TenantRecord | undefined): void {
     this.record = record
+    this.tenant = tenant
+    this.policy = joinPolicies(tenant, record.policy)
     this.byNumber = this.ranges = this.anyStatic = undefined
     if (!Object.values(record.aliases).some(({ canary }) => canary)) this.split = undefined
   }
 
   /** Work that still holds this object then finds a stopped plugin with no aliases. */
   markDeleted(): void {
-    this.update({ ...this.record, aliases: {}, stopped: true })
+    this.update({ ...this.record, aliases: {}, stopped: true }, this.tenant)
   }
 
   private find(version: string): VersionRecord | undefined {

@@ -1,136 +1,139 @@
 import { BulkheadError } from '../contract/errors.js'
-import type { PluginRecord } from '../store/records.js'
+import type { NameContext, PluginRecord } from '../store/records.js'
 import type { Store } from '../store/store.js'
 import { Mutex } from '../util/mutex.js'
-import { CatalogPlugin } from './catalog-plugin.js'
+import { attributed, changeEvent } from './audit.js'
+import type { CatalogPlugin } from './catalog-plugin.js'
 import type { Change } from './change.js'
+import { type CatalogListener, Mirror } from './mirror.js'
 import { newPlugin } from './new-plugin.js'
 import { patchSettings, type SettingsPatch } from './settings.js'
+import type { ApplyToTenant } from './tenants/tenant-changes.js'
+import type { Tenants } from './tenants/tenants.js'
 import type { Vault } from './vault.js'
 
-/** Hears of each change as the catalog takes it in, whether this node made it or another. */
-export interface CatalogListener {
-  /** `before` is missing for a plugin that is new to this node. */
-  onChanged(plugin: CatalogPlugin, before?: PluginRecord): void
-  onDeleted?(plugin: CatalogPlugin): Promise<void>
-}
+export type { CatalogListener }
 
-/** Every plugin, mirrored in memory so that no request waits for the database. */
+/** Gives undefined to leave the plugin as it is. */
+type Apply<Current> = (current: Current, context: NameContext) => Change | undefined
+
+/**
+ * Every plugin and tenant. Reads come from memory, so that no request waits for the database. Where a change takes
+ * `actor`, its events say that this token made it.
+ */
 export class Catalog {
-  private readonly byName = new Map<string, CatalogPlugin>()
-  private readonly plugins: Store['plugins']
+  readonly tenants: Tenants
+  private readonly mirror: Mirror
+  private readonly store: Pick<Store, 'plugins' | 'tenants'>
   private readonly vault: Vault
-  private readonly listeners: CatalogListener[] = []
-  private sortedNames: string[] | undefined
   private revision = 0
   /** Reads and writes take turns, so that an older record never overwrites a newer one. */
   private readonly mutex = new Mutex()
 
-  constructor(plugins: Store['plugins'], vault: Vault) {
-    this.plugins = plugins
+  constructor(store: Pick<Store, 'plugins' | 'tenants'>, vault: Vault) {
+    this.store = store
     this.vault = vault
+    this.mirror = new Mirror(vault)
+    this.tenants = this.mirror.tenants
   }
 
   subscribe(listener: CatalogListener): void {
-    this.listeners.push(listener)
+    this.mirror.subscribe(listener)
   }
 
   get size(): number {
-    return this.byName.size
+    return this.mirror.size
   }
 
   find(name: string): CatalogPlugin | undefined {
-    return this.byName.get(name)
+    return this.mirror.find(name)
   }
 
   get(name: string): CatalogPlugin {
-    const plugin = this.byName.get(name)
+    const plugin = this.mirror.find(name)
     if (plugin === undefined) throw noSuchPlugin(name)
     return plugin
   }
 
-  /** In alphabetical order. */
-  names(): readonly string[] {
-    this.sortedNames ??= [...this.byName.keys()].sort()
-    return this.sortedNames
+  /** In alphabetical order. With `tenant`, only that tenant's. */
+  names(tenant?: string, page?: { after: string; limit: number }): string[] {
+    return this.mirror.names(tenant, page)
+  }
+
+  /** What a plugin of this name is, or would be, bound by. A change gets the same afresh, in its transaction. */
+  async contextOf(name: string): Promise<NameContext> {
+    const kept = this.find(name) ? undefined : await this.store.plugins.keptSettings(name)
+    return { tenant: this.tenants.ownerOf(name), kept }
   }
 
   /** Takes in what has changed in the store. */
   sync(): Promise<void> {
     return this.mutex.run(async () => {
-      const { revision, changed, names } = await this.plugins.changesSince(this.revision)
-      this.revision = revision
-      for (const record of changed) this.adopt(record)
-      const existing = names && new Set(names)
-      if (existing) for (const name of this.byName.keys()) if (!existing.has(name)) void this.drop(name)
+      const changes = await this.store.plugins.changesSince(this.revision)
+      this.revision = changes.revision
+      this.mirror.applyChanges(changes)
     })
   }
 
-  /** Changes or creates a plugin in one transaction. `apply` gives undefined to leave it as it is. */
-  upsert(name: string, apply: (current: PluginRecord | undefined) => Change | undefined): Promise<CatalogPlugin> {
+  /** Changes or creates a plugin in one transaction. */
+  upsert(name: string, apply: Apply<PluginRecord | undefined>, actor?: string): Promise<CatalogPlugin> {
     return this.mutex.run(async () => {
-      const record = await this.plugins.change(name, apply)
-      if (record) this.adopt(record)
+      let tenant: NameContext['tenant']
+      const record = await this.store.plugins.change(name, (current, context) => {
+        tenant = context.tenant
+        return attributed(apply(current, context), actor, tenant?.id)
+      })
+      // Another node may have changed the tenant, and the plugin must not run for a moment without its policy.
+      this.mirror.setOwner(name, tenant)
+      if (record) this.mirror.setPlugin(record)
       return this.get(name)
     })
   }
 
-  change(name: string, apply: (current: PluginRecord) => Change | undefined): Promise<CatalogPlugin> {
-    return this.upsert(name, (current) => {
+  change(name: string, apply: Apply<PluginRecord>, actor?: string): Promise<CatalogPlugin> {
+    const toExisting: Apply<PluginRecord | undefined> = (current, context) => {
       if (current === undefined) throw noSuchPlugin(name)
-      return apply(current)
-    })
+      return apply(current, context)
+    }
+    return this.upsert(name, toExisting, actor)
   }
 
-  configure(name: string, patch: SettingsPatch): Promise<CatalogPlugin> {
-    return this.change(name, (current) => patchSettings(current, patch, this.vault))
+  configure(name: string, patch: SettingsPatch, actor?: string): Promise<CatalogPlugin> {
+    return this.change(name, (current) => patchSettings(current, patch, this.vault), actor)
   }
 
   /** As `configure`, but a plugin that does not exist is made, with no version. */
-  async put(name: string, patch: SettingsPatch): Promise<{ plugin: CatalogPlugin; created: boolean }> {
+  async put(name: string, patch: SettingsPatch, actor?: string): Promise<{ plugin: CatalogPlugin; created: boolean }> {
     let created = false
-    const plugin = await this.upsert(name, (current) => {
+    const apply: Apply<PluginRecord | undefined> = (current, context) => {
       created = current === undefined
-      const base = current ?? newPlugin(name, this.size)
-      return patchSettings(base, patch, this.vault) ?? (created ? { plugin: base } : undefined)
-    })
-    return { plugin, created }
+      if (current) return patchSettings(current, patch, this.vault)
+      const base = newPlugin(name, this.size, context)
+      const { plugin = base, events = [] } = patchSettings(base, patch, this.vault) ?? {}
+      return { plugin, events: [changeEvent(name, 'create', 'Created the plugin, with no version'), ...events] }
+    }
+    return { plugin: await this.upsert(name, apply, actor), created }
   }
 
   /** `unloaded` settles when every node has ended the plugin's processes. */
-  async delete(name: string, unloaded: () => Promise<unknown>): Promise<void> {
+  async delete(name: string, unloaded: () => Promise<unknown>, actor?: string): Promise<void> {
     // Stopped first, or the events of its last processes would be written after it and outlive it.
     await this.change(name, (current) => ({ plugin: { ...current, stopped: true } }))
     await unloaded()
     await this.mutex.run(async () => {
-      await this.plugins.change(name, () => ({ plugin: null }))
-      await this.drop(name)
+      const deletion = { plugin: null, events: [changeEvent(name, 'delete', 'Deleted the plugin')] }
+      await this.store.plugins.change(name, (current, { tenant }) => current && attributed(deletion, actor, tenant?.id))
+      await this.mirror.dropPlugin(name)
     })
   }
 
-  private adopt(record: PluginRecord): void {
-    // Another node may have deleted the plugin and made a new one of that name, which inherits nothing.
-    if (this.find(record.name)?.record.createdAt !== record.createdAt) void this.drop(record.name)
-    let plugin = this.byName.get(record.name)
-    const before = plugin?.record
-    if (before?.revision === record.revision) return
-    if (plugin) {
-      plugin.update(record)
-    } else {
-      plugin = new CatalogPlugin(record, this.vault)
-      this.byName.set(record.name, plugin)
-      this.sortedNames = undefined
-    }
-    for (const listener of this.listeners) listener.onChanged(plugin, before)
-  }
-
-  private async drop(name: string): Promise<void> {
-    const plugin = this.byName.get(name)
-    if (plugin === undefined) return
-    this.byName.delete(name)
-    this.sortedNames = undefined
-    plugin.markDeleted()
-    await Promise.all(this.listeners.map((listener) => listener.onDeleted?.(plugin)))
+  /** Creates, changes or removes a tenant in one transaction. `adopt` gives a new one the plugins that have its prefix. */
+  changeTenant(id: string, apply: ApplyToTenant, actor: string, adopt = false): Promise<void> {
+    return this.mutex.run(async () => {
+      const record = await this.store.tenants.change(id, (current) => attributed(apply(current), actor), { adopt })
+      if (record) this.mirror.setTenant(record)
+      else this.mirror.dropTenant(id)
+    })
   }
 }
 

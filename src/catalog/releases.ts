@@ -3,6 +3,7 @@ import { BulkheadError } from '../contract/errors.js'
 import { LIVE } from '../contract/names.js'
 import type { Alias } from '../contract/status.js'
 import type { VersionRecord } from '../store/records.js'
+import { changeEvent } from './audit.js'
 import type { Change, RecordDraft } from './change.js'
 import { isAliasName } from './refs.js'
 
@@ -76,7 +77,8 @@ export function deleteAlias(plugin: RecordDraft, name: string): Change {
   if (findAlias(plugin, name) === undefined) {
     throw new BulkheadError('NOT_FOUND', `"${plugin.name}" has no alias ${quote(name)}. Its status lists aliases.`)
   }
-  return { plugin: withAlias(plugin, name, undefined) }
+  const events = [changeEvent(plugin.name, 'alias', `Deleted the alias ${name}`, name)]
+  return { plugin: withAlias(plugin, name, undefined), events }
 }
 
 export function rollBack(plugin: RecordDraft): Change {
@@ -104,7 +106,16 @@ export function deleteVersion(plugin: RecordDraft, version: string): Change {
   }
   const versions = plugin.versions.filter((other) => other !== doomed)
   // The number is free again, and a rollback must not reach other content that takes it.
-  return { plugin: { ...plugin, versions, history: plugin.history.filter((other) => other !== version) } }
+  const history = plugin.history.filter((other) => other !== version)
+  const event = { ...changeEvent(plugin.name, 'version', `Deleted the version ${version}`), version }
+  return { plugin: { ...plugin, versions, history }, events: [event] }
+}
+
+/** Undefined when the plugin is in that state already. */
+export function setStopped(plugin: RecordDraft, stopped: boolean): Change | undefined {
+  if (plugin.stopped === stopped) return undefined
+  const event = changeEvent(plugin.name, stopped ? 'stop' : 'start', `${stopped ? 'Stopped' : 'Started'} the plugin`)
+  return { plugin: { ...plugin, stopped }, events: [event] }
 }
 
 function quote(text: string): string {

@@ -1,10 +1,12 @@
 import { isDeepStrictEqual } from 'node:util'
 import { findEnvFault } from '../contract/env.js'
 import { BulkheadError } from '../contract/errors.js'
+import type { EventDraft } from '../contract/events.js'
 import type { PluginPatch } from '../contract/requests.js'
-import type { Trust } from '../contract/trust.js'
+import { atLeast } from '../contract/trust.js'
+import { changedKeys, changeEvent, listKeys } from './audit.js'
 import type { Change, RecordDraft } from './change.js'
-import type { Vault } from './vault.js'
+import type { Config, Vault } from './vault.js'
 
 /** null removes a key. */
 type Edits = Record<string, string | null>
@@ -16,23 +18,31 @@ export interface SettingsPatch extends PluginPatch {
 
 /** Undefined when the patch changes nothing. */
 export function patchSettings(current: RecordDraft, patch: SettingsPatch, vault: Vault): Change | undefined {
-  const settings = {
-    trust: chooseTrust(current.trust, patch),
-    traceExceptions: patch.traceExceptions === undefined ? current.traceExceptions : patch.traceExceptions,
-    sealedConfig: patch.env || patch.secrets ? reseal(current, patch, vault) : current.sealedConfig,
+  const steps = [changeTrust, changePolicy, changeTracing, (plugin: RecordDraft) => changeConfig(plugin, patch, vault)]
+  let plugin = current
+  const events: EventDraft[] = []
+  for (const step of steps) {
+    const change = step(plugin, patch)
+    plugin = change.plugin
+    events.push(...(change.events ?? []))
   }
-  const plugin = { ...current, ...settings }
-  return isDeepStrictEqual(plugin, current) ? undefined : { plugin }
+  return events.length > 0 ? { plugin, events } : undefined
 }
 
 /** Called inside the transaction, so that repeating the present level cannot undo an admin's change to it. */
-export function chooseTrust(current: Trust, asked: Pick<SettingsPatch, 'trust' | 'mayChangeTrust'>): Trust {
-  const { trust = current, mayChangeTrust } = asked
-  if (trust === current || mayChangeTrust) return trust
-  throw new BulkheadError(
-    'FORBIDDEN',
-    `Changing the trust level from "${current}" to "${trust}" needs the scope "admin". Use an admin token, or leave out trust.`,
-  )
+export function changeTrust(current: RecordDraft, asked: Pick<SettingsPatch, 'trust' | 'mayChangeTrust'>): Change {
+  const { trust = current.trust, mayChangeTrust } = asked
+  if (trust === current.trust) return { plugin: current }
+  if (!mayChangeTrust) {
+    throw new BulkheadError(
+      'FORBIDDEN',
+      `Changing the trust level from "${current.trust}" to "${trust}" needs the scope "admin". Use an admin token, or leave out trust.`,
+    )
+  }
+  const lowers = atLeast(current.trust, trust)
+  // Raising it part of the way back still leaves it lowered.
+  const plugin = { ...current, trust, ...((lowers || current.loweredTrust) && { loweredTrust: trust }) }
+  return { plugin, events: [changeEvent(current.name, 'trust', `${lowers ? 'Lowered' : 'Raised'} the trust level`)] }
 }
 
 export function unreadableConfig(name: string): BulkheadError {
@@ -42,21 +52,46 @@ export function unreadableConfig(name: string): BulkheadError {
   )
 }
 
-function reseal(current: RecordDraft, patch: SettingsPatch, vault: Vault): string | null {
+function changePolicy(current: RecordDraft, patch: SettingsPatch): Change {
+  const { policy: before = {}, ...rest } = current
+  const policy = patch.policy === null ? {} : { ...before, ...patch.policy }
+  const keys = changedKeys(before, policy, 'policy.')
+  if (keys.length === 0) return { plugin: current }
+  const plugin = patch.policy === null ? rest : { ...rest, policy }
+  return { plugin, events: [changeEvent(current.name, 'policy', `Changed ${listKeys(keys)}`)] }
+}
+
+function changeTracing(current: RecordDraft, { traceExceptions = current.traceExceptions }: SettingsPatch): Change {
+  if (traceExceptions === current.traceExceptions) return { plugin: current }
+  const events = [changeEvent(current.name, 'config', 'Changed traceExceptions')]
+  return { plugin: { ...current, traceExceptions }, events }
+}
+
+function changeConfig(current: RecordDraft, patch: SettingsPatch, vault: Vault): Change {
+  if (!patch.env && !patch.secrets) return { plugin: current }
+  const { name } = current
   const before = vault.open(current)
-  if (before === undefined) throw unreadableConfig(current.name)
+  if (before === undefined) throw unreadableConfig(name)
   for (const [key, value] of Object.entries(patch.secrets ?? {})) {
     if (value !== null || Object.hasOwn(before.secrets, key)) continue
-    throw new BulkheadError('NOT_FOUND', `"${current.name}" has no secret ${key}. Its status lists secretKeys.`)
+    throw new BulkheadError('NOT_FOUND', `"${name}" has no secret ${key}. Its status lists secretKeys.`)
   }
   assertWellFormed(patch.env)
   assertWellFormed(patch.secrets)
   const after = { env: merge(before.env, patch.env), secrets: merge(before.secrets, patch.secrets) }
   // Sealing again would give another text, which restarts the plugin.
-  if (isDeepStrictEqual(before, after)) return current.sealedConfig
+  if (isDeepStrictEqual(before, after)) return { plugin: current }
   const fault = findEnvFault(after.env) ?? findEnvFault({ ...after.env, ...after.secrets })
   if (fault) throw new BulkheadError('INVALID_REQUEST', `With this change, the plugin's environment ${fault}.`)
-  return vault.seal(current.name, after)
+  return { plugin: { ...current, sealedConfig: vault.seal(name, after) }, events: configEvents(name, before, after) }
+}
+
+function configEvents(name: string, before: Config, after: Config): EventDraft[] {
+  const events = changedKeys(before.secrets, after.secrets).map((key) =>
+    changeEvent(name, 'secret', `${Object.hasOwn(after.secrets, key) ? 'Set' : 'Removed'} the secret ${key}`, key),
+  )
+  const keys = changedKeys(before.env, after.env)
+  return keys.length > 0 ? [changeEvent(name, 'config', `Changed the config: ${listKeys(keys)}`), ...events] : events
 }
 
 /** `process.env` holds UTF-8, in which half of a surrogate pair would become U+FFFD. */

@@ -26,6 +26,13 @@ export interface UploadOptions {
   trust?: Trust
 }
 
+export type PutTenantOptions = {
+  /** Gives a new tenant the plugins whose names already start with `ID--`. */
+  adopt?: boolean
+  /** With `false`, a tenant that exists is a `CONFLICT` and stays as it is. */
+  replace?: boolean
+}
+
 /** The admin API. Where a method takes `target`, that is `NAME` or `NAME@REF`. */
 export class Client {
   readonly transport: Transport
@@ -200,8 +207,8 @@ export class Client {
     return this.transport.json('GET', path`/tenants/${id}`)
   }
 
-  /** Creates a tenant, or replaces its record. `adopt` gives a new one the plugins whose names already start with `ID--`. */
-  putTenant(id: string, json: TenantRequest = {}, query: { adopt?: boolean } = {}): Promise<TenantInfo> {
+  /** Creates a tenant, or replaces its record. */
+  putTenant(id: string, json: TenantRequest = {}, query: PutTenantOptions = {}): Promise<TenantInfo> {
     return this.transport.json('PUT', path`/tenants/${id}`, { query, json })
   }
 

@@ -58,6 +58,11 @@ export class Cluster {
     )
   }
 
+  /** Has the other nodes take in a change before it is acknowledged. One that does not answer hears of it later. */
+  async updatePeers(): Promise<void> {
+    await this.read('update', (id) => (id === this.self.id ? undefined : {}))
+  }
+
   /** This node does its part even when the others cannot be reached, which is then an error. */
   async everywhere<K extends keyof NodeRpc>(method: K, ask: RpcArgs<K>): Promise<Result<K>[]> {
     const elsewhere = this.awaitPeers().then((peers) =>

@@ -1,15 +1,22 @@
+import type { Tokens } from '../auth/tokens.js'
 import type { Catalog } from '../catalog/catalog.js'
 import type { Lease, MethodResult } from '../contract/calls.js'
+import type { Used } from '../contract/tenants/tenant.js'
 import type { Reconciler } from '../deploy/reconciler.js'
 import { argumentsOf } from '../invoke/arguments.js'
 import type { Invoker } from '../invoke/invoker.js'
 import type { Activity, LogEntry, Supervisor } from '../supervisor/index.js'
 
+export type TenantLoad = Pick<Used, 'processes' | 'requestsPerSecond'>
+
 /** What a node does for the admin API of any node, its own included. Arguments and results travel as JSON. */
 export interface NodeRpc {
   activity(ask: { names: string[] }): Promise<[name: string, activity: Activity][]>
   logs(ask: { name: string; limit: number; before?: number; after?: number }): Promise<LogEntry[]>
-  kill(ask: { name: string }): Promise<number>
+  tenantLoads(ask: { ids: string[] }): Promise<[id: string, load: TenantLoad][]>
+  /** Takes in the latest plugins, tenants and tokens. */
+  update(ask: object): Promise<void>
+  kill(ask: { name: string; actor?: string }): Promise<number>
   /** Takes in a stop, and waits for the processes that it ends. */
   unload(ask: { name: string }): Promise<void>
   /** Takes in a deletion that is about to happen, and ends the plugin's processes. */
@@ -25,9 +32,10 @@ export interface NodeRpcDeps {
   invoker: Invoker
   reconciler: Reconciler
   supervisor: Supervisor
+  tokens: Tokens
 }
 
-export function localRpc({ catalog, invoker, reconciler, supervisor }: NodeRpcDeps): NodeRpc {
+export function localRpc({ catalog, invoker, reconciler, supervisor, tokens }: NodeRpcDeps): NodeRpc {
   return {
     activity: async ({ names }) =>
       names.flatMap((name) => {
@@ -36,7 +44,10 @@ export function localRpc({ catalog, invoker, reconciler, supervisor }: NodeRpcDe
       }),
     logs: async ({ name, limit, before, after = 0 }) =>
       supervisor.logs.list(name, limit, before).filter(({ position }) => position > after),
-    kill: ({ name }) => supervisor.kill(name),
+    tenantLoads: async ({ ids }) =>
+      ids.map((id) => [id, { processes: supervisor.processesOf(id), requestsPerSecond: 0 }]),
+    update: () => catalog.sync().then(() => tokens.sync()),
+    kill: ({ name, actor }) => supervisor.kill(name, actor),
     async unload({ name }) {
       await catalog.sync()
       const plugin = catalog.find(name)

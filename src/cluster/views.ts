@@ -3,6 +3,7 @@ import { setTimeout } from 'node:timers/promises'
 import type { Counters } from '../contract/status.js'
 import type { Activity, LogEntry } from '../supervisor/index.js'
 import type { Cluster } from './cluster.js'
+import type { TenantLoad } from './node-rpc.js'
 
 const LOG_POLL_MS = 250
 const MAX_POLLED_LINES = 1000
@@ -16,6 +17,19 @@ export async function activityOf(cluster: Cluster, names: string[]): Promise<Map
     }
   }
   return joined
+}
+
+/** The highest of each figure on any node, since the quotas that they stand beside count for each node. */
+export async function loadOfTenants(cluster: Cluster, ids: string[]): Promise<Map<string, TenantLoad>> {
+  const highest = new Map<string, TenantLoad>()
+  for (const [id, load] of (await cluster.read('tenantLoads', () => ({ ids }))).flatMap(({ value }) => value)) {
+    const other = highest.get(id) ?? load
+    highest.set(id, {
+      processes: Math.max(load.processes, other.processes),
+      requestsPerSecond: Math.max(load.requestsPerSecond, other.requestsPerSecond),
+    })
+  }
+  return highest
 }
 
 /** Newest first, by each node's own clock. */

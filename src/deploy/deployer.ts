@@ -5,13 +5,13 @@ import { dataFolderError, isDiskFull, toBulkheadError } from '../bundles/errors.
 import type { Catalog } from '../catalog/catalog.js'
 import type { RecordDraft } from '../catalog/change.js'
 import { newPlugin } from '../catalog/new-plugin.js'
-import { chooseTrust } from '../catalog/settings.js'
+import { changeTrust } from '../catalog/settings.js'
 import type { Vault } from '../catalog/vault.js'
 import { BulkheadError } from '../contract/errors.js'
 import { LIVE } from '../contract/names.js'
 import type { Warning } from '../contract/status.js'
 import { assertPermitted, type Trust } from '../contract/trust.js'
-import type { PluginRecord, VersionRecord } from '../store/records.js'
+import type { NameContext, PluginRecord, VersionRecord } from '../store/records.js'
 import type { Store } from '../store/store.js'
 import type { BundleLease, Supervisor } from '../supervisor/index.js'
 import { removeNowOrLater } from '../util/remove-later.js'
@@ -131,7 +131,7 @@ export class Deployer {
       const warnings = await compareWithStored(trialOf(known, live.version), live, this.deps)
       return { version: live, created: false, warnings, repeated }
     }
-    const { plugin, numbering } = this.plan(upload, built, known)
+    const { plugin, numbering } = this.plan(upload, built, known, await catalog.contextOf(upload.name))
     const lease = await open()
     try {
       const trial = trialOf(plugin, numbering.version)
@@ -139,9 +139,9 @@ export class Deployer {
       upload.signal?.throwIfAborted()
       let chosen = numbering
       const stored = await blobs.holding([built.archive, built.source], () =>
-        catalog.upsert(upload.name, (current) => {
+        catalog.upsert(upload.name, (current, context) => {
           // Planned again, since another upload may have come in between.
-          const plan = this.plan(upload, built, current)
+          const plan = this.plan(upload, built, current, context)
           chosen = plan.numbering
           const added = chosen.existing ?? toVersion(built, chosen.version, exports)
           return addVersion(plan.plugin, added, upload.activate, current)
@@ -159,10 +159,11 @@ export class Deployer {
   private plan(
     upload: Upload,
     built: BuiltBundle,
-    current?: PluginRecord,
+    current: PluginRecord | undefined,
+    context: NameContext,
   ): { plugin: RecordDraft; numbering: Numbering } {
-    const base: RecordDraft = current ?? newPlugin(upload.name, this.deps.catalog.size)
-    const plugin = { ...base, trust: chooseTrust(base.trust, upload) }
+    const base: RecordDraft = current ?? newPlugin(upload.name, this.deps.catalog.size, context)
+    const plugin = { ...changeTrust(base, upload).plugin }
     if (upload.watched) plugin.watchedDigest = built.digest
     assertPermitted(built.manifest.permissions, plugin.trust)
     const { digest, manifest } = built

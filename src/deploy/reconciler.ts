@@ -1,5 +1,5 @@
 import type { CatalogListener } from '../catalog/catalog.js'
-import type { CatalogPlugin } from '../catalog/catalog-plugin.js'
+import type { CatalogPlugin, PluginSnapshot } from '../catalog/catalog-plugin.js'
 import { namedVersions } from '../catalog/releases.js'
 import type { PluginRecord, VersionRecord } from '../store/records.js'
 import type { Deployment, Supervisor, VersionChange } from '../supervisor/index.js'
@@ -31,10 +31,12 @@ export class Reconciler implements CatalogListener {
     await this.unloading.get(plugin)
   }
 
-  onChanged(plugin: CatalogPlugin, before?: PluginRecord): void {
+  onChanged(plugin: CatalogPlugin, before?: PluginSnapshot): void {
     const { record } = plugin
     if (before) {
-      const unloading = this.supervisor.reconcile(record.name, (version) => this.changeOf(plugin, before, version))
+      const unloading = this.supervisor.reconcile(record.name, (version) =>
+        this.changeOf(plugin, before.record, version),
+      )
       if (unloading) this.unloading.set(plugin, unloading)
       this.pins.releaseUnnamed(plugin)
     }

@@ -64,7 +64,7 @@ async function start(settings: Settings, onClose: OnClose): Promise<Omit<Host, '
   const adminUrl = await listen(admin, settings.adminHost, settings.adminPort, '--admin-port')
   const { adminToken, adminTokenFile, catalog, data, log } = deps
   log.info({ gatewayUrl, adminUrl, data }, 'listening')
-  return { gatewayUrl, adminUrl, adminToken, adminTokenFile, pluginNames: () => [...catalog.names()] }
+  return { gatewayUrl, adminUrl, adminToken, adminTokenFile, pluginNames: () => catalog.names() }
 }
 
 async function describeHost(deps: HostDeps, gatewayUrl: string, domain: Domain | undefined): Promise<HostInfo> {

@@ -19,8 +19,8 @@ export function createLogger(level: string): Logger {
 
 /** The plugin's text stays in a field, where JSON escaping keeps its control characters from the terminal. */
 export function logEvent(log: Logger, event: BulkheadEvent): void {
-  const { id, type, plugin, version, reason, what, file, line } = event
-  log.warn({ eventId: id, plugin, version, reason, what, file, line, detail: event.message }, type)
+  const { id, type, plugin, tenant, version, reason, what, file, line } = event
+  log.warn({ eventId: id, plugin, tenant, version, reason, what, file, line, detail: event.message }, type)
 }
 
 /** JSON leaves these as they are: the second set of control characters, and those that reorder text. */

@@ -47,8 +47,7 @@ interface Base {
   onClose: OnClose
 }
 
-interface Access {
-  tokens: Tokens
+interface AdminToken {
   adminToken: string
   adminTokenFile: string | undefined
 }
@@ -59,7 +58,8 @@ interface Processes {
   supervisor: Supervisor
 }
 
-export interface HostDeps extends Base, Access, Processes {
+export interface HostDeps extends Base, AdminToken, Processes {
+  tokens: Tokens
   catalog: Catalog
   cluster: Cluster
   deployer: Deployer
@@ -72,8 +72,13 @@ export async function openHostDeps(settings: Settings, onClose: OnClose): Promis
   // First, because the store locks the data folder, which the parts below clear of leftovers.
   const base = await openBase(settings, onClose)
   const { data, ceilings, log, store } = base
-  const access = await openAccess(base)
+  const adminToken = readAdminToken(base)
   const vault = await openVault(store, join(data, 'secret-key'), settings.secretKey)
+  const catalog = new Catalog(store, vault)
+  const tokens = new Tokens(store.tokens, adminToken.adminToken, catalog.tenants)
+  onClose(() => tokens.close())
+  await tokens.sync()
+  const record = (draft: EventDraft): Recorded => store.events.record(withTenant(draft, catalog))
   let canaries: Canaries | undefined
   onClose(() => canaries?.settled())
   const tempFolder = (name: string): Promise<string> => openTempFolder(join(data, 'bulkhead-tmp', name))
@@ -84,18 +89,21 @@ export async function openHostDeps(settings: Settings, onClose: OnClose): Promis
   onClose(() => builder.close())
   const cache = new BundleCache(await tempFolder('cache'), store.blobs, builder)
   onClose(() => cache.close())
-  const processes = openProcesses(base, sandbox, (recorded) => canaries?.notice(recorded))
+  const processes = openProcesses(base, sandbox, catalog, (draft) => {
+    const recorded = record(draft)
+    logEvent(log, recorded.event)
+    canaries?.notice(recorded)
+    return recorded
+  })
   const { supervisor } = processes
   const pins = new BundlePins(cache)
   const reconciler = new Reconciler(supervisor, pins)
-  const catalog = new Catalog(store.plugins, vault)
   catalog.subscribe(reconciler)
   canaries = new Canaries(catalog, store.events, log)
   await catalog.sync()
-  const { tokens } = access
   const invoker = new Invoker({ catalog, tokens, reconciler, supervisor, builder, ceilings })
   const cluster = await joinCluster(base, { catalog, cache, pins, supervisor, reconciler, invoker, tokens })
-  const { blobs, events } = store
+  const { blobs } = store
   const deployer = new Deployer(await tempFolder('uploads'), {
     supervisor,
     cache,
@@ -106,11 +114,12 @@ export async function openHostDeps(settings: Settings, onClose: OnClose): Promis
     blobs,
   })
   if (settings.plugins) {
+    const events = { list: store.events.list.bind(store.events), record }
     const folder = new PluginsFolder(resolve(settings.plugins), { deployer, events, log })
     onClose(() => folder.close())
     await folder.start()
   }
-  return { ...base, ...access, ...processes, catalog, cluster, deployer, invoker, reconciler }
+  return { ...base, ...adminToken, ...processes, tokens, catalog, cluster, deployer, invoker, reconciler }
 }
 
 async function openBase(settings: Settings, onClose: OnClose): Promise<Base> {
@@ -136,28 +145,30 @@ function surviveFileSizeLimit(): void {
 
 function ignore(): void {}
 
-async function openAccess({ settings, data, log, store }: Base): Promise<Access> {
+function readAdminToken({ settings, data, log }: Base): AdminToken {
   const file = join(data, 'admin-token')
   const adminTokenFile = settings.adminToken ? undefined : file
   const adminToken = settings.adminToken || readOrCreateSecret(file)
   if (settings.databaseUrl && adminTokenFile) {
     log.warn({ adminTokenFile }, 'this node has an admin token of its own; set BULKHEAD_ADMIN_TOKEN on every node')
   }
-  const tokens = new Tokens(store.tokens, adminToken)
-  await tokens.sync()
-  return { tokens, adminToken, adminTokenFile }
+  return { adminToken, adminTokenFile }
 }
 
-function openProcesses(base: Base, sandbox: Sandbox, onEvent: (recorded: Recorded) => void): Processes {
+function withTenant(draft: EventDraft, catalog: Catalog): EventDraft {
+  const tenant = draft.tenant ?? catalog.tenants.ownerOf(draft.plugin)?.id
+  return tenant === undefined ? draft : { ...draft, tenant }
+}
+
+function openProcesses(
+  base: Base,
+  sandbox: Sandbox,
+  { tenants }: Catalog,
+  record: (draft: EventDraft) => Recorded,
+): Processes {
   const { settings, self, ceilings, log, store, onClose } = base
   const network = new Network({ ceiling: ceilings.connections, descriptors: openFileLimit() })
   const byName = { connect: network.connect, lookup: network.lookup, kv: createKvService(store.kv, log) }
-  const record = (draft: EventDraft): Recorded => {
-    const recorded = store.events.record(draft)
-    logEvent(log, recorded.event)
-    onEvent(recorded)
-    return recorded
-  }
   const supervisor = new Supervisor({
     node: self.name,
     nodeId: self.id,
@@ -168,14 +179,16 @@ function openProcesses(base: Base, sandbox: Sandbox, onEvent: (recorded: Recorde
     ceilings,
     poolSize: settings.pool,
     maxProcesses: settings.maxProcesses,
+    processQuotaOf: (id) => tenants.find(id)?.quotas.processes,
   })
+  tenants.subscribe((id) => supervisor.quotaChanged(id))
   onClose(() => supervisor.close())
   return { sandbox, network, supervisor }
 }
 
 async function joinCluster(
   { self, log, store, onClose }: Base,
-  deps: NodeRpcDeps & { cache: BundleCache; pins: BundlePins; tokens: Tokens },
+  deps: NodeRpcDeps & { cache: BundleCache; pins: BundlePins },
 ): Promise<Cluster> {
   const { catalog, cache, pins, tokens } = deps
   const { peers } = store

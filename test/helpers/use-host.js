@@ -10,7 +10,7 @@ const worker = test.extend('shared', { scope: 'worker' }, async ({}, { onCleanup
 })
 
 /**
- * The host that the files of one worker use in turn. A file finds it without plugins and tokens. One that needs
+ * The host that the files of one worker use in turn. A file finds it without tenants, plugins and tokens. One that needs
  * options, closes its host, or counts the host's processes or files takes `useOwnHost`.
  */
 export function useSharedHost() {
@@ -39,6 +39,7 @@ function start(options) {
 
 async function empty(host) {
   for (const [kind, key] of [
+    ['tenants', 'id'],
     ['plugins', 'name'],
     ['tokens', 'id'],
   ]) {

@@ -32,7 +32,7 @@ export class Labeller {
     return readings
   }
 
-  /** For a token's list of plugins, which is bounded already. */
+  /** For a token's list of plugins, or a tenant's, which is bounded already. */
   readOnly(plugins: Plugins, names: string[]): Map<string, PluginTotals> {
     const found = names.flatMap((name) => plugins.get(name) ?? [])
     return new Map(found.map((plugin) => [plugin.name, plugin.totals()]))

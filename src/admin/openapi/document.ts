@@ -5,7 +5,8 @@ import { PluginErrorSchema, ProblemSchema } from '../../contract/errors.js'
 import { EventSchema, LogLineSchema } from '../../contract/events.js'
 import { ManifestSchema } from '../../contract/manifest.js'
 import { HostInfoSchema, InstanceStatusSchema, PluginStatusSchema, VersionSchema } from '../../contract/status.js'
-import { NewTokenSchema, TokenSchema } from '../../contract/tokens.js'
+import { TenantRequestSchema, TenantSchema } from '../../contract/tenants/tenant.js'
+import { NewTokenSchema, TokenSchema, WhoamiSchema } from '../../contract/tokens.js'
 import { VERSION } from '../../util/version.js'
 import { describeRoute, type Route, tagOf } from './operation.js'
 import type { ApiDocument, Operation } from './types.js'
@@ -22,9 +23,12 @@ const NAMED_SCHEMAS = {
   PluginError: PluginErrorSchema,
   PluginStatus: PluginStatusSchema,
   Problem: ProblemSchema,
+  Tenant: TenantSchema,
+  TenantRequest: TenantRequestSchema,
   Token: TokenSchema,
   Version: VersionSchema,
   VersionOutcome: VersionOutcomeSchema,
+  Whoami: WhoamiSchema,
 }
 
 /**

@@ -1,5 +1,6 @@
 import { STATUS_CODES } from 'node:http'
 import type { FastifySchema, RouteOptions } from 'fastify'
+import { isForOperators } from '../../auth/route-access.js'
 import { ProblemSchema } from '../../contract/errors.js'
 import { EVENT_STREAM } from './media.js'
 import type { Content, Schema } from './types.js'
@@ -12,7 +13,8 @@ const TAGS: [RegExp, string][] = [
   [/\/(call|eval|try)\b/, 'Calls'],
   [/\/(versions|aliases|rollback)/, 'Versions'],
   [/\/(events|logs)/, 'Events and logs'],
-  [/\/tokens/, 'Tokens'],
+  [/\/(tokens|whoami)/, 'Tokens'],
+  [/\/tenants/, 'Tenants'],
   [/\/plugins/, 'Plugins'],
 ]
 
@@ -44,7 +46,7 @@ export function describeRoute(route: Route): FastifySchema {
   return {
     ...rest,
     tags: [tagOf(route)],
-    security: route.config?.scope ? [{ bearer: [route.config.scope] }] : [],
+    ...accessOf(route),
     ...(bodies ? { body: { content: contentOf(bodies) } } : {}),
     ...(querystring ? { querystring: withOptionalDefaults(querystring) } : {}),
     ...(media?.[EVENT_STREAM] && { headers: FOLLOW_HEADERS }),
@@ -54,6 +56,13 @@ export function describeRoute(route: Route): FastifySchema {
 
 export function tagOf({ url }: Route): string {
   return TAGS.find(([pattern]) => pattern.test(url))?.[1] ?? 'Host'
+}
+
+function accessOf({ method, url, config }: Route): Pick<FastifySchema, 'security' | 'description'> {
+  const scope = config?.scope
+  if (scope === undefined) return { security: [] }
+  const security = [{ bearer: scope === 'any' ? [] : [scope] }]
+  return isForOperators(`${method} ${url}`) ? { security, description: 'For operator tokens only.' } : { security }
 }
 
 /** A handler always gets a parameter that has a default, so its schema requires it. A caller need not send it. */

@@ -24,8 +24,9 @@ ${own.map(({ method, path, operation }) => renderOperation(method, path, operati
 }
 
 function renderOperation(method: string, path: string, operation: Operation): Markup {
-  const { operationId, summary, security, parameters, requestBody, responses } = operation
+  const { operationId, summary, description, security, parameters, requestBody, responses } = operation
   const scope = security[0]?.bearer.join(', ')
+  const token = scope ? html`Needs a bearer token with the scope <code>${scope}</code>.` : 'Needs any bearer token.'
   const inputs = parameters.map(({ name, in: place, required, description, schema }) =>
     field(name, { ...schema, description }, required ? place : `${place}, optional`),
   )
@@ -35,7 +36,7 @@ function renderOperation(method: string, path: string, operation: Operation): Ma
   )
   return html`<details id="${operationId}">
 <summary><code><b>${method.toUpperCase()}</b> ${path}</code> <small>${summary}</small></summary>
-<p>${scope ? html`Needs a bearer token with the scope <code>${scope}</code>.` : 'Needs no token.'}</p>
+<p>${security.length > 0 ? token : 'Needs no token.'}${description && ` ${description}`}</p>
 ${inputs.length > 0 ? html`<h3>Parameters</h3><ul>${inputs}</ul>` : undefined}
 ${requestBody && html`<h3>${requestBody.required ? 'Body' : 'Optional body'}</h3>${renderContent(requestBody.content)}`}
 ${answers}</details>`

@@ -35,6 +35,7 @@ export type Content = Record<string, { schema: Schema }>
 export interface Operation {
   operationId: string
   summary?: string
+  description?: string
   tags: string[]
   security: { bearer: string[] }[]
   parameters: { name: string; in: string; required: boolean; description?: string; schema: Schema }[]

@@ -22,8 +22,8 @@ export function aliasRoutes(app: Admin, deps: AdminDeps): void {
         response: { 200: PluginStatusSchema },
       },
     },
-    async ({ params: { name, alias }, body }) =>
-      statusOf(await catalog.change(name, (current) => putAlias(current, alias, body)), deps),
+    async ({ params: { name, alias }, body, caller }) =>
+      statusOf(await catalog.change(name, (current) => putAlias(current, alias, body), caller.id), caller, deps),
   )
 
   app.delete(
@@ -37,8 +37,8 @@ export function aliasRoutes(app: Admin, deps: AdminDeps): void {
         response: { 204: NoContent },
       },
     },
-    async ({ params: { name, alias } }, reply) => {
-      await catalog.change(name, (current) => deleteAlias(current, alias))
+    async ({ params: { name, alias }, caller }, reply) => {
+      await catalog.change(name, (current) => deleteAlias(current, alias), caller.id)
       return reply.code(204).send(null)
     },
   )
@@ -54,6 +54,6 @@ export function aliasRoutes(app: Admin, deps: AdminDeps): void {
         response: { 200: PluginStatusSchema },
       },
     },
-    async ({ params }) => statusOf(await catalog.change(params.name, rollBack), deps),
+    async ({ params, caller }) => statusOf(await catalog.change(params.name, rollBack, caller.id), caller, deps),
   )
 }

@@ -9,14 +9,16 @@ import {
 } from '../../contract/events.js'
 import { EVAL_PLUGIN, HOST_PLUGIN, PLUGIN_NAME } from '../../contract/names.js'
 import { OneOf, PageOf } from '../../contract/schema.js'
-import { type Admin, type AdminDeps, Paging } from '../deps.js'
+import { type Admin, type AdminDeps, OfTenant, Paging } from '../deps.js'
 import type { EventStreams } from '../event-stream.js'
 import { eventStreamOf } from '../openapi/media.js'
+import { withoutNode } from '../tenant-view.js'
 
 const ONE_TYPE = `(${EVENT_TYPE_CHOICES.join('|')})`
 
 const EventsQuery = Type.Object({
   plugin: Type.Optional(Type.String({ pattern: `${PLUGIN_NAME.source}|^${EVAL_PLUGIN}$|^${HOST_PLUGIN}$` })),
+  ...OfTenant,
   type: Type.Optional(
     Type.Union([OneOf(EVENT_TYPE_CHOICES), Type.String({ pattern: `^${ONE_TYPE}(,${ONE_TYPE})+$` })], {
       description: `One type, several with commas between them, or \`all\`. Without it: ${DEFAULT_EVENT_TYPES.join(', ')}`,
@@ -41,17 +43,20 @@ export function eventRoutes(app: Admin, { store }: AdminDeps, streams: EventStre
       },
     },
     async (request, reply) => {
-      const { plugin, type, reason, follow, limit, cursor } = request.query
-      request.caller.require('read', plugin)
-      const filter = { plugin, type: selectedTypes(type), reason, plugins: request.caller.plugins }
-      if (!follow) return store.events.list({ ...filter, limit, cursor })
+      const { caller } = request
+      const { plugin, tenant, type, reason, follow, limit, cursor } = request.query
+      const filter = { plugin, tenant, type: selectedTypes(type), reason, ...caller.eventFilter }
+      if (!follow) {
+        const { items, next } = await store.events.list({ ...filter, limit, cursor })
+        return { items: items.map((event) => withoutNode(caller, event)), next }
+      }
       const stream = streams.add(reply)
       const afterId = request.headers['last-event-id']?.toString() || undefined
       const events = await store.events.follow({ ...filter, afterId }, stream.signal)
       stream.begin(events.startId)
       try {
         for await (const event of events) {
-          stream.send(event.id, event)
+          stream.send(event.id, withoutNode(caller, event))
           await stream.drained()
         }
       } catch {
@@ -75,10 +80,10 @@ export function eventRoutes(app: Admin, { store }: AdminDeps, streams: EventStre
     },
     async ({ params: { id }, caller }) => {
       const event = await store.events.get(id)
-      if (event === undefined || !caller.reaches(event.plugin)) {
+      if (event === undefined || !caller.seesEvent(event)) {
         throw new BulkheadError('NOT_FOUND', `There is no event ${id}. It may have expired.`)
       }
-      return event
+      return withoutNode(caller, event)
     },
   )
 }

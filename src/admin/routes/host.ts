@@ -2,6 +2,7 @@ import { Type } from '@sinclair/typebox'
 import { BulkheadError } from '../../contract/errors.js'
 import { HostInfoSchema } from '../../contract/status.js'
 import type { Admin, AdminDeps } from '../deps.js'
+import { hostForTenant } from '../tenant-view.js'
 
 const response = { 200: Type.Object({ status: Type.String() }) }
 
@@ -12,7 +13,12 @@ export function hostRoutes(app: Admin, deps: AdminDeps): void {
       config: { scope: 'read' },
       schema: { operationId: 'getHost', summary: 'Describe the host', response: { 200: HostInfoSchema } },
     },
-    () => deps.hostInfo(),
+    async ({ caller: { tenant } }) => {
+      const host = await deps.hostInfo()
+      if (tenant === undefined) return host
+      const max = deps.catalog.tenants.get(tenant).quotas.processes
+      return hostForTenant(host, { running: deps.supervisor.processesOf(tenant), blank: 0, max })
+    },
   )
 }
 

@@ -8,6 +8,7 @@ import { type Admin, type AdminDeps, NameParams, Paging } from '../deps.js'
 import type { EventStreams } from '../event-stream.js'
 import { eventStreamOf } from '../openapi/media.js'
 import { firstPage } from '../paging.js'
+import { withoutNode } from '../tenant-view.js'
 
 const MAX_BACKLOG_BYTES = 2 * MB
 const MAX_REPLAY = 1000
@@ -38,18 +39,18 @@ export function logRoutes(app: Admin, { catalog, supervisor, cluster }: AdminDep
         response: { 200: PageOf(LogLineSchema) },
       },
     },
-    async ({ params: { name }, query: { follow, tail, limit, cursor }, headers }, reply) => {
+    async ({ params: { name }, query: { follow, tail, limit, cursor }, headers, caller }, reply) => {
       catalog.get(name)
       if (!follow) {
         const entries = await logsOf(cluster, { name, limit: limit + 1, before: cursor ? Number(cursor) : undefined })
         const { items, next } = firstPage(entries, limit, ({ position }) => String(position))
-        return { items: items.map(({ line }) => line), next }
+        return { items: items.map(({ line }) => withoutNode(caller, line)), next }
       }
       const stream = streams.add(reply)
       const send = ({ position, line }: LogEntry): void => {
         // A reader that cannot keep up is cut off, which it can tell, where missing lines would go unnoticed.
         if (stream.backlog > MAX_BACKLOG_BYTES) reply.raw.destroy()
-        else stream.send(String(position), line)
+        else stream.send(String(position), withoutNode(caller, line))
       }
       const seen = Number(headers['last-event-id'])
       const from = supervisor.logs.nextPosition()

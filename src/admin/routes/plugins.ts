@@ -1,11 +1,16 @@
 import { Type } from '@sinclair/typebox'
+import type { Caller } from '../../auth/caller.js'
+import { changeEvent } from '../../catalog/audit.js'
 import type { CatalogPlugin } from '../../catalog/catalog-plugin.js'
+import type { Change, RecordDraft } from '../../catalog/change.js'
+import { setStopped } from '../../catalog/releases.js'
 import { activityOf } from '../../cluster/views.js'
 import { PageOf } from '../../contract/schema.js'
 import { type PluginStatus, PluginStatusSchema } from '../../contract/status.js'
-import { type Admin, type AdminDeps, NameParams, NoContent, Paging } from '../deps.js'
+import { type Admin, type AdminDeps, NameParams, NoContent, OfTenant, Paging } from '../deps.js'
 import { describePlugins } from '../describe.js'
 import { firstPage } from '../paging.js'
+import { statusFor } from '../tenant-view.js'
 
 export function pluginRoutes(app: Admin, deps: AdminDeps): void {
   const { catalog, cluster } = deps
@@ -18,15 +23,20 @@ export function pluginRoutes(app: Admin, deps: AdminDeps): void {
       schema: {
         operationId: 'listPlugins',
         summary: 'List plugins',
-        querystring: Type.Object(Paging),
+        querystring: Type.Object({ ...OfTenant, ...Paging }),
         response: { 200: PageOf(PluginStatusSchema) },
       },
     },
-    async ({ query: { limit, cursor = '' }, caller }) => {
-      const names = catalog.names().filter((name) => name > cursor && caller.reaches(name))
+    async ({ query: { tenant, limit, cursor: after = '' }, caller }) => {
+      const isListed = (name: string): boolean => {
+        const plugin = catalog.find(name)
+        return plugin !== undefined && name > after && (tenant === undefined || plugin.tenant?.id === tenant)
+      }
+      const names =
+        caller.plugins?.filter(isListed).sort() ?? catalog.names(caller.tenant ?? tenant, { after, limit: limit + 1 })
       const { items, next } = firstPage(names, limit, (name) => name)
       const plugins = items.map((name) => catalog.get(name))
-      return { items: await statusesOf(plugins, deps), next }
+      return { items: await statusesOf(plugins, caller, deps), next }
     },
   )
 
@@ -36,7 +46,7 @@ export function pluginRoutes(app: Admin, deps: AdminDeps): void {
       config: { scope: 'read' },
       schema: { operationId: 'getPlugin', summary: "Show a plugin's status", ...oneStatus },
     },
-    ({ params }) => statusOf(catalog.get(params.name), deps),
+    ({ params, caller }) => statusOf(catalog.get(params.name), caller, deps),
   )
 
   app.delete(
@@ -50,8 +60,8 @@ export function pluginRoutes(app: Admin, deps: AdminDeps): void {
         response: { 204: NoContent },
       },
     },
-    async ({ params }, reply) => {
-      await catalog.delete(params.name, () => cluster.everywhere('forget', params))
+    async ({ params, caller }, reply) => {
+      await catalog.delete(params.name, () => cluster.everywhere('forget', params), caller.id)
       return reply.code(204).send(null)
     },
   )
@@ -67,9 +77,10 @@ export function pluginRoutes(app: Admin, deps: AdminDeps): void {
         response: { 200: Type.Object({ killed: Type.Integer() }) },
       },
     },
-    async ({ params: { name } }) => {
+    async ({ params: { name }, caller }) => {
       catalog.get(name)
-      return { killed: (await cluster.everywhere('kill', { name })).reduce((sum, killed) => sum + killed) }
+      const counts = await cluster.everywhere('kill', { name, actor: caller.id })
+      return { killed: counts.reduce((sum, killed) => sum + killed) }
     },
   )
 
@@ -79,12 +90,10 @@ export function pluginRoutes(app: Admin, deps: AdminDeps): void {
       config: { scope: 'deploy' },
       schema: { operationId: 'stopPlugin', summary: 'Drain a plugin and keep it unloaded', ...oneStatus },
     },
-    async ({ params }) => {
-      const plugin = await catalog.change(params.name, (current) =>
-        current.stopped ? undefined : { plugin: { ...current, stopped: true } },
-      )
+    async ({ params, caller }) => {
+      const plugin = await catalog.change(params.name, (current) => setStopped(current, true), caller.id)
       await cluster.everywhere('unload', params)
-      return statusOf(plugin, deps)
+      return statusOf(plugin, caller, deps)
     },
   )
 
@@ -94,22 +103,28 @@ export function pluginRoutes(app: Admin, deps: AdminDeps): void {
       config: { scope: 'deploy' },
       schema: { operationId: 'startPlugin', summary: 'Let a plugin run again, and lift its quarantine', ...oneStatus },
     },
-    async ({ params: { name } }) => {
-      const plugin = await catalog.change(name, (current) =>
-        current.stopped ? { plugin: { ...current, stopped: false } } : undefined,
-      )
+    async ({ params: { name }, caller }) => {
+      const quarantined = (await activityOf(cluster, [name])).get(name)?.quarantined ?? []
+      const lifted = (plugin: RecordDraft): Change | undefined =>
+        quarantined.length > 0 ? { plugin, events: [changeEvent(name, 'start', 'Lifted the quarantine')] } : undefined
+      const plugin = await catalog.change(name, (current) => setStopped(current, false) ?? lifted(current), caller.id)
       await cluster.everywhere('liftQuarantine', { name })
-      return statusOf(plugin, deps)
+      return statusOf(plugin, caller, deps)
     },
   )
 }
 
-export async function statusOf(plugin: CatalogPlugin, deps: AdminDeps): Promise<PluginStatus> {
-  const [status] = await statusesOf([plugin], deps)
+export async function statusOf(plugin: CatalogPlugin, caller: Caller, deps: AdminDeps): Promise<PluginStatus> {
+  const [status] = await statusesOf([plugin], caller, deps)
   return status as PluginStatus
 }
 
-async function statusesOf(plugins: CatalogPlugin[], { cluster, store }: AdminDeps): Promise<PluginStatus[]> {
+async function statusesOf(
+  plugins: CatalogPlugin[],
+  caller: Caller,
+  { cluster, store }: AdminDeps,
+): Promise<PluginStatus[]> {
   const names = plugins.map(({ record }) => record.name)
-  return describePlugins(plugins, await activityOf(cluster, names), store.events)
+  const statuses = await describePlugins(plugins, await activityOf(cluster, names), store.events)
+  return statuses.map((status) => statusFor(caller, status))
 }

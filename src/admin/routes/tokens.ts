@@ -1,11 +1,20 @@
 import { Type } from '@sinclair/typebox'
 import { TokenRequestSchema } from '../../contract/requests.js'
 import { PageOf } from '../../contract/schema.js'
-import { NewTokenSchema, TokenSchema } from '../../contract/tokens.js'
-import { type Admin, type AdminDeps, NoContent, Paging } from '../deps.js'
+import { NewTokenSchema, TokenSchema, WhoamiSchema } from '../../contract/tokens.js'
+import { type Admin, type AdminDeps, NoContent, OfTenant, Paging } from '../deps.js'
 import { firstPage } from '../paging.js'
 
-export function tokenRoutes(app: Admin, { tokens, log }: AdminDeps): void {
+export function tokenRoutes(app: Admin, { tokens, cluster, log }: AdminDeps): void {
+  app.get(
+    '/whoami',
+    {
+      config: { scope: 'any' },
+      schema: { operationId: 'whoami', summary: 'Describe the calling token', response: { 200: WhoamiSchema } },
+    },
+    ({ caller }) => caller.describe(),
+  )
+
   app.post(
     '/tokens',
     {
@@ -19,7 +28,10 @@ export function tokenRoutes(app: Admin, { tokens, log }: AdminDeps): void {
     },
     async ({ body, caller }, reply) => {
       const created = await tokens.create(body, caller)
-      log.info({ tokenId: created.id, scopes: created.scopes, plugins: created.plugins }, 'created a token')
+      const { id, scopes, plugins, tenant } = created
+      log.info({ tokenId: id, scopes, plugins, tenant: tenant ?? undefined }, 'created a token')
+      // A product hands it to its customer at once, whose first request may reach any node.
+      if (tenant !== null) await cluster.updatePeers()
       return reply.code(201).send(created)
     },
   )
@@ -31,14 +43,12 @@ export function tokenRoutes(app: Admin, { tokens, log }: AdminDeps): void {
       schema: {
         operationId: 'listTokens',
         summary: 'List tokens',
-        querystring: Type.Object(Paging),
+        querystring: Type.Object({ ...OfTenant, ...Paging }),
         response: { 200: PageOf(TokenSchema) },
       },
     },
-    ({ query: { limit, cursor = '' }, caller }) => {
-      const rest = tokens.list(caller).filter(({ id }) => id > cursor)
-      return firstPage(rest, limit, ({ id }) => id)
-    },
+    ({ query: { tenant, limit, cursor: after = '' }, caller }) =>
+      firstPage(tokens.list(caller, { after, limit: limit + 1 }, tenant), limit, ({ id }) => id),
   )
 
   app.delete(

@@ -80,8 +80,8 @@ export function versionRoutes(app: Admin, { catalog, reconciler, store }: AdminD
         response: { 204: NoContent },
       },
     },
-    async ({ params: { name, version } }, reply) => {
-      await reconciler.unloaded(await catalog.change(name, (current) => deleteVersion(current, version)))
+    async ({ params: { name, version }, caller }, reply) => {
+      await reconciler.unloaded(await catalog.change(name, (current) => deleteVersion(current, version), caller.id))
       return reply.code(204).send(null)
     },
   )

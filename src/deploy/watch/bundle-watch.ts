@@ -14,7 +14,7 @@ const MAX_MESSAGE_LENGTH = 2000
 
 export interface WatchDeps {
   deployer: Deployer
-  events: Store['events']
+  events: Pick<Store['events'], 'list' | 'record'>
   log: Logger
   /** Shared by all watches, so that one bundle at a time is read or built. */
   mutex: Mutex
@@ -78,7 +78,7 @@ async function recordRefusal(
   bundle: WatchedBundle,
   error: unknown,
   atStart: boolean,
-  events: Store['events'],
+  events: Pick<Store['events'], 'list' | 'record'>,
 ): Promise<void> {
   const plugin = bundle.name
   const message = `Refused ${basename(bundle.path)}: ${messageOf(error)}`.slice(0, MAX_MESSAGE_LENGTH)

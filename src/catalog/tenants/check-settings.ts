@@ -1,0 +1,42 @@
+// The rules for a tenant's record and a plugin's policy that their schemas cannot state.
+import { BulkheadError } from '../../contract/errors.js'
+import type { Ceilings } from '../../contract/manifest.js'
+import { parseNetRule } from '../../contract/net-rule.js'
+import type { PluginPolicy } from '../../contract/tenants/policy.js'
+import type { TenantRequest } from '../../contract/tenants/tenant.js'
+
+const MAX_PROPS_BYTES = 16 * 1024
+const MAX_PROPS_DEPTH = 32
+
+export function checkTenantRequest({ props, policy }: TenantRequest, hostCeilings: Ceilings): void {
+  checkPolicy(policy, hostCeilings)
+  if (props === undefined) return
+  if (isDeeperThan(MAX_PROPS_DEPTH, props) || Buffer.byteLength(JSON.stringify(props)) > MAX_PROPS_BYTES) {
+    const limits = `${MAX_PROPS_BYTES} bytes of JSON, ${MAX_PROPS_DEPTH} levels deep`
+    throw invalid(`"props" may hold ${limits}. Keep an id there, and the rest in your own database.`)
+  }
+}
+
+export function checkPolicy(policy: PluginPolicy | null | undefined, hostCeilings: Ceilings): void {
+  for (const [key, value] of Object.entries(policy?.ceilings ?? {})) {
+    const most = hostCeilings[key as keyof Ceilings]
+    if (value <= most) continue
+    throw invalid(
+      `policy.ceilings.${key} is ${value}, above this host's ceiling of ${most}. Lower it, or raise --ceilings.`,
+    )
+  }
+  for (const entry of policy?.net ?? []) {
+    if (parseNetRule(entry) !== undefined) continue
+    const shown = JSON.stringify(entry.slice(0, 80))
+    throw invalid(`policy.net has ${shown}. Write host, host:port, *.domain or *, with no scheme or path.`)
+  }
+}
+
+function isDeeperThan(levels: number, value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return false
+  return levels === 0 || Object.values(value).some((inner) => isDeeperThan(levels - 1, inner))
+}
+
+function invalid(detail: string): BulkheadError {
+  return new BulkheadError('INVALID_REQUEST', detail)
+}
