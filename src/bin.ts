@@ -8,9 +8,11 @@ import { addDoctor } from './cli/commands/doctor.js'
 import { addInit } from './cli/commands/init.js'
 import { addLogsAndEvents } from './cli/commands/logs-and-events.js'
 import { addControls, addInspection } from './cli/commands/plugins.js'
+import { addPolicy } from './cli/commands/policy.js'
 import { addSecret } from './cli/commands/secret.js'
 import { addServe } from './cli/commands/serve.js'
-import { addToken } from './cli/commands/token.js'
+import { addTenants } from './cli/commands/tenants.js'
+import { addToken, addWhoami } from './cli/commands/token.js'
 import { protectSecretValue } from './cli/input/secret-value.js'
 import { EXIT, reportFailure, usageMessage } from './cli/output/failure.js'
 import { examples } from './cli/remote.js'
@@ -24,8 +26,8 @@ const program = new Command('bulkhead')
 const groups = {
   'Run a host:': [addServe, addDoctor, addBackupCommands],
   'Write a plugin:': [addInit, addDev, addDeploy, addCall],
-  'Inspect:': [addInspection, addLogsAndEvents],
-  'Operate:': [addControls, addSecret, addToken],
+  'Inspect:': [addInspection, addLogsAndEvents, addWhoami],
+  'Operate:': [addControls, addSecret, addToken, addTenants, addPolicy],
 }
 for (const [heading, adders] of Object.entries(groups)) {
   program.commandsGroup(heading)

@@ -154,5 +154,7 @@ async function digestOf(file: string): Promise<string> {
 }
 
 function describeEvent(event: BulkheadEvent): string {
-  return event.type === 'deploy' ? '' : [eventLine(event), excerpt(event)].filter(Boolean).join('\n')
+  return event.type === 'deploy' || event.type === 'change'
+    ? ''
+    : [eventLine(event), excerpt(event)].filter(Boolean).join('\n')
 }

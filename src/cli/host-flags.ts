@@ -23,7 +23,9 @@ export function addHostFlags(command: Command): Command {
     flag('--plugins <dir>', 'deploy each folder or archive in this folder').argParser(folder),
     flag('--registry <url>', "where dependencies come from (default: npm's setting)").argParser(registryUrl),
     sandboxFlag(),
-    flag('--ceilings <list>', 'highest limits that a manifest may ask for, as memoryMb=512,max=2').argParser(ceilings),
+    flag('--ceilings <list>', 'highest limits that a manifest may ask for, as memoryMb=512,max=2').argParser(
+      parseCeilings,
+    ),
     flag('--pool <count>', 'blank processes kept ready').argParser(count(0, 64)).default(HOST_DEFAULTS.pool),
     flag('--max-processes <count>', 'most plugin processes at once')
       .argParser(count(1, 100_000))
@@ -111,7 +113,7 @@ function folder(path: string): string {
   return path
 }
 
-function ceilings(text: string): Partial<Ceilings> {
+export function parseCeilings(text: string): Partial<Ceilings> {
   const result: Partial<Ceilings> = {}
   for (const item of text.split(',')) {
     const [, name = '', value] = /^\s*(?:limits\.|instances\.)?(\w+)=(\d{1,9})\s*$/.exec(item) ?? []

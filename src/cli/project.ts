@@ -4,6 +4,7 @@ import { Option } from 'commander'
 import { SOURCE_FILE } from '../bundles/files.js'
 import { isEnvFile } from '../bundles/left-out.js'
 import { toPluginName } from '../contract/names.js'
+import { namePrefixOf } from '../contract/tenants/tenant-id.js'
 import { TRUST_LEVELS, type Trust } from '../contract/trust.js'
 import { isWithin } from '../util/is-within.js'
 import { CliError } from './output/failure.js'
@@ -24,7 +25,7 @@ export function nameFlag(): Option {
 }
 
 export function trustFlag(): Option {
-  return new Option('--trust <level>', 'what its manifest may ask for').choices(TRUST_LEVELS)
+  return new Option('--trust <level>', 'what its manifest may ask for; only an admin sets it').choices(TRUST_LEVELS)
 }
 
 /** Node looks at `--env-file` too, even after the script's name, so the same flag has a second name that Node ignores. */
@@ -55,12 +56,15 @@ export function assertBundle(path: string): void {
   }
 }
 
-export function nameOf(path: string): string {
-  return nameFrom(declared(path, 'name') ?? basename(resolve(path)))
+export function nameOf(path: string, tenant?: string): string {
+  return nameFrom(declared(path, 'name') ?? basename(resolve(path)), tenant)
 }
 
-export function nameFrom(text: string): string {
-  const name = toPluginName(text)
+/** Leaves out the prefix of `tenant` if the text has it, since `acme--shop` would otherwise become `acme-shop`. */
+export function nameFrom(text: string, tenant?: string): string {
+  const prefix = tenant === undefined ? '' : namePrefixOf(tenant)
+  const unscoped = text.toLowerCase().replace(/^@[^/]*\//, '')
+  const name = toPluginName(prefix && unscoped.startsWith(prefix) ? unscoped.slice(prefix.length) : text)
   if (name === undefined) throw new CliError('USAGE', `"${text}" makes no plugin name. Give one with --name.`)
   return name
 }

@@ -1,27 +1,31 @@
 import { type Command, InvalidArgumentError } from 'commander'
-import { Client } from '../client/client.js'
 import { ApiError } from '../client/transport.js'
 import { BulkheadError, codeOf, messageOf } from '../contract/errors.js'
 import { PLUGIN_NAME, toPluginName } from '../contract/names.js'
 import type { Page } from '../contract/schema.js'
 import { HOST_DEFAULTS } from '../host/options.js'
+import { CommandClient } from './command-client.js'
 import { type ConnectionFlags, resolveConnection } from './connection.js'
 import { flag } from './host-flags.js'
 import { CliError, exitOnClosedPipe, reportFailure } from './output/failure.js'
 
 const DEFAULT_URL = `http://${HOST_DEFAULTS.adminHost}:${HOST_DEFAULTS.adminPort}`
+const PLUGIN_ARGUMENT = /^name(\[@|$)/
 const NAME_RULE = 'A name is 1 to 63 lower-case letters, digits and inner hyphens.'
 
 export interface Flags extends ConnectionFlags {
   json?: boolean
+  tenant?: string
+  plugin?: string | string[]
 }
 
-/** Completes a command that talks to a host. `run` gets the client and the flags, then the arguments. */
-export function remote<F extends Flags, A extends unknown[]>(
-  command: Command,
-  lines: string[],
-  run: (client: Client, flags: F, ...args: A) => Promise<void>,
-): void {
+type Run<F, A extends unknown[]> = (client: CommandClient, flags: F, ...args: A) => Promise<void>
+
+/**
+ * Completes a command that talks to a host. `run` gets the client and the flags, then the arguments. An argument called
+ * `name` or `name[@...]`, and the flag `--plugin`, are plugins: `run` gets them with their tenant's prefix.
+ */
+export function remote<F extends Flags, A extends unknown[]>(command: Command, lines: string[], run: Run<F, A>): void {
   examples(command, lines)
     .option('--json', 'print JSON')
     .optionsGroup('Connection:')
@@ -32,11 +36,35 @@ export function remote<F extends Flags, A extends unknown[]>(
       exitOnClosedPipe()
       const flags = command.opts<F>()
       try {
-        await run(new Client(resolveConnection(flags)), flags, ...(command.processedArgs as A))
+        const client = new CommandClient(resolveConnection(flags))
+        if (flags.tenant !== undefined) await client.whoami()
+        const plugin = await withFullNames(client, flags.plugin, flags.tenant)
+        const args = command.registeredArguments.map((argument, index) => {
+          const value = command.processedArgs[index]
+          return PLUGIN_ARGUMENT.test(argument.name()) ? withFullNames(client, value, flags.tenant) : value
+        })
+        await run(client, { ...flags, plugin }, ...((await Promise.all(args)) as A))
       } catch (error) {
         process.exitCode = reportFailure(asUnreachable(error, flags.url) ?? error, flags.json)
       }
     })
+}
+
+/** For a command that means nothing to a host of an earlier release, and says so. */
+export function remoteWithTenants<F extends Flags, A extends unknown[]>(
+  command: Command,
+  lines: string[],
+  run: Run<F, A>,
+): void {
+  remote(command, lines, async (client, flags: F, ...args: A) => {
+    await client.whoami()
+    await run(client, flags, ...args)
+  })
+}
+
+async function withFullNames(client: CommandClient, names: Flags['plugin'], tenant?: string): Promise<Flags['plugin']> {
+  if (Array.isArray(names)) return Promise.all(names.map((name) => client.fullName(name, tenant)))
+  return names && client.fullName(names, tenant)
 }
 
 export function examples(command: Command, lines: string[]): Command {
@@ -79,6 +107,11 @@ export function assertTarget(text: string): void {
 /** The host would refuse the same request, so scripts get its code and the same exit status. */
 function refusal(detail: string): ApiError {
   return new ApiError(new BulkheadError('INVALID_REQUEST', detail).toProblem())
+}
+
+/** For a request that a command can do without, such as one that needs a scope which the token may lack. */
+export function unlessForbidden(error: unknown): undefined {
+  if (!(error instanceof ApiError && error.status === 403)) throw error
 }
 
 function asUnreachable(error: unknown, url: string): CliError | undefined {

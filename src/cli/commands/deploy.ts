@@ -2,8 +2,9 @@ import { createReadStream, existsSync, statSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import type { Command } from 'commander'
 import type { Client } from '../../client/client.js'
-import { ApiError, path as route } from '../../client/transport.js'
+import { path as route } from '../../client/transport.js'
 import type { HostInfo, VersionInfo, Warning } from '../../contract/status.js'
+import type { CommandClient } from '../command-client.js'
 import { type EnvValues, readEnvFiles } from '../input/env-file.js'
 import { CliError } from '../output/failure.js'
 import { bytes, print, safe, show } from '../output/terminal.js'
@@ -21,7 +22,7 @@ import {
   packHoistedFlag,
   trustFlag,
 } from '../project.js'
-import { type Flags, remote } from '../remote.js'
+import { type Flags, remote, unlessForbidden } from '../remote.js'
 import { countSecrets, leftOutEnvWarnings, setSecrets } from '../secrets.js'
 
 interface DeployFlags extends Flags, ProjectFlags {
@@ -55,11 +56,14 @@ export function addDeploy(program: Command): void {
   )
 }
 
-async function deploy(client: Client, flags: DeployFlags, source: string): Promise<void> {
+async function deploy(client: CommandClient, flags: DeployFlags, source: string): Promise<void> {
   if (!flags.npm) assertSource(source, flags.data)
-  const name = flags.name ?? (flags.npm ? nameFrom(source.replace(/(?<=.)@.*/, '')) : nameOf(source))
+  const tenant = await client.ownTenant()
+  const name = await client.fullName(
+    flags.name ?? (flags.npm ? nameFrom(source.replace(/(?<=.)@.*/, ''), tenant) : nameOf(source, tenant)),
+  )
   const env = readSecrets(envFilesOf(flags))
-  // First, so that a wrong URL or token is known before anything is packed.
+  // First, so that a wrong URL or token is known before anything is packed. A token may deploy without reading.
   const host = await client.host().catch(unlessForbidden)
   const warnings: Warning[] = []
   // Each is shown at once, since it may be the reason why the upload then fails.
@@ -149,11 +153,6 @@ async function* withProgress(file: string): AsyncGenerator<Uint8Array> {
 function progress(text: string): void {
   const { isTTY, columns } = process.stderr
   if (isTTY && process.env.TERM !== 'dumb') process.stderr.write(`\r\x1b[K${safe(text).slice(0, (columns || 80) - 1)}`)
-}
-
-/** A token may deploy without being allowed to read. */
-function unlessForbidden(error: unknown): undefined {
-  if (!(error instanceof ApiError && error.status === 403)) throw error
 }
 
 function pluginUrl({ gatewayUrl }: HostInfo, adminUrl: string, target: string): string {

@@ -1,6 +1,7 @@
 import { once } from 'node:events'
 import { type Command, InvalidArgumentError, Option } from 'commander'
 import { EVENT_TYPE_CHOICES, type EventFilter, KILL_REASONS } from '../../contract/events.js'
+import { tenantFlag } from '../input/values.js'
 import { CliError } from '../output/failure.js'
 import { note, show } from '../output/terminal.js'
 import { eventDetail, eventLine, eventTable, logLine } from '../output/views.js'
@@ -38,15 +39,24 @@ export function addLogsAndEvents(program: Command): void {
         new Option('-n, --limit <count>', 'how many of the newest').argParser(limit).default(20).conflicts('follow'),
       )
       .option('--plugin <name>', 'only of this plugin')
+      .addOption(tenantFlag('only of this tenant'))
       .addOption(
-        new Option('--type <types>', 'only of these types, with commas between them; without it, all but cut')
+        new Option(
+          '--type <types>',
+          'only of these types, with commas between them; without it, all but cut and change',
+        )
           .choices(EVENT_TYPE_CHOICES)
           .argParser(eventTypes),
       )
       .addOption(new Option('--reason <reason>', 'only kills for this reason').choices(KILL_REASONS)),
-    ['bulkhead events --plugin hello', 'bulkhead events -f --type kill,cut --json', 'bulkhead events ID'],
+    [
+      'bulkhead events --plugin hello',
+      'bulkhead events -f --type kill,cut --json',
+      'bulkhead events --tenant acme --type change,deploy',
+      'bulkhead events ID',
+    ],
     async (client, flags: FollowFlags & EventFilter, id?: string) => {
-      const filter = { plugin: flags.plugin, type: flags.type, reason: flags.reason }
+      const filter = { plugin: flags.plugin, tenant: flags.tenant, type: flags.type, reason: flags.reason }
       if (id !== undefined) {
         if (flags.follow || Object.values(filter).some(Boolean)) {
           throw new CliError(

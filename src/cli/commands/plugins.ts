@@ -1,5 +1,6 @@
 import type { Command } from 'commander'
 import type { Client } from '../../client/client.js'
+import { tenantFlag } from '../input/values.js'
 import { bytes, safe, show, table } from '../output/terminal.js'
 import { hostDetail, pluginDetail, pluginTable } from '../output/views.js'
 import { assertTarget, collect, pluginName, remote } from '../remote.js'
@@ -9,10 +10,17 @@ export function addInspection(program: Command): void {
     program
       .command('ls')
       .description("list plugins, or one plugin's versions")
-      .argument('[name]', 'a plugin', pluginName),
-    ['bulkhead ls', 'bulkhead ls hello', "bulkhead ls --json | jq -r '.[].name'"],
+      .argument('[name]', 'a plugin', pluginName)
+      .addOption(tenantFlag("only this tenant's plugins")),
+    ['bulkhead ls', 'bulkhead ls hello', 'bulkhead ls --tenant acme', "bulkhead ls --json | jq -r '.[].name'"],
     async (client, flags, name?: string) => {
-      if (name === undefined) return show(flags, await collect((paging) => client.plugins(paging)), pluginTable)
+      if (name === undefined) {
+        const { tenant } = flags
+        const plugins = await collect((paging) => client.plugins({ ...paging, tenant }))
+        return show(flags, plugins, () =>
+          tenant && plugins.length === 0 ? `No plugins of ${tenant}.` : pluginTable(plugins),
+        )
+      }
       const aliases = Object.entries((await client.status(name)).aliases)
       show(flags, await collect((paging) => client.versions(name, paging)), (versions) =>
         versions.length === 0
@@ -32,10 +40,11 @@ export function addInspection(program: Command): void {
   remote(
     program.command('status').description('show a plugin, or the host').argument('[name]', 'a plugin', pluginName),
     ['bulkhead status', 'bulkhead status hello'],
-    async (client, flags, name?: string) =>
-      name === undefined
-        ? show(flags, await client.host(), hostDetail)
-        : show(flags, await client.status(name), pluginDetail),
+    async (client, flags, name?: string) => {
+      if (name !== undefined) return show(flags, await client.status(name), pluginDetail)
+      const [host, tenant] = await Promise.all([client.host(), client.ownTenant()])
+      show(flags, host, () => hostDetail(host, tenant))
+    },
   )
 }
 
@@ -69,7 +78,7 @@ export function addControls(program: Command): void {
     'start',
     'load a stopped plugin again, or lift its quarantine',
     (client, name) => client.start(name),
-    (name) => `Started ${name}`,
+    (name, { suspended }) => (suspended ? `${name} stays suspended until an operator resumes it` : `Started ${name}`),
   )
   control(
     'rollback',

@@ -1,12 +1,18 @@
 import { type Command, InvalidArgumentError } from 'commander'
 import { SCOPES, type Scope } from '../../contract/tokens.js'
-import { note, safe, show, table } from '../output/terminal.js'
+import { parseExpiry } from '../input/expiry.js'
+import { listOf, tenantFlag } from '../input/values.js'
+import { note, safe, show } from '../output/terminal.js'
+import { tokenTable, whoamiDetail } from '../output/token-views.js'
 import { collect, examples, type Flags, pluginName, remote } from '../remote.js'
+
+const TENANT_SCOPES: Scope[] = ['read', 'deploy', 'invoke']
 
 interface CreateFlags extends Flags {
   scope: Scope[]
   plugin?: string[]
   description?: string
+  expires?: string
 }
 
 export function addToken(program: Command): void {
@@ -19,31 +25,36 @@ export function addToken(program: Command): void {
       .description('create a token and print it, this once')
       .requiredOption('--scope <list>', `what it may do: ${SCOPES.join(', ')}`, listOf(scopeName))
       .option('--plugin <list>', 'the only plugins that it reaches', listOf(pluginName))
+      .addOption(
+        tenantFlag(`the tenant that it acts as; --scope is then ${TENANT_SCOPES.join(',')} unless given`).implies({
+          scope: TENANT_SCOPES,
+        }),
+      )
+      .option('--expires <when>', 'a duration such as 12h or 30d, or a time', (text) => parseExpiry(text, Date.now()))
       .option('--description <text>', 'what it is for'),
-    ['bulkhead token create --scope deploy,read --plugin hello --description CI'],
+    [
+      'bulkhead token create --scope deploy,read --plugin hello --description CI',
+      'bulkhead token create --tenant acme --expires 30d',
+    ],
     async (client, flags: CreateFlags) => {
       const created = await client.createToken({
         scopes: flags.scope,
         plugins: flags.plugin,
         description: flags.description,
+        tenant: flags.tenant,
+        expiresAt: flags.expires,
       })
-      if (!flags.json) note(safe(`Created the token ${created.id}. It is shown only this once:`))
+      const owner = created.tenant ? ` for the tenant ${created.tenant}` : ''
+      const end = created.expiresAt ? `, valid until ${created.expiresAt}` : ''
+      if (!flags.json) note(safe(`Created the token ${created.id}${owner}${end}. It is shown only this once:`))
       show(flags, created, () => safe(created.token))
     },
   )
-  remote(token.command('ls').description('list tokens'), ['bulkhead token ls'], async (client, flags) =>
-    show(flags, await collect((paging) => client.tokens(paging)), (tokens) =>
-      table(
-        ['ID', 'SCOPES', 'PLUGINS', 'CREATED', 'DESCRIPTION'],
-        tokens.map(({ id, scopes, plugins, createdAt, description }) => [
-          id,
-          scopes.join(','),
-          plugins?.join(',') ?? '*',
-          createdAt,
-          description ?? '',
-        ]),
-      ),
-    ),
+  remote(
+    token.command('ls').description('list tokens').addOption(tenantFlag("only this tenant's")),
+    ['bulkhead token ls', 'bulkhead token ls --tenant acme'],
+    async (client, flags) =>
+      show(flags, await collect((paging) => client.tokens({ ...paging, tenant: flags.tenant })), tokenTable),
   )
   remote(
     token.command('rm').description('revoke a token').argument('<id>', 'as "token ls" shows it'),
@@ -55,9 +66,12 @@ export function addToken(program: Command): void {
   )
 }
 
-/** For a flag that takes items with commas between them, and may be repeated. */
-function listOf(parse: (item: string) => string): (text: string, earlier?: string[]) => string[] {
-  return (text, earlier = []) => [...earlier, ...text.split(',').map((item) => parse(item.trim()))]
+export function addWhoami(program: Command): void {
+  remote(
+    program.command('whoami').description('show the token in use: its tenant, scopes and expiry'),
+    ['bulkhead whoami'],
+    async (client, flags) => show(flags, await client.whoami(), whoamiDetail),
+  )
 }
 
 function scopeName(text: string): string {

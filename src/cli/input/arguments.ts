@@ -5,9 +5,12 @@ import { CliError } from '../output/failure.js'
 
 const MAX_SHOWN_DIGITS = 60
 
-/** An argument of `bulkhead call`: JSON if it can be, and otherwise a string. It is refused if it would arrive changed. */
 export function parseCallArgument(text: string, index: number): unknown {
-  const subject = `Argument ${index + 1}`
+  return parseJsonOrText(text, `Argument ${index + 1}`)
+}
+
+/** JSON if it can be, and otherwise a string. It is refused, under the name `subject`, if it would arrive changed. */
+export function parseJsonOrText(text: string, subject: string): unknown {
   if (wasNotUtf8(text)) throw new CliError('USAGE', `${subject} is not UTF-8 text. Convert it, or encode it as base64.`)
   let value: unknown
   try {

@@ -1,11 +1,13 @@
 import type { BulkheadEvent, LogLine } from '../../contract/events.js'
 import type { HostInfo, PluginStatus } from '../../contract/status.js'
+import { policyLine } from '../tenants/views.js'
 import { bytes, type Cell, fields, paint, type Style, safe, safeLines, table } from './terminal.js'
 
 const STYLES: Record<string, Style> = {
   running: 'green',
   quarantined: 'red',
   stopped: 'yellow',
+  suspended: 'yellow',
   kill: 'red',
   quarantine: 'red',
   exception: 'yellow',
@@ -20,9 +22,9 @@ export function pluginTable(plugins: PluginStatus[]): string {
   if (plugins.length === 0) return 'No plugins yet. Add one with "bulkhead deploy PATH".'
   return table(
     ['NAME', 'STATE', 'LIVE', 'TRUST', 'PROCESSES', 'MEMORY', 'REQUESTS', 'ERRORS', 'KILLS'],
-    plugins.map(({ name, state, aliases, trust, instances, counters }) => [
+    plugins.map(({ name, state, suspended, aliases, trust, instances, counters }) => [
       name,
-      stateOf({ state, aliases }),
+      stateOf({ state, suspended, aliases }),
       aliases.live?.version ?? '-',
       trust,
       instances.length,
@@ -35,7 +37,7 @@ export function pluginTable(plugins: PluginStatus[]): string {
 }
 
 export function pluginDetail(status: PluginStatus): string {
-  const { counters, instances, lastKill } = status
+  const { counters, instances, lastKill, policy } = status
   const aliases = Object.entries(status.aliases).map(
     ([alias, { version, canary }]) =>
       `${alias}=${version}${canary ? ` (${canary.percent}% to ${canary.version})` : ''}`,
@@ -44,7 +46,10 @@ export function pluginDetail(status: PluginStatus): string {
     Name: status.name,
     Description: status.description,
     State: stateOf(status),
+    Suspended: status.suspended ? (policy?.suspended ? 'by its own policy' : 'with its tenant') : undefined,
+    Tenant: status.tenant,
     Trust: status.trust,
+    Policy: policy && policyLine(policy),
     Aliases: aliases.join(', ') || `none; "bulkhead deploy PATH --name ${status.name}" makes a version live`,
     Config: status.envKeys.join(', '),
     Secrets: status.secretKeys.join(', '),
@@ -70,13 +75,17 @@ export function pluginDetail(status: PluginStatus): string {
   return `${summary}\n\n${processes}`
 }
 
-export function hostDetail({ version, gatewayUrl, uptimeMs, sandbox, processes, nodes }: HostInfo): string {
+/** A tenant is told nothing of the host's uptime, pool or nodes, and its processes are its own. */
+export function hostDetail(host: HostInfo, tenant?: string): string {
+  const { version, gatewayUrl, uptimeMs, sandbox, processes, nodes } = host
+  const blank = tenant ? '' : `${processes.blank} blank, `
   return fields({
     Version: version,
     Gateway: gatewayUrl,
-    Uptime: `${Math.round(uptimeMs / 1000)} s`,
+    Tenant: tenant,
+    Uptime: tenant ? undefined : `${Math.round(uptimeMs / 1000)} s`,
     Sandbox: sandbox.mode,
-    Processes: `${processes.running} running, ${processes.blank} blank, ${processes.max} at most`,
+    Processes: `${processes.running} running, ${blank}${processes.max} at most`,
     Nodes: nodes.map(({ name }) => name).join(', '),
   })
 }
@@ -87,15 +96,24 @@ export function logLine({ at, level, message }: LogLine): string {
 
 export function eventTable(events: BulkheadEvent[]): string {
   if (events.length === 0) return 'No events.'
+  const hasActors = events.some(shownActor)
   return table(
-    ['ID', 'TIME', 'PLUGIN', 'TYPE', 'MESSAGE'],
-    events.map((event) => [event.id, event.at, subject(event), kind(event), event.message]),
+    ['ID', 'TIME', 'PLUGIN', 'TYPE', ...(hasActors ? ['ACTOR'] : []), 'MESSAGE'],
+    events.map((event) => [
+      event.id,
+      event.at,
+      subject(event),
+      kind(event),
+      ...(hasActors ? [event.actor ?? '-'] : []),
+      event.message,
+    ]),
   )
 }
 
 export function eventLine(event: BulkheadEvent): string {
   const { text, style } = kind(event)
-  const rest = safe(`${subject(event)} ${event.message}`)
+  const actor = shownActor(event)
+  const rest = safe(`${subject(event)} ${event.message}${actor ? ` (by ${actor})` : ''}`)
   return `${paint('dim', safe(event.at))} ${paint(style, safe(text))} ${rest} ${paint('dim', safe(`[${event.id}]`))}`
 }
 
@@ -105,7 +123,9 @@ export function eventDetail(event: BulkheadEvent): string {
     Event: event.id,
     Time: event.at,
     Plugin: subject(event),
+    Tenant: event.tenant,
     Type: kind(event),
+    Actor: shownActor(event),
     Message: event.message,
     Limit: event.limit,
     Observed: event.observed,
@@ -115,7 +135,7 @@ export function eventDetail(event: BulkheadEvent): string {
     Signal: event.signal,
     Request: request && `${request.method} ${request.path} (${request.id})`,
     Target: event.target,
-    Work: event.what,
+    Work: event.type === 'change' ? undefined : event.what,
     Previous: event.previous,
     Suppressed: event.suppressed || undefined,
   })
@@ -144,12 +164,19 @@ function subject({ plugin, version }: BulkheadEvent): string {
   return version ? `${plugin}@${version}` : plugin
 }
 
-function kind({ type, reason }: BulkheadEvent): { text: string; style: Style | undefined } {
-  return { text: reason ? `${type}:${reason}` : type, style: STYLES[type] }
+/** Scripts read the columns of the other events, so those stay as they are on a host without tenants. */
+function shownActor({ type, tenant, actor }: BulkheadEvent): string | undefined {
+  return type === 'change' || tenant ? actor : undefined
+}
+
+function kind({ type, reason, what }: BulkheadEvent): { text: string; style: Style | undefined } {
+  const detail = type === 'change' ? what : reason
+  return { text: detail ? `${type}:${detail}` : type, style: STYLES[type] }
 }
 
 /** The API calls a plugin idle even when it has nothing to run. */
-function stateOf({ state, aliases }: Pick<PluginStatus, 'state' | 'aliases'>): Cell {
+function stateOf({ state, suspended, aliases }: Pick<PluginStatus, 'state' | 'suspended' | 'aliases'>): Cell {
+  if (suspended) return styled('suspended')
   return state === 'idle' && Object.keys(aliases).length === 0 ? { text: 'not live', style: 'dim' } : styled(state)
 }
 
