@@ -44,7 +44,15 @@ export class Builder {
     return this.#builds.run(
       {
         kind: 'build',
-        job: { source, overlay: job.overlay, retry: job.retry, workDir, ceilings: this.#ceilings, npm },
+        job: {
+          source,
+          overlay: job.overlay,
+          retry: job.retry,
+          policy: job.policy,
+          workDir,
+          ceilings: this.#ceilings,
+          npm,
+        },
       },
       job.tenant,
       job.signal,

@@ -15,6 +15,7 @@ import { HttpExchange, sendProblem } from './http-exchange.js'
 import type { Origin, TrustedProxies } from './proxies.js'
 import { normaliseTarget } from './request-target.js'
 import type { ResponseSink } from './response-sink.js'
+import { isSandboxed, sandboxedRequestHeaders } from './sandboxed-origin.js'
 import { StaticReply } from './static-reply.js'
 import { type GatewayRequest, UpgradeExchange } from './upgrade.js'
 
@@ -117,7 +118,8 @@ export class Forwarder {
       const reads = (request.method === 'GET' || request.method === 'HEAD') && !request.upgrade
       if (reads) {
         const { digest } = this.deps.catalog.get(address.name).version(version).archive
-        const reply = new StaticReply(request, response, { deployment, folder, digest }, id)
+        const sandboxed = isSandboxed(deployment, address)
+        const reply = new StaticReply(request, response, { deployment, folder, digest, sandboxed }, id)
         located.connection.add(reply)
         const fileAddress = manifest.prefix === 'keep' ? withOwnPrefix(address) : address
         if ((await reply.send(fileAddress, count)) || request.socket.destroyed) return
@@ -140,7 +142,9 @@ export class Forwarder {
     const { request, response, body, connection, origin, address } = located
     const { manifest, version } = deployment
     const { headers, method = 'GET' } = request
-    const rawHeaders = manifest.access === 'token' ? withoutAuthorization(request.rawHeaders) : request.rawHeaders
+    const sandboxed = isSandboxed(deployment, address)
+    const sent = sandboxed ? sandboxedRequestHeaders(request.rawHeaders) : request.rawHeaders
+    const rawHeaders = manifest.access === 'token' ? withoutAuthorization(sent) : sent
     const { bodyMb } = manifest.limits
     const declaredBytes = Number(headers['content-length'] ?? 0)
     if (declaredBytes > bodyMb * MB) throw tooLarge(bodyMb)
@@ -159,7 +163,7 @@ export class Forwarder {
       head,
       { id, method, path: target },
       response,
-      { version, address, keepsPrefix, host: origin.host },
+      { version, address, keepsPrefix, host: origin.host, sandboxed },
     )
     if (Array.isArray(body)) {
       if (hasBody) exchange.body = WholeBody.copyOf(body, declaredBytes)
