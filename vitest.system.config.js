@@ -33,7 +33,7 @@ export default defineConfig({
         test: {
           ...sideBySide,
           name: 'store-on-postgres',
-          include: ['test/store/*.test.js'],
+          include: ['test/store/**/*.test.js'],
           exclude: ['test/store/embedded.test.js', '**/*.unit.test.js'],
           globalSetup: ['test/store/postgres-setup.js'],
         },

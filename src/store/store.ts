@@ -69,8 +69,11 @@ export interface Store {
     wake(): void
   }
   kv: {
-    /** A plugin's operations run in the order given, and a write is durable when it resolves. */
-    run(plugin: string, operation: KeyOperation | Listing): Promise<Outcome>
+    /**
+     * A plugin's operations run in the order given, and a write is durable when it resolves. `tenant` only decides with
+     * whom it shares a turn; the store knows by itself whose quota a write counts against.
+     */
+    run(plugin: string, operation: KeyOperation | Listing, tenant?: string): Promise<Outcome>
     /** Removes expired rows, as the store does by itself every minute. */
     sweep(): Promise<void>
   }

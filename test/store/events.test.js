@@ -2,17 +2,11 @@ import { expect, onTestFinished, test, vi } from 'vitest'
 import { EventIds } from '../../src/store/events/ids.js'
 import { insertEvents } from '../../src/store/events/rows.js'
 import { open } from './open.js'
-import { draft, take } from './samples.js'
+import { draft, recordAll, take } from './samples.js'
 
 const DAY_MS = 86_400_000
 const never = () => new AbortController().signal
 const many = (length, fields) => Array.from({ length }, () => draft(fields))
-
-async function recordAll(store, drafts) {
-  const recorded = drafts.map((each) => store.events.record(each))
-  await Promise.all(recorded.map(({ written }) => written))
-  return recorded.map(({ event }) => event)
-}
 
 test('an event is readable at once, and close writes it, whatever its text', async () => {
   const { store, reopen } = await open()

@@ -60,6 +60,8 @@ export async function open(dataDir, databaseUrl) {
     count: async (table) => Number((await execute(`select count(*) as n from ${table}`))[0].n),
     refuseWrites: () => execute(writes.refuse),
     allowWrites: () => execute(writes.allow),
+    /** Another node's store on PostgreSQL. An embedded database has only this one. */
+    openPeer: async () => (databaseUrl ? (await open(join(tempDir(), 'data'), databaseUrl)).store : store),
     reopen: () => store.close().then(() => open(dataDir, databaseUrl)),
   }
 }

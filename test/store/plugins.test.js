@@ -20,25 +20,39 @@ test('every field of a plugin survives a reopening', async () => {
   }
   const stored = await store.blobs.holding([file], () => put(store, 'hello', fields))
   expect(stored).toEqual({ ...plugin('hello', fields), revision: 1 })
-  expect(await (await reopen()).store.plugins.changesSince(0)).toEqual({ revision: 1, changed: [stored] })
+  expect(await (await reopen()).store.plugins.changesSince(0)).toEqual({ revision: 1, tenants: [], changed: [stored] })
 })
 
 test('changesSince gives what changed, and the names only after a deletion', async () => {
   const { store } = await open()
   await put(store, 'a')
   await put(store, 'b')
-  expect(await store.plugins.changesSince(1)).toEqual({ revision: 2, changed: [{ ...plugin('b'), revision: 2 }] })
-  expect(await store.plugins.changesSince(2)).toEqual({ revision: 2, changed: [] })
+  expect(await store.plugins.changesSince(1)).toEqual({
+    revision: 2,
+    tenants: [],
+    changed: [{ ...plugin('b'), revision: 2 }],
+  })
+  expect(await store.plugins.changesSince(2)).toEqual({ revision: 2, tenants: [], changed: [] })
   expect(await remove(store, 'a')).toBeUndefined()
-  expect(await store.plugins.changesSince(2)).toEqual({ revision: 3, changed: [], names: ['b'] })
+  expect(await store.plugins.changesSince(2)).toEqual({ revision: 3, tenants: [], changed: [], names: ['b'] })
   await put(store, 'c')
-  expect(await store.plugins.changesSince(3)).toEqual({ revision: 4, changed: [{ ...plugin('c'), revision: 4 }] })
+  expect(await store.plugins.changesSince(3)).toEqual({
+    revision: 4,
+    tenants: [],
+    changed: [{ ...plugin('c'), revision: 4 }],
+  })
 })
 
 test('a reader that is ahead of the store gets everything', async () => {
   const { store } = await open()
   const stored = await put(store, 'a')
-  expect(await store.plugins.changesSince(9)).toEqual({ revision: 1, changed: [stored], names: ['a'] })
+  expect(await store.plugins.changesSince(9)).toEqual({
+    revision: 1,
+    tenants: [],
+    changed: [stored],
+    names: ['a'],
+    tenantIds: [],
+  })
 })
 
 test('concurrent changes each see the one before', async () => {
@@ -58,7 +72,7 @@ test('a change that throws or returns nothing leaves the revision alone', async 
   }
   await expect(store.plugins.change('a', refuse)).rejects.toBe(refusal)
   expect(await store.plugins.change('a', () => undefined)).toEqual(stored)
-  expect(await store.plugins.changesSince(0)).toEqual({ revision: 1, changed: [stored] })
+  expect(await store.plugins.changesSince(0)).toEqual({ revision: 1, tenants: [], changed: [stored] })
 })
 
 test('versions keep their upload order, also when the record is changed in place', async () => {

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { DEFAULT_TENANT } from '../../src/contract/tenants/tenant.js'
 
 const CREATED_AT = '2026-01-01T00:00:00.000Z'
 
@@ -32,6 +33,41 @@ export function version(number, archive, source = archive) {
 
 export function draft(fields = {}) {
   return { type: 'kill', plugin: 'hello', version: '1.0.0', message: 'killed', ...fields }
+}
+
+export function tenant(id, { quotas, ...fields } = {}) {
+  return { ...DEFAULT_TENANT, id, createdAt: CREATED_AT, quotas: { ...DEFAULT_TENANT.quotas, ...quotas }, ...fields }
+}
+
+export function token(id, fields = {}) {
+  const hash = createHash('sha256').update(id).digest('hex')
+  const defaults = { description: null, scopes: ['read'], plugins: null, tenant: null, expiresAt: null }
+  return {
+    id,
+    hash,
+    createdAt: CREATED_AT,
+    ...defaults,
+    ...(fields.tenant && { tenantCreatedAt: CREATED_AT }),
+    ...fields,
+  }
+}
+
+export function putTenant(store, id, fields, options) {
+  return store.tenants.change(id, () => ({ tenant: tenant(id, fields) }), options)
+}
+
+export function putPlugin(store, name, fields, events) {
+  return store.plugins.change(name, () => ({ plugin: plugin(name, fields), events }))
+}
+
+export function removePlugin(store, name, events) {
+  return store.plugins.change(name, () => ({ plugin: null, events }))
+}
+
+export async function recordAll(store, drafts) {
+  const recorded = drafts.map((each) => store.events.record(each))
+  await Promise.all(recorded.map(({ written }) => written))
+  return recorded.map(({ event }) => event)
 }
 
 export function upload(store, name, number, archive, source = archive) {

@@ -38,7 +38,9 @@ function withStoreFlags(command: Command): Command {
 }
 
 function report(done: string, summary: Summary, { json }: Options): void {
-  const { plugins = 0, versions = 0, tokens = 0, kv = 0, events = 0 } = summary.rows
+  const { tenants = 0, plugins = 0, versions = 0, tokens = 0, kv = 0, events = 0 } = summary.rows
   const counts = `plugins: ${plugins}, versions: ${versions}, tokens: ${tokens}, kv keys: ${kv}, events: ${events}`
-  process.stdout.write(`${json ? JSON.stringify(summary) : `${done} ${counts}.\n${KEY_NOTE}`}\n`)
+  process.stdout.write(
+    `${json ? JSON.stringify(summary) : `${done} ${tenants > 0 ? `tenants: ${tenants}, ` : ''}${counts}.\n${KEY_NOTE}`}\n`,
+  )
 }

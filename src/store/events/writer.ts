@@ -1,31 +1,19 @@
 import type { BulkheadEvent } from '../../contract/events.js'
 import type { Logger } from '../../contract/logger.js'
-import { MB } from '../../contract/names.js'
 import { lockCounter } from '../counters.js'
 import type { Database } from '../database.js'
+import { HeldEvents } from './held.js'
 import { EVENTS_PER_INSERT, insertEvents } from './rows.js'
 
-const MAX_HELD_EVENTS = 10_000
-const MAX_HELD_CHARS = 32 * MB
 const FIRST_RETRY_MS = 100
 const LAST_RETRY_MS = 5000
-
-interface Held {
-  event: BulkheadEvent
-  chars: number
-  written: Promise<void>
-  settle: () => void
-}
 
 /** Holds each event until it is durable, and writes those that have gathered in one transaction. */
 export class EventWriter {
   readonly #database: Database
   readonly #log: Logger
   readonly #onWritten: () => void
-  readonly #held = new Map<string, Held>()
-  /** The ids of the held `cut` events. One stop can cause many, so these go first when there is no more room. */
-  readonly #heldCuts = new Set<string>()
-  #heldChars = 0
+  readonly #held = new HeldEvents()
   #dropped = 0
   #failures = 0
   #draining: Promise<void> | undefined
@@ -47,31 +35,28 @@ export class EventWriter {
     const written = new Promise<void>((resolve) => {
       settle = resolve
     })
-    const chars = JSON.stringify(event).length
-    this.#held.set(event.id, { event, chars, written, settle })
-    if (event.type === 'cut') this.#heldCuts.add(event.id)
-    this.#heldChars += chars
+    this.#held.add({ event, written, settle })
     this.#dropOverflow()
     this.#start()
     return written
   }
 
   find(id: string): BulkheadEvent | undefined {
-    return this.#held.get(id)?.event
+    return this.#held.find(id)?.event
   }
 
   /** Oldest first. */
   held(): BulkheadEvent[] {
-    return Array.from(this.#held.values(), ({ event }) => event)
+    return Array.from(this.#held.all(), ({ event }) => event)
   }
 
   /** Resolves once every event added so far is durable or has failed once. */
   async settled(): Promise<void> {
-    await Promise.all(Array.from(this.#held.values(), ({ written }) => written))
+    await Promise.all(Array.from(this.#held.all(), ({ written }) => written))
   }
 
   discard(unwanted: (event: BulkheadEvent) => boolean): void {
-    for (const event of this.held()) if (unwanted(event)) this.#release(event.id)
+    for (const event of this.held()) if (unwanted(event)) this.#held.release(event.id)
   }
 
   async close(): Promise<void> {
@@ -95,7 +80,7 @@ export class EventWriter {
       if (this.#failures === 0) this.#log.error({ err }, 'Could not write events; holding them in memory')
       const delayMs = Math.min(FIRST_RETRY_MS * 2 ** this.#failures++, LAST_RETRY_MS)
       this.#retry = setTimeout(() => this.#start(), delayMs).unref()
-      for (const { settle } of this.#held.values()) settle()
+      for (const { settle } of this.#held.all()) settle()
     } finally {
       this.#draining = undefined
     }
@@ -109,7 +94,7 @@ export class EventWriter {
       await insertEvents(trx, events)
       return events
     })
-    for (const { id } of batch) this.#release(id)
+    for (const { id } of batch) this.#held.release(id)
     if (this.#failures > 0) this.#log.info({ failures: this.#failures }, 'Events are being written again')
     this.#failures = 0
     this.#reportDrops()
@@ -117,26 +102,14 @@ export class EventWriter {
   }
 
   #dropOverflow(): void {
-    for (const ids of [this.#heldCuts, this.#held.keys()]) {
-      for (const oldest of ids) {
-        if (this.#held.size <= MAX_HELD_EVENTS && this.#heldChars <= MAX_HELD_CHARS) return
-        if (this.#dropped++ === 0) this.#log.warn({}, 'Too many events are waiting to be written; dropping the oldest')
-        this.#release(oldest)
-      }
+    for (let id = this.#held.nextToDrop(); id !== undefined; id = this.#held.nextToDrop()) {
+      if (this.#dropped++ === 0) this.#log.warn({}, 'Too many events are waiting to be written; dropping the oldest')
+      this.#held.release(id)
     }
   }
 
   #reportDrops(): void {
     if (this.#dropped > 0) this.#log.warn({ dropped: this.#dropped }, 'Dropped events that could not be written')
     this.#dropped = 0
-  }
-
-  #release(id: string): void {
-    const held = this.#held.get(id)
-    if (!held) return
-    this.#held.delete(id)
-    this.#heldCuts.delete(id)
-    this.#heldChars -= held.chars
-    held.settle()
   }
 }

@@ -6,8 +6,9 @@ import { type KeyOperation, type Listing, MAX_VALUE_BYTES, maxGrowth, type Outco
 import { listKeys, pluginsWithExpired, readKeys, sweepKeys, writeKeys } from './rows.js'
 
 export const MAX_QUEUED = 4096
+/** For a tenant's plugins together, or for one plugin that has no tenant. */
 const MAX_QUEUED_BYTES = 64 * MB
-/** Past this, only plugins with less than `ASSURED_BYTES` waiting may add more. */
+/** Past this, only those with less than `ASSURED_BYTES` waiting may add more. */
 const MAX_TOTAL_BYTES = 256 * MB
 const ASSURED_BYTES = MB
 const BATCH_OPERATIONS = 256
@@ -26,16 +27,29 @@ interface Job {
 interface Queue {
   plugin: string
   jobs: Job[]
+  party: Party
+}
+
+/** Who takes turns and has a bound on its waiting bytes: a tenant, or a plugin that has none. */
+interface Party {
+  tenant: string | undefined
+  /** Those that have jobs and no batch running, in the order of their turns. */
+  queues: Queue[]
   bytes: number
 }
 
-/** Runs each plugin's operations in order, many to a transaction. Plugins take turns, a batch at a time. */
+/**
+ * Runs each plugin's operations in order, many to a transaction. Parties take turns, a batch at a time, and a tenant's
+ * plugins take turns at its turn.
+ */
 export class Kv {
   readonly #database: Database
   readonly #log: Logger
   readonly #queues = new Map<string, Queue>()
-  /** The queues that have jobs and no batch running. */
-  readonly #turns: Queue[] = []
+  /** The tenants that have jobs. */
+  readonly #tenants = new Map<string, Party>()
+  /** The parties that have jobs and no batch running. */
+  readonly #turns: Party[] = []
   readonly #sweeper = setInterval(() => this.sweep(), SWEEP_MS).unref()
   #totalBytes = 0
   #lanes = 0
@@ -47,18 +61,25 @@ export class Kv {
     this.#log = log
   }
 
-  run(name: string, operation: KeyOperation | Listing): Promise<Outcome> {
+  run(name: string, operation: KeyOperation | Listing, tenant?: string): Promise<Outcome> {
     const plugin = toKey(name)
-    const queue = this.#queues.get(plugin) ?? { plugin, jobs: [], bytes: 0 }
+    const known = this.#queues.get(plugin)
+    const active = known?.party ?? (tenant === undefined ? undefined : this.#tenants.get(tenant))
+    const party = active ?? { tenant, queues: [], bytes: 0 }
+    const queue = known ?? { plugin, jobs: [], party }
     const bytes = maxGrowth(operation)
     const maxBytes = this.#totalBytes > MAX_TOTAL_BYTES ? ASSURED_BYTES : MAX_QUEUED_BYTES
-    if (queue.jobs.length >= MAX_QUEUED || queue.bytes + bytes > maxBytes) return Promise.resolve({ refused: 'busy' })
-    if (!this.#queues.has(plugin)) {
+    if (queue.jobs.length >= MAX_QUEUED || party.bytes + bytes > maxBytes) return Promise.resolve({ refused: 'busy' })
+    if (!known) {
       this.#queues.set(plugin, queue)
-      this.#turns.push(queue)
+      party.queues.push(queue)
+    }
+    if (!active) {
+      if (tenant !== undefined) this.#tenants.set(tenant, party)
+      this.#turns.push(party)
       if (this.#lanes < LANES) void this.#work()
     }
-    queue.bytes += bytes
+    party.bytes += bytes
     this.#totalBytes += bytes
     return new Promise((resolve, reject) => queue.jobs.push({ operation, bytes, resolve, reject }))
   }
@@ -79,24 +100,32 @@ export class Kv {
     this.#lanes++
     // Lets the other asks of the same read join the first batch.
     await Promise.resolve()
-    for (let queue = this.#turns.shift(); queue; queue = this.#turns.shift()) {
-      const batch = queue.jobs.splice(0, batchLength(queue.jobs))
-      try {
-        const outcomes = await this.#execute(
-          queue.plugin,
-          batch.map((job) => job.operation),
-        )
-        for (const [index, outcome] of outcomes.entries()) batch[index]?.resolve(outcome)
-      } catch (error) {
-        for (const job of batch) job.reject(error)
-      }
-      const bytes = batch.reduce((sum, job) => sum + job.bytes, 0)
-      queue.bytes -= bytes
+    for (let party = this.#turns.shift(); party; party = this.#turns.shift()) {
+      const queue = party.queues.shift() as Queue
+      const bytes = await this.#runBatch(queue)
+      party.bytes -= bytes
       this.#totalBytes -= bytes
-      if (queue.jobs.length > 0) this.#turns.push(queue)
+      if (queue.jobs.length > 0) party.queues.push(queue)
       else this.#queues.delete(queue.plugin)
+      if (party.queues.length > 0) this.#turns.push(party)
+      else if (party.tenant !== undefined) this.#tenants.delete(party.tenant)
     }
     this.#lanes--
+  }
+
+  /** Never rejects. Returns the bytes that no longer wait. */
+  async #runBatch({ plugin, jobs }: Queue): Promise<number> {
+    const batch = jobs.splice(0, batchLength(jobs))
+    try {
+      const outcomes = await this.#execute(
+        plugin,
+        batch.map((job) => job.operation),
+      )
+      for (const [index, outcome] of outcomes.entries()) batch[index]?.resolve(outcome)
+    } catch (error) {
+      for (const job of batch) job.reject(error)
+    }
+    return batch.reduce((sum, job) => sum + job.bytes, 0)
   }
 
   async #execute(plugin: string, batch: Job['operation'][]): Promise<Outcome[]> {

@@ -44,7 +44,11 @@ const ADDED_BY_FORMAT: Record<number, string[]> = {
        $$ begin perform pg_notify('${NEWS_CHANNEL}', tg_table_name); return null; end $$`,
     ...['plugins', 'tokens', 'events'].map(announceChangesOf),
   ],
-  2: [announceChangesOf('tenants')],
+  2: [
+    announceChangesOf('tenants'),
+    // A node of format 1 that was left running then fails to add a token, which no other node would ever read.
+    'alter table tokens alter column revision drop default',
+  ],
 }
 
 async function prepare(trx: Queries, formatVersion: number): Promise<void> {
