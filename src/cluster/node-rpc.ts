@@ -45,7 +45,7 @@ export function localRpc({ catalog, invoker, reconciler, supervisor, tokens }: N
     logs: async ({ name, limit, before, after = 0 }) =>
       supervisor.logs.list(name, limit, before).filter(({ position }) => position > after),
     tenantLoads: async ({ ids }) =>
-      ids.map((id) => [id, { processes: supervisor.processesOf(id), requestsPerSecond: 0 }]),
+      ids.map((id) => [id, { processes: supervisor.processesOf(id), requestsPerSecond: invoker.requestRateOf(id) }]),
     update: () => catalog.sync().then(() => tokens.sync()),
     kill: ({ name, actor }) => supervisor.kill(name, actor),
     async unload({ name }) {

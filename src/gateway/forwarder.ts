@@ -5,9 +5,10 @@ import { BulkheadError } from '../contract/errors.js'
 import type { Logger } from '../contract/logger.js'
 import { MB } from '../contract/names.js'
 import { abandonBody, toCallerError } from '../http/problem.js'
-import type { Invoker, Target } from '../invoke/invoker.js'
+import type { Invoker } from '../invoke/invoker.js'
 import { Frame } from '../protocol/frames.js'
 import { type Deployment, StreamedBody, WholeBody } from '../supervisor/index.js'
+import { LoopTurns } from '../util/fairness/loop-turns.js'
 import { type Address, parseAddress, targetOf, withOwnPrefix } from './address.js'
 import { Connection } from './connection.js'
 import type { Domain } from './domain.js'
@@ -18,6 +19,10 @@ import type { ResponseSink } from './response-sink.js'
 import { isSandboxed, sandboxedRequestHeaders } from './sandboxed-origin.js'
 import { StaticReply } from './static-reply.js'
 import { type GatewayRequest, UpgradeExchange } from './upgrade.js'
+
+/** Of one tenant. Enough for their frames to share a write, and few enough for the next tenant not to wait long. */
+const REQUESTS_PER_LOOP_TURN = 32
+const MAX_WAITING_FOR_LOOP = 16_384
 
 export interface GatewayDeps {
   catalog: Catalog
@@ -39,10 +44,14 @@ interface PluginRequest {
   address: Address
 }
 
+/** One that Node's server has parsed. */
+type ParsedRequest = PluginRequest & { request: GatewayRequest; response: ServerResponse }
+
 /** Hands requests to plugins. This is the hot path: it runs before Fastify's router, and touches no database. */
 export class Forwarder {
   private readonly deps: GatewayDeps
   private readonly idPrefix = `${randomBytes(6).toString('hex')}-`
+  private readonly turns = new LoopTurns(REQUESTS_PER_LOOP_TURN, MAX_WAITING_FOR_LOOP)
   private requests = 0
 
   constructor(deps: GatewayDeps) {
@@ -59,12 +68,11 @@ export class Forwarder {
       normaliseTarget(request)
       const located = this.locate(request, response, request)
       if (located === undefined) return false
-      const deployment = this.admit(located)
-      const folder = deployment.manifest.static
-      if (folder === null) this.forward(located, deployment)
-      else void this.tryStatic({ ...located, request, response }, deployment, folder)
+      const { tenant } = this.deps.catalog.get(located.address.name)
+      if (tenant === undefined || this.turns.mayBegin(tenant.id)) this.begin(located, request, response)
+      else this.later(tenant.id, located, () => this.begin(located, request, response))
     } catch (error) {
-      sendProblem(response, toCallerError(error, this.deps.log), this.nextRequestId())
+      this.refuse(response, error)
     }
     return true
   }
@@ -73,13 +81,40 @@ export class Forwarder {
   handleWhole(request: IncomingRequest, body: Buffer[], response: ResponseSink): boolean {
     try {
       const located = this.locate(request, response, body)
+      if (located === undefined) return false
+      const { hasStatic, tenant } = this.deps.catalog.get(located.address.name)
       // Before a version is chosen, or the request would count twice towards a canary's share.
-      if (located === undefined || this.deps.catalog.get(located.address.name).hasStatic) return false
-      this.forward(located, this.admit(located))
+      if (hasStatic) return false
+      if (tenant === undefined || this.turns.mayBegin(tenant.id)) this.forward(located, this.admit(located))
+      else {
+        located.body = body.map((part) => Buffer.from(part))
+        this.later(tenant.id, located, () => this.forward(located, this.admit(located)))
+      }
     } catch (error) {
-      sendProblem(response, toCallerError(error, this.deps.log), this.nextRequestId())
+      this.refuse(response, error)
     }
     return true
+  }
+
+  private begin(located: PluginRequest, request: GatewayRequest, response: ServerResponse): void {
+    const deployment = this.admit(located)
+    const folder = deployment.manifest.static
+    if (folder === null) this.forward(located, deployment)
+    else void this.tryStatic({ ...located, request, response }, deployment, folder)
+  }
+
+  private later(tenant: string, { request, response }: PluginRequest, begin: () => void): void {
+    this.turns.later(tenant, () => {
+      try {
+        if (!request.socket.destroyed) begin()
+      } catch (error) {
+        this.refuse(response, error)
+      }
+    })
+  }
+
+  private refuse(response: ResponseSink, error: unknown): void {
+    sendProblem(response, toCallerError(error, this.deps.log), this.nextRequestId())
   }
 
   private locate(
@@ -99,16 +134,12 @@ export class Forwarder {
     return address && { request, response, body, connection, origin, address }
   }
 
-  private admit({ request, address }: PluginRequest, target: Target = address): Deployment {
+  private admit({ request, address }: PluginRequest): Deployment {
     const { headers } = request
-    return this.deps.invoker.admitRequest(target, headers.authorization, Number(headers['content-length'] ?? 0))
+    return this.deps.invoker.admitRequest(address, headers.authorization, Number(headers['content-length'] ?? 0))
   }
 
-  private async tryStatic(
-    located: PluginRequest & { request: GatewayRequest; response: ServerResponse },
-    deployment: Deployment,
-    folder: string,
-  ): Promise<void> {
+  private async tryStatic(located: ParsedRequest, deployment: Deployment, folder: string): Promise<void> {
     const { request, response, address } = located
     const { manifest, version } = deployment
     const { invoker } = this.deps
@@ -129,7 +160,8 @@ export class Forwarder {
         throw new BulkheadError('NOT_FOUND', 'The plugin has only static files. GET the path of one of them.')
       }
       // The plugin may have been stopped or deleted while the disk was read.
-      this.forward(located, reads ? this.admit(located, { name: address.name, ref: version }) : deployment)
+      const { authorization } = request.headers
+      this.forward(located, reads ? invoker.readmitRequest(address.name, version, authorization) : deployment)
     } catch (thrown) {
       const error = toCallerError(thrown, this.deps.log)
       if (error.status >= 500) invoker.countStatic(address.name, 'errors')

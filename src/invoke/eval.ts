@@ -1,4 +1,3 @@
-import type { Builder } from '../bundles/builder.js'
 import { type EvalRequest, MAX_SOURCE_BYTES } from '../contract/calls.js'
 import { BulkheadError, messageOf } from '../contract/errors.js'
 import type { Ceilings, Manifest } from '../contract/manifest.js'
@@ -6,13 +5,8 @@ import { resolveManifest } from '../contract/resolve-manifest.js'
 import type { Snippet } from '../supervisor/index.js'
 import { argumentsOf } from './arguments.js'
 
-/** Checks a request to evaluate source text, and compiles the text if it is TypeScript. */
-export async function prepareSnippet(
-  request: EvalRequest,
-  builder: Builder,
-  ceilings: Ceilings,
-  signal: AbortSignal,
-): Promise<Snippet> {
+/** Checks a request to evaluate source text. TypeScript is still to be compiled. `ofPolicy` are its tenant's ceilings. */
+export function toSnippet(request: EvalRequest, ofHost: Ceilings, ofPolicy: Partial<Ceilings> = {}): Snippet {
   const bytes = Buffer.byteLength(request.source)
   if (bytes > MAX_SOURCE_BYTES) {
     throw new BulkheadError(
@@ -20,10 +14,24 @@ export async function prepareSnippet(
       `The source takes ${bytes} bytes; the most allowed is ${MAX_SOURCE_BYTES}. Upload it as a plugin.`,
     )
   }
-  const manifest = manifestFor(request.limits, ceilings)
-  const text = request.source.replace(/^\uFEFF/, '')
-  const compiled = request.language === 'ts' ? await builder.compileSnippet(text, signal) : { source: text }
-  return { ...compiled, export: request.export ?? 'default', args: argumentsOf(request), manifest }
+  const manifest = manifestFor(request.limits, lowerCeilings(request.limits, ofHost, ofPolicy))
+  const source = request.source.replace(/^\uFEFF/, '')
+  return { source, export: request.export ?? 'default', args: argumentsOf(request), manifest }
+}
+
+/** Refuses a limit that is written above the policy's ceiling. A default is only lowered to it. */
+function lowerCeilings(limits: EvalRequest['limits'], ofHost: Ceilings, ofPolicy: Partial<Ceilings>): Ceilings {
+  const ceilings = { ...ofHost }
+  for (const [key, most] of Object.entries(ofPolicy) as [keyof Ceilings, number][]) {
+    if (most > ofHost[key]) continue
+    const written = (limits as Partial<Ceilings> | undefined)?.[key]
+    if (typeof written === 'number' && written > most) {
+      const detail = `limits.${key} is ${written}, above the tenant's policy.ceilings.${key} of ${most}. Lower it, or ask the operator to raise the ceiling.`
+      throw new BulkheadError('INVALID_REQUEST', detail)
+    }
+    ceilings[key] = most
+  }
+  return ceilings
 }
 
 function manifestFor(limits: EvalRequest['limits'], ceilings: Ceilings): Manifest {

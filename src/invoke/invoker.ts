@@ -2,13 +2,17 @@ import type { Caller } from '../auth/caller.js'
 import type { Tokens } from '../auth/tokens.js'
 import type { Builder } from '../bundles/builder.js'
 import type { Catalog } from '../catalog/catalog.js'
+import type { CatalogPlugin } from '../catalog/catalog-plugin.js'
 import type { CallResult, EvalRequest, EvalResult, Lease, MethodResult, VersionOutcome } from '../contract/calls.js'
+import { BulkheadError } from '../contract/errors.js'
 import type { Ceilings } from '../contract/manifest.js'
 import { MB } from '../contract/names.js'
+import { accessUnder, bodyMbUnder } from '../contract/tenants/lowered-manifest.js'
 import type { Reconciler } from '../deploy/reconciler.js'
-import type { VersionRecord } from '../store/records.js'
+import type { TenantRecord, VersionRecord } from '../store/records.js'
 import { CallExchange, type Deployment, type Exchange, parseObjectId, type Supervisor } from '../supervisor/index.js'
-import { prepareSnippet } from './eval.js'
+import { toSnippet } from './eval.js'
+import { RequestRates } from './request-rates.js'
 import { outcomeOf, versionsIn } from './version-range.js'
 
 export interface InvokerDeps {
@@ -31,13 +35,22 @@ type Refuses = (version: VersionRecord) => boolean
 
 /**
  * The one way in for all that runs a plugin's code: HTTP requests, calls, objects and evals. It checks that the caller
- * may, finds the version, and hands the work to the supervisor. A rule for all of them belongs here.
+ * may, finds the version, counts the work against its tenant's rate, and hands it to the supervisor. A rule for all of
+ * them belongs here.
  */
 export class Invoker {
   private readonly deps: InvokerDeps
+  private readonly rates = new RequestRates()
 
   constructor(deps: InvokerDeps) {
     this.deps = deps
+    const { tenants } = deps.catalog
+    tenants.subscribe((id) => this.rates.onChanged(id, tenants.find(id)))
+  }
+
+  /** How many of a tenant's requests this node admitted in the last whole second, whether or not it has a quota. */
+  requestRateOf(tenant: string): number {
+    return this.rates.rateOf(tenant)
   }
 
   /**
@@ -46,21 +59,32 @@ export class Invoker {
    */
   admitRequest(target: Target, authorization: string | undefined, bodyBytes = 0): Deployment {
     let mayInvoke: boolean | undefined
-    const deployment = this.resolve(target, (version) => {
-      if (isTooLong(bodyBytes, version)) return true
-      if (version.manifest.access !== 'token') return false
+    const plugin = this.deps.catalog.get(target.name)
+    const overRate = this.rateRefusalOf(plugin)
+    const deployment = this.resolve(plugin, target.ref, (version) => {
+      if (overRate || isTooLong(bodyBytes, version, plugin)) return true
+      if (accessUnder(version.manifest, plugin.policy) !== 'token') return false
       mayInvoke ??= this.mayInvoke(authorization, target.name)
       return !mayInvoke
     })
-    if (deployment.manifest.access === 'token') {
-      this.deps.tokens.authenticate(authorization).require('invoke', target.name)
-    }
+    this.checkAccess(deployment, authorization)
+    if (overRate) throw overRate
+    this.count(plugin)
     return deployment
   }
 
-  /** For an HTTP request that the admin API sends on a caller's behalf, which always needs a token. */
+  /** For a request that was admitted to this version and has since waited. It is not counted a second time. */
+  readmitRequest(name: string, version: string, authorization: string | undefined): Deployment {
+    const deployment = this.resolve(this.deps.catalog.get(name), version)
+    this.checkAccess(deployment, authorization)
+    return deployment
+  }
+
+  /** For an HTTP request that the admin API sends on a caller's behalf, which always needs a token. The gateway counts it. */
   admitTry(caller: Caller, target: Target, bodyBytes: number): Deployment {
-    return this.admitCall(caller, target, (version) => isTooLong(bodyBytes, version))
+    caller.require('invoke', target.name)
+    const plugin = this.deps.catalog.get(target.name)
+    return this.resolveWithinRate(plugin, target.ref, (version) => isTooLong(bodyBytes, version, plugin))
   }
 
   submit(deployment: Deployment, exchange: Exchange): void {
@@ -101,6 +125,17 @@ export class Invoker {
   admitObject(caller: Caller, id: string): string {
     const { plugin, nodeId } = parseObjectId(id)
     caller.require('invoke', plugin)
+    if (this.deps.catalog.find(plugin)?.policy.suspended) {
+      throw new BulkheadError('PLUGIN_STOPPED', `The plugin "${plugin}" is suspended. Ask the operator to resume it.`)
+    }
+    return nodeId
+  }
+
+  /** As `admitObject`, for a call of one of its methods, which counts against the rate on the node that it came to. */
+  admitMethod(caller: Caller, id: string): string {
+    const nodeId = this.admitObject(caller, id)
+    const plugin = this.deps.catalog.find(parseObjectId(id).plugin)
+    if (plugin) this.count(plugin)
     return nodeId
   }
 
@@ -119,12 +154,51 @@ export class Invoker {
   async evaluate(caller: Caller, request: EvalRequest, signal: AbortSignal): Promise<EvalResult> {
     const { supervisor, builder, ceilings } = this.deps
     caller.require('eval')
-    return supervisor.evaluate(await prepareSnippet(request, builder, ceilings, signal), signal)
+    if (request.tenant !== undefined) caller.requireOperator('Giving "tenant" to an eval')
+    const id = request.tenant ?? caller.tenant
+    const findTenant = (): TenantRecord | undefined => (id === undefined ? undefined : this.activeTenant(id))
+    const tenant = findTenant()
+    const snippet = toSnippet(request, ceilings, tenant?.policy.ceilings)
+    if (tenant) this.rates.take(tenant)
+    const compiled = request.language === 'ts' ? await builder.compileSnippet(snippet.source, signal, id) : undefined
+    return supervisor.evaluate(
+      { ...snippet, ...compiled, tenant: id, actor: caller.id, beforeStart: findTenant },
+      signal,
+    )
+  }
+
+  private activeTenant(id: string): TenantRecord {
+    const tenant = this.deps.catalog.tenants.get(id)
+    if (!tenant.suspended) return tenant
+    throw new BulkheadError('PLUGIN_STOPPED', `The tenant "${id}" is suspended, so it runs no evals. Resume it first.`)
   }
 
   private admitCall(caller: Caller, target: Target, refuses: Refuses): Deployment {
     caller.require('invoke', target.name)
-    return this.resolve(target, refuses)
+    const plugin = this.deps.catalog.get(target.name)
+    const deployment = this.resolveWithinRate(plugin, target.ref, refuses)
+    this.count(plugin)
+    return deployment
+  }
+
+  private checkAccess({ manifest, plugin }: Deployment, authorization: string | undefined): void {
+    if (manifest.access === 'token') this.deps.tokens.authenticate(authorization).require('invoke', plugin)
+  }
+
+  private rateRefusalOf({ tenant }: CatalogPlugin): BulkheadError | undefined {
+    return tenant && this.rates.refusalOf(tenant)
+  }
+
+  private count({ tenant }: CatalogPlugin): void {
+    if (tenant) this.rates.take(tenant)
+  }
+
+  /** A plugin that is stopped, or has no such version, says so even when its tenant is over its rate. */
+  private resolveWithinRate(plugin: CatalogPlugin, ref: string | undefined, refuses: Refuses): Deployment {
+    const overRate = this.rateRefusalOf(plugin)
+    const deployment = this.resolve(plugin, ref, overRate ? () => true : refuses)
+    if (overRate) throw overRate
+    return deployment
   }
 
   private mayInvoke(authorization: string | undefined, plugin: string): boolean {
@@ -136,14 +210,13 @@ export class Invoker {
     }
   }
 
-  private resolve({ name, ref }: Target, refuses: Refuses): Deployment {
-    const plugin = this.deps.catalog.get(name)
+  private resolve(plugin: CatalogPlugin, ref: string | undefined, refuses?: Refuses): Deployment {
     return this.deps.reconciler.deploymentOf(plugin, plugin.resolve(ref, refuses))
   }
 }
 
-function isTooLong(bodyBytes: number, { manifest }: VersionRecord): boolean {
-  return bodyBytes > manifest.limits.bodyMb * MB
+function isTooLong(bodyBytes: number, { manifest }: VersionRecord, { policy }: CatalogPlugin): boolean {
+  return bodyBytes > bodyMbUnder(manifest, policy) * MB
 }
 
 function kindOf(exported: string, { exports }: VersionRecord): string | undefined {

@@ -47,7 +47,7 @@ export function objectRoutes(app: Admin, { cluster, invoker }: AdminDeps): void 
       },
     },
     ({ params, body, caller }) =>
-      cluster.on(invoker.admitObject(caller, params.id), 'useObject', {
+      cluster.on(invoker.admitMethod(caller, params.id), 'useObject', {
         id: params.id,
         member: params.method,
         args: body.args ?? [],

@@ -10,7 +10,7 @@ const MAX_WAIT_MS = 20_000
 const BUSY_UTILISATION = 0.5
 const SAMPLE_MS = 250
 /** What it takes to start a process and to clean up after it, which its own CPU time leaves out. */
-export const PROCESS_START_MS = 100
+export const PROCESS_START_MS = 300
 
 /**
  * Keeps a tenant's builds, trial loads and evals from taking the CPU that requests need. Work is charged when it ends,
