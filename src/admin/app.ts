@@ -25,6 +25,7 @@ import { tokenRoutes } from './routes/tokens.js'
 import { tryRoutes } from './routes/try.js'
 import { uploadRoutes } from './routes/uploads.js'
 import { versionRoutes } from './routes/versions.js'
+import { createTenantTurns } from './tenant-turns.js'
 import { useValidation } from './validation.js'
 
 const MAX_JSON_BYTES = 4 * MB
@@ -63,10 +64,12 @@ export function buildAdmin(deps: AdminDeps): Admin {
   openApiRoutes(app)
   healthRoutes(app, deps)
   dashboardRoutes(app)
+  const tenantTurns = createTenantTurns()
   const streams = new EventStreams(deps.closing)
   app.register(
     async (v1: Admin) => {
       requireToken(v1, deps)
+      tenantTurns(v1)
       hostRoutes(v1, deps)
       pluginRoutes(v1, deps)
       versionRoutes(v1, deps)
@@ -85,6 +88,7 @@ export function buildAdmin(deps: AdminDeps): Admin {
   )
   app.register(async (guarded: Admin) => {
     requireToken(guarded, deps)
+    tenantTurns(guarded)
     metricsRoutes(guarded, deps)
   })
   return app

@@ -2,13 +2,20 @@ import { once } from 'node:events'
 import type { ServerResponse } from 'node:http'
 import type { FastifyReply } from 'fastify'
 import { BulkheadError } from '../contract/errors.js'
+import { FairQueue, type Release } from '../util/fairness/fair-queue.js'
 
-const MAX_STREAMS = 256
+const MAX_WITHOUT_TENANT = 256
 const HEARTBEAT_MS = 15_000
 
 /** The open Server-Sent Events responses of one host. */
 export class EventStreams {
   private readonly open = new Set<EventStream>()
+  private readonly tenants = new FairQueue({
+    what: 'streams',
+    eachTenant: { places: 32, waiting: 0 },
+    allTenants: { places: 4096, waiting: 0 },
+  })
+  private withoutTenant = 0
 
   constructor(closing: AbortSignal) {
     closing.addEventListener('abort', () => {
@@ -18,20 +25,29 @@ export class EventStreams {
 
   /** The stream ends when its caller's token is revoked. */
   add(reply: FastifyReply): EventStream {
-    if (this.open.size >= MAX_STREAMS) {
-      throw new BulkheadError('OVERLOADED', `${MAX_STREAMS} streams are already open. Close one first.`)
-    }
-    const { revoked } = reply.request.caller
+    const { revoked, tenant } = reply.request.caller
     revoked.throwIfAborted()
+    // Its `close` has passed, so nothing would free the place.
+    if (reply.raw.destroyed) throw new BulkheadError('INVALID_REQUEST', 'The caller hung up.')
+    const release = tenant === undefined ? this.takeWithoutTenant() : this.tenants.takeNow(tenant)
     const stream = new EventStream(reply)
     const end = (): void => stream.end()
     revoked.addEventListener('abort', end)
     this.open.add(stream)
     stream.signal.addEventListener('abort', () => {
       this.open.delete(stream)
+      release()
       revoked.removeEventListener('abort', end)
     })
     return stream
+  }
+
+  private takeWithoutTenant(): Release {
+    if (this.withoutTenant >= MAX_WITHOUT_TENANT) {
+      throw new BulkheadError('OVERLOADED', `${MAX_WITHOUT_TENANT} streams are already open. Close one first.`)
+    }
+    this.withoutTenant++
+    return () => void this.withoutTenant--
   }
 }
 
