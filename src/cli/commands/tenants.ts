@@ -1,6 +1,5 @@
 import type { Command } from 'commander'
 import { ApiError } from '../../client/transport.js'
-import { BulkheadError } from '../../contract/errors.js'
 import type { CommandClient } from '../command-client.js'
 import { tenantId } from '../input/values.js'
 import { CliError } from '../output/failure.js'
@@ -94,12 +93,7 @@ async function create(
   id: string,
 ): Promise<void> {
   const request = await tenantRequest(flags, async () => undefined)
-  // Any other token is refused by the host, in words that say why.
-  if ((await client.whoami()).operator && (await exists(client, id))) {
-    const detail = `The tenant "${id}" exists already, and was left as it is. Change it with "bulkhead tenants set ${id}".`
-    throw new ApiError(new BulkheadError('CONFLICT', detail).toProblem())
-  }
-  const tenant = await client.putTenant(id, request, { adopt: flags.adopt }).catch(withAdoptAsFlag)
+  const tenant = await client.putTenant(id, request, { adopt: flags.adopt, replace: false }).catch(withAdoptAsFlag)
   const { plugins } = tenant.used
   const adopted = plugins > 0 ? `, with ${plugins} adopted ${plugins === 1 ? 'plugin' : 'plugins'}` : ''
   show(flags, tenant, () => safe(`Created the tenant ${id}${adopted}`))
@@ -109,14 +103,4 @@ async function create(
 function withAdoptAsFlag(error: unknown): never {
   if (!(error instanceof ApiError)) throw error
   throw new ApiError({ ...error.problem, detail: error.problem.detail.replace('?adopt=true', '--adopt') })
-}
-
-async function exists(client: CommandClient, id: string): Promise<boolean> {
-  try {
-    await client.tenant(id)
-    return true
-  } catch (error) {
-    if (error instanceof ApiError && error.status === 404) return false
-    throw error
-  }
 }
