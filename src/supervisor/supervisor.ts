@@ -27,6 +27,7 @@ import { InstanceStarter } from './spawn/instance-starter.js'
 import { ProcessCap } from './spawn/process-cap.js'
 import { Spawner } from './spawn/spawner.js'
 import { WarmPool } from './spawn/warm-pool.js'
+import { WaitingRequests } from './tenants/waiting-requests.js'
 
 const SHUTDOWN_GRACE_MS = 5000
 const POLL_MS = 25
@@ -57,15 +58,16 @@ export class Supervisor {
   private readonly evaluator: Evaluator
   private readonly deps: PluginStateDeps
 
-  constructor({ node, nodeId, sandbox, log, services, record, ceilings, poolSize, maxProcesses }: SupervisorOptions) {
+  constructor(options: SupervisorOptions) {
+    const { node, nodeId, sandbox, log, services, record, ceilings, poolSize, maxProcesses } = options
     const watchdog = new Watchdog()
     const spawner = new Spawner(sandbox, new Throttle(watchdog))
     const { limits, permissions } = resolveManifest({}, ceilings)
     const pool = new WarmPool(spawner, profileOf(limits, permissions), poolSize, log)
-    const cap = new ProcessCap(maxProcesses, watchdog, log)
+    const cap = new ProcessCap(maxProcesses, watchdog, log, options.processQuotaOf)
     const starter = new InstanceStarter({ spawner, pool, cap, watchdog, services: { ...services, log }, log })
     this.processCounts = (): ProcessCounts => ({ running: cap.count, blank: pool.count, max: maxProcesses })
-    this.deps = { node, starter, watchdog, logs: this.logs, record }
+    this.deps = { node, starter, watchdog, waitingRequests: new WaitingRequests(), logs: this.logs, record }
     this.objects = new Objects(nodeId, watchdog)
     this.evaluator = new Evaluator(starter, record)
   }
@@ -112,8 +114,8 @@ export class Supervisor {
   }
 
   /** Applies a tenant's new `quotas.processes` to the processes that it has, and to the starts that wait. */
-  quotaChanged(_tenant: string): void {
-    this.deps.starter.cap.check(performance.now())
+  quotaChanged(tenant: string): void {
+    this.deps.starter.cap.quotaChanged(tenant)
   }
 
   /** How many processes of a tenant's are running on this node. */

@@ -14,7 +14,7 @@ function takeInTurn(plugins, allows) {
 
 const starts = (max, first) => (own, all) =>
   all < max && mayStart({ max, free: max - all, held: own, working: own }, first || own === 0)
-const keeps = (max) => (byPlugin, byAll) => mayKeep({ max, byPlugin, byAll })
+const keeps = (max) => (byHolder, byAll) => mayKeep({ max, byHolder, byAll })
 
 test.each([
   [1, [1, 0, 0], 1, [0, 0, 0]],

@@ -1,5 +1,6 @@
 import type { EventDraft, LogLevel } from '../../contract/events.js'
 import { EVAL_PLUGIN } from '../../contract/names.js'
+import { namePrefixOf } from '../../contract/tenants/tenant-id.js'
 import type { Deployment } from '../deployment.js'
 import type { Instance } from '../process/instance.js'
 import type { EndedProcess, InstanceOwner } from '../process/instance-owner.js'
@@ -40,7 +41,7 @@ export class SingleUseProcess implements InstanceOwner, EventSink {
     const settled = new Promise<EndedState | undefined>((resolve) => {
       this.settle = resolve
     })
-    const place = starter.cap.ask(deployment.trial ? TRIAL_LOADS : EVALS)
+    const place = starter.cap.ask(claimOf(deployment))
     const withdraw = (): void => starter.cap.withdraw(place, signal?.reason)
     signal?.addEventListener('abort', withdraw)
     const instance = await starter
@@ -77,4 +78,12 @@ export class SingleUseProcess implements InstanceOwner, EventSink {
   }
 
   droppedLogs(): void {}
+}
+
+/** A tenant's evals count as one plugin of that tenant, and so do its trial loads. They take nothing from anyone else's. */
+function claimOf({ trial, tenant }: Deployment): Claim {
+  const claim = trial ? TRIAL_LOADS : EVALS
+  if (tenant === undefined) return claim
+  const plugin = namePrefixOf(tenant) + claim.plugin
+  return { ...claim, plugin, tenant, version: plugin }
 }

@@ -8,6 +8,7 @@ import { STREAM_GRACE_MS } from '../process/instance.js'
 import type { EventSink, RateLimitedEvent, Recorded } from '../report/event-sink.js'
 import type { LogBuffer } from '../report/log-buffer.js'
 import type { InstanceStarter } from '../spawn/instance-starter.js'
+import type { WaitingRequests } from '../tenants/waiting-requests.js'
 import { LatencyHistogram } from './latency-histogram.js'
 import { type Activity, emptyCounters, type PluginMetrics, type PluginTotals } from './status.js'
 import { VersionPool } from './version-pool.js'
@@ -20,6 +21,7 @@ export interface PluginStateDeps {
   node: string
   starter: InstanceStarter
   watchdog: Watchdog
+  waitingRequests: WaitingRequests
   logs: LogBuffer
   record(draft: EventDraft): Recorded
 }
@@ -179,7 +181,7 @@ export class PluginState implements EventSink, PluginMetrics {
   }
 
   private addPool(deployment: Deployment): VersionPool {
-    const { starter, watchdog } = this.deps
+    const { starter, watchdog, waitingRequests } = this.deps
     const { counters, latencies } = this
     const onAnswered = (latencyMs: number): void => {
       counters.latencyMs += latencyMs
@@ -188,7 +190,15 @@ export class PluginState implements EventSink, PluginMetrics {
     const onEnded = (cpuMs: number): void => {
       this.endedCpuMs += cpuMs
     }
-    const pool = new VersionPool(deployment, { starter, watchdog, events: this, counters, onAnswered, onEnded })
+    const pool = new VersionPool(deployment, {
+      starter,
+      watchdog,
+      waitingRequests,
+      events: this,
+      counters,
+      onAnswered,
+      onEnded,
+    })
     this.pools.set(deployment.version, pool)
     return pool
   }

@@ -1,5 +1,6 @@
 import { BulkheadError } from '../../contract/errors.js'
 import type { Exchange, Holder } from '../requests/exchange.js'
+import type { WaitingRequests } from '../tenants/waiting-requests.js'
 
 const MAX_WAITING = 1024
 
@@ -7,6 +8,16 @@ const MAX_WAITING = 1024
 export class RequestQueue implements Holder {
   private readonly moved = new Set<Exchange>()
   private readonly fresh = new Set<Exchange>()
+  private readonly ofTenants: WaitingRequests
+  private tenant: string | undefined
+  private readonly quotaRefusal: () => BulkheadError | undefined
+
+  /** `quotaRefusal` gives an error while it is the tenant's quota that keeps the requests waiting. */
+  constructor(ofTenants: WaitingRequests, tenant: string | undefined, quotaRefusal: () => BulkheadError | undefined) {
+    this.ofTenants = ofTenants
+    this.tenant = tenant
+    this.quotaRefusal = quotaRefusal
+  }
 
   get size(): number {
     return this.moved.size + this.fresh.size
@@ -14,10 +25,12 @@ export class RequestQueue implements Holder {
 
   add(exchange: Exchange, now: number): void {
     if (exchange.settled) return
-    if (exchange.moves === 0 && this.fresh.size >= MAX_WAITING) {
-      exchange.fail(overloaded(`${MAX_WAITING} requests are already waiting for this plugin`))
+    const full = exchange.moves === 0 ? this.whyFull() : undefined
+    if (full) {
+      exchange.fail(this.quotaRefusal() ?? overloaded(full))
       return
     }
+    this.ofTenants.count(this.tenant, 1)
     exchange.holder = this
     exchange.enteredAt = now
     ;(exchange.moves > 0 ? this.moved : this.fresh).add(exchange)
@@ -25,16 +38,22 @@ export class RequestQueue implements Holder {
 
   withdraw(exchange: Exchange): void {
     exchange.holder = undefined
-    if (!this.fresh.delete(exchange)) this.moved.delete(exchange)
+    this.remove(exchange)
+  }
+
+  moveTo(tenant: string | undefined): void {
+    this.ofTenants.count(this.tenant, -this.size)
+    this.ofTenants.count(tenant, this.size)
+    this.tenant = tenant
   }
 
   /** Offers the requests in turn to `place`, which says whether it found a process. */
   offer(place: (exchange: Exchange) => boolean): void {
     // One moved request may be refused where the next is welcome, since suspects are kept apart.
-    for (const exchange of this.moved) if (place(exchange)) this.moved.delete(exchange)
+    for (const exchange of this.moved) if (place(exchange)) this.remove(exchange)
     for (const exchange of this.fresh) {
       if (!place(exchange)) break
-      this.fresh.delete(exchange)
+      this.remove(exchange)
     }
   }
 
@@ -43,7 +62,9 @@ export class RequestQueue implements Holder {
     for (const line of [this.moved, this.fresh]) {
       for (const exchange of line) {
         if (now - exchange.enteredAt < maxWaitMs) break
-        exchange.fail(cause ?? overloaded(`No process of this plugin had room for ${maxWaitMs} ms`))
+        exchange.fail(
+          this.quotaRefusal() ?? cause ?? overloaded(`No process of this plugin had room for ${maxWaitMs} ms`),
+        )
       }
     }
   }
@@ -52,6 +73,15 @@ export class RequestQueue implements Holder {
     const exchanges = [...this.moved, ...this.fresh]
     for (const exchange of exchanges) this.withdraw(exchange)
     return exchanges
+  }
+
+  private whyFull(): string | undefined {
+    if (this.fresh.size >= MAX_WAITING) return `${MAX_WAITING} requests are already waiting for this plugin`
+    return this.ofTenants.whyFull(this.tenant, this.size)
+  }
+
+  private remove(exchange: Exchange): void {
+    if (this.fresh.delete(exchange) || this.moved.delete(exchange)) this.ofTenants.count(this.tenant, -1)
   }
 }
 

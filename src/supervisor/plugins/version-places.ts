@@ -19,9 +19,19 @@ export class VersionPlaces {
     this.cap = cap
   }
 
-  ask({ plugin, manifest }: Deployment, forMin: boolean): Place {
+  /** The quota of the version's tenant, while that keeps one of its starts waiting. */
+  get fullQuota(): number | undefined {
+    return this.places.find(({ stage, fullQuota }) => stage === 'asking' && fullQuota !== undefined)?.fullQuota
+  }
+
+  /** A process has its place, and has yet to load the plugin. */
+  get loading(): boolean {
+    return this.places.some(({ stage, open, instance }) => stage === 'held' && open && !instance?.loaded)
+  }
+
+  ask({ plugin, tenant, manifest }: Deployment, forMin: boolean): Place {
     const singleUse = manifest.isolation === 'request'
-    const place = this.cap.ask({ plugin, version: this, purpose: 'requests', singleUse }, forMin)
+    const place = this.cap.ask({ plugin, tenant, version: this, purpose: 'requests', singleUse }, forMin)
     this.places.push(place)
     return place
   }
@@ -46,7 +56,7 @@ export class VersionPlaces {
     const others = this.places.filter(({ open, forMin }) => open && !forMin)
     for (; kept < min; kept++) {
       const place = others.shift()
-      if (!place?.kept && !this.cap.mayKeep(deployment.plugin)) {
+      if (!place?.kept && !this.cap.mayKeep(deployment)) {
         this.noteRefusal(deployment, kept, now)
         return
       }
@@ -56,9 +66,9 @@ export class VersionPlaces {
   }
 
   /** Those of `instances` in which an object may be created. Undefined when there is none, and none can be started. */
-  forObjects({ plugin }: Deployment, instances: Instance[]): Instance[] | undefined {
+  forObjects(deployment: Deployment, instances: Instance[]): Instance[] | undefined {
     const kept = this.places.filter((place) => place.open && place.kept)
-    if (this.cap.mayKeep(plugin)) return instances
+    if (this.cap.mayKeep(deployment)) return instances
     if (kept.length === 0) return undefined
     return instances.filter((instance) => kept.some((place) => place.instance === instance))
   }

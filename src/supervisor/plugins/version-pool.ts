@@ -9,9 +9,9 @@ import type { EndedProcess } from '../process/instance-owner.js'
 import type { EventSink } from '../report/event-sink.js'
 import { LostRequests } from '../report/lost-requests.js'
 import type { Exchange } from '../requests/exchange.js'
-import { noPlaceForObject, OverShare } from '../spawn/cap-refusals.js'
+import { MAX_WAIT_MS, OverShare, overQuota, SHORT_WAIT_MS } from '../spawn/cap-refusals.js'
 import type { InstanceStarter } from '../spawn/instance-starter.js'
-import { SHORT_WAIT_MS } from '../spawn/process-cap.js'
+import type { WaitingRequests } from '../tenants/waiting-requests.js'
 import { errorForCulprit } from '../terminate/kill-cause.js'
 import { mustWait, place } from './placement.js'
 import { Quarantine } from './quarantine.js'
@@ -24,6 +24,7 @@ const REPEAT_OFFENCE_MS = 30_000
 export interface VersionPoolDeps {
   starter: InstanceStarter
   watchdog: Watchdog
+  waitingRequests: WaitingRequests
   events: EventSink
   counters: Counters
   onAnswered(latencyMs: number): void
@@ -42,7 +43,7 @@ export class VersionPool implements StartsOwner, Watched {
   private readonly starts: VersionStarts
   private readonly deps: VersionPoolDeps
   private readonly lost: LostRequests
-  private readonly waiting = new RequestQueue()
+  private readonly waiting: RequestQueue
   /** `instances.min` holds only for a version that an alias names. */
   private warm = false
   /** Set while the processes are to be drained as soon as no request waits. */
@@ -55,6 +56,7 @@ export class VersionPool implements StartsOwner, Watched {
     this.deployment = deployment
     this.deps = deps
     this.starts = new VersionStarts(deps.starter, deps.events, this)
+    this.waiting = new RequestQueue(deps.waitingRequests, deployment.tenant, () => this.quotaRefusal())
     this.lost = new LostRequests(deps.events, deployment)
   }
 
@@ -121,9 +123,15 @@ export class VersionPool implements StartsOwner, Watched {
 
   /** Replaces the processes. Requests in flight finish in the old ones; all others get new ones. */
   reconfigure(deployment: Deployment): void {
+    const { plugin, tenant } = deployment
+    const changesTenant = tenant !== this.deployment.tenant
     this.deployment = deployment
     this.quarantine.lift()
     for (const instance of this.instances) instance.drain(STREAM_GRACE_MS)
+    if (changesTenant) {
+      this.waiting.moveTo(tenant)
+      this.deps.starter.cap.moveToTenant(plugin, tenant)
+    }
     this.balance(performance.now())
   }
 
@@ -159,9 +167,9 @@ export class VersionPool implements StartsOwner, Watched {
   check(now: number): void {
     if (this.waiting.size === 0 && now - this.checkedAt < IDLE_CHECK_MS) return
     this.checkedAt = now
-    const { instances, limits } = this.deployment.manifest
+    const { instances } = this.deployment.manifest
     const settled = this.waiting.size === 0 && instances.min === 0 && !this.launching && !this.retiring
-    if (this.waiting.size > 0) this.waiting.expire(now, limits.timeoutMs + limits.startMs, this.starts.hindrance)
+    if (this.waiting.size > 0) this.expireWaiting(now)
     for (const instance of this.ready().slice(this.warm ? instances.min : 0))
       if (now - instance.usedAt >= instances.idleMs && instance.unneeded) instance.drain(0)
     if (!settled || this.instances.length === 0) this.balance(now)
@@ -223,7 +231,7 @@ export class VersionPool implements StartsOwner, Watched {
     const { places } = this.starts
     const candidates = createsObject ? places.forObjects(this.deployment, this.instances) : this.instances
     if (candidates === undefined) {
-      exchange.fail(noPlaceForObject(this.deps.starter.cap.max))
+      exchange.fail(this.deps.starter.cap.refusalOfObject(this.deployment))
       return true
     }
     const instance = place(exchange, candidates, instances, now)
@@ -245,6 +253,19 @@ export class VersionPool implements StartsOwner, Watched {
     this.starts.launchMissing({ deployment, instances, requests, min, quarantined: this.quarantine.active }, now)
     if (waiting.size > 0 || instances.length > 0 || min > 0) this.deps.watchdog.add(this)
     else this.deps.watchdog.delete(this)
+  }
+
+  private expireWaiting(now: number): void {
+    const { timeoutMs, startMs } = this.deployment.manifest.limits
+    const { places, hindrance } = this.starts
+    // Requests for which a process is loading wait for that, and no longer for the quota.
+    const atQuota = places.fullQuota !== undefined && !places.loading
+    this.waiting.expire(now, Math.min(timeoutMs + startMs, atQuota ? MAX_WAIT_MS : Number.POSITIVE_INFINITY), hindrance)
+  }
+
+  private quotaRefusal(): BulkheadError | undefined {
+    const quota = this.starts.places.fullQuota
+    return quota === undefined ? undefined : overQuota(quota)
   }
 
   private ready(): Instance[] {

@@ -14,19 +14,23 @@ export class LaunchFailures {
   }
 
   /** Tells the operator, and gives the error for the callers. A system error's text holds host paths, so they get its code. */
-  report({ plugin, version }: Deployment, error: unknown): BulkheadError {
+  report({ plugin, tenant, version }: Deployment, error: unknown): BulkheadError {
     const failure = error instanceof BulkheadError ? error : (shortageError(error) ?? unexplained(error))
     if (this.lines.take()) {
       const suppressed = this.lines.takeRefused()
       const fields = { plugin, version, error: messageOf(error), detail: failure.message, suppressed }
       this.log.error(fields, 'the host could not launch a process')
     }
-    return failure
+    // What the host is short of, and which flag would help, is not a tenant's business.
+    return tenant === undefined || error instanceof BulkheadError ? failure : notLaunched('')
   }
 }
 
 function unexplained(error: unknown): BulkheadError {
-  const cause = codeOf(error) ?? 'it was not ready to be given the plugin'
-  const detail = `The host could not launch a process (${cause}). Try again shortly; the operator's log says more.`
+  return notLaunched(` (${codeOf(error) ?? 'it was not ready to be given the plugin'})`)
+}
+
+function notLaunched(cause: string): BulkheadError {
+  const detail = `The host could not launch a process${cause}. Try again shortly; the operator's log says more.`
   return new BulkheadError('OVERLOADED', detail, { retryAfterSeconds: 1 })
 }

@@ -1,7 +1,7 @@
 import type { Place } from './place.js'
 import type { Shares } from './process-shares.js'
 
-interface PluginCount {
+interface HolderCount {
   places: Place[]
   working: number
   idle: number
@@ -10,8 +10,8 @@ interface PluginCount {
 /** Who holds the places under the cap at one moment. */
 export class Census {
   private readonly max: number
-  private readonly plugins = new Map<string, PluginCount>()
-  private readonly servedVersions = new Set<object>()
+  private readonly holders = new Map<string, HolderCount>()
+  private readonly servedVersions = new Set<unknown>()
   private total = 0
   private idle = 0
 
@@ -21,26 +21,39 @@ export class Census {
   }
 
   add(place: Place): void {
-    const { plugin, version } = place.claim
-    const count = this.plugins.get(plugin) ?? { places: [], working: 0, idle: 0 }
-    this.plugins.set(plugin, count)
+    const { holder, claim } = place
+    const count = this.holders.get(holder) ?? { places: [], working: 0, idle: 0 }
+    this.holders.set(holder, count)
     count.places.push(place)
     this.total++
     // A start for `instances.min` that has yet to get its place competes for one like any other.
     if (place.waiting || !place.kept) count.working++
-    if (place.serving) this.servedVersions.add(version)
+    if (place.serving) this.servedVersions.add(claim.version)
     if (place.idle) {
       count.idle++
       this.idle++
     }
   }
 
-  placesOf(plugin: string): Place[] {
-    return this.plugins.get(plugin)?.places ?? []
+  placesOf(holder: string): Place[] {
+    return this.holders.get(holder)?.places ?? []
   }
 
-  sharesOf(plugin: string): Shares {
-    const { places = [], working = 0, idle = 0 } = this.plugins.get(plugin) ?? {}
+  /** The holder's places that have been granted. */
+  runningOf(holder: string): number {
+    return this.placesOf(holder).filter(({ waiting }) => !waiting).length
+  }
+
+  /** The first of `places` whose holder has no more running than that of any other. */
+  withFewestRunning(places: Place[]): Place | undefined {
+    const holders = [...new Set(places.map(({ holder }) => holder))]
+    const running = holders.map((holder) => this.runningOf(holder))
+    const chosen = holders[running.indexOf(Math.min(...running))]
+    return places.find(({ holder }) => holder === chosen)
+  }
+
+  sharesOf(holder: string): Shares {
+    const { places = [], working = 0, idle = 0 } = this.holders.get(holder) ?? {}
     return { max: this.max, free: this.max - this.total + this.idle - idle, held: places.length, working }
   }
 

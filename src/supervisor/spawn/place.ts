@@ -1,4 +1,4 @@
-import type { Instance } from '../process/instance.js'
+import { type Instance, STREAM_GRACE_MS } from '../process/instance.js'
 import type { Exchange } from '../requests/exchange.js'
 
 /** A process that takes longer than this to stop is running the plugin's own work, which may go on for 30 s. */
@@ -6,18 +6,25 @@ const QUICK_STOP_MS = 1000
 
 /** Who asks for a place. */
 export interface Claim {
-  /** Whose share it comes out of: a plugin's name. All evals count as one plugin, and so do all trial loads. */
+  /** A plugin's name. All evals count as one plugin, and so do all trial loads, except that each tenant has its own. */
   plugin: string
-  /** The same object for all places of one version. */
-  version: object
+  /** With one, the place comes out of the tenant's quota and the tenant's share, and not the plugin's. */
+  tenant?: string
+  /** The same value for all places of one version. */
+  version: object | string
   purpose: 'requests' | 'eval' | 'trial'
   /** The process serves one request, and counts as its version's for as long as that lasts. */
   singleUse: boolean
 }
 
+/** Whose share of the host's places a claim comes out of. No plugin's name has a space in it. */
+export function holderOf({ plugin, tenant }: Pick<Claim, 'plugin' | 'tenant'>): string {
+  return tenant === undefined ? plugin : `tenant ${tenant}`
+}
+
 /**
- * - `asking`: its plugin has had its share.
- * - `admitted`: it counts as its plugin's, and waits for the host to make room.
+ * - `asking`: its holder has had its share, or its tenant is at its quota.
+ * - `admitted`: it counts as its holder's, and waits for the host to make room.
  * - `held`: its process may run.
  * - `extra`: its process, a trial load, may run beyond the cap.
  */
@@ -25,23 +32,34 @@ export type Stage = 'asking' | 'admitted' | 'held' | 'extra' | 'left'
 
 /** One place under the process cap, from the asking until its process has exited. */
 export class Place {
-  readonly claim: Claim
+  claim: Claim
+  holder: string
   /** Settles when the process may start. Rejects if the place is refused or withdrawn. */
   readonly granted: Promise<void>
   stage: Stage = 'asking'
   instance: Instance | undefined
   /** It is one of those that `instances.min` keeps. */
   forMin: boolean
-  /** When it asked, or when its plugin last got a place, if that was later. */
+  /** When it asked, or when its plugin (for a tenant, its version) last got a place, if that was later. */
   waitingSince = performance.now()
   /** When the cap asked its process to make room. */
   evictedAt: number | undefined
+  /** For whom it makes room: any start that the cap has admitted, or one of its own tenant's. */
+  evictedFor: 'host' | 'tenant' | undefined
+  grantedAt = 0
+  /** It is the one trial load that its tenant may have on top of its quota. */
+  exceedsQuota = false
+  /** Its tenant's quota, while that is what keeps it waiting. */
+  fullQuota: number | undefined
+  /** Its process has been told to end because its tenant has more than its quota. */
+  dismissed = false
   private creations: Exchange[] = []
   private resolve: () => void = () => {}
   private reject: (reason: unknown) => void = () => {}
 
   constructor(claim: Claim, forMin: boolean) {
     this.claim = claim
+    this.holder = holderOf(claim)
     this.forMin = forMin
     this.granted = new Promise((resolve, reject) => {
       this.resolve = resolve
@@ -66,10 +84,19 @@ export class Place {
 
   /** `instances.min` or a lease keeps it, with or without requests. */
   get kept(): boolean {
-    if (this.forMin && this.open) return true
+    return (this.forMin && this.open) || this.leased
+  }
+
+  /** An object lives in its process, or is being created there. */
+  get leased(): boolean {
     const { instance } = this
     if (!instance?.servesObjects) return false
     return instance.holdsObjects || this.creations.some((call) => isPendingIn(call, instance))
+  }
+
+  /** It counts against `quotas.processes`, if it has a tenant. */
+  get usesQuota(): boolean {
+    return (this.stage === 'admitted' || this.stage === 'held') && !this.exceedsQuota
   }
 
   get idle(): boolean {
@@ -86,7 +113,14 @@ export class Place {
     this.creations = [...this.creations.filter(({ settled }) => !settled), call]
   }
 
-  grant(stage: 'held' | 'extra'): void {
+  moveTo(tenant: string | undefined): void {
+    this.claim = { ...this.claim, tenant }
+    this.holder = holderOf(this.claim)
+    this.fullQuota = undefined
+  }
+
+  grant(stage: 'held' | 'extra', now: number): void {
+    this.grantedAt = now
     this.stage = stage
     this.resolve()
   }
@@ -97,9 +131,16 @@ export class Place {
   }
 
   /** The process takes no new requests, finishes those that it has, and stops. */
-  evict(now: number): void {
+  evict(now: number, evictedFor: 'host' | 'tenant' = 'host'): void {
     this.evictedAt = now
+    this.evictedFor = evictedFor
     this.instance?.drain(Number.POSITIVE_INFINITY, true)
+  }
+
+  /** As `evict`, but neither a stream nor a lease can keep the process for ever. */
+  dismiss(): void {
+    this.dismissed = true
+    this.instance?.drain(STREAM_GRACE_MS)
   }
 }
 
