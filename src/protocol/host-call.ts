@@ -42,6 +42,7 @@ export class ServiceError extends Error {
 
 export interface HostCallContext {
   plugin: string
+  tenant: string | undefined
   trust: Trust
   permissions: Permissions
   limits: Limits

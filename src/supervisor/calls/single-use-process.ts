@@ -1,6 +1,8 @@
 import type { EventDraft, LogLevel } from '../../contract/events.js'
 import { EVAL_PLUGIN } from '../../contract/names.js'
+
 import { namePrefixOf } from '../../contract/tenants/tenant-id.js'
+import { cpuBudget, PROCESS_START_MS } from '../../util/fairness/cpu-budget.js'
 import type { Deployment } from '../deployment.js'
 import type { Instance } from '../process/instance.js'
 import type { EndedProcess, InstanceOwner } from '../process/instance-owner.js'
@@ -58,7 +60,8 @@ export class SingleUseProcess implements InstanceOwner, EventSink {
     this.settle(undefined)
   }
 
-  onEnded({ state }: EndedProcess): void {
+  onEnded({ state, deployment: { tenant }, cpuMs }: EndedProcess): void {
+    if (tenant !== undefined) cpuBudget.charge(tenant, PROCESS_START_MS + cpuMs)
     this.settle(state)
   }
 

@@ -36,6 +36,8 @@ export type VersionChange =
       retire: boolean
       /** Its settings have changed, and its processes are replaced by ones with these. */
       deployment: Deployment | undefined
+      /** A policy demands the new settings, so the old processes get only as long as a stop gives them. */
+      enforced?: boolean
     }
 
 /** Everything that runs for one plugin on this node, and its counters. */
@@ -127,6 +129,10 @@ export class PluginState implements EventSink, PluginMetrics {
         continue
       }
       if (change.retire) pool.retire(STREAM_GRACE_MS, true)
+      if (change.deployment && change.enforced) {
+        const error = new BulkheadError('PLUGIN_INTERRUPTED', `The policy of "${this.name}" has changed. Try again.`)
+        pool.abandonPresentAfter(pool.deployment.manifest.limits.timeoutMs + UNLOAD_EXTRA_MS, error)
+      }
       if (change.deployment) pool.reconfigure(change.deployment)
     }
     if (unloaded.length === 0) return undefined

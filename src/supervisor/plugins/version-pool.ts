@@ -135,6 +135,14 @@ export class VersionPool implements StartsOwner, Watched {
     this.balance(performance.now())
   }
 
+  /** Bounds the life of the present processes, which a request whose body trickles in would prolong for ever. */
+  abandonPresentAfter(ms: number, error: BulkheadError): void {
+    for (const instance of this.instances) {
+      const timer = setTimeout(() => instance.abandon(error), ms).unref()
+      void Promise.allSettled([instance.gone]).then(() => clearTimeout(timer))
+    }
+  }
+
   /** Serves what has been accepted, then lets the processes go. A new request calls that off. */
   retire(streamsMs: number, keepsObjects = false): void {
     this.warm = false

@@ -105,9 +105,10 @@ export class HostCallDispatcher {
     const { byName } = this.services
     const service = Object.hasOwn(byName, call.service) ? byName[call.service] : undefined
     if (service === undefined) throw new ServiceError('ENOSYS', 'The host has no such service')
-    const { plugin, trust, permissions, manifest, trial } = this.deployment
+    const { plugin, tenant, trust, permissions, manifest, trial } = this.deployment
     const value = await service(call, {
       plugin,
+      tenant,
       trust,
       permissions,
       limits: manifest.limits,
