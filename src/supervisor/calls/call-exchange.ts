@@ -1,3 +1,4 @@
+import { randomInt } from 'node:crypto'
 import { BulkheadError, type ErrorCode } from '../../contract/errors.js'
 import { Frame } from '../../protocol/frames.js'
 import { type CallOrder, MAX_RESULT_BYTES, type SentCallOrder } from '../../protocol/messages.js'
@@ -13,7 +14,8 @@ const REFUSALS: Record<number, ErrorCode> = {
   413: 'TOO_LARGE',
 }
 
-let calls = 0
+/** Ids are random, since a tenant reads them in its events, and a counter would tell it how many calls others make. */
+const CALL_IDS = 2 ** 47
 
 /** An exchange that carries a `CallOrder`, and whose caller awaits `result`. */
 export class CallExchange extends Exchange {
@@ -29,7 +31,7 @@ export class CallExchange extends Exchange {
 
   /** `path` is how events name the call. */
   constructor(order: CallOrder, path: string) {
-    super(Frame.Call, '', { id: `call-${++calls}`, method: 'POST', path }, false)
+    super(Frame.Call, '', { id: `call-${randomInt(CALL_IDS)}`, method: 'POST', path }, false)
     this.body = new WholeBody(encodeOrder(order))
     this.result = new Promise((resolve, reject) => {
       this.resolve = resolve

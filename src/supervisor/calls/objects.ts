@@ -6,6 +6,7 @@ import { withTimeout } from '../../util/with-timeout.js'
 import type { Watchdog } from '../monitor/watchdog.js'
 import type { VersionPool } from '../plugins/version-pool.js'
 import type { ExchangeProcess } from '../requests/exchange.js'
+import { SharedTable } from '../tenants/shared-table.js'
 import { CallExchange } from './call-exchange.js'
 import { ObjectCreation } from './object-creation.js'
 import { PinnedCalls } from './pinned-calls.js'
@@ -40,7 +41,7 @@ export class Objects {
   private readonly held = new Map<string, HeldObject>()
   /** Objects and creations in progress, by plugin. */
   private readonly counts = new Map<string, number>()
-  private readonly ended = new Map<string, BulkheadError>()
+  private readonly ended = new SharedTable<BulkheadError>(REMEMBERED_ENDS)
   private readonly pinnedCalls = new WeakMap<ExchangeProcess, PinnedCalls>()
   private readonly watchdog: Watchdog
 
@@ -177,8 +178,7 @@ export class Objects {
     clearTimeout(object.timer)
     object.instance.removeObject()
     this.count(object.plugin, -1)
-    this.ended.set(object.id, error)
-    if (this.ended.size > REMEMBERED_ENDS) this.ended.delete(this.ended.keys().next().value ?? '')
+    this.ended.set(object.instance.deployment.tenant, object.id, error, 1)
     return true
   }
 

@@ -1,6 +1,5 @@
 import type { EventDraft, LogLevel } from '../../contract/events.js'
 import { EVAL_PLUGIN } from '../../contract/names.js'
-
 import { namePrefixOf } from '../../contract/tenants/tenant-id.js'
 import { cpuBudget, PROCESS_START_MS } from '../../util/fairness/cpu-budget.js'
 import type { Deployment } from '../deployment.js'

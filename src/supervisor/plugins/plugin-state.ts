@@ -45,6 +45,8 @@ export class PluginState implements EventSink, PluginMetrics {
   readonly name: string
   readonly counters = emptyCounters()
   deleted = false
+  /** That of its latest deployment. */
+  private tenant: string | undefined
   private readonly latencies = new LatencyHistogram()
   private readonly kills = new Map<KillReason, number>()
   /** The CPU time of the processes that `activity` no longer lists. */
@@ -133,7 +135,9 @@ export class PluginState implements EventSink, PluginMetrics {
         const error = new BulkheadError('PLUGIN_INTERRUPTED', `The policy of "${this.name}" has changed. Try again.`)
         pool.abandonPresentAfter(pool.deployment.manifest.limits.timeoutMs + UNLOAD_EXTRA_MS, error)
       }
-      if (change.deployment) pool.reconfigure(change.deployment)
+      if (change.deployment === undefined) continue
+      this.tenant = change.deployment.tenant
+      pool.reconfigure(change.deployment)
     }
     if (unloaded.length === 0) return undefined
     const graceMs = Math.max(...unloaded.map((pool) => pool.deployment.manifest.limits.timeoutMs)) + UNLOAD_EXTRA_MS
@@ -179,7 +183,7 @@ export class PluginState implements EventSink, PluginMetrics {
 
   log(level: LogLevel, message: string, version: string, pid: number): void {
     const { node, logs } = this.deps
-    logs.append({ at: new Date().toISOString(), level, message, plugin: this.name, version, pid, node })
+    logs.append({ at: new Date().toISOString(), level, message, plugin: this.name, version, pid, node }, this.tenant)
   }
 
   droppedLogs(lines: number): void {
@@ -206,6 +210,7 @@ export class PluginState implements EventSink, PluginMetrics {
       onEnded,
     })
     this.pools.set(deployment.version, pool)
+    this.tenant = deployment.tenant
     return pool
   }
 

@@ -1,5 +1,6 @@
 import { EventEmitter } from 'node:events'
 import type { LogLine } from '../../contract/events.js'
+import { SharedTable } from '../tenants/shared-table.js'
 
 const MAX_LINES = 1000
 const MAX_PLUGIN_BYTES = 1024 * 1024
@@ -17,11 +18,13 @@ interface PluginLog {
   bytes: number
 }
 
-/** The recent log lines of every plugin, in memory. When it is full, the plugin that has been silent longest goes. */
+/**
+ * The recent log lines of every plugin, in memory. When it is full, the plugin that has been silent longest goes, of
+ * the tenant that has the most.
+ */
 export class LogBuffer {
-  private readonly byPlugin = new Map<string, PluginLog>()
+  private readonly byPlugin = new SharedTable<PluginLog>(MAX_TOTAL_BYTES)
   private readonly followers = new EventEmitter().setMaxListeners(0)
-  private totalBytes = 0
   private lastPosition = 0
 
   /** Above that of every line so far, and no higher than that of any to come. */
@@ -29,21 +32,14 @@ export class LogBuffer {
     return Math.max(this.lastPosition + 1, Date.now() * 1000)
   }
 
-  append(line: LogLine): void {
+  append(line: LogLine, tenant?: string): void {
     this.lastPosition = this.nextPosition()
     const entry = { position: this.lastPosition, line }
     const log = this.byPlugin.get(line.plugin) ?? { entries: [], bytes: 0 }
-    this.byPlugin.delete(line.plugin)
-    this.byPlugin.set(line.plugin, log)
     log.entries.push(entry)
-    this.account(log, sizeOf(entry))
-    while (log.entries.length > MAX_LINES || log.bytes > MAX_PLUGIN_BYTES) {
-      this.account(log, -sizeOf(log.entries.shift()))
-    }
-    for (const plugin of this.byPlugin.keys()) {
-      if (this.totalBytes <= MAX_TOTAL_BYTES) break
-      this.forget(plugin)
-    }
+    log.bytes += sizeOf(entry)
+    while (log.entries.length > MAX_LINES || log.bytes > MAX_PLUGIN_BYTES) log.bytes -= sizeOf(log.entries.shift())
+    this.byPlugin.set(tenant, line.plugin, log, log.bytes)
     this.followers.emit(`line:${line.plugin}`, entry)
   }
 
@@ -63,13 +59,7 @@ export class LogBuffer {
   }
 
   forget(plugin: string): void {
-    this.totalBytes -= this.byPlugin.get(plugin)?.bytes ?? 0
     this.byPlugin.delete(plugin)
-  }
-
-  private account(log: PluginLog, bytes: number): void {
-    log.bytes += bytes
-    this.totalBytes += bytes
   }
 }
 

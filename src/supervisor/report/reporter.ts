@@ -40,7 +40,7 @@ export class Reporter {
     this.channel = channel
     this.events = events
     const { appDir, sourceDir } = channel.child.home
-    this.stacks = new StackMapper(appDir, createMask(deployment.masked), sourceDir)
+    this.stacks = new StackMapper(appDir, createMask(deployment.masked), sourceDir, deployment.tenant)
     if (deployment.sourceMap) this.stacks.addSourceMap(SNIPPET_FILE, deployment.sourceMap)
     channel.output.sink = {
       mask: this.stacks.tidy,

@@ -2,17 +2,21 @@
 import { SourceMap } from 'node:module'
 import { posix } from 'node:path'
 import { MAPS_FOLDER, MB } from '../../contract/names.js'
+import { SharedTable } from '../tenants/shared-table.js'
 
 export const MAX_MAP_BYTES = 4 * MB
 /** Decoding blocks the event loop, and takes about twenty times this in memory. */
 const MAX_MAPPINGS_LENGTH = 0.5 * MB
 const DECODED_BYTES_PER_CHAR = 20
 const MAX_CACHE_BYTES = 48 * MB
-const MAX_CACHE_ENTRIES = 1024
+/** An entry takes up at least this much of the cache, which bounds their number. */
+const MIN_ENTRY_BYTES = MAX_CACHE_BYTES / 1024
 const MAX_SOURCES = 5000
 const MAX_NAME_LENGTH = 300
 /** What one process may make the host load in a window, so that forged stacks cannot keep it busy. */
 const MAX_LOAD_BYTES = 32 * MB
+/** The same for all the processes of a tenant, which could otherwise start a new one for each map. */
+const MAX_TENANT_LOAD_BYTES = 64 * MB
 const LOAD_WINDOW_MS = 10_000
 const MIN_COST_BYTES = 16 * 1024
 
@@ -28,20 +32,22 @@ interface Decoded {
   bytes: number
 }
 
-/** Shared by all processes, least recently used first. */
-const cache = new Map<string, Decoded>()
-let cachedBytes = 0
+/** Shared by all processes. */
+const cache = new SharedTable<Decoded>(MAX_CACHE_BYTES)
+let tenantsWindow = { startedAt: 0, bytes: new Map<string, number>() }
 
 /** The source maps of one process's bundle. */
 export class SourceMaps {
   private readonly prefix: string
+  private readonly tenant: string | undefined
   private readonly read: (file: string) => Promise<string | undefined>
   private readonly given = new Map<string, Decoded>()
   private window = { startedAt: 0, bytes: 0 }
   private loading: Promise<unknown> = Promise.resolve()
 
   /** `read` gives the text of a file in `appDir`, if it has at most MAX_MAP_BYTES. */
-  constructor(appDir: string, read: (file: string) => Promise<string | undefined>) {
+  constructor(appDir: string, read: (file: string) => Promise<string | undefined>, tenant?: string) {
+    this.tenant = tenant
     this.prefix = `${appDir}\0`
     this.read = read
   }
@@ -62,7 +68,7 @@ export class SourceMaps {
 
   /** The text of a source, where a map that was just used embeds it. */
   embedded(source: string): string | undefined {
-    const own = [...cache].flatMap(([key, decoded]) => (key.startsWith(this.prefix) ? [decoded] : []))
+    const own = cache.entriesOf(this.tenant).flatMap(([key, decoded]) => (key.startsWith(this.prefix) ? [decoded] : []))
     return [...own, ...this.given.values()].findLast(({ contents }) => contents?.has(source))?.contents?.get(source)
   }
 
@@ -71,7 +77,7 @@ export class SourceMaps {
     const loaded = this.loading.then(async () => {
       const key = this.prefix + file
       const decoded = cache.get(key) ?? (await this.readMap(file))
-      if (decoded) remember(key, decoded)
+      if (decoded) cache.set(this.tenant, key, decoded, Math.max(decoded.bytes, MIN_ENTRY_BYTES))
       return decoded ?? { bytes: 0 }
     })
     this.loading = loaded
@@ -80,22 +86,21 @@ export class SourceMaps {
 
   private async readMap(file: string): Promise<Decoded | undefined> {
     if (Date.now() - this.window.startedAt > LOAD_WINDOW_MS) this.window = { startedAt: Date.now(), bytes: 0 }
-    if (this.window.bytes > MAX_LOAD_BYTES) return undefined
+    if (this.window.bytes > MAX_LOAD_BYTES || countLoad(this.tenant, 0) > MAX_TENANT_LOAD_BYTES) return undefined
     const decoded = decode(file, (await this.read(`${MAPS_FOLDER}/${file}.map`)) ?? (await this.read(`${file}.map`)))
     this.window.bytes += decoded.bytes
+    countLoad(this.tenant, decoded.bytes)
     return decoded
   }
 }
 
-function remember(key: string, decoded: Decoded): void {
-  cachedBytes += decoded.bytes - (cache.get(key)?.bytes ?? 0)
-  cache.delete(key)
-  cache.set(key, decoded)
-  for (const [oldest, { bytes }] of cache) {
-    if (cachedBytes <= MAX_CACHE_BYTES && cache.size <= MAX_CACHE_ENTRIES) break
-    cache.delete(oldest)
-    cachedBytes -= bytes
-  }
+/** Gives what the tenant has had loaded in the present window, these bytes included. */
+function countLoad(tenant: string | undefined, bytes: number): number {
+  if (tenant === undefined) return 0
+  if (Date.now() - tenantsWindow.startedAt > LOAD_WINDOW_MS) tenantsWindow = { startedAt: Date.now(), bytes: new Map() }
+  const total = (tenantsWindow.bytes.get(tenant) ?? 0) + bytes
+  tenantsWindow.bytes.set(tenant, total)
+  return total
 }
 
 function decode(file: string, text = ''): Decoded {

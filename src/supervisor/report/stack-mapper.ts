@@ -35,11 +35,11 @@ export class StackMapper {
   private readonly maps: SourceMaps
 
   /** Files are read from `sourceDir`, which the process must be unable to change: it could swap one for a link. */
-  constructor(appDir: string, mask: Mask, sourceDir = appDir) {
+  constructor(appDir: string, mask: Mask, sourceDir = appDir, tenant?: string) {
     this.appDir = appDir
     this.sourceDir = sourceDir
     this.mask = mask
-    this.maps = new SourceMaps(appDir, (file) => this.readInside(file, MAX_MAP_BYTES))
+    this.maps = new SourceMaps(appDir, (file) => this.readInside(file, MAX_MAP_BYTES), tenant)
   }
 
   /** Gives the source map of code that is in no file, under its name in stacks. Excerpts need `sourcesContent`. */

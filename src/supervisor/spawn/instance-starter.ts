@@ -103,7 +103,7 @@ export class InstanceStarter {
     // A blank process has been confined, and has read its certificates, before it has a bundle.
     const fitsBlank = deployment.fileCount <= MAX_LINKED_FILES && writable.length === 0 && !caFile
     // Refilling the pool costs CPU at the host's own priority, which a plugin that burns CPU may not spend.
-    const blank = fitsBlank && !lowPriority ? pool.take(profile) : undefined
+    const blank = fitsBlank && !lowPriority ? pool.take(profile, deployment.tenant) : undefined
     if (blank) {
       try {
         if (bundleDir) await linkBundle(bundleDir, blank.child.home.appDir)
@@ -114,6 +114,6 @@ export class InstanceStarter {
       pool.discard(blank)
     }
     const bundle = bundleDir === undefined ? undefined : { folder: bundleDir, writable, extraCaFile: caFile }
-    return spawner.launch(profile, lowPriority ? 'low-priority' : 'awaited', bundle)
+    return spawner.launch(profile, lowPriority ? 'low-priority' : 'awaited', bundle, deployment.tenant)
   }
 }

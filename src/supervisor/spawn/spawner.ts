@@ -4,6 +4,7 @@ import { CAN_MEASURE } from '../../sandbox/measure/usage.js'
 import { Niceness, setNiceness } from '../../sandbox/process/priority.js'
 import type { Profile } from '../../sandbox/profile.js'
 import type { Bundle, Sandbox } from '../../sandbox/sandbox.js'
+import { FairQueue } from '../../util/fairness/fair-queue.js'
 import { Semaphore } from '../../util/semaphore.js'
 import type { Throttle } from '../monitor/throttle.js'
 import { ProcessChannel } from '../process/process-channel.js'
@@ -25,17 +26,27 @@ export class Spawner {
     MAX_WAITING,
     'Too many processes are waiting to start.',
   )
+  /** Comes before `booting`, so that tenants take turns there, and a tenant's many starts hold up nobody else's. */
+  private readonly tenantsBooting = new FairQueue({
+    what: 'starts of processes',
+    eachTenant: { places: availableParallelism(), waiting: MAX_WAITING },
+    allTenants: { places: availableParallelism(), waiting: MAX_WAITING },
+  })
 
   constructor(sandbox: Sandbox, throttle: Throttle) {
     this.throttle = throttle
     this.sandbox = sandbox
   }
 
-  async launch(profile: Profile, urgency: Urgency, bundle?: Bundle): Promise<ProcessChannel> {
-    let release = (): void => {}
+  async launch(profile: Profile, urgency: Urgency, bundle?: Bundle, tenant?: string): Promise<ProcessChannel> {
+    const releases: (() => void)[] = []
+    const release = (): void => {
+      for (const releaseOne of releases) releaseOne()
+    }
     try {
       const child = await this.sandbox.launch(profile, bundle, async () => {
-        release = await this.booting.take()
+        if (tenant !== undefined) releases.push(await this.tenantsBooting.take(tenant))
+        releases.push(await this.booting.take())
         await setImmediate()
       })
       const lowPriority = urgency === 'low-priority'

@@ -2,6 +2,7 @@ import { messageOf } from '../../contract/errors.js'
 import type { Logger } from '../../contract/logger.js'
 import type { Profile } from '../../sandbox/profile.js'
 import type { ProcessChannel } from '../process/process-channel.js'
+import { RecentStarts } from '../tenants/recent-starts.js'
 import type { Spawner } from './spawner.js'
 
 /** Besides the default profile. */
@@ -15,12 +16,15 @@ interface ProfilePool {
   profile: Profile
   blanks: ProcessChannel[]
   wanted: number
+  /** Set for as long as only this tenant has asked for the profile. */
+  tenant?: string
   expiry?: NodeJS.Timeout
 }
 
 /**
  * Blank processes, already confined, that wait to become a plugin. It keeps `size` for the default profile and one for
- * each of a few others that were lately asked for, and launches one at a time.
+ * each of a few others that were lately asked for, and launches one at a time. A tenant has at most one of those
+ * profiles to itself, and one that starts process after process leaves the last blank of a shared profile to others.
  */
 export class WarmPool {
   private readonly spawner: Spawner
@@ -29,6 +33,7 @@ export class WarmPool {
   /** The default profile first, and the others from the least recently used. */
   private readonly byProfile = new Map<string, ProfilePool>()
   private readonly leaving = new Set<Promise<unknown>>()
+  private readonly recentStarts = new RecentStarts()
   private timer: NodeJS.Timeout | undefined
   private refilling: Promise<void> | undefined
 
@@ -44,10 +49,13 @@ export class WarmPool {
     return [...this.byProfile.values()].reduce((sum, pool) => sum + pool.blanks.length, 0)
   }
 
-  take(profile: Profile): ProcessChannel | undefined {
+  take(profile: Profile, tenant?: string): ProcessChannel | undefined {
     if (this.size === 0 || this.byProfile.size === 0) return undefined
-    const { blanks } = this.poolFor(profile)
+    const pool = this.poolFor(profile, tenant)
     this.refillIn(REFILL_DELAY_MS)
+    const oneOfMany = tenant !== undefined && this.recentStarts.note(tenant, performance.now())
+    const { blanks } = pool
+    if (oneOfMany && pool.tenant !== tenant && blanks.length === 1) return undefined
     for (let channel = blanks.shift(); channel; channel = blanks.shift()) {
       if (channel.child.running) return channel
       this.discard(channel)
@@ -70,11 +78,16 @@ export class WarmPool {
     await Promise.all(this.leaving)
   }
 
-  private poolFor(profile: Profile): ProfilePool {
+  private poolFor(profile: Profile, tenant: string | undefined): ProfilePool {
     const key = keyOf(profile)
-    const pool = this.byProfile.get(key) ?? { profile, blanks: [], wanted: 1 }
+    const pool = this.byProfile.get(key) ?? { profile, blanks: [], wanted: 1, tenant }
     const [defaultKey, oldestKey = ''] = this.byProfile.keys()
     if (key === defaultKey) return pool
+    if (pool.tenant !== tenant) pool.tenant = undefined
+    else if (tenant !== undefined) {
+      for (const [otherKey, other] of this.byProfile)
+        if (other !== pool && other.tenant === tenant) this.forget(otherKey)
+    }
     if (!this.byProfile.delete(key) && this.byProfile.size > MAX_PROFILES) this.forget(oldestKey)
     this.byProfile.set(key, pool)
     pool.expiry = pool.expiry?.refresh() ?? setTimeout(() => this.forget(key), FORGET_PROFILE_MS).unref()
