@@ -19,7 +19,8 @@ export function grantedPermissions(asked: Permissions, trust: Trust): Permission
   }
 }
 
-export function assertPermitted(asked: Permissions, trust: Trust): void {
+/** `byTenant` says that the uploader has no way to an admin token. */
+export function assertPermitted(asked: Permissions, trust: Trust, byTenant = false): void {
   const needs: [name: string, asks: boolean, level: Trust][] = [
     ['subprocess', asked.subprocess, 'full'],
     ['addons', asked.addons, 'full'],
@@ -27,10 +28,11 @@ export function assertPermitted(asked: Permissions, trust: Trust): void {
   ]
   for (const [name, asks, level] of needs) {
     if (!asks || atLeast(trust, level)) continue
+    const remedy = byTenant ? 'Ask the operator for that level' : `Upload with an admin token and ?trust=${level}`
     throw new BulkheadError(
       'PERMISSION_NOT_GRANTED',
       `The manifest asks for permissions.${name}, which the trust level "${trust}" does not grant; "${level}" does. ` +
-        `Upload with an admin token and ?trust=${level}, or remove the permission.`,
+        `${remedy}, or remove the permission.`,
     )
   }
 }

@@ -35,10 +35,11 @@ export class BundleCache {
     this.builder = builder
   }
 
-  /** `fill` creates the folder if it is not there yet; by default from the store. */
+  /** `fill` creates the folder if it is not there yet; by default from the store, in the turn of `tenant`. */
   async open(
     archive: BlobRef,
-    fill = (folder: string): Promise<void> => this.unpack(archive, folder),
+    tenant: string | undefined,
+    fill = (folder: string): Promise<void> => this.unpack(archive, folder, tenant),
   ): Promise<BundleLease> {
     const bundle = this.bundles.get(archive.digest) ?? this.add(archive.digest, fill)
     bundle.users++
@@ -85,11 +86,11 @@ export class BundleCache {
     return bundle
   }
 
-  private async unpack(archive: BlobRef, folder: string): Promise<void> {
+  private async unpack(archive: BlobRef, folder: string, tenant: string | undefined): Promise<void> {
     const path = newTempPath(this.dir)
     try {
       await pipeline(this.blobs.read(archive), createWriteStream(path, { mode: 0o600 }))
-      await this.builder.extract(path, folder)
+      await this.builder.extract(path, folder, tenant)
     } finally {
       await rm(path, { force: true })
     }

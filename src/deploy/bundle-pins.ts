@@ -15,7 +15,7 @@ export class BundlePins {
   }
 
   async open(plugin: CatalogPlugin, version: VersionRecord): Promise<BundleLease> {
-    const lease = await this.cache.open(version.archive)
+    const lease = await this.cache.open(version.archive, plugin.tenant?.id)
     await this.pin(plugin, version)
     return lease
   }
@@ -44,7 +44,7 @@ export class BundlePins {
     const leases = this.pins.get(plugin) ?? new Map<string, BundleLease>()
     this.pins.set(plugin, leases)
     if (leases.has(version)) return
-    const lease = await this.cache.open(archive)
+    const lease = await this.cache.open(archive, plugin.tenant?.id)
     if (leases.has(version) || !namedVersions(plugin.record).has(version)) lease.release()
     else leases.set(version, lease)
   }

@@ -1,10 +1,11 @@
 import type { CatalogListener } from '../catalog/catalog.js'
 import type { CatalogPlugin, PluginSnapshot } from '../catalog/catalog-plugin.js'
 import { namedVersions } from '../catalog/releases.js'
-import type { PluginRecord, VersionRecord } from '../store/records.js'
+import { NO_POLICY } from '../contract/tenants/joined-policy.js'
+import type { VersionRecord } from '../store/records.js'
 import type { Deployment, Supervisor, VersionChange } from '../supervisor/index.js'
 import type { BundlePins } from './bundle-pins.js'
-import { sameSettings, toDeployment } from './to-deployment.js'
+import { sameBounds, sameConfig, toDeployment } from './to-deployment.js'
 
 /** Keeps what runs on this node in line with the catalog. */
 export class Reconciler implements CatalogListener {
@@ -26,7 +27,7 @@ export class Reconciler implements CatalogListener {
     return deployment
   }
 
-  /** Settles when the processes that the latest stop, or deletion of a version, ended are gone. */
+  /** Settles when the processes that the latest stop, suspension or deletion of a version, ended are gone. */
   async unloaded(plugin: CatalogPlugin): Promise<void> {
     await this.unloading.get(plugin)
   }
@@ -34,13 +35,11 @@ export class Reconciler implements CatalogListener {
   onChanged(plugin: CatalogPlugin, before?: PluginSnapshot): void {
     const { record } = plugin
     if (before) {
-      const unloading = this.supervisor.reconcile(record.name, (version) =>
-        this.changeOf(plugin, before.record, version),
-      )
+      const unloading = this.supervisor.reconcile(record.name, (version) => this.changeOf(plugin, before, version))
       if (unloading) this.unloading.set(plugin, unloading)
       this.pins.releaseUnnamed(plugin)
     }
-    if (record.stopped) return
+    if (record.stopped || plugin.policy.suspended) return
     const named = namedVersions(record)
     for (const version of record.versions) {
       if (!named.has(version.version) || version.manifest.instances.min === 0) continue
@@ -53,19 +52,25 @@ export class Reconciler implements CatalogListener {
     return this.supervisor.forget(plugin.record.name)
   }
 
-  private changeOf(plugin: CatalogPlugin, before: PluginRecord, number: string): VersionChange {
-    const { record } = plugin
-    const [version, old] = [record, before].map(({ versions }) => versions.find(({ version }) => version === number))
+  private changeOf(plugin: CatalogPlugin, before: PluginSnapshot, number: string): VersionChange {
+    const { record, policy } = plugin
+    if (record.stopped || policy.suspended) return { unload: true }
+    const [version, old] = [record, before.record].map(({ versions }) =>
+      versions.find(({ version }) => version === number),
+    )
     // Another node may have deleted the version and stored other content under its number.
-    if (record.stopped || version === undefined || version.createdAt !== old?.createdAt) return { unload: true }
+    if (version === undefined || version.createdAt !== old?.createdAt) return { unload: true }
+    const hasNewBounds = !sameBounds(before, plugin, version.manifest)
+    const replaces = hasNewBounds || !sameConfig(before, plugin, version.manifest)
     return {
       unload: false,
-      retire: namedVersions(before).has(number) && !namedVersions(record).has(number),
-      deployment: sameSettings(before, record, version.manifest) ? undefined : this.build(plugin, version),
+      retire: namedVersions(before.record).has(number) && !namedVersions(record).has(number),
+      deployment: replaces ? this.build(plugin, version) : undefined,
+      enforced: hasNewBounds && policy !== NO_POLICY,
     }
   }
 
   private build(plugin: CatalogPlugin, version: VersionRecord): Deployment {
-    return toDeployment(plugin.record, plugin.config(), version, () => this.pins.open(plugin, version))
+    return toDeployment(plugin, plugin.config(), version, () => this.pins.open(plugin, version))
   }
 }

@@ -1,8 +1,11 @@
+import { isDeepStrictEqual } from 'node:util'
 import { unreadableConfig } from '../catalog/settings.js'
 import type { Config } from '../catalog/vault.js'
 import type { Manifest } from '../contract/manifest.js'
+import type { JoinedPolicy } from '../contract/tenants/joined-policy.js'
+import { lowerManifest } from '../contract/tenants/lowered-manifest.js'
 import { grantedPermissions } from '../contract/trust.js'
-import type { PluginRecord, VersionRecord } from '../store/records.js'
+import type { PluginRecord, TenantRecord, VersionRecord } from '../store/records.js'
 import type { BundleLease, Deployment } from '../supervisor/index.js'
 
 /** Shorter values, such as `1` or `true`, would be masked all over ordinary text. */
@@ -10,10 +13,29 @@ const MIN_MASKED_SECRET = 4
 const MIN_MASKED_CONFIG = 8
 
 /** The settings of a plugin that its processes are started with. */
-export type Settings = Pick<PluginRecord, 'name' | 'trust' | 'traceExceptions' | 'sealedConfig'>
+export interface Settings {
+  record: Pick<PluginRecord, 'name' | 'trust' | 'traceExceptions' | 'sealedConfig'>
+  tenant: TenantRecord | undefined
+  policy: JoinedPolicy
+}
 
-export function sameSettings(a: Settings, b: Settings, manifest: Manifest): boolean {
-  return a.trust === b.trust && traces(a, manifest) === traces(b, manifest) && a.sealedConfig === b.sealedConfig
+/** The part of a deployment that the operator imposes. */
+type Bounds = Pick<Deployment, 'tenant' | 'sandboxedOrigin' | 'manifest' | 'trust' | 'permissions'>
+
+/** Whether a version with this manifest is held to the same under both. */
+export function sameBounds(a: Settings, b: Settings, manifest: Manifest): boolean {
+  if (a.record.trust !== b.record.trust || a.tenant?.id !== b.tenant?.id) return false
+  if (isDeepStrictEqual(a.policy, b.policy)) return true
+  // What a manifest asks for counts only as far as it is granted.
+  const [first, second] = [a, b].map((settings) => {
+    const bounds = boundsOf(settings, manifest)
+    return { ...bounds, manifest: { ...bounds.manifest, permissions: bounds.permissions } }
+  })
+  return isDeepStrictEqual(first, second)
+}
+
+export function sameConfig(a: Settings, b: Settings, manifest: Manifest): boolean {
+  return traces(a, manifest) === traces(b, manifest) && a.record.sealedConfig === b.record.sealedConfig
 }
 
 /** Without `config`, which is then damaged, no process can start; the host and other plugins carry on. */
@@ -24,24 +46,29 @@ export function toDeployment(
   openBundle: () => Promise<BundleLease>,
 ): Deployment {
   const { manifest, entry, fileCount } = version
+  const { name } = settings.record
   const { env = {}, secrets = {} } = config ?? {}
   return {
-    plugin: settings.name,
+    plugin: name,
     version: version.version,
-    manifest,
+    ...boundsOf(settings, manifest),
     entry,
     fileCount,
     env: { ...manifest.env, ...env, ...secrets },
     masked: [...valuesOf(secrets, MIN_MASKED_SECRET), ...valuesOf(env, MIN_MASKED_CONFIG)],
-    trust: settings.trust,
-    permissions: grantedPermissions(manifest.permissions, settings.trust),
     traceExceptions: traces(settings, manifest),
-    openBundle: config ? openBundle : () => Promise.reject(unreadableConfig(settings.name)),
+    openBundle: config ? openBundle : () => Promise.reject(unreadableConfig(name)),
   }
 }
 
-function traces(settings: Settings, manifest: Manifest): boolean {
-  return settings.traceExceptions ?? manifest.traceExceptions
+function boundsOf({ record: { trust }, tenant, policy }: Settings, stored: Manifest): Bounds {
+  const manifest = lowerManifest(stored, policy)
+  const permissions = grantedPermissions(manifest.permissions, trust)
+  return { tenant: tenant?.id, sandboxedOrigin: !policy.sharedOrigin, manifest, trust, permissions }
+}
+
+function traces({ record }: Settings, manifest: Manifest): boolean {
+  return record.traceExceptions ?? manifest.traceExceptions
 }
 
 function valuesOf(values: Record<string, string>, minLength: number): string[] {

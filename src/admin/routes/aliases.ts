@@ -2,6 +2,7 @@ import { Type } from '@sinclair/typebox'
 import { deleteAlias, putAlias, rollBack } from '../../catalog/releases.js'
 import { AliasRequestSchema } from '../../contract/requests.js'
 import { PluginStatusSchema } from '../../contract/status.js'
+import { withRequiredHooks } from '../../deploy/policy/required-hooks.js'
 import { type Admin, type AdminDeps, NameParams, NoContent, PluginName } from '../deps.js'
 import { statusOf } from './plugins.js'
 
@@ -22,8 +23,10 @@ export function aliasRoutes(app: Admin, deps: AdminDeps): void {
         response: { 200: PluginStatusSchema },
       },
     },
-    async ({ params: { name, alias }, body, caller }) =>
-      statusOf(await catalog.change(name, (current) => putAlias(current, alias, body), caller.id), caller, deps),
+    async ({ params: { name, alias }, body, caller }) => {
+      const move = withRequiredHooks((current) => putAlias(current, alias, body))
+      return statusOf(await catalog.change(name, move, caller.id), caller, deps)
+    },
   )
 
   app.delete(
@@ -54,6 +57,7 @@ export function aliasRoutes(app: Admin, deps: AdminDeps): void {
         response: { 200: PluginStatusSchema },
       },
     },
-    async ({ params, caller }) => statusOf(await catalog.change(params.name, rollBack, caller.id), caller, deps),
+    async ({ params, caller }) =>
+      statusOf(await catalog.change(params.name, withRequiredHooks(rollBack), caller.id), caller, deps),
   )
 }

@@ -45,6 +45,8 @@ export async function uploadRoutes(app: Admin, { deployer }: AdminDeps): Promise
         bump,
         trust,
         mayChangeTrust: request.caller.has('admin'),
+        actor: request.caller.id,
+        sender: request.caller.tenant,
         signal: hangUpSignal(reply),
       })
       return reply.code(created ? 201 : 200).send({ ...describeVersion(name, version), warnings })
