@@ -33,6 +33,8 @@ export class ConnectionLimits {
   private readonly descriptors: number
   private readonly queues = new WeakMap<object, ConnectionQueue>()
   private total = 0
+  /** The open connections of each tenant that has any. */
+  private readonly byTenant = new Map<string, number>()
 
   constructor({ ceiling = DEFAULT_CEILINGS.connections, descriptors = Infinity }: ConnectionLimitOptions) {
     this.ceiling = ceiling
@@ -52,21 +54,37 @@ export class ConnectionLimits {
         await wait.over
         context.signal.throwIfAborted()
         if (!wait.placed) throw refuse(this.explain(queue, context, `this one waited ${waitMs} ms for its turn`))
-        if (this.total >= this.descriptors * TOTAL_SHARE) {
-          throw refuse(
-            `the plugins of this host have ${this.total} connections open. The operator can raise ${RAISE_ULIMIT}`,
-          )
-        }
+        const shortage = this.shortageFor(context.tenant)
+        if (shortage) throw refuse(shortage)
         counted = true
-        this.total++
+        this.count(context.tenant, 1)
       },
       release: () => {
-        if (counted) this.total--
+        if (counted) this.count(context.tenant, -1)
         counted = false
         wait.end()
         queue.leave(wait)
       },
     }
+  }
+
+  /** A tenant holds at most as many connections as it leaves free, so it cannot take the last from the others. */
+  private shortageFor(tenant: string | undefined): string | undefined {
+    const free = this.descriptors * TOTAL_SHARE - this.total
+    if (tenant === undefined) {
+      if (free > 0) return undefined
+      return `the plugins of this host have ${this.total} connections open. The operator can raise ${RAISE_ULIMIT}`
+    }
+    if ((this.byTenant.get(tenant) ?? 0) < free) return undefined
+    return `the tenant's plugins have their share of the host's connections open. Close or reuse some, or have the operator raise ${RAISE_ULIMIT}`
+  }
+
+  private count(tenant: string | undefined, change: 1 | -1): void {
+    this.total += change
+    if (tenant === undefined) return
+    const open = (this.byTenant.get(tenant) ?? 0) + change
+    if (open === 0) this.byTenant.delete(tenant)
+    else this.byTenant.set(tenant, open)
   }
 
   private queueOf(context: HostCallContext): ConnectionQueue {
@@ -86,7 +104,7 @@ export class ConnectionLimits {
       limit < this.limitOf(context)
         ? `have the operator raise ${RAISE_ULIMIT}, which holds limits.connections down`
         : limit < this.ceiling
-          ? 'raise limits.connections in the manifest'
+          ? `raise limits.connections in the manifest${context.tenant === undefined ? '' : ', as far as policy.ceilings allows'}`
           : 'have the operator raise ceilings.connections'
     return `the plugin has as many connections open as limits.connections allows (${limit}), and ${problem}. Close or reuse some, or ${raise}`
   }

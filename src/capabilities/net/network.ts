@@ -2,6 +2,7 @@ import { type AddressInfo, isIP, type Server, type Socket } from 'node:net'
 import { networkInterfaces } from 'node:os'
 import { codeOf } from '../../contract/errors.js'
 import { canonicalHost } from '../../contract/net-rule.js'
+import { namePrefixOf } from '../../contract/tenants/tenant-id.js'
 import {
   type Connected,
   type HostCallContext,
@@ -112,7 +113,9 @@ export class Network {
   }
 
   private resolve(name: string, context: HostCallContext): Promise<string[]> {
-    return this.attempt('getaddrinfo', name, context, (signal) => this.resolver.resolve(context.plugin, name, signal))
+    // A tenant's plugins take one turn together, or two of them with slow names would hold up everyone's lookups.
+    const asker = context.tenant === undefined ? context.plugin : namePrefixOf(context.tenant)
+    return this.attempt('getaddrinfo', name, context, (signal) => this.resolver.resolve(asker, name, signal))
   }
 
   /** Runs one step under a deadline, and words its failure as Node does. */

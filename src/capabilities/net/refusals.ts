@@ -16,10 +16,11 @@ export function denyLookup(context: HostCallContext, name: string, why: string):
   return new ServiceError('EACCES', message)
 }
 
-export function notGranted(entry: string, { trust }: HostCallContext): string {
+export function notGranted(entry: string, { trust, tenant }: HostCallContext): string {
+  const policy = tenant === undefined ? '' : '. The operator sets the trust level, and policy.net must allow it too'
   return (
     `add "${entry}" to permissions.net in the manifest. That needs the trust level "internet", ` +
-    `or "intranet" for a private or loopback address; the plugin has "${trust}"`
+    `or "intranet" for a private or loopback address; the plugin has "${trust}"${policy}`
   )
 }
 

@@ -6,25 +6,25 @@ export type Lookup = (name: string) => Promise<string[]>
 const MAX_RUNNING = 2
 
 interface Waiter {
-  plugin: string
+  asker: string
   name: string
   settle(addresses: Promise<string[]>): void
 }
 
-/** Runs a few lookups at a time and one for each plugin, so that a plugin with slow names holds up only itself. */
+/** Runs a few lookups at a time and one for each asker, a plugin or a tenant, so that slow names hold up only it. */
 export class Resolver {
   private readonly lookup: Lookup
   private readonly waiting = new Set<Waiter>()
-  /** By plugin. */
+  /** By asker. */
   private readonly running = new Map<string, { name: string; addresses: Promise<string[]> }>()
 
   constructor(lookup: Lookup = systemLookup) {
     this.lookup = lookup
   }
 
-  resolve(plugin: string, name: string, signal: AbortSignal): Promise<string[]> {
+  resolve(asker: string, name: string, signal: AbortSignal): Promise<string[]> {
     return new Promise((resolve, reject) => {
-      const waiter: Waiter = { plugin, name, settle: (addresses) => void addresses.then(resolve, reject) }
+      const waiter: Waiter = { asker, name, settle: (addresses) => void addresses.then(resolve, reject) }
       signal.addEventListener('abort', () => {
         this.waiting.delete(waiter)
         reject(signal.reason)
@@ -36,24 +36,24 @@ export class Resolver {
 
   private advance(): void {
     for (const waiter of this.waiting) {
-      const { plugin, name } = waiter
-      if (!this.running.has(plugin) && this.running.size < MAX_RUNNING) {
+      const { asker, name } = waiter
+      if (!this.running.has(asker) && this.running.size < MAX_RUNNING) {
         const addresses = this.lookup(name)
-        this.running.set(plugin, { name, addresses })
-        void addresses.catch(() => {}).then(() => this.finish(plugin))
+        this.running.set(asker, { name, addresses })
+        void addresses.catch(() => {}).then(() => this.finish(asker))
       }
-      const running = this.running.get(plugin)
+      const running = this.running.get(asker)
       if (running?.name !== name) continue
       this.waiting.delete(waiter)
       waiter.settle(running.addresses)
     }
   }
 
-  private finish(plugin: string): void {
-    this.running.delete(plugin)
-    // Its other names go to the back, so that plugins take turns.
+  private finish(asker: string): void {
+    this.running.delete(asker)
+    // Its other names go to the back, so that askers take turns.
     for (const waiter of [...this.waiting]) {
-      if (waiter.plugin === plugin && this.waiting.delete(waiter)) this.waiting.add(waiter)
+      if (waiter.asker === asker && this.waiting.delete(waiter)) this.waiting.add(waiter)
     }
     this.advance()
   }
