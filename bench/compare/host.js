@@ -20,21 +20,24 @@ export async function serve({ name, bin }, data) {
     exited.then(async ([code]) => reject(new Error(`${name} exited with ${code}: ${await stderr}`)), reject)
   })
 
-  async function api(method, path, body) {
-    const response = await fetch(adminUrl + path, { method, body, headers: { authorization: `Bearer ${TOKEN}` } })
+  async function api(method, path, body, { token = TOKEN, signal } = {}) {
+    const headers = { authorization: `Bearer ${token}` }
+    const response = await fetch(adminUrl + path, { method, body, headers, signal })
     if (!response.ok) throw new Error(`${name} answered ${method} ${path} with ${await response.text()}`)
-    return { body: await response.json() }
+    return { body: response.status === 204 ? undefined : await response.json() }
   }
 
   return {
     pid: child.pid,
+    adminUrl,
+    adminToken: TOKEN,
     api,
     url: (plugin) => `${gatewayUrl}/p/${plugin}`,
-    deploy(plugin, source, manifest = {}) {
+    deploy(plugin, source, manifest = {}, caller = {}) {
       const form = new FormData()
       form.set('manifest', JSON.stringify(manifest))
       form.set('bundle', new Blob([source]), 'index.js')
-      return api('POST', `/v1/plugins/${plugin}/versions`, form)
+      return api('POST', `/v1/plugins/${plugin}/versions`, form, caller)
     },
     async close() {
       child.kill()

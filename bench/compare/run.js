@@ -7,9 +7,11 @@ import { compareBuilds, printComparison } from './against.js'
 import { buildCommit, OURS } from './builds.js'
 import { cleanUpAtExit } from './cleanup.js'
 import { density } from './measures/density.js'
+import { manyTenants } from './measures/many-tenants.js'
 import { neighbours } from './measures/neighbours.js'
 import { coldStart, memory } from './measures/processes.js'
 import { echo, echoStream, express, hono, json, latency } from './measures/requests.js'
+import { tenantFlood } from './measures/tenant-flood.js'
 import { withServers } from './servers.js'
 
 /**
@@ -17,7 +19,20 @@ import { withServers } from './servers.js'
  * targets, and returns the series on which builds are compared: `{ label, unit, higherIsBetter, runs }`, where `runs`
  * has one value a round under each contender's name.
  */
-const MEASURES = { json, latency, hono, echo, echoStream, express, coldStart, memory, neighbours, density }
+const MEASURES = {
+  json,
+  latency,
+  hono,
+  echo,
+  echoStream,
+  express,
+  coldStart,
+  memory,
+  neighbours,
+  density,
+  tenantFlood,
+  manyTenants,
+}
 
 const EXIT_CANNOT_MEASURE = 2
 
