@@ -7,6 +7,7 @@ import { execa } from 'execa'
 import { afterAll, expect, onTestFinished, test } from 'vitest'
 import { Builder } from '../../src/bundles/builder.js'
 import { WorkerPool } from '../../src/bundles/workers/pool.js'
+import { SharedPool } from '../../src/bundles/workers/shared-pool.js'
 import { DEFAULT_CEILINGS } from '../../src/contract/manifest.js'
 import { MB } from '../../src/contract/names.js'
 import { tgzOf } from '../helpers/archives.js'
@@ -35,6 +36,20 @@ async function stall(pool) {
   await pool.run(task())
   process.kill(workers()[0].pid, 'SIGSTOP')
 }
+
+test("a tenant whose tasks hang holds one worker, and another tenant's and the operator's still run", async () => {
+  started.length = 0
+  const options = { maxWorkers: 1, maxQueued: 8, niceness: 0, taskMs: 100_000, idleMs: 100_000 }
+  const pool = new SharedPool(options, { what: 'tasks', maxWorkers: 2, budgeted: false })
+  await pool.run(task(), 'acme')
+  process.kill(workers()[0].pid, 'SIGSTOP')
+  const hanging = Promise.allSettled([pool.run(task(), 'acme'), pool.run(task(), 'acme')])
+  onTestFinished(() => pool.close())
+  const built = await Promise.all([pool.run(task(), 'other'), pool.run(task(), undefined)])
+  expect(built.map(({ entry }) => entry)).toEqual(['index.js', 'index.js'])
+  await pool.close()
+  expect((await hanging).map(({ reason }) => reason.code)).toEqual(['OVERLOADED', 'OVERLOADED'])
+})
 
 test('workers are few, reused and niced', async () => {
   const pool = poolOf({ maxWorkers: 2 })
