@@ -26,6 +26,7 @@ import { tryRoutes } from './routes/try.js'
 import { uploadRoutes } from './routes/uploads.js'
 import { versionRoutes } from './routes/versions.js'
 import { createTenantTurns } from './tenant-turns.js'
+import { errorFor } from './tenant-view.js'
 import { useValidation } from './validation.js'
 
 const MAX_JSON_BYTES = 4 * MB
@@ -33,7 +34,7 @@ const REQUEST_MS = 600_000
 
 export function buildAdmin(deps: AdminDeps): Admin {
   const refuse = (thrown: unknown, reply: FastifyReply): void => {
-    const error = toCallerError(thrown, deps.log)
+    const error = errorFor(reply.request.caller, toCallerError(thrown, deps.log), deps.log)
     // Fastify would close the connection at once after a body that it refused.
     reply.removeHeader('connection')
     reply.code(error.status).headers(problemHeaders(error))
