@@ -30,6 +30,11 @@ export class Deployer {
     this.deps = deps
   }
 
+  /** The id of the tenant that a plugin of this name would belong to. */
+  tenantOf(name: string): string | undefined {
+    return this.deps.catalog.tenants.ownerOf(name)?.id
+  }
+
   async deploy(upload: Upload): Promise<Deployed> {
     const admission = new Admission(upload, this.deps.catalog)
     const release = await this.slots.take(upload.sender, upload.signal)

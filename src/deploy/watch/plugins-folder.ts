@@ -2,7 +2,8 @@ import type { Dirent, FSWatcher } from 'node:fs'
 import { readdir, stat } from 'node:fs/promises'
 import { join } from 'node:path'
 import { isLitter } from '../../bundles/left-out.js'
-import { toPluginName } from '../../contract/names.js'
+import { PLUGIN_NAME, toPluginName } from '../../contract/names.js'
+import { namePrefixOf } from '../../contract/tenants/tenant-id.js'
 import { Mutex } from '../../util/mutex.js'
 import { POLL_MS, type WatchDeps, watchBundle } from './bundle-watch.js'
 import type { PathWatcher } from './path-watcher.js'
@@ -93,7 +94,7 @@ export class PluginsFolder {
     const names = new Set<string>()
     const passedOver = new Set<string>()
     for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
-      const name = toPluginName(entry.name)
+      const name = this.pluginNameOf(entry.name)
       if (name === undefined || !(await this.isBundle(entry))) continue
       if (!names.has(name) && names.size < MAX_BUNDLES) {
         names.add(name)
@@ -107,6 +108,15 @@ export class PluginsFolder {
     }
     this.passedOver = passedOver
     return chosen
+  }
+
+  /** `acme--shop.zip` is the plugin `acme-shop`, unless `acme` is a tenant, whose policy it must not escape that way. */
+  private pluginNameOf(filename: string): string | undefined {
+    const tenant = this.deps.deployer.tenantOf(filename.toLowerCase())
+    if (tenant === undefined) return toPluginName(filename)
+    const prefix = namePrefixOf(tenant)
+    const name = prefix + (toPluginName(filename.slice(prefix.length)) ?? '')
+    return PLUGIN_NAME.test(name) ? name : undefined
   }
 
   private async isBundle(entry: Dirent): Promise<boolean> {
