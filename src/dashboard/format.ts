@@ -10,6 +10,11 @@ export function number(value: number): string {
   return value.toLocaleString('en', { maximumFractionDigits: Math.abs(value) < 10 ? 1 : 0 })
 }
 
+/** For a figure that someone has set, which must not be rounded. */
+export function exact(value: number): string {
+  return value.toLocaleString('en', { maximumSignificantDigits: 15 })
+}
+
 export function amount(value: number | null | undefined, unit: string): string {
   return value == null ? '–' : `${number(value)}${unit}`
 }
@@ -30,6 +35,10 @@ export function clock(at: string | number): string {
 
 export function plural(count: number, one: string, many = `${one}s`): string {
   return `${number(count)} ${count === 1 ? one : many}`
+}
+
+export function actorInWords(actor: string): string {
+  return actor === 'admin' ? 'the admin token' : `token ${actor}`
 }
 
 export function explain(error: unknown): string {

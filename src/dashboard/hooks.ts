@@ -1,6 +1,7 @@
-import { useEffect, useState } from 'preact/hooks'
+import { useEffect, useRef, useState } from 'preact/hooks'
 import { explain } from './format.js'
 
+export const POLL_MS = 2000
 const RETRY_MS = 2000
 
 export function useHash(): string {
@@ -38,6 +39,27 @@ export function useLoaded<T>(load: () => Promise<T>, inputs: unknown[]): { value
     if (!signal.aborted) setValue(loaded)
   }, inputs)
   return { value, error }
+}
+
+/** Loads again and again. `replace` shows what a write answered, and drops the older answer of a poll under way. */
+export function usePolled<T>(
+  load: () => Promise<T>,
+  inputs: unknown[],
+): { value?: T; error?: string; replace(value: T): void } {
+  const [value, setValue] = useState<T>()
+  const replacements = useRef(0)
+  const error = useTask(async (signal) => {
+    for (; !signal.aborted; await sleep(POLL_MS)) {
+      const before = replacements.current
+      const loaded = await load()
+      if (!signal.aborted && replacements.current === before) setValue(loaded)
+    }
+  }, inputs)
+  function replace(next: T): void {
+    replacements.current++
+    setValue(next)
+  }
+  return { value, error, replace }
 }
 
 /** For what a person starts. `run` does nothing while an earlier one is under way. */

@@ -1,10 +1,12 @@
 import { useEffect, useRef } from 'preact/hooks'
 import { duration } from './format.js'
 import { useHash } from './hooks.js'
-import { type Live, LiveContext, useLiveSource } from './live.js'
+import { LiveContext, useLive, useLiveSource } from './live.js'
 import { EventPage } from './pages/event.js'
 import { Overview } from './pages/overview.js'
 import { PluginPage } from './pages/plugin.js'
+import { TenantPage } from './pages/tenant.js'
+import { TenantsPage } from './pages/tenants.js'
 import { UploadPage } from './pages/upload.js'
 import { Failure, Missing } from './parts/basics.js'
 import { Timeline } from './parts/timeline.js'
@@ -13,11 +15,12 @@ import { toggleTheme } from './theme.js'
 
 export function Shell({ session }: { session: Session }) {
   const { live, error } = useLiveSource(session)
+  const tenant = live?.me.tenant
   const hash = useHash()
   const [, section = '', id = ''] = hash.split('/')
   const main = useRef<HTMLElement>(null)
   useEffect(() => {
-    document.title = section === 'plugins' ? `${id} · Bulkhead` : 'Bulkhead'
+    document.title = id !== '' && ['plugins', 'tenants'].includes(section) ? `${id} · Bulkhead` : 'Bulkhead'
     main.current?.focus({ preventScroll: true })
     scrollTo(0, 0)
   }, [hash])
@@ -28,7 +31,7 @@ export function Shell({ session }: { session: Session }) {
       <header class="bar">
         <a class="brand" href="#/">
           <img src="dashboard/icon.svg" alt="" />
-          Bulkhead
+          {tenant ? <span class="signed-in-as">{tenant}</span> : 'Bulkhead'}
         </a>
         <nav>
           <a href="#/" aria-current={current('', 'plugins')}>
@@ -37,10 +40,22 @@ export function Shell({ session }: { session: Session }) {
           <a href="#/events" aria-current={current('events')}>
             Events
           </a>
-          <a href="#/upload" aria-current={current('upload')}>
-            Upload
-          </a>
-          <a href="docs">API</a>
+          {live?.may.deploy && (
+            <a href="#/upload" aria-current={current('upload')}>
+              Upload
+            </a>
+          )}
+          {live?.may.listTenants && (
+            <a href="#/tenants" aria-current={current('tenants')}>
+              Tenants
+            </a>
+          )}
+          {tenant && (
+            <a href={`#/tenants/${tenant}`} aria-current={current('tenants')}>
+              Account
+            </a>
+          )}
+          {live?.may.seeHost && <a href="docs">API</a>}
         </nav>
         <div class="row">
           <button type="button" class="quiet" onClick={toggleTheme}>
@@ -53,7 +68,13 @@ export function Shell({ session }: { session: Session }) {
       </header>
       <main ref={main} tabIndex={-1}>
         <Failure text={error && `${error} What is shown may be out of date.`} />
-        {live?.host.sandbox.mode === 'basic' && (
+        {live?.me.suspended && (
+          <p class="notice warn" role="status">
+            <b>{tenant} is suspended.</b> Your plugins answer 503, and you can look but change nothing. Ask the operator
+            to resume it.
+          </p>
+        )}
+        {live?.may.seeHost && live.host.sandbox.mode === 'basic' && (
           <p class="notice warn">
             <b>The sandbox is basic.</b> {live.host.sandbox.note}
           </p>
@@ -61,7 +82,7 @@ export function Shell({ session }: { session: Session }) {
         {live && (
           <LiveContext.Provider value={live}>
             <Page key={hash} section={section} id={id} />
-            <Footer host={live.host} />
+            <Footer />
           </LiveContext.Provider>
         )}
       </main>
@@ -70,9 +91,13 @@ export function Shell({ session }: { session: Session }) {
 }
 
 function Page({ section, id }: { section: string; id: string }) {
+  const { may } = useLive()
   if (section === '') return <Overview />
   if (section === 'plugins') return <PluginPage name={id} />
-  if (section === 'upload') return <UploadPage initialName={id} />
+  if (section === 'upload')
+    return may.deploy ? <UploadPage initialName={id} /> : <Missing text="This token cannot upload." />
+  if (section === 'tenants' && id === '' && may.listTenants) return <TenantsPage />
+  if (section === 'tenants' && may.readTenant(id)) return <TenantPage id={id} />
   if (section !== 'events') return <Missing text="There is no such page." />
   if (id !== '') return <EventPage id={id} />
   return (
@@ -83,8 +108,10 @@ function Page({ section, id }: { section: string; id: string }) {
   )
 }
 
-function Footer({ host }: Pick<Live, 'host'>) {
+function Footer() {
+  const { host, may } = useLive()
   const { version, uptimeMs, sandbox, gatewayUrl, nodes } = host
+  if (!may.seeHost) return <footer>Gateway: {gatewayUrl}</footer>
   return (
     <footer>
       <span>Bulkhead {version}</span>

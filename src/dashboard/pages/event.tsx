@@ -1,10 +1,11 @@
 import type { BulkheadEvent, KillReason, SourceExcerpt } from '../../contract/events.js'
-import { PLUGIN_NAME } from '../../contract/names.js'
-import { amount } from '../format.js'
+import { HOST_PLUGIN, PLUGIN_NAME } from '../../contract/names.js'
+import { actorInWords, amount } from '../format.js'
 import { useLoaded } from '../hooks.js'
 import { useLive } from '../live.js'
-import { Ago, Card, Missing } from '../parts/basics.js'
+import { Ago, Card, Facts, Missing } from '../parts/basics.js'
 import { EventBadge } from '../parts/timeline.js'
+import { TenantLink } from '../tenants/tenant-link.js'
 
 const REASONS: Record<KillReason, { title: string; unit: string; advice: string }> = {
   blocked: {
@@ -77,7 +78,11 @@ export function EventPage({ id }: { id: string }) {
       <div class="title">
         <div>
           <p class="muted">
-            {PLUGIN_NAME.test(plugin) ? <a href={`#/plugins/${plugin}`}>{plugin}</a> : plugin} {event.version} ·{' '}
+            {plugin !== HOST_PLUGIN && (
+              <>
+                {PLUGIN_NAME.test(plugin) ? <a href={`#/plugins/${plugin}`}>{plugin}</a> : plugin} {event.version} ·{' '}
+              </>
+            )}
             <Ago at={event.at} />
           </p>
           <div class="row">
@@ -158,7 +163,9 @@ function Source({ source: { firstLine, lines }, guilty }: { source: SourceExcerp
 function Details({ event }: { event: BulkheadEvent }) {
   const { request } = event
   const facts = {
-    Work: event.what,
+    [event.type === 'change' ? 'Changed' : 'Work']: event.what,
+    By: event.actor && actorInWords(event.actor),
+    Tenant: event.tenant && <TenantLink id={event.tenant} />,
     Request: request ? `${request.method} ${request.path}` : request === null ? 'None known' : undefined,
     'Request ID': request?.id,
     Time: new Date(event.at).toLocaleString(),
@@ -172,17 +179,11 @@ function Details({ event }: { event: BulkheadEvent }) {
     'More like it': event.suppressed || undefined,
     'Event ID': event.id,
   }
-  const known = Object.entries(facts).filter(([, value]) => value != null)
   return (
     <Card title="Details">
-      <dl class="facts pad">
-        {known.map(([label, value]) => (
-          <div key={label}>
-            <dt>{label}</dt>
-            <dd>{value}</dd>
-          </div>
-        ))}
-      </dl>
+      <div class="pad">
+        <Facts facts={facts} />
+      </div>
     </Card>
   )
 }

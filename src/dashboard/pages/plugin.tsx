@@ -1,20 +1,22 @@
 import { plural } from '../format.js'
 import { useAction } from '../hooks.js'
 import { useLive } from '../live.js'
-import { Badge, Failure, Missing } from '../parts/basics.js'
+import { Failure, Missing, StateBadge } from '../parts/basics.js'
 import { Charts } from '../parts/charts.js'
 import { Logs } from '../parts/logs.js'
 import { Processes, Versions } from '../parts/tables.js'
 import { Timeline } from '../parts/timeline.js'
 import { TryRequest } from '../parts/try.js'
+import { PluginPolicyCard, PluginSuspension } from '../tenants/plugin-policy.js'
+import { TenantLink } from '../tenants/tenant-link.js'
 
 export function PluginPage({ name }: { name: string }) {
-  const { plugins, client, refresh } = useLive()
+  const { plugins, client, may, me, refresh } = useLive()
   const { run, busy, value: outcome, error } = useAction<string>()
   const plugin = plugins.get(name)
   if (!plugin) return <Missing text={`There is no plugin named "${name}".`} />
   const { status, samples } = plugin
-  const { state, counters, aliases, trust, description } = status
+  const { state, counters, aliases, trust, description, tenant } = status
 
   function act(question: string | undefined, action: () => Promise<string>): void {
     if (question === undefined || confirm(question)) void run(() => action().finally(refresh))
@@ -37,34 +39,49 @@ export function PluginPage({ name }: { name: string }) {
         <div>
           <div class="row">
             <h1>{name}</h1>
-            <Badge kind={state} />
+            <StateBadge status={status} />
           </div>
           {description && <p>{description}</p>}
           <p class="muted">
+            {tenant !== null && me.tenant === null && (
+              <>
+                Tenant: <TenantLink id={tenant} /> ·{' '}
+              </>
+            )}
             {aliases.live?.version ?? 'No live version'} · trust: {trust} · {plural(counters.requests, 'request')} ·{' '}
             {plural(counters.errors, 'error')} · {plural(counters.kills, 'kill')}
           </p>
         </div>
-        <div class="row" aria-busy={busy}>
-          <a class="button" href={`#/upload/${name}`}>
-            New version
-          </a>
-          <button type="button" onClick={rollBack}>
-            Roll back
-          </button>
-          {state === 'quarantined' && (
-            <button type="button" class="primary" onClick={start}>
-              Lift quarantine
+        {may.deploy && (
+          <div class="row" aria-busy={busy}>
+            <a class="button" href={`#/upload/${name}`}>
+              New version
+            </a>
+            <button type="button" onClick={rollBack}>
+              Roll back
             </button>
-          )}
-          <button type="button" onClick={state === 'stopped' ? start : stop}>
-            {state === 'stopped' ? 'Start' : 'Stop'}
-          </button>
-          <button type="button" class="danger" onClick={kill}>
-            Kill
-          </button>
-        </div>
+            {state === 'quarantined' && may.start(status) && (
+              <button type="button" class="primary" onClick={start}>
+                Lift quarantine
+              </button>
+            )}
+            {state === 'stopped' && may.start(status) && (
+              <button type="button" onClick={start}>
+                Start
+              </button>
+            )}
+            {state !== 'stopped' && (
+              <button type="button" onClick={stop}>
+                Stop
+              </button>
+            )}
+            <button type="button" class="danger" onClick={kill}>
+              Kill
+            </button>
+          </div>
+        )}
       </div>
+      <PluginSuspension status={status} />
       <Failure text={error} />
       {outcome && (
         <p class="notice" role="status">
@@ -79,8 +96,9 @@ export function PluginPage({ name }: { name: string }) {
           <Logs name={name} />
         </div>
         <div>
-          <TryRequest name={name} />
+          {may.tryRequest(status) && <TryRequest name={name} />}
           <Versions status={status} />
+          <PluginPolicyCard status={status} />
         </div>
       </div>
     </>

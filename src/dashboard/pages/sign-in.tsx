@@ -1,24 +1,20 @@
+import { abilitiesOf } from '../abilities.js'
 import { useAction } from '../hooks.js'
-import { Failure } from '../parts/basics.js'
+import { Failure, Form } from '../parts/basics.js'
 import { clientFor } from '../session.js'
 
 export function SignIn({ reason, onToken }: { reason: string | undefined; onToken(token: string): void }) {
   const { run, busy, error } = useAction()
   async function check(token: string): Promise<void> {
     if (!/^[ -~]+$/.test(token)) throw new Error('That is not a token. Paste it again.')
-    await clientFor(token).host()
+    if (!abilitiesOf(await clientFor(token).whoami()).read) {
+      throw new Error('The token lacks the scope "read", which every page needs. Use one that has it.')
+    }
     onToken(token)
   }
   return (
     <main class="sign-in">
-      <form
-        class="card stack"
-        onSubmit={(event) => {
-          event.preventDefault()
-          const token = String(new FormData(event.currentTarget).get('token')).trim()
-          void run(() => check(token))
-        }}
-      >
+      <Form class="card stack" onSubmit={(form) => run(() => check(String(form.get('token')).trim()))}>
         <h1 class="brand">
           <img src="dashboard/icon.svg" alt="" />
           Bulkhead
@@ -35,7 +31,7 @@ export function SignIn({ reason, onToken }: { reason: string | undefined; onToke
           The admin token is in <code>data/admin-token</code>, unless <code>BULKHEAD_ADMIN_TOKEN</code> is set. This tab
           keeps it until you close it.
         </p>
-      </form>
+      </Form>
     </main>
   )
 }

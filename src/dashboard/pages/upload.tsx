@@ -1,20 +1,24 @@
 import { useState } from 'preact/hooks'
 import { PLUGIN_NAME, toPluginName } from '../../contract/names.js'
 import type { VersionInfo } from '../../contract/status.js'
+import { withTenantPrefix } from '../../contract/tenants/tenant-id.js'
 import { bytes, plural } from '../format.js'
 import { useAction } from '../hooks.js'
 import { useLive } from '../live.js'
-import { Failure } from '../parts/basics.js'
+import { Failure, Form } from '../parts/basics.js'
+import { whyNoRoom } from '../tenants/quota-use.js'
 
 export function UploadPage({ initialName }: { initialName: string }) {
-  const { upload, refresh, plugins } = useLive()
+  const { upload, refresh, plugins, me, may, ownTenant } = useLive()
   const { run, busy, error } = useAction()
   const [file, setFile] = useState<File>()
   const [typed, setTyped] = useState(initialName || undefined)
   const [over, setOver] = useState(false)
   const [share, setShare] = useState(0)
   const [warned, setWarned] = useState<VersionInfo>()
-  const name = typed ?? (file && toPluginName(file.name)) ?? ''
+  const written = typed ?? (file && toPluginName(file.name)) ?? ''
+  const name = written && withTenantPrefix(me.tenant, written)
+  const obstacle = name && (may.whyOutOfReach(name) ?? (ownTenant && whyNoRoom(ownTenant, !plugins.has(name))))
   const replaced = plugins.get(name)?.status.aliases.live?.version
 
   async function send(): Promise<void> {
@@ -31,13 +35,7 @@ export function UploadPage({ initialName }: { initialName: string }) {
   if (warned) return <Warnings uploaded={warned} onAgain={() => setWarned(undefined)} />
 
   return (
-    <form
-      class="narrow stack"
-      onSubmit={(event) => {
-        event.preventDefault()
-        void run(send)
-      }}
-    >
+    <Form class="narrow stack" onSubmit={() => run(send)}>
       <h1>Upload a plugin</h1>
       <div class="card pad stack">
         <label
@@ -59,10 +57,16 @@ export function UploadPage({ initialName }: { initialName: string }) {
         </label>
         <label>
           Name
-          <input value={name} required autocapitalize="off" onInput={(event) => setTyped(event.currentTarget.value)} />
+          <input
+            value={written}
+            required
+            autocapitalize="off"
+            onInput={(event) => setTyped(event.currentTarget.value)}
+          />
         </label>
-        <p class="muted">
-          It goes live at <code>/p/{name || 'NAME'}</code> once it has loaded in a trial process
+        <p class="muted" hidden={Boolean(obstacle)}>
+          It goes live at <code>/p/{name || withTenantPrefix(me.tenant, 'NAME')}</code> once it has loaded in a trial
+          process
           {replaced && `, in place of ${replaced}`}.
         </p>
         {busy && (
@@ -72,11 +76,16 @@ export function UploadPage({ initialName }: { initialName: string }) {
           </label>
         )}
         <Failure text={error} />
-        <button type="submit" class="primary" aria-busy={busy}>
+        {obstacle && !busy && (
+          <p class="notice warn" role="status">
+            {obstacle}
+          </p>
+        )}
+        <button type="submit" class="primary" disabled={Boolean(obstacle)} aria-busy={busy}>
           Deploy
         </button>
       </div>
-    </form>
+    </Form>
   )
 }
 

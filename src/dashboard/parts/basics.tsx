@@ -1,4 +1,5 @@
 import type { ComponentChildren } from 'preact'
+import type { PluginStatus } from '../../contract/status.js'
 import { duration } from '../format.js'
 import { useLive } from '../live.js'
 
@@ -22,6 +23,10 @@ export function Badge({ kind, text = kind }: { kind: string; text?: string }) {
   )
 }
 
+export function StateBadge({ status }: { status: PluginStatus }) {
+  return <Badge kind={status.suspended ? 'suspended' : status.state} />
+}
+
 export function Ago({ at }: { at: string }) {
   // Each poll renders it again.
   useLive()
@@ -40,13 +45,56 @@ export function Failure({ text }: { text: string | undefined }) {
   ) : null
 }
 
-export function Missing({ text }: { text: string }) {
+export function Missing({ text, back }: { text: string; back?: 'tenants' }) {
   return (
     <div class="card welcome">
       <h1>Nothing here</h1>
       <p class="muted">{text}</p>
-      <a href="#/">Back to the plugins</a>
+      <a href={`#/${back ?? ''}`}>Back to the {back ?? 'plugins'}</a>
     </div>
+  )
+}
+
+/** Leaves out each fact that has no value. */
+export function Facts({ facts }: { facts: Record<string, ComponentChildren> }) {
+  const known = Object.entries(facts).filter(([, value]) => value != null)
+  return (
+    <dl class="facts">
+      {known.map(([label, value]) => (
+        <div key={label}>
+          <dt>{label}</dt>
+          <dd>{value}</dd>
+        </div>
+      ))}
+    </dl>
+  )
+}
+
+/** A form that the page handles itself. */
+export function Form(props: { class: string; onSubmit(form: FormData): unknown; children: ComponentChildren }) {
+  return (
+    <form
+      class={props.class}
+      onSubmit={(event) => {
+        event.preventDefault()
+        props.onSubmit(new FormData(event.currentTarget))
+      }}
+    >
+      {props.children}
+    </form>
+  )
+}
+
+/** The options of a select, from their labels by value. */
+export function Options({ labels }: { labels: Record<string, string> }) {
+  return (
+    <>
+      {Object.entries(labels).map(([value, label]) => (
+        <option key={value} value={value}>
+          {label}
+        </option>
+      ))}
+    </>
   )
 }
 

@@ -5,9 +5,12 @@ import { useLoaded } from '../hooks.js'
 import { useLive } from '../live.js'
 import { Ago, Badge, Card, Failure, Pager } from './basics.js'
 
-export function Processes({ status: { instances, state } }: { status: PluginStatus }) {
-  const clustered = useLive().host.nodes.length > 1
-  const remedy = state === 'stopped' ? 'Start lets it take requests again.' : 'One starts when a request is let in.'
+export function Processes({ status }: { status: PluginStatus }) {
+  const { instances, state } = status
+  const { host, may } = useLive()
+  const clustered = host.nodes.length > 1
+  const whenStopped = may.start(status) ? 'Start lets it take requests again.' : 'It takes no requests.'
+  const remedy = state === 'stopped' ? whenStopped : 'One starts when a request is let in.'
   return (
     <Card title="Processes">
       {instances.length === 0 ? (

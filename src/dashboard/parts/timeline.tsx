@@ -1,10 +1,12 @@
 import { useState } from 'preact/hooks'
 import type { BulkheadEvent, EventType } from '../../contract/events.js'
+import { HOST_PLUGIN } from '../../contract/names.js'
+import { actorInWords } from '../format.js'
 import { useLoaded } from '../hooks.js'
 import { useLive } from '../live.js'
-import { Ago, Badge, Card, Failure, Pager } from './basics.js'
+import { Ago, Badge, Card, Failure, Options, Pager } from './basics.js'
 
-type Choice = EventType | 'all' | 'kill,cut'
+type Choice = EventType | 'all' | 'kill,cut' | 'change,deploy,rollback'
 
 const TYPES: Record<Choice, string> = {
   all: 'All events',
@@ -17,14 +19,21 @@ const TYPES: Record<Choice, string> = {
   deploy: 'Deploys',
   rollback: 'Rollbacks',
   change: 'Changes',
+  'change,deploy,rollback': 'Changes and deploys',
 }
 
-export function Timeline(props: { title: string; plugin?: string; limit: number; initialType: Choice }) {
-  const { title, plugin, limit } = props
+export function Timeline(props: {
+  title: string
+  plugin?: string
+  tenant?: string
+  limit: number
+  initialType: Choice
+}) {
+  const { title, plugin, tenant, limit } = props
   const { client, revision, host } = useLive()
   const [type, setType] = useState(props.initialType)
   const [trail, setTrail] = useState<string[]>([])
-  const query = { plugin, limit, type, cursor: trail.at(-1) }
+  const query = { plugin, tenant, limit, type, cursor: trail.at(-1) }
   const { value: page, error } = useLoaded(() => client.events(query), [type, trail, revision])
   const choose = (chosen: string): void => {
     setType(chosen as Choice)
@@ -32,11 +41,7 @@ export function Timeline(props: { title: string; plugin?: string; limit: number;
   }
   const tools = (
     <select aria-label="Type of event" value={type} onChange={(event) => choose(event.currentTarget.value)}>
-      {Object.entries(TYPES).map(([value, label]) => (
-        <option key={value} value={value}>
-          {label}
-        </option>
-      ))}
+      <Options labels={TYPES} />
     </select>
   )
   return (
@@ -51,8 +56,9 @@ export function Timeline(props: { title: string; plugin?: string; limit: number;
                 <EventBadge event={event} />
               </span>
               <span class="what">
-                {plugin === undefined && <b>{event.plugin} </b>}
+                {plugin === undefined && <b>{event.plugin === HOST_PLUGIN ? event.tenant : event.plugin} </b>}
                 {event.message}
+                {event.actor && <span class="muted"> · by {actorInWords(event.actor)}</span>}
               </span>
               <span class="muted">
                 {host.nodes.length > 1 && `${event.node} · `}

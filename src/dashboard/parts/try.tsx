@@ -3,7 +3,7 @@ import type { TryResult } from '../../contract/try.js'
 import { amount } from '../format.js'
 import { useAction } from '../hooks.js'
 import { useLive } from '../live.js'
-import { Badge, Card, Failure } from './basics.js'
+import { Badge, Card, Failure, Form } from './basics.js'
 
 const METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD', 'OPTIONS']
 
@@ -28,14 +28,7 @@ export function TryRequest({ name }: { name: string }) {
 
   return (
     <Card title="Try a request">
-      <form
-        class="stack pad"
-        onSubmit={(event) => {
-          event.preventDefault()
-          const form = new FormData(event.currentTarget)
-          void run(() => send(form))
-        }}
-      >
+      <Form class="stack pad" onSubmit={(form) => run(() => send(form))}>
         <div class="row tight">
           <select name="method" aria-label="Method">
             {METHODS.map((method) => (
@@ -75,7 +68,7 @@ export function TryRequest({ name }: { name: string }) {
         <div class="stack" role="status">
           {result && <TryResponse result={result} />}
         </div>
-      </form>
+      </Form>
     </Card>
   )
 }
