@@ -1,15 +1,19 @@
 import type { Command } from 'commander'
 import type { PluginStatus } from '../../contract/status.js'
-import { DEFAULT_POLICY, type PluginPolicy, type Policy } from '../../contract/tenants/policy.js'
+import type { PluginPolicy } from '../../contract/tenants/policy.js'
 import type { CommandClient } from '../command-client.js'
 import { CliError } from '../output/failure.js'
 import { safe, show } from '../output/terminal.js'
 import { examples, type Flags, pluginName, remoteWithTenants, unlessForbidden } from '../remote.js'
-import { addPolicyFlags, POLICY_KEYS, type PolicyFlags, policyChange, unsetFlag } from '../tenants/policy-flags.js'
+import {
+  addPolicyFlags,
+  NO_RULES,
+  POLICY_KEYS,
+  type PolicyFlags,
+  policyChange,
+  unsetFlag,
+} from '../tenants/policy-flags.js'
 import { policyDetail } from '../tenants/views.js'
-
-/** The API cannot remove one key of a plugin's policy, so `--unset` gives it the value that binds nothing. */
-const NO_RULES: Policy = { ...DEFAULT_POLICY, packages: ['*'], sharedOrigin: true }
 
 export function addPolicy(program: Command): void {
   const policy = program.command('policy').description("show, set and clear one plugin's own policy, or suspend it")

@@ -3,11 +3,13 @@ import { ApiError } from '../../client/transport.js'
 import type { CommandClient } from '../command-client.js'
 import { tenantId } from '../input/values.js'
 import { CliError } from '../output/failure.js'
-import { safe, show } from '../output/terminal.js'
+import { note, safe, show } from '../output/terminal.js'
 import { collect, examples, type Flags, remoteWithTenants } from '../remote.js'
 import { unsetFlag } from '../tenants/policy-flags.js'
 import { addTenantFlags, TENANT_KEYS, type TenantFlags, tenantRequest } from '../tenants/tenant-flags.js'
 import { tenantDetail, tenantTable } from '../tenants/views.js'
+
+const TRUST_NOTE = 'The trust level is for new plugins. Those that the tenant has already keep theirs.'
 
 export function addTenants(program: Command): void {
   const tenants = program.command('tenants').alias('tenant').description('list, create, limit and suspend tenants')
@@ -63,7 +65,9 @@ export function addTenants(program: Command): void {
       if (Object.keys(request).length === 0) {
         throw new CliError('USAGE', 'No change was given. "bulkhead tenants set --help" lists the flags.')
       }
-      show(flags, await client.configureTenant(id, request), () => safe(`Changed the tenant ${id}`))
+      const tenant = await client.configureTenant(id, request)
+      show(flags, tenant, () => safe(`Changed the tenant ${id}`))
+      if (request.trust && tenant.used.plugins > 0 && !flags.json) note(TRUST_NOTE)
     },
   )
   for (const [verb, description, suspended, done] of [

@@ -7,6 +7,8 @@ import { listOf } from '../input/values.js'
 import { CliError } from '../output/failure.js'
 
 export const POLICY_KEYS = Object.keys(DEFAULT_POLICY) as (keyof Policy)[]
+/** The values that bind nothing. The API cannot remove one key of a plugin's policy, so `--unset` writes these. */
+export const NO_RULES: Policy = { ...DEFAULT_POLICY, packages: ['*'], sharedOrigin: true }
 const CEILING_KEYS = Object.keys(FLOORS).map((name) => `ceilings.${name}`)
 
 /** Commander names each flag's value as the API names its key. `unset` holds such keys. */

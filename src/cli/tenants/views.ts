@@ -2,7 +2,7 @@ import type { PluginStatus } from '../../contract/status.js'
 import type { PluginPolicy, Policy } from '../../contract/tenants/policy.js'
 import type { Quotas, TenantInfo } from '../../contract/tenants/tenant.js'
 import { type Cell, fields, safeJson, table } from '../output/terminal.js'
-import { POLICY_KEYS } from './policy-flags.js'
+import { NO_RULES, POLICY_KEYS } from './policy-flags.js'
 import { UNLIMITED } from './tenant-flags.js'
 
 const QUOTA_KEYS: (keyof Quotas)[] = ['plugins', 'processes', 'requestsPerSecond', 'storageMb', 'runs']
@@ -60,7 +60,8 @@ export function policyDetail({ name, policy }: PluginStatus, tenant: TenantInfo 
 
 /** A plugin's own rules on one line, without its suspension and without the keys that bind nothing. */
 export function policyLine(policy: PluginPolicy): string {
-  return POLICY_KEYS.flatMap((key) => (rule(policy[key]) === '-' ? [] : [`${key} ${rule(policy[key])}`])).join('; ')
+  const binding = POLICY_KEYS.filter((key) => policy[key] !== undefined && rule(policy[key]) !== rule(NO_RULES[key]))
+  return binding.map((key) => `${key} ${rule(policy[key])}`).join('; ')
 }
 
 function rule(value: Policy[keyof Policy] | undefined): string {
