@@ -12,6 +12,7 @@ export class Census {
   private readonly max: number
   private readonly holders = new Map<string, HolderCount>()
   private readonly servedVersions = new Set<unknown>()
+  private readonly runningVersions = new Set<unknown>()
   private total = 0
   private idle = 0
 
@@ -29,6 +30,7 @@ export class Census {
     // A start for `instances.min` that has yet to get its place competes for one like any other.
     if (place.waiting || !place.kept) count.working++
     if (place.serving) this.servedVersions.add(claim.version)
+    if (place.serving && !place.waiting) this.runningVersions.add(claim.version)
     if (place.idle) {
       count.idle++
       this.idle++
@@ -44,8 +46,14 @@ export class Census {
     return this.placesOf(holder).filter(({ waiting }) => !waiting).length
   }
 
-  /** The first of `places` whose holder has no more running than that of any other. */
-  withFewestRunning(places: Place[]): Place | undefined {
+  /** Whether a place that serves the version had been granted when it was counted. */
+  isRunning(version: unknown): boolean {
+    return this.runningVersions.has(version)
+  }
+
+  /** Of the places whose holders have the fewest running, the one that was admitted first. */
+  withFewestRunning(admitted: Place[]): Place | undefined {
+    const places = admitted.toSorted((a, b) => a.admittedAt - b.admittedAt)
     const holders = [...new Set(places.map(({ holder }) => holder))]
     const running = holders.map((holder) => this.runningOf(holder))
     const chosen = holders[running.indexOf(Math.min(...running))]

@@ -7,6 +7,14 @@ import type { Place } from './place.js'
 const TURN_MS = 1000
 /** How long a start waits for another process's clean-up. A SIGTERM listener that never exits would take 30 s. */
 const CLEAN_UP_MS = 5000
+/** A request or a stream that has lasted this long may well go on for much longer. */
+export const LONG_MS = 2000
+
+interface BusyProcess {
+  place: Place
+  /** How many processes its holder has at work. */
+  working: number
+}
 
 /** For the starts that are within their holder's share, and wait only because the host is full. */
 export function makeRoomOnHost(admitted: Place[], held: Place[], census: Census, now: number): void {
@@ -18,27 +26,30 @@ export function makeRoomOnHost(admitted: Place[], held: Place[], census: Census,
   for (const place of idle.slice(0, needed)) place.evict(now)
   if (idle.length >= needed) return
   cutSlowCleanUp(held, now)
-  const overdue = admitted.filter(({ waitingSince }) => now - waitingSince >= TURN_MS)
-  const busy = overdue.length > 0 ? busyProcessToSpare(held, census) : undefined
+  const starved = findStarved(admitted, census, now)
+  if (starved.length === 0) return
+  const busy = busyProcessToSpare(held, census, now) ?? lastProcessToSpare(held, starved, now)
   if (busy === undefined) return
   const finishing = evicted.filter(
     (place) => !place.instance?.stopping && (place.claim.tenant === undefined || place.isAboutToEnd(now)),
   )
-  if (countStarved(overdue, busy.working, census) > finishing.length) busy.place.evict(now)
+  const due = starved
+    .map(({ holder }) => census.runningOf(holder))
+    .filter((own) => own === 0 || evensOut(own, busy.working))
+  if (due.length > finishing.length) busy.place.evict(now)
 }
 
-/**
- * The starts for which a holder with `working` processes gives one up: those of holders that have none, and that of a
- * tenant with far fewer for a version that has none. A tenant counts once, however many plugins it has waiting.
- */
-function countStarved(overdue: Place[], working: number, census: Census): number {
-  const starved = overdue.filter(({ claim, holder }) => {
-    const running = census.runningOf(holder)
-    if (running === 0 || claim.tenant === undefined) return running === 0
-    const isServed = (other: Place): boolean => other.claim.version === claim.version && !other.waiting && other.serving
-    return evensOut(running, working) && !census.placesOf(holder).some(isServed)
-  })
-  return new Set(starved.map((place) => place.claim.tenant ?? place)).size
+/** The starts that have waited a turn, of a plugin that has no process or of a tenant's version that has none. */
+function findStarved(admitted: Place[], census: Census, now: number): Place[] {
+  // A tenant counts once, however many plugins it has waiting.
+  const starved = new Map<string | Place, Place>()
+  for (const place of admitted) {
+    const { claim, holder, waitingSince } = place
+    if (now - waitingSince < TURN_MS) continue
+    const hasNone = claim.tenant === undefined ? census.runningOf(holder) === 0 : !census.isRunning(claim.version)
+    if (hasNone) starved.set(claim.tenant ?? place, place)
+  }
+  return [...starved.values()]
 }
 
 /** For a plugin of no tenant that has had its share. An idle process of one of its other versions makes room. */
@@ -58,19 +69,41 @@ export function cutSlowCleanUp(held: Place[], now: number): void {
 }
 
 /** The newest process of the holder that has the most at work. A holder's last one stays, unless it is the host's only one. */
-function busyProcessToSpare(held: Place[], census: Census): { place: Place; working: number } | undefined {
+function busyProcessToSpare(held: Place[], census: Census, now: number): BusyProcess | undefined {
+  const workingOf = new Map<string, number>()
   let chosen: Place | undefined
   let most = Math.min(2, held.length)
   for (const place of held) {
-    const { claim, holder, instance } = place
-    if (claim.purpose !== 'requests' || instance?.phase !== 'ready' || place.kept) continue
-    const working = census.placesOf(holder).filter(({ waiting, serving }) => !waiting && serving).length
-    // A stream may never end, so stopping its process would gain nothing.
-    if (working < most || instance.exchanges().some(({ inflow }) => inflow)) continue
+    if (!canMakeRoom(place, now)) continue
+    const { holder } = place
+    const working =
+      workingOf.get(holder) ?? census.placesOf(holder).filter(({ waiting, serving }) => !waiting && serving).length
+    workingOf.set(holder, working)
+    if (working < most) continue
     chosen = place
     most = working
   }
   return chosen && { place: chosen, working: most }
+}
+
+/** When more holders are busy than there are places, tenants take turns, with each other and with other plugins. */
+function lastProcessToSpare(held: Place[], starved: Place[], now: number): BusyProcess | undefined {
+  const tenantWaits = starved.some(({ claim }) => claim.tenant !== undefined)
+  const place = held.find(
+    (place) =>
+      (tenantWaits || place.claim.tenant !== undefined) && now - place.grantedAt >= TURN_MS && canMakeRoom(place, now),
+  )
+  return place && { place, working: 1 }
+}
+
+/**
+ * A stream may never end, so stopping its process would gain nothing. A tenant could protect all its processes by always
+ * having a short one open, so there only a long one counts.
+ */
+export function canMakeRoom({ claim, instance, kept }: Place, now: number): boolean {
+  if (claim.purpose !== 'requests' || instance?.phase !== 'ready' || kept) return false
+  const streamMs = claim.tenant === undefined ? Number.NEGATIVE_INFINITY : LONG_MS
+  return !instance.exchanges().some(({ inflow, enteredAt }) => inflow && now - enteredAt >= streamMs)
 }
 
 /** One that has `waitUntil` work comes last, because it finishes that before it makes room. */

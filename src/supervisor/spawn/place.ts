@@ -46,6 +46,7 @@ export class Place {
   evictedAt: number | undefined
   /** For whom it makes room: any start that the cap has admitted, or one of its own tenant's. */
   evictedFor: 'host' | 'tenant' | undefined
+  admittedAt = 0
   grantedAt = 0
   /** It is the one trial load that its tenant may have on top of its quota. */
   exceedsQuota = false
@@ -77,8 +78,12 @@ export class Place {
     return this.stage !== 'left' && (phase === 'starting' || phase === 'ready')
   }
 
-  /** It counts as a process of its version, as it does for `instances.max`. */
+  /**
+   * It counts as a process of its version. So does one that has had its turn and is still finishing, or else a version
+   * with slow requests would get turn after turn, and end up with all of its tenant's places.
+   */
   get serving(): boolean {
+    if (this.evictedFor === 'tenant' && this.instance?.phase === 'draining') return true
     return this.open || (this.claim.singleUse && (this.instance?.inFlight ?? 0) > 0)
   }
 

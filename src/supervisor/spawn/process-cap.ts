@@ -194,6 +194,7 @@ export class ProcessCap implements Watched {
       if (place.stage !== 'asking' || (onlyFirst && !first)) continue
       if (!quotaAdmits(place, () => mayStart(census.sharesOf(place.holder), first))) continue
       place.stage = 'admitted'
+      place.admittedAt = now
       if (this.held.size < this.max) this.grant(place, now)
       census.add(place)
     }

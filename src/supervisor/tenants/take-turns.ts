@@ -1,12 +1,10 @@
 // Chooses the processes of a tenant's that stop so that its waiting starts can have a place. No request is cut short.
-import { cutSlowCleanUp, longestIdleFirst } from '../spawn/make-room.js'
+import { canMakeRoom, cutSlowCleanUp, LONG_MS, longestIdleFirst } from '../spawn/make-room.js'
 import type { Place } from '../spawn/place.js'
 import { evensOut, turnMs } from './quota-rules.js'
 
 /** A busy plugin's process is idle between any two requests. Stopping it then would cost a start for each request. */
 const MIN_IDLE_MS = 50
-/** A request or a stream that has lasted this long may well go on for much longer. */
-const LONG_MS = 2000
 /** A start that waits only because the host is full first gives other holders of places this long to make room. */
 const HOST_FIRST_MS = 2000
 
@@ -59,12 +57,10 @@ function nextToGiveWay(
 ): Place | undefined {
   const candidates = held.flatMap((place) => {
     const { claim, instance, grantedAt } = place
-    if (claim.purpose !== 'requests' || instance?.phase !== 'ready' || place.kept) return []
     const processes = processesOf(claim.version)
-    const long = instance.exchanges().filter(({ enteredAt }) => now - enteredAt >= LONG_MS)
-    // A long stream may never end, so stopping its process would gain nothing.
-    if ((processes === 1 && now - grantedAt < turn) || long.some(({ inflow }) => inflow)) return []
-    return [{ place, processes, slow: Number(long.length > 0), order: processes > 1 ? -grantedAt : grantedAt }]
+    if (!canMakeRoom(place, now) || (processes === 1 && now - grantedAt < turn)) return []
+    const slow = instance?.exchanges().some(({ enteredAt }) => now - enteredAt >= LONG_MS)
+    return [{ place, processes, slow: Number(slow), order: processes > 1 ? -grantedAt : grantedAt }]
   })
   return candidates.sort((a, b) => a.slow - b.slow || b.processes - a.processes || a.order - b.order)[0]?.place
 }
