@@ -61,6 +61,7 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
   warnings: Warning[] = []
   /** When it last had a request. */
   usedAt = performance.now()
+  loadedAt = Number.POSITIVE_INFINITY
   private state: ProcessState = { phase: 'starting', since: performance.now(), excusedMs: 0 }
   /** How many leased objects live in it. */
   private objects = 0
@@ -249,6 +250,7 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
     this.exports = exports
     this.warnings = warnings
     this.usedAt = at
+    this.loadedAt = at
     this.enforce(this.monitor.onLoaded(at))
     if (this.enter(afterLoad(this.state))) this.owner.onReady()
   }

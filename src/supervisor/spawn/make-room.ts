@@ -91,7 +91,7 @@ function lastProcessToSpare(held: Place[], starved: Place[], now: number): BusyP
   const tenantWaits = starved.some(({ claim }) => claim.tenant !== undefined)
   const place = held.find(
     (place) =>
-      (tenantWaits || place.claim.tenant !== undefined) && now - place.grantedAt >= TURN_MS && canMakeRoom(place, now),
+      (tenantWaits || place.claim.tenant !== undefined) && place.servedMs(now) >= TURN_MS && canMakeRoom(place, now),
   )
   return place && { place, working: 1 }
 }

@@ -47,7 +47,6 @@ export class Place {
   /** For whom it makes room: any start that the cap has admitted, or one of its own tenant's. */
   evictedFor: 'host' | 'tenant' | undefined
   admittedAt = 0
-  grantedAt = 0
   /** It is the one trial load that its tenant may have on top of its quota. */
   exceedsQuota = false
   /** Its tenant's quota, while that is what keeps it waiting. */
@@ -108,6 +107,11 @@ export class Place {
     return this.instance?.unneeded === true && !this.kept
   }
 
+  /** How long its process has been able to take requests. A slow start must not use up its turn. */
+  servedMs(now: number): number {
+    return Math.max(0, now - (this.instance?.loadedAt ?? now))
+  }
+
   /** Its process was asked to make room a moment ago, and can be expected to. */
   isAboutToEnd(now: number): boolean {
     return this.evictedAt !== undefined && now - this.evictedAt < QUICK_STOP_MS
@@ -124,8 +128,7 @@ export class Place {
     this.fullQuota = undefined
   }
 
-  grant(stage: 'held' | 'extra', now: number): void {
-    this.grantedAt = now
+  grant(stage: 'held' | 'extra'): void {
     this.stage = stage
     this.resolve()
   }

@@ -214,7 +214,7 @@ export class ProcessCap implements Watched {
     const { plugin, tenant, version } = place.claim
     this.waiting.delete(place)
     this.held.add(place)
-    place.grant('held', now)
+    place.grant('held')
     for (const other of this.waiting) {
       if (tenant === undefined ? other.claim.plugin === plugin : other.claim.version === version)
         other.waitingSince = now
@@ -228,6 +228,6 @@ export class ProcessCap implements Watched {
     if (!hasWaited && place.stage === 'admitted' && [...this.held].some((other) => other.isAboutToEnd(now))) return
     this.waiting.delete(place)
     this.extra.places.add(place)
-    place.grant('extra', now)
+    place.grant('extra')
   }
 }

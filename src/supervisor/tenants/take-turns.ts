@@ -38,8 +38,8 @@ export function makeRoomInTenant(places: Place[], now: number): void {
   for (const place of waiting) if (place.claim.version === busy.claim.version) place.waitingSince = now
 }
 
-function hasRested({ instance, grantedAt }: Place, turn: number, now: number): boolean {
-  return now - (instance?.usedAt ?? 0) >= MIN_IDLE_MS || now - grantedAt >= turn
+function hasRested(place: Place, turn: number, now: number): boolean {
+  return now - (place.instance?.usedAt ?? 0) >= MIN_IDLE_MS || place.servedMs(now) >= turn
 }
 
 function countByVersion(held: Place[]): (version: unknown) => number {
@@ -56,11 +56,12 @@ function nextToGiveWay(
   now: number,
 ): Place | undefined {
   const candidates = held.flatMap((place) => {
-    const { claim, instance, grantedAt } = place
+    const { claim, instance } = place
+    const servedMs = place.servedMs(now)
     const processes = processesOf(claim.version)
-    if (!canMakeRoom(place, now) || (processes === 1 && now - grantedAt < turn)) return []
+    if (!canMakeRoom(place, now) || (processes === 1 && servedMs < turn)) return []
     const slow = instance?.exchanges().some(({ enteredAt }) => now - enteredAt >= LONG_MS)
-    return [{ place, processes, slow: Number(slow), order: processes > 1 ? -grantedAt : grantedAt }]
+    return [{ place, processes, slow: Number(slow), order: processes > 1 ? servedMs : -servedMs }]
   })
   return candidates.sort((a, b) => a.slow - b.slow || b.processes - a.processes || a.order - b.order)[0]?.place
 }

@@ -54,6 +54,7 @@ class SimulatedProcess {
   enter(phase) {
     this.phase = phase
     this.since = performance.now()
+    if (phase === 'ready') this.loadedAt = this.since
   }
 
   /** False once it has exited. */
