@@ -90,6 +90,8 @@ export class Caller {
   }
 
   require(scope: Scope, plugin?: string): void {
+    if (scope === 'admin' && this.tenant !== undefined)
+      throw forbidden('No tenant token may do this. Ask the operator.')
     if (!this.has(scope)) throw forbidden(`The token lacks the scope "${scope}". Use one that has it.`)
     if (plugin !== undefined && !this.reaches(plugin)) throw this.outOfReach()
     if (scope === 'read' || !this.isSuspended) return

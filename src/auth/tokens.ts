@@ -59,7 +59,7 @@ export class Tokens {
     const record = this.index.find(TOKEN_ID.exec(token)?.[1] ?? '')
     const expected = record ? Buffer.from(record.hash, 'hex') : this.adminHash
     if (!timingSafeEqual(hashOf(token), expected) || (record && !this.hasItsTenant(record))) {
-      throw unauthorized('The token is not valid')
+      throw TOKEN_ID.test(token) ? unknownToken() : unauthorized('The token is not valid')
     }
     const caller = record ? this.callerOf(record) : this.admin
     caller.assertValid()
@@ -152,6 +152,13 @@ function whyNoToken(header: string): string {
   if (/^Bearer +Bearer /i.test(header)) return 'The Authorization header has the word "Bearer" twice'
   if (/^Bearer /i.test(header)) return 'The token has a space in it, which no token has'
   return 'The Authorization header does not start with "Bearer "'
+}
+
+/** Its holder may be a customer, whom the admin token does not concern. */
+function unknownToken(): BulkheadError {
+  const detail =
+    'The token is not valid: it has been revoked, is incomplete, or is from another host. Ask for a new one.'
+  return new BulkheadError('UNAUTHORIZED', detail)
 }
 
 function unauthorized(cause: string): BulkheadError {

@@ -36,7 +36,7 @@ export function changeTrust(current: RecordDraft, asked: Pick<SettingsPatch, 'tr
   if (!mayChangeTrust) {
     throw new BulkheadError(
       'FORBIDDEN',
-      `Changing the trust level from "${current.trust}" to "${trust}" needs the scope "admin". Use an admin token, or leave out trust.`,
+      `Changing the trust level from "${current.trust}" to "${trust}" needs the scope "admin". Leave out trust, or ask someone who has an admin token.`,
     )
   }
   const lowers = atLeast(current.trust, trust)

@@ -7,6 +7,8 @@ import type { TenantRequest } from '../../contract/tenants/tenant.js'
 
 const MAX_PROPS_BYTES = 16 * 1024
 const MAX_PROPS_DEPTH = 32
+/** The runtime gives exports of these names a meaning of its own. */
+const RESERVED_EXPORTS = ['default', 'fetch', 'start', 'stop', 'then']
 
 export function checkTenantRequest({ props, policy }: TenantRequest, hostCeilings: Ceilings): void {
   checkPolicy(policy, hostCeilings)
@@ -25,6 +27,8 @@ export function checkPolicy(policy: PluginPolicy | null | undefined, hostCeiling
       `policy.ceilings.${key} is ${value}, above this host's ceiling of ${most}. Lower it, or raise --ceilings.`,
     )
   }
+  const reserved = policy?.requiredHooks?.find((name) => RESERVED_EXPORTS.includes(name))
+  if (reserved) throw invalid(`policy.requiredHooks has "${reserved}", which cannot name a hook. Choose another name.`)
   for (const entry of policy?.net ?? []) {
     if (parseNetRule(entry) !== undefined) continue
     const shown = JSON.stringify(entry.slice(0, 80))

@@ -81,6 +81,7 @@ test.each([
   [{ policy: { net: ['https://example.com'] } }, 'no scheme or path'],
   [{ policy: { access: 'public' } }, 'one of: token, null'],
   [{ policy: { packages: ['@acme'] } }, 'such as @acme/*'],
+  [{ policy: { requiredHooks: ['default'] } }, 'cannot name a hook'],
   [{ props: [] }, '"props"'],
   [{ props: { text: 'x'.repeat(16_384) } }, '16384 bytes'],
   [{ props: { deep: JSON.parse(`${'['.repeat(40)}${']'.repeat(40)}`) } }, '32 levels'],
