@@ -7,6 +7,7 @@ import { changeTrust } from '../catalog/settings.js'
 import type { Vault } from '../catalog/vault.js'
 import { BulkheadError } from '../contract/errors.js'
 import { LIVE } from '../contract/names.js'
+import { MAX_WARNINGS, type Warning } from '../contract/status.js'
 import { assertPermitted } from '../contract/trust.js'
 import type { Store } from '../store/store.js'
 import type { BundleLease, Supervisor } from '../supervisor/index.js'
@@ -23,6 +24,10 @@ import { toDeployment } from './to-deployment.js'
 import type { Deployed, Upload } from './upload.js'
 
 const MAX_VERSIONS = 1000
+const SUSPENDED: Warning = {
+  code: 'PLUGIN_SUSPENDED',
+  message: 'The version is stored, but the plugin is suspended and answers 503 until the operator lifts that.',
+}
 
 export interface InstallDeps {
   catalog: Catalog
@@ -90,7 +95,8 @@ export async function install(candidate: Candidate, deps: InstallDeps): Promise<
     const version = stored.version(chosen.version)
     ;(await pins.open(stored, version)).release()
     supervisor.liftQuarantine(upload.name, version.version)
-    return { version, created: chosen.existing === undefined, warnings }
+    const told = stored.policy.suspended ? [SUSPENDED, ...warnings].slice(0, MAX_WARNINGS) : warnings
+    return { version, created: chosen.existing === undefined, warnings: told }
   } finally {
     lease.release()
   }

@@ -35,7 +35,7 @@ export class Admission {
     const { id, quotas } = terms.tenant
     throw new BulkheadError(
       'QUOTA_EXCEEDED',
-      `The tenant "${id}" may have ${quotas.plugins} plugins (quotas.plugins), and has no room for another. Delete one, or ask the operator to raise the quota.`,
+      `The tenant "${id}" has no room for another plugin (quotas.plugins is ${quotas.plugins}). Delete one, or ask the operator to raise the quota.`,
     )
   }
 

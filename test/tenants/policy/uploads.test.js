@@ -72,13 +72,20 @@ test('advice to raise the trust level sends a tenant to the operator', async () 
   )
 })
 
+test('a tenant may upload to a plugin that alone is suspended, and is told that it will not run', async () => {
+  await patch(host, 'plugins/acme--plain', { policy: { suspended: true } })
+  const upload = () => host.deploy('acme--plain', APP, undefined, '', token)
+  expect((await upload()).warnings).toMatchObject([{ code: 'PLUGIN_SUSPENDED' }])
+  await patch(host, 'plugins/acme--plain', { policy: null })
+  expect((await upload()).warnings).toEqual([])
+})
+
 test("an upload's events name its token", async () => {
   const { id } = (await host.api('GET', '/v1/whoami', undefined, token)).body
   await host.deploy('acme--plain', APP, undefined, '?trust=restricted')
-  expect(await host.events({ plugin: 'acme--plain', type: 'all' })).toMatchObject([
-    { type: 'change', what: 'trust', actor: 'admin' },
-    { type: 'deploy', actor: id, tenant: 'acme' },
-  ])
+  const events = await host.events({ plugin: 'acme--plain', type: 'all' })
+  expect(events[0]).toMatchObject({ type: 'change', what: 'trust', actor: 'admin' })
+  expect(events.at(-1)).toMatchObject({ type: 'deploy', actor: id, tenant: 'acme' })
 })
 
 test('a plugin over the quota is refused before it is built, and a new version is not', async () => {
