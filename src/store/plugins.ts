@@ -6,11 +6,10 @@ import type { Events } from './events/events.js'
 import { reclaimEventsOf, retireEventsOf } from './events/retention.js'
 import { createKv, dropKv } from './kv/rows.js'
 import { deletePlugin, readPlugins, writePlugin } from './plugin-rows.js'
-import { readRecordsSince } from './record-pages.js'
 import type { KeptSettings, NameContext, PluginRecord, TenantRecord } from './records.js'
 import { fromKey, type Queries, toKey } from './tables.js'
 import { dropKeptSettings, keepSettings, readKeptSettings } from './tenants/kept-settings.js'
-import { readOwnerOf, readTenantIds } from './tenants/rows.js'
+import { readOwnerOf, readTenantIds, readTenantsSince } from './tenants/rows.js'
 import { chargedBytes, chargeTenant } from './tenants/usage.js'
 
 export interface CatalogChanges {
@@ -56,7 +55,7 @@ export class Plugins {
       const changes: CatalogChanges = {
         revision,
         changed: await readPlugins(trx, 'revision', '>', restored ? 0 : since),
-        tenants: await readRecordsSince(trx, 'tenants', restored ? 0 : since),
+        tenants: await readTenantsSince(trx, restored ? 0 : since),
       }
       if (restored || (await readCounter(trx, 'deletion')) > since) {
         const rows = await trx.selectFrom('plugins').select('name').orderBy('name').execute()

@@ -4,35 +4,44 @@ import type { Queries } from './tables.js'
 
 const PAGE_ROWS = 1000
 
+/** A column of a table that numbers its rows by `revision`. */
+export interface RecordColumn<T> {
+  table: 'tokens' | 'tenants'
+  column: string
+  separator: string
+  /** Takes the values of one or more rows, joined by the separator. */
+  decode(joined: string): T[]
+}
+
 interface RecordPage {
   last: number | string | null
   count: number | string
-  records: string | null
+  joined: string | null
 }
 
 /**
  * The records of the rows that were written after `revision`. It needs a snapshot.
  *
  * The database joins each page into one text, because a row costs several times as much to fetch and to pass between
- * threads as to parse. It reads the next page while this thread parses the last one.
+ * threads as to decode. It reads the next page while this thread decodes the last one.
  */
-export async function readRecordsSince<T>(trx: Queries, table: 'tokens' | 'tenants', revision: number): Promise<T[]> {
+export async function readRecordsSince<T>(trx: Queries, source: RecordColumn<T>, revision: number): Promise<T[]> {
   const pageAfter = async (after: number): Promise<RecordPage | undefined> => {
     const { rows } = await sql<RecordPage>`
-      select max(revision) as last, count(*) as count, string_agg(record, ',') as records
-      from (select revision, record from ${sql.table(table)} where revision > ${after}
-        order by revision limit ${sql.lit(PAGE_ROWS)}) as page`.execute(trx)
+      select max(revision) as last, count(*) as count, string_agg(value, ${sql.lit(source.separator)}) as joined
+      from (select revision, ${sql.ref(source.column)} as value from ${sql.table(source.table)}
+        where revision > ${after} order by revision limit ${sql.lit(PAGE_ROWS)}) as page`.execute(trx)
     return rows[0]
   }
   const all: T[] = []
-  const parse = async (records: string): Promise<void> => {
+  const decode = async (joined: string): Promise<void> => {
     await nextTurn()
-    all.push(...JSON.parse(`[${records}]`))
+    all.push(...source.decode(joined))
   }
   let page = await pageAfter(revision)
-  while (page?.records) {
+  while (page?.joined) {
     const next = Number(page.count) < PAGE_ROWS ? undefined : pageAfter(Number(page.last))
-    ;[page] = await Promise.all([next, parse(page.records)])
+    ;[page] = await Promise.all([next, decode(page.joined)])
   }
   return all
 }

@@ -78,7 +78,6 @@ export interface Store {
     sweep(): Promise<void>
   }
   tokens: {
-    list(): Promise<TokenRecord[]>
     /** What was added and removed after `revision`; 0 gives all. Reads one row when nothing was. */
     changesSince(revision: number): Promise<TokenChanges>
     /**

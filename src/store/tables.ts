@@ -17,7 +17,16 @@ export interface Tables {
   tenant_usage: { tenant: string; plugins: number; bytes: BigInteger; quota_bytes: BigInteger }
   /** `tenant` is empty for a name that has none. */
   kept_settings: { name: string; tenant: string; revision: BigInteger; record: Json }
-  tokens: { id: string; revision: BigInteger; tenant: string | null; expires_at: BigInteger | null; record: Json }
+  tokens: {
+    id: string
+    revision: BigInteger
+    tenant: string | null
+    expires_at: BigInteger | null
+    /** The whole token, as tokens/encoding.ts writes it. */
+    fields: string
+    /** Read only by a node of format 1. */
+    record: Json
+  }
   removed_tokens: { revision: BigInteger; id: string }
   /** What comes before the first `--` in the names of a token's `plugins`. */
   token_prefixes: { token: string; prefix: string }

@@ -47,6 +47,35 @@ export async function survey(host, token) {
   }
 }
 
+/** Gives the tenant's token. `acme--gone` is deleted, and leaves its policy and its lowered trust with its name. */
+export async function populateTenant(host) {
+  const settings = { props: { customer: 7 }, trust: 'internet', quotas: { plugins: 3 }, policy: { net: ['a.example'] } }
+  await change(host, 'PUT', 'tenants/acme', settings)
+  const expiresAt = new Date(Date.now() + 86_400_000).toISOString()
+  const { token } = await change(host, 'POST', 'tokens', { scopes: ['read', 'deploy'], tenant: 'acme', expiresAt })
+  await host.deploy('acme--shop', source(1), { version: '1.0.0' }, '', token)
+  await host.invoke('acme--shop/count')
+  await change(host, 'PATCH', 'plugins/acme--shop', { policy: { ceilings: { memoryMb: 256 } } })
+  await change(host, 'PUT', 'plugins/acme--gone', {})
+  await change(host, 'PATCH', 'plugins/acme--gone', { trust: 'restricted', policy: { access: 'token' } })
+  await change(host, 'DELETE', 'plugins/acme--gone')
+  return token
+}
+
+export async function surveyTenant(host, token) {
+  const get = async (path, as) => (await host.api('GET', `/v1/${path}`, undefined, as)).body
+  const { used, ...record } = await get('tenants/acme')
+  return {
+    record,
+    used: { plugins: used.plugins, storageMb: used.storageMb },
+    whoami: await get('whoami', token),
+    plugins: (await get('plugins', token)).items.map(({ name, tenant, policy }) => ({ name, tenant, policy })),
+    answer: (await host.invoke('acme--shop')).body,
+    ownEvents: (await get('events?type=all', token)).items,
+    changes: await host.events({ type: 'change' }),
+  }
+}
+
 /** Gives `{ code, stdout, stderr }`. */
 export function bulkhead(...args) {
   return new Promise((resolve) => {

@@ -14,8 +14,8 @@ export function createKvService(kv: Store['kv'], log: Logger): Service {
   const overlays = new WeakMap<object, Overlay>()
   let loggedAt = Number.NEGATIVE_INFINITY
 
-  const runnerFor = ({ plugin, trial }: HostCallContext): RunOperation => {
-    const stored: RunOperation = (operation) => kv.run(plugin, operation)
+  const runnerFor = ({ plugin, tenant, trial }: HostCallContext): RunOperation => {
+    const stored: RunOperation = (operation) => kv.run(plugin, operation, tenant)
     if (trial === undefined) return stored
     const overlay = overlays.get(trial) ?? new Overlay(stored)
     overlays.set(trial, overlay)

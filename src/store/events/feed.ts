@@ -14,6 +14,9 @@ export interface FollowedEvents extends AsyncIterable<BulkheadEvent> {
   startId: string
 }
 
+/** The columns that a filter reads. */
+type Head = Parameters<ReturnType<typeof matcher>>[0] & { seq: number }
+
 interface FeedPage {
   rows: EventRow[]
   end: number
@@ -24,6 +27,8 @@ interface FeedPage {
 export class EventFeed {
   readonly #database: Database
   readonly #sleepers = new Set<() => void>()
+  /** The reads under way that began since the last wake, by position. */
+  readonly #reads = new Map<number, Promise<Head[]>>()
   #wakes = 0
   #closed = false
 
@@ -41,6 +46,7 @@ export class EventFeed {
 
   wake(): void {
     this.#wakes++
+    this.#reads.clear()
     for (const wake of this.#sleepers) wake()
   }
 
@@ -53,7 +59,7 @@ export class EventFeed {
     let position = startSeq
     while (!signal.aborted && !this.#closed) {
       const wakes = this.#wakes
-      const page = await this.#database.run((db) => readPage(db, query, position))
+      const page = await this.#readPage(query, position)
       for (const row of page.rows) {
         if (signal.aborted) return
         yield toEvent(row)
@@ -62,6 +68,28 @@ export class EventFeed {
       // A wake that came during the query or a yield may be for a row that the query did not see.
       if (page.isLast && wakes === this.#wakes && !signal.aborted) await this.#sleep(signal)
     }
+  }
+
+  /** Filters in memory: given the filter, SQLite walks that index over all of history on every wake. */
+  async #readPage(query: EventQuery, after: number): Promise<FeedPage> {
+    const heads = await this.#headsAfter(after)
+    const matches = matcher(query)
+    const wanted = heads.filter(matches).map(({ seq }) => seq)
+    const read = (db: Queries): Promise<FeedPage['rows']> =>
+      db.selectFrom('events').select(EVENT_COLUMNS).where('seq', 'in', wanted).orderBy('seq').execute()
+    const rows = wanted.length > 0 ? await this.#database.run(read) : []
+    return { rows, end: heads.at(-1)?.seq ?? after, isLast: heads.length < PAGE_ROWS }
+  }
+
+  /** Followers that keep up are all at one position, so an event costs one query however many of them there are. */
+  #headsAfter(position: number): Promise<Head[]> {
+    const shared = this.#reads.get(position)
+    if (shared) return shared
+    const read: Promise<Head[]> = this.#database
+      .run((db) => readHeads(db, position))
+      .finally(() => this.#reads.get(position) === read && this.#reads.delete(position))
+    this.#reads.set(position, read)
+    return read
   }
 
   #sleep(signal: AbortSignal): Promise<void> {
@@ -100,18 +128,18 @@ async function seqAfter(db: Queries, afterId: string): Promise<number> {
   return seq === null ? head : Math.min(head, Number(seq) - 1)
 }
 
-/** Filters in memory: given the filter, SQLite walks that index over all of history on every wake. */
-async function readPage(db: Queries, query: EventQuery, after: number): Promise<FeedPage> {
-  const inOrder = db.selectFrom('events').orderBy('seq')
-  const heads = await inOrder
+async function readHeads(db: Queries, after: number): Promise<Head[]> {
+  const rows = await db
+    .selectFrom('events')
     .select(['seq', 'plugin', 'tenant', 'type', 'reason'])
     .where('seq', '>', after)
+    .orderBy('seq')
     .limit(PAGE_ROWS)
     .execute()
-  const matches = matcher(query)
-  const wanted = heads
-    .filter((head) => matches({ ...head, plugin: fromKey(head.plugin), tenant: head.tenant && fromKey(head.tenant) }))
-    .map(({ seq }) => seq)
-  const rows = wanted.length > 0 ? await inOrder.select(EVENT_COLUMNS).where('seq', 'in', wanted).execute() : []
-  return { rows, end: Number(heads.at(-1)?.seq ?? after), isLast: heads.length < PAGE_ROWS }
+  return rows.map((row) => ({
+    ...row,
+    seq: Number(row.seq),
+    plugin: fromKey(row.plugin),
+    tenant: row.tenant && fromKey(row.tenant),
+  }))
 }

@@ -3,6 +3,15 @@ import { sql } from 'kysely'
 import type { Backend } from '../database.js'
 import type { Queries } from '../tables.js'
 
+interface Format1Token {
+  id: string
+  hash: string
+  description: string | null
+  scopes: string[]
+  plugins: string[] | null
+  createdAt: string
+}
+
 export async function addTenants(trx: Queries, { key }: Backend['columnTypes']): Promise<void> {
   const statements = [
     sql`create table tenants (id ${key} primary key, revision bigint not null, record text not null)`,
@@ -18,6 +27,7 @@ export async function addTenants(trx: Queries, { key }: Backend['columnTypes']):
     sql`alter table tokens add column revision bigint not null default 0`,
     sql`alter table tokens add column tenant ${key}`,
     sql`alter table tokens add column expires_at bigint`,
+    sql`alter table tokens add column fields text not null default ''`,
     sql`create index tokens_by_revision on tokens (revision)`,
     sql`create index tokens_by_tenant on tokens (tenant) where tenant is not null`,
     sql`create index tokens_by_expires_at on tokens (expires_at) where expires_at is not null`,
@@ -47,14 +57,16 @@ export async function addTenants(trx: Queries, { key }: Backend['columnTypes']):
     .execute()
 }
 
-/** Gives each token a revision and the new fields, and returns how many there are. Format 1 holds 1,000 at most. */
+/** Gives each token a revision, its `fields` and its prefixes, and returns how many there are. Format 1 holds 1,000 at most. */
 async function numberTokens(trx: Queries): Promise<number> {
   const rows = await trx.selectFrom('tokens').select(['id', 'record']).orderBy('id').execute()
   for (const [index, { id, record }] of rows.entries()) {
-    const token: { plugins: string[] | null } = JSON.parse(record)
+    const token: Format1Token = JSON.parse(record)
+    const asJson = [token.description, token.plugins].map((value) => JSON.stringify(value))
+    const fields = [token.id, token.hash, token.scopes.join(), token.createdAt, '', '', '', ...asJson].join('\t')
     await trx
       .updateTable('tokens')
-      .set({ revision: index + 1, record: JSON.stringify({ ...token, tenant: null, expiresAt: null }) })
+      .set({ revision: index + 1, fields })
       .where('id', '=', id)
       .execute()
     const prefixes = new Set(token.plugins?.flatMap((name) => /^(.+?)--/.exec(name)?.[1] ?? []))

@@ -46,8 +46,13 @@ const ADDED_BY_FORMAT: Record<number, string[]> = {
   ],
   2: [
     announceChangesOf('tenants'),
-    // A node of format 1 that was left running then fails to add a token, which no other node would ever read.
+    // A node of format 1 that was left running would add and revoke tokens unseen by the others, so both must fail. It
+    // gives no revision, and deletes in a transaction that has written nothing, where later formats lock a counter first.
     'alter table tokens alter column revision drop default',
+    `create or replace function bulkhead_refuse_format_1() returns trigger language plpgsql as
+       $$ begin raise 'the data has a newer format than this node reads, so stop this node and upgrade it'; end $$`,
+    `create trigger refuse_format_1 before delete on tokens when (txid_current_if_assigned() is null)
+       execute function bulkhead_refuse_format_1()`,
   ],
 }
 

@@ -1,11 +1,17 @@
 import { type Expression, type SqlBool, sql } from 'kysely'
 import { namePrefixOf, tenantIdIn } from '../../contract/tenants/tenant-id.js'
+import { readRecordsSince } from '../record-pages.js'
 import type { TenantRecord } from '../records.js'
 import { type Queries, toKey } from '../tables.js'
 
 export async function readTenant(db: Queries, id: string): Promise<TenantRecord | undefined> {
   const row = await db.selectFrom('tenants').select('record').where('id', '=', toKey(id)).executeTakeFirst()
   return row && JSON.parse(row.record)
+}
+
+export function readTenantsSince(trx: Queries, revision: number): Promise<TenantRecord[]> {
+  const decode = (joined: string): TenantRecord[] => JSON.parse(`[${joined}]`)
+  return readRecordsSince(trx, { table: 'tenants', column: 'record', separator: ',', decode }, revision)
 }
 
 export async function readOwnerOf(db: Queries, pluginName: string): Promise<TenantRecord | undefined> {

@@ -4,6 +4,7 @@ import { bumpCounter, readCounter } from '../counters.js'
 import { readRecordsSince } from '../record-pages.js'
 import type { TokenRecord } from '../records.js'
 import { fromKey, type Queries, toKey } from '../tables.js'
+import { decodeTokens, encodeToken, recordForFormat1, SEPARATOR } from './encoding.js'
 
 /** Removals are remembered for this many revisions. A reader that is further behind reads every token again. */
 export const REMEMBERED_REVISIONS = 10_000
@@ -25,8 +26,8 @@ type Selection =
 export async function readTokenChanges(trx: Queries, since: number): Promise<TokenChanges> {
   const revision = await readCounter(trx, 'tokens')
   const whole = since === 0 || since > revision || since < revision - REMEMBERED_REVISIONS
-  const added = await readRecordsSince<TokenRecord>(trx, 'tokens', whole ? 0 : since)
-  for (const token of added) token.hash = storedHash(token)
+  const source = { table: 'tokens', column: 'fields', separator: SEPARATOR, decode: decodeTokens } as const
+  const added = await readRecordsSince(trx, source, whole ? 0 : since)
   const removed = whole
     ? []
     : await trx.selectFrom('removed_tokens').select('id').where('revision', '>', since).execute()
@@ -43,7 +44,8 @@ export async function insertToken(trx: Queries, token: TokenRecord): Promise<voi
       revision: await bumpCounter(trx, 'tokens', 1),
       tenant: token.tenant ? toKey(token.tenant) : null,
       expires_at: token.expiresAt ? Date.parse(token.expiresAt) : null,
-      record: JSON.stringify({ ...token, hash: storedHash(token) }),
+      fields: encodeToken(token),
+      record: recordForFormat1(token),
     })
     .execute()
   const prefixes = new Set(token.plugins?.flatMap((name) => tenantIdIn(name) ?? []))
@@ -83,15 +85,4 @@ export async function findTokenNaming(db: Queries, tenant: string): Promise<stri
     .limit(1)
     .executeTakeFirst()
   return row && fromKey(row.token)
-}
-
-/**
- * A node of format 1 that was left running reads this table too. It knows neither tenants nor expiry, and would let such
- * a token reach every plugin for ever. So the halves of its hash are stored swapped, which no token matches. Swapping
- * them again gives the hash back.
- */
-function storedHash({ hash, tenant, expiresAt }: TokenRecord): string {
-  if (!tenant && !expiresAt) return hash
-  const half = hash.length / 2
-  return hash.slice(half) + hash.slice(0, half)
 }

@@ -20,10 +20,6 @@ export class TokenRows {
     this.#events = events
   }
 
-  async list(): Promise<TokenRecord[]> {
-    return (await this.changesSince(0)).added.sort((a, b) => (a.id < b.id ? -1 : 1))
-  }
-
   async changesSince(since: number): Promise<TokenChanges> {
     if (since === (await this.#database.run((db) => readCounter(db, 'tokens')))) {
       return { revision: since, added: [], removed: [], whole: false }

@@ -1,4 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest'
+import { encodeToken } from '../../../src/store/tokens/encoding.js'
 import { REMEMBERED_REVISIONS } from '../../../src/store/tokens/rows.js'
 import { open } from '../open.js'
 import { draft, putTenant, token } from '../samples.js'
@@ -12,7 +13,11 @@ test('a reader gets only what changed, and everything when it is new, far behind
   const empty = await store.tokens.changesSince(0)
   expect(empty).toMatchObject({ added: [], whole: true })
   expect(await store.tokens.changesSince(empty.revision)).toEqual({ ...empty, whole: false })
-  const [a, b, c] = [token('a'), token('b', { description: '\0,"' }), token('c', { expiresAt: inDays(1) })]
+  const [a, b, c] = [
+    token('a'),
+    token('b', { description: '\0\t,"\ud800', scopes: ['read', 'eval'], plugins: ['x', 'y'] }),
+    token('c', { expiresAt: inDays(1) }),
+  ]
   for (const each of [a, b]) await store.tokens.add(each, 10)
   const { revision } = await store.tokens.changesSince(0)
   await store.tokens.remove('a')
@@ -40,9 +45,9 @@ test('a reader gets only what changed, and everything when it is new, far behind
 test('several pages of tokens are read, and removed with their tenant, without a gap', async () => {
   const { store, execute, count } = await open()
   await putTenant(store, 'acme')
-  await execute(`insert into tokens (id, revision, tenant, record)
+  await execute(`insert into tokens (id, revision, tenant, record, fields)
     with recursive n (i) as (select 1 union all select i + 1 from n where i < 2000)
-    select 't' || i, i, 'acme', '{"id":"t' || i || '"}' from n`)
+    select 't' || i, i, 'acme', '{}', 't' || i || '${encodeToken(token(''))}' from n`)
   await execute(`update counters set value = 2000 where name in ('tokens', 'token_count')`)
   const ids = Array.from({ length: 2000 }, (_, index) => `t${index + 1}`)
   expect((await idsOf(store)).sort()).toEqual(ids.sort())
