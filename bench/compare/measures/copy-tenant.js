@@ -29,7 +29,9 @@ copy('tokens', tokens, {
   id: tokenId,
   revision: `${counter('tokens')} + n`,
   tenant: tenantId,
-  record: `json_set(record, '$.id', ${tokenId}, '$.tenant', ${tenantId}, '$.hash', lower(hex(randomblob(32))))`,
+  // Tabs part the fields. The first 89 characters are the id and the hash.
+  fields: `${tokenId} || char(9) || lower(hex(randomblob(32)))
+    || replace(substr(fields, 90), char(9) || tenant || char(9), char(9) || ${tenantId} || char(9))`,
 })
 database.exec(`
   UPDATE counters SET value = value + ${tenants - 1} WHERE name IN ('catalog', 'tenant_count');
