@@ -14,7 +14,8 @@ test('a backup of a running host restores into a new folder, and a refusal exits
     { release: 2, color: 'green', password: 'swordfish', kv: { length: 3 } },
     { release: 1 },
   ])
-  const counts = `plugins: 2, versions: 3, tokens: 1, kv keys: 3, events: ${before.events.length}.`
+  const events = await source.events({ type: 'all' })
+  const counts = `plugins: 2, versions: 3, tokens: 1, kv keys: 3, events: ${events.length}.`
   const done = (text) => ({ code: 0, stdout: expect.stringContaining(text), stderr: '' })
   const refused = (text) => ({ code: 1, stdout: '', stderr: expect.stringContaining(text) })
   expect(await bulkhead('backup', file, '--data', source.data)).toEqual(done(`Backed up ${counts}`))
@@ -27,4 +28,6 @@ test('a backup of a running host restores into a new folder, and a refusal exits
   const target = await startHost({ data, secretKey: SECRET_KEY, pool: 0 })
   onTestFinished(target.close)
   expect(await survey(target, token)).toEqual(before)
+  await target.api('PUT', '/v1/tenants/acme', {})
+  expect(await bulkhead('backup', `${file}-2`, '--data', data)).toEqual(done('Backed up tenants: 1, plugins: 2,'))
 })

@@ -1,7 +1,6 @@
 import { createHash } from 'node:crypto'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { DEFAULT_TENANT } from '../../src/contract/tenants/tenant.js'
 
 const CREATED_AT = '2026-01-01T00:00:00.000Z'
 
@@ -36,7 +35,8 @@ export function draft(fields = {}) {
 }
 
 export function tenant(id, { quotas, ...fields } = {}) {
-  return { ...DEFAULT_TENANT, id, createdAt: CREATED_AT, quotas: { ...DEFAULT_TENANT.quotas, ...quotas }, ...fields }
+  const defaults = { props: {}, trust: 'restricted', suspended: false, policy: {} }
+  return { id, createdAt: CREATED_AT, ...defaults, quotas: { plugins: 20, storageMb: 512, ...quotas }, ...fields }
 }
 
 export function token(id, fields = {}) {
