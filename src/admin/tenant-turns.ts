@@ -1,5 +1,6 @@
 // Bounds a tenant token's admin requests, so that they cannot crowd out those of other tenants and of the operator.
 import type { FastifyRequest, RouteOptions } from 'fastify'
+import type { Caller } from '../auth/caller.js'
 import { BulkheadError } from '../contract/errors.js'
 import { FairQueue } from '../util/fairness/fair-queue.js'
 import { LoopTurns } from '../util/fairness/loop-turns.js'
@@ -7,8 +8,10 @@ import type { Admin } from './deps.js'
 import { hangUpSignal } from './hang-up.js'
 
 /** An admin request costs the host about as much as ten of the gateway's. */
-const REQUESTS_PER_LOOP_TURN = 2
+const REQUESTS_PER_LOOP_TURN = 1
 const MAX_WAITING_FOR_LOOP = 4096
+/** Such as those of a tenant that was deleted. No tenant has this id. */
+const NO_VALID_TOKEN = ''
 
 /**
  * Gives the function that adds the hooks to a scope, after `requireToken` and before its routes. Reads and changes all go
@@ -29,6 +32,12 @@ export function createTenantTurns(): (app: Admin) => void {
         loop.later(tenant, () =>
           done(socket.destroyed ? new BulkheadError('INVALID_REQUEST', 'The caller hung up.') : undefined),
         )
+    })
+    // A caller sends its next request when it has its answer, so this also paces those that were refused before their turn.
+    app.addHook('onError', (request, _reply, _error, done) => {
+      const caller: Caller | undefined = request.caller
+      if (caller !== undefined && caller.tenant === undefined) done()
+      else loop.run(caller?.tenant ?? NO_VALID_TOKEN, done)
     })
     // The turn is the handler's alone. A body that stalls holds none, and a caller that hangs up frees none early.
     app.addHook('onRoute', (route) => {

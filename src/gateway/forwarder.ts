@@ -8,7 +8,7 @@ import { abandonBody, toCallerError } from '../http/problem.js'
 import type { Invoker } from '../invoke/invoker.js'
 import { Frame } from '../protocol/frames.js'
 import { type Deployment, StreamedBody, WholeBody } from '../supervisor/index.js'
-import { LoopTurns } from '../util/fairness/loop-turns.js'
+import { GatewayTurns } from '../util/fairness/gateway-turns.js'
 import { type Address, parseAddress, targetOf, withOwnPrefix } from './address.js'
 import { Connection } from './connection.js'
 import type { Domain } from './domain.js'
@@ -19,10 +19,6 @@ import type { ResponseSink } from './response-sink.js'
 import { isSandboxed, sandboxedRequestHeaders } from './sandboxed-origin.js'
 import { StaticReply } from './static-reply.js'
 import { type GatewayRequest, UpgradeExchange } from './upgrade.js'
-
-/** Of one tenant. Enough for their frames to share a write, and few enough for the next tenant not to wait long. */
-const REQUESTS_PER_LOOP_TURN = 32
-const MAX_WAITING_FOR_LOOP = 16_384
 
 export interface GatewayDeps {
   catalog: Catalog
@@ -51,7 +47,7 @@ type ParsedRequest = PluginRequest & { request: GatewayRequest; response: Server
 export class Forwarder {
   private readonly deps: GatewayDeps
   private readonly idPrefix = `${randomBytes(6).toString('hex')}-`
-  private readonly turns = new LoopTurns(REQUESTS_PER_LOOP_TURN, MAX_WAITING_FOR_LOOP)
+  private readonly turns = new GatewayTurns()
   private requests = 0
 
   constructor(deps: GatewayDeps) {
@@ -64,34 +60,36 @@ export class Forwarder {
 
   /** False when the request is not for a plugin. */
   handle(request: GatewayRequest, response: ServerResponse): boolean {
+    let located: PluginRequest | undefined
     try {
       normaliseTarget(request)
-      const located = this.locate(request, response, request)
+      located = this.locate(request, response, request)
       if (located === undefined) return false
       const { tenant } = this.deps.catalog.get(located.address.name)
-      if (tenant === undefined || this.turns.mayBegin(tenant.id)) this.begin(located, request, response)
-      else this.later(tenant.id, located, () => this.begin(located, request, response))
+      if (this.turns.mayBegin(tenant?.id) || tenant === undefined) this.begin(located, request, response)
+      else this.later(tenant.id, located, (waited) => this.begin(waited, request, response))
     } catch (error) {
-      this.refuse(response, error)
+      this.refuse(response, error, located)
     }
     return true
   }
 
   /** For a request that has arrived whole. False, with nothing done, when it needs `handle` or Fastify instead. */
   handleWhole(request: IncomingRequest, body: Buffer[], response: ResponseSink): boolean {
+    let located: PluginRequest | undefined
     try {
-      const located = this.locate(request, response, body)
+      located = this.locate(request, response, body)
       if (located === undefined) return false
       const { hasStatic, tenant } = this.deps.catalog.get(located.address.name)
       // Before a version is chosen, or the request would count twice towards a canary's share.
       if (hasStatic) return false
-      if (tenant === undefined || this.turns.mayBegin(tenant.id)) this.forward(located, this.admit(located))
+      if (this.turns.mayBegin(tenant?.id) || tenant === undefined) this.forward(located, this.admit(located))
       else {
         located.body = body.map((part) => Buffer.from(part))
-        this.later(tenant.id, located, () => this.forward(located, this.admit(located)))
+        this.later(tenant.id, located, (waited) => this.forward(waited, this.admit(waited)))
       }
     } catch (error) {
-      this.refuse(response, error)
+      this.refuse(response, error, located)
     }
     return true
   }
@@ -103,18 +101,21 @@ export class Forwarder {
     else void this.tryStatic({ ...located, request, response }, deployment, folder)
   }
 
-  private later(tenant: string, { request, response }: PluginRequest, begin: () => void): void {
+  private later(tenant: string, located: PluginRequest, begin: (located: PluginRequest) => void): void {
+    const { request, response } = located
     this.turns.later(tenant, () => {
       try {
-        if (!request.socket.destroyed) begin()
+        if (!request.socket.destroyed) begin(located)
       } catch (error) {
-        this.refuse(response, error)
+        this.refuse(response, error, located)
       }
     })
   }
 
-  private refuse(response: ResponseSink, error: unknown): void {
-    sendProblem(response, toCallerError(error, this.deps.log), this.nextRequestId())
+  private refuse(response: ResponseSink, error: unknown, located: PluginRequest | undefined): void {
+    const { catalog, log } = this.deps
+    const send = (): void => sendProblem(response, toCallerError(error, log), this.nextRequestId())
+    this.turns.refuse(located && catalog.tenants.ownerOf(located.address.name)?.id, send)
   }
 
   private locate(

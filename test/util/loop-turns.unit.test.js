@@ -2,6 +2,15 @@ import { setImmediate } from 'node:timers/promises'
 import { expect, test } from 'vitest'
 import { LoopTurns } from '../../src/util/fairness/loop-turns.js'
 
+test('work that must happen waits for its turn, or runs at once when the line is full', async () => {
+  const turns = new LoopTurns(1, 1)
+  const done = []
+  for (const name of [1, 2, 3]) turns.run('a', () => done.push(name))
+  expect(done).toEqual([1, 3])
+  await setImmediate()
+  expect(done).toEqual([1, 3, 2])
+})
+
 test("a tenant's surplus begins in later turns and in order, and holds up no other tenant", async () => {
   const turns = new LoopTurns(2, 3)
   const begun = []

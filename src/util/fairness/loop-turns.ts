@@ -30,6 +30,10 @@ export class LoopTurns {
     return true
   }
 
+  hasWaiting(tenant: string): boolean {
+    return (this.lines.get(tenant)?.waiting.length ?? 0) > 0
+  }
+
   /** `begin` must not throw. This throws OVERLOADED when too many of the tenant's requests wait. */
   later(tenant: string, begin: () => void): void {
     const { waiting } = this.lineOf(tenant)
@@ -38,6 +42,13 @@ export class LoopTurns {
       throw new BulkheadError('OVERLOADED', detail, { retryAfterSeconds: 1 })
     }
     waiting.push(begin)
+  }
+
+  /** For what must happen however many wait, such as sending a refusal. */
+  run(tenant: string, work: () => void): void {
+    const { waiting } = this.lineOf(tenant)
+    if (this.mayBegin(tenant) || waiting.length >= this.maxWaiting) work()
+    else waiting.push(work)
   }
 
   private lineOf(tenant: string): Line {
