@@ -1,4 +1,4 @@
-import { cpuBudget } from '../../util/fairness/cpu-budget.js'
+import { cpuBudget, PROCESS_START_MS } from '../../util/fairness/cpu-budget.js'
 import { FairQueue } from '../../util/fairness/fair-queue.js'
 import type { Results, Task } from './messages.js'
 import { type PoolOptions, WorkerPool } from './pool.js'
@@ -35,7 +35,9 @@ export class SharedPool {
   async run<T extends Task>(task: T, tenant: string | undefined, signal?: AbortSignal): Promise<Results[T['kind']]> {
     if (tenant === undefined) return this.#withoutTenant.run(task, signal)
     const release = await this.#turns.take(tenant, signal)
-    const charge = (cpuMs: number): void => cpuBudget.charge(tenant, cpuMs)
+    // A new version also replaces the plugin's processes, and nothing else charges for that.
+    const restartMs = task.kind === 'build' ? PROCESS_START_MS : 0
+    const charge = (cpuMs: number): void => cpuBudget.charge(tenant, cpuMs + restartMs)
     return this.#tenants.run(task, signal, this.#budgeted ? charge : undefined).finally(release)
   }
 
