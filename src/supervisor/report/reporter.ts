@@ -59,10 +59,12 @@ export class Reporter {
     this.events.countKill?.(cause.reason)
     const exit = end?.exit
     const error = end?.thrown && (await this.stacks.error(end.thrown))
-    let location = error
-      ? await this.stacks.location(error.stack)
-      : await this.locate(end && this.channel.output.printedStack)
-    if (location.file === undefined && end?.sampledStack) location = await this.locate(end.sampledStack)
+    const printed = error || !end ? undefined : this.channel.output.printedStack
+    const sampled = end?.sampledStack
+    let location = error ? await this.stacks.location(error.stack) : await this.locate(printed)
+    if (sampled && (location.file === undefined || (printed && (await this.stacks.stopsAtResume(printed, sampled))))) {
+      location = await this.locate(sampled)
+    }
     const message = describeKillCause('error' in cause ? { ...cause, error } : cause)
     const recorded = this.events.record({
       ...this.draft('kill', message),

@@ -15,6 +15,8 @@ const OWN_FRAME = /dist[\\/]child[\\/](runtime|preload)\.cjs|[( ]node:internal\/
 const PLACE = /^(?!node:)(.+?):(\d+)(?::(\d+))?$/
 /** A syntax error has its place on the first line, and no frame of the plugin's. */
 const HEADING = /^[^:]+\.[cm]?[jt]sx?:\d+$/
+/** V8 puts a function's start at its parameters, or at the `async` of an arrow function. */
+const FUNCTION_START = /^(\(|async\b)/
 /** The name that the upload gives to the code compiled from a TypeScript file. */
 const COMPILED = /(\.(?:[cm]?ts|tsx))\.[cm]js\b/g
 
@@ -86,6 +88,18 @@ export class StackMapper {
     return { stack: shown.join('\n') || null, ...(place && { file: place.file, line: place.line }), source }
   }
 
+  /**
+   * Whether `printed` stops at the start of the function that `sampled` is inside. V8 takes an interrupt as a function
+   * resumes from an `await` too, and then gives the function's start, though the code goes on further down.
+   */
+  async stopsAtResume(printed: string, sampled: string): Promise<boolean> {
+    const [stop, sample] = [topFrameOf(this.tidy(printed)), topFrameOf(this.tidy(sampled))]
+    if (stop === undefined || stop.file !== sample?.file || stop.name !== sample.name) return false
+    const { file, line, column = 0 } = stop
+    const text = (await this.readInside(file, MAX_SOURCE_BYTES))?.split(/\r\n?|\n/)[line - 1]
+    return column > 0 && FUNCTION_START.test(text?.slice(column - 1) ?? '')
+  }
+
   private async mapStack(lines: string[]): Promise<string[]> {
     const mapped: string[] = []
     let lookups = 0
@@ -126,6 +140,14 @@ function placeOf(frame: string): Place[] {
   const [, file, line, column] = PLACE.exec(bracketed) ?? []
   if (file === undefined || /^([/<]|eval at |wasm:)/.test(file) || (line?.length ?? 0) > 9) return []
   return [{ file, line: Number(line), column: column === undefined ? undefined : Number(column) }]
+}
+
+/** `name` is without the receiver that only some stacks put in front of a method's, as in `Object.fetch`. */
+function topFrameOf(stack: string): (Place & { name: string | undefined }) | undefined {
+  const top = stack.split('\n').find((line) => FRAME.test(line) && !OWN_FRAME.test(line)) ?? ''
+  const frame = top.trim().slice(0, 500)
+  const [place] = placeOf(frame)
+  return place && { ...place, name: /([^ .]*) \(/.exec(frame)?.[1] }
 }
 
 function showPlace({ file, line, column }: Place): string {
