@@ -1,6 +1,7 @@
 import { BulkheadError } from '../contract/errors.js'
 import type { NameContext, PluginRecord } from '../store/records.js'
 import type { Store } from '../store/store.js'
+import type { ApplyTenantChange } from '../store/tenants/tenants.js'
 import { Mutex } from '../util/mutex.js'
 import { attributed, changeEvent } from './audit.js'
 import type { CatalogPlugin } from './catalog-plugin.js'
@@ -8,7 +9,6 @@ import type { Change } from './change.js'
 import { type CatalogListener, Mirror } from './mirror.js'
 import { newPlugin } from './new-plugin.js'
 import { patchSettings, type SettingsPatch } from './settings.js'
-import type { ApplyToTenant } from './tenants/tenant-changes.js'
 import type { Tenants } from './tenants/tenants.js'
 import type { Vault } from './vault.js'
 
@@ -128,7 +128,7 @@ export class Catalog {
   }
 
   /** Creates, changes or removes a tenant in one transaction. `adopt` gives a new one the plugins that have its prefix. */
-  changeTenant(id: string, apply: ApplyToTenant, actor: string, adopt = false): Promise<void> {
+  changeTenant(id: string, apply: ApplyTenantChange, actor: string, adopt = false): Promise<void> {
     return this.mutex.run(async () => {
       const record = await this.store.tenants.change(id, (current) => attributed(apply(current), actor), { adopt })
       if (record) this.mirror.setTenant(record)

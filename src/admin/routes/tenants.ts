@@ -2,13 +2,14 @@ import { Type } from '@sinclair/typebox'
 import type { Caller } from '../../auth/caller.js'
 import { checkTenantRequest } from '../../catalog/tenants/check-settings.js'
 import { deleteTenant } from '../../catalog/tenants/delete-tenant.js'
-import { type ApplyToTenant, patchTenant, putTenant } from '../../catalog/tenants/tenant-changes.js'
+import { patchTenant, putTenant } from '../../catalog/tenants/tenant-changes.js'
 import { loadOfTenants } from '../../cluster/views.js'
 import { BulkheadError } from '../../contract/errors.js'
 import { MB } from '../../contract/names.js'
 import { PageOf } from '../../contract/schema.js'
 import { TenantId, type TenantInfo, TenantRequestSchema, TenantSchema } from '../../contract/tenants/tenant.js'
 import type { TenantRecord } from '../../store/records.js'
+import type { ApplyTenantChange } from '../../store/tenants/tenants.js'
 import { type Admin, type AdminDeps, NoContent, Paging } from '../deps.js'
 import { firstPage } from '../paging.js'
 
@@ -69,7 +70,7 @@ export function tenantRoutes(app: Admin, deps: AdminDeps): void {
     async ({ params: { tenant: id }, query, body, caller }, reply) => {
       checkTenantRequest(body, ceilings)
       let created = false
-      const apply: ApplyToTenant = (current) => {
+      const apply: ApplyTenantChange = (current) => {
         created = current === undefined
         if (!created && !query.replace) {
           throw new BulkheadError('CONFLICT', `The tenant "${id}" exists already. Change it, or choose another id.`)

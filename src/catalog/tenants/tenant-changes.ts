@@ -4,17 +4,9 @@ import type { ChangeKind, EventDraft } from '../../contract/events.js'
 import { HOST_PLUGIN } from '../../contract/names.js'
 import { DEFAULT_TENANT, type TenantRequest, type TenantSettings } from '../../contract/tenants/tenant.js'
 import type { TenantRecord } from '../../store/records.js'
+import type { TenantChange } from '../../store/tenants/tenants.js'
 import { changedKeys, changeEvent } from '../audit.js'
 import { noSuchTenant } from './tenants.js'
-
-export interface TenantChange {
-  /** null removes it. */
-  tenant: Omit<TenantRecord, 'revision'> | null
-  events?: EventDraft[]
-}
-
-/** Gives undefined to leave the tenant as it is. */
-export type ApplyToTenant = (current: TenantRecord | undefined) => TenantChange | undefined
 
 /** Each key that `request` leaves out gets its default. */
 export function putTenant(

@@ -19,6 +19,7 @@ export interface TenantChange {
   events?: EventDraft[]
 }
 
+/** Gives undefined to leave the tenant as it is. */
 export type ApplyTenantChange = (current: TenantRecord | undefined) => TenantChange | undefined
 
 export class Tenants {
