@@ -116,7 +116,9 @@ test('a connection that has gone silent is replaced', async () => {
   const { states } = await collect((options) => client.followEvents(options))
   // Each poll lets the client's 45 seconds run out at once.
   const afterSilence = () => {
-    timers.mock.calls.findLast(([, ms]) => ms === 45_000)[0]()
+    const last = timers.mock.calls.findLastIndex(([, ms]) => ms === 45_000)
+    clearTimeout(timers.mock.results[last].value)
+    timers.mock.calls[last][0]()
     return states.slice(0, 3)
   }
   await expect.poll(afterSilence).toEqual([true, false, true])

@@ -61,19 +61,28 @@ test('an idle object outlives a longer lease that nobody renews', async () => {
 
 test('renewal goes on after a network error, and stops at release and at 410', async () => {
   const timers = vi.spyOn(globalThis, 'setTimeout')
-  const renewals = () => timers.mock.calls.filter(([, ms]) => ms === 100_000).map(([renew]) => renew)
+  const renewals = () =>
+    timers.mock.calls.flatMap(([renew, ms], at) =>
+      ms === 100_000 ? { renew, timer: timers.mock.results[at].value } : [],
+    )
+  // The real timer is cleared, or it would fire during a later file's test.
+  const renewEarly = (nth) => {
+    const { renew, timer } = renewals()[nth]
+    clearTimeout(timer)
+    return renew()
+  }
   const { Tally } = client.objects('math', { leaseMs: 300_000 })
 
   const released = await Tally(1)
   vi.spyOn(globalThis, 'fetch').mockRejectedValueOnce(new TypeError('fetch failed'))
-  await renewals()[0]()
+  await renewEarly(0)
   expect(renewals()).toHaveLength(2)
-  await Promise.all([renewals()[1](), client.release(released)])
+  await Promise.all([renewEarly(1), client.release(released)])
   expect(renewals()).toHaveLength(2)
 
   const killed = await Tally(2)
   await client.kill('math')
-  await renewals()[2]()
+  await renewEarly(2)
   expect(renewals()).toHaveLength(3)
   await expect(killed.total()).rejects.toMatchObject({ status: 410 })
   await client.release(killed)

@@ -14,7 +14,9 @@ test.each([
   onTestFinished(() => host.close())
   await host.deploy('hello', 'export default { fetch: () => new Response("hello") }')
   const seen = []
-  const onRequest = ({ request }) => seen.push(request.url)
+  const port = Number(new URL(host.gatewayUrl).port)
+  // The channel tells of every server in this process, and the worker's shared host is one of them.
+  const onRequest = ({ request, socket }) => socket.localPort === port && seen.push(request.url)
   subscribe('http.server.request.start', onRequest)
   onTestFinished(() => unsubscribe('http.server.request.start', onRequest))
   const { text } = await send(host.gatewayUrl, '/p/hello', { headers: { connection: 'keep-alive' } })
