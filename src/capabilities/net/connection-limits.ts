@@ -1,5 +1,6 @@
 import { DEFAULT_CEILINGS, DEFAULT_CONNECTIONS } from '../../contract/manifest.js'
 import type { HostCallContext } from '../../protocol/host-call.js'
+import { Counts } from '../../util/counts.js'
 import { type Claimant, ConnectionQueue, MAX_WAITING } from './connection-queue.js'
 import { denyConnection } from './refusals.js'
 
@@ -34,7 +35,7 @@ export class ConnectionLimits {
   private readonly queues = new WeakMap<object, ConnectionQueue>()
   private total = 0
   /** The open connections of each tenant that has any. */
-  private readonly byTenant = new Map<string, number>()
+  private readonly byTenant = new Counts()
 
   constructor({ ceiling = DEFAULT_CEILINGS.connections, descriptors = Infinity }: ConnectionLimitOptions) {
     this.ceiling = ceiling
@@ -75,16 +76,13 @@ export class ConnectionLimits {
       if (free > 0) return undefined
       return `the plugins of this host have ${this.total} connections open. The operator can raise ${RAISE_ULIMIT}`
     }
-    if ((this.byTenant.get(tenant) ?? 0) < free) return undefined
+    if (this.byTenant.get(tenant) < free) return undefined
     return `the tenant's plugins have their share of the host's connections open. Close or reuse some, or have the operator raise ${RAISE_ULIMIT}`
   }
 
   private count(tenant: string | undefined, change: 1 | -1): void {
     this.total += change
-    if (tenant === undefined) return
-    const open = (this.byTenant.get(tenant) ?? 0) + change
-    if (open === 0) this.byTenant.delete(tenant)
-    else this.byTenant.set(tenant, open)
+    if (tenant !== undefined) this.byTenant.add(tenant, change)
   }
 
   private queueOf(context: HostCallContext): ConnectionQueue {

@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto'
 import type { Lease, MethodResult } from '../../contract/calls.js'
 import { BulkheadError } from '../../contract/errors.js'
 import type { Counters } from '../../contract/status.js'
+import { Counts } from '../../util/counts.js'
 import { withTimeout } from '../../util/with-timeout.js'
 import type { Watchdog } from '../monitor/watchdog.js'
 import type { VersionPool } from '../plugins/version-pool.js'
@@ -40,7 +41,7 @@ export class Objects {
   private readonly nodeId: string
   private readonly held = new Map<string, HeldObject>()
   /** Objects and creations in progress, by plugin. */
-  private readonly counts = new Map<string, number>()
+  private readonly counts = new Counts()
   private readonly ended = new SharedTable<BulkheadError>(REMEMBERED_ENDS)
   private readonly pinnedCalls = new WeakMap<ExchangeProcess, PinnedCalls>()
   private readonly watchdog: Watchdog
@@ -52,7 +53,7 @@ export class Objects {
 
   async create(pool: VersionPool, className: string, args: unknown[], leaseMs: number): Promise<Lease> {
     const { plugin } = pool.deployment
-    if ((this.counts.get(plugin) ?? 0) >= MAX_OBJECTS_PER_PLUGIN) {
+    if (this.counts.get(plugin) >= MAX_OBJECTS_PER_PLUGIN) {
       throw new BulkheadError(
         'OVERLOADED',
         `"${plugin}" already holds ${MAX_OBJECTS_PER_PLUGIN} objects. Release some.`,
@@ -65,12 +66,12 @@ export class Objects {
       const { process: instance, counters } = call
       if (instance) lease = this.hold({ id, plugin, className, instance, counters, leaseMs, calls: 0 })
     }
-    this.count(plugin, 1)
+    this.counts.add(plugin, 1)
     try {
       pool.submit(call)
       await call.result
     } finally {
-      if (lease === undefined) this.count(plugin, -1)
+      if (lease === undefined) this.counts.add(plugin, -1)
     }
     if (lease === undefined) throw new BulkheadError('PLUGIN_ERROR', 'The plugin did not create the object.')
     return lease
@@ -177,15 +178,9 @@ export class Objects {
     if (!this.held.delete(object.id)) return false
     clearTimeout(object.timer)
     object.instance.removeObject()
-    this.count(object.plugin, -1)
+    this.counts.add(object.plugin, -1)
     this.ended.set(object.instance.deployment.tenant, object.id, error, 1)
     return true
-  }
-
-  private count(plugin: string, change: number): void {
-    const count = (this.counts.get(plugin) ?? 0) + change
-    if (count === 0) this.counts.delete(plugin)
-    else this.counts.set(plugin, count)
   }
 }
 
