@@ -3,6 +3,7 @@ import type { ServerResponse } from 'node:http'
 import type { FastifyReply } from 'fastify'
 import { BulkheadError } from '../contract/errors.js'
 import { FairQueue, type Release } from '../util/fairness/fair-queue.js'
+import { callerHungUp } from './hang-up.js'
 
 const MAX_WITHOUT_TENANT = 256
 const HEARTBEAT_MS = 15_000
@@ -28,7 +29,7 @@ export class EventStreams {
     const { revoked, tenant } = reply.request.caller
     revoked.throwIfAborted()
     // Its `close` has passed, so nothing would free the place.
-    if (reply.raw.destroyed) throw new BulkheadError('INVALID_REQUEST', 'The caller hung up.')
+    if (reply.raw.destroyed) throw callerHungUp()
     const release = tenant === undefined ? this.takeWithoutTenant() : this.tenants.takeNow(tenant)
     const stream = new EventStream(reply)
     const end = (): void => stream.end()

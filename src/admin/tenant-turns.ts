@@ -1,11 +1,10 @@
 // Bounds a tenant token's admin requests, so that they cannot crowd out those of other tenants and of the operator.
 import type { FastifyRequest, RouteOptions } from 'fastify'
 import type { Caller } from '../auth/caller.js'
-import { BulkheadError } from '../contract/errors.js'
 import { FairQueue } from '../util/fairness/fair-queue.js'
 import { LoopTurns } from '../util/fairness/loop-turns.js'
 import type { Admin } from './deps.js'
-import { hangUpSignal } from './hang-up.js'
+import { callerHungUp, hangUpSignal } from './hang-up.js'
 
 /** An admin request costs the host about as much as ten of the gateway's. */
 const REQUESTS_PER_LOOP_TURN = 1
@@ -28,10 +27,7 @@ export function createTenantTurns(): (app: Admin) => void {
     app.addHook('onRequest', ({ caller: { tenant }, socket }, _reply, done) => {
       if (tenant === undefined || loop.mayBegin(tenant)) done()
       // A route that began after its caller had left would never be told of that.
-      else
-        loop.later(tenant, () =>
-          done(socket.destroyed ? new BulkheadError('INVALID_REQUEST', 'The caller hung up.') : undefined),
-        )
+      else loop.later(tenant, () => done(socket.destroyed ? callerHungUp() : undefined))
     })
     // A caller sends its next request when it has its answer, so this also paces those that were refused before their turn.
     app.addHook('onError', (request, _reply, _error, done) => {

@@ -5,6 +5,7 @@ import { BulkheadError } from '../contract/errors.js'
 import type { Logger } from '../contract/logger.js'
 import { MB } from '../contract/names.js'
 import { abandonBody, toCallerError } from '../http/problem.js'
+import { withoutHeaders } from '../http/without-headers.js'
 import type { Invoker } from '../invoke/invoker.js'
 import { Frame } from '../protocol/frames.js'
 import { type Deployment, StreamedBody, WholeBody } from '../supervisor/index.js'
@@ -216,5 +217,5 @@ function tooLarge(bodyMb: number): BulkheadError {
 }
 
 function withoutAuthorization(rawHeaders: string[]): string[] {
-  return rawHeaders.filter((_, at) => rawHeaders[at - (at % 2)]?.toLowerCase() !== 'authorization')
+  return withoutHeaders(rawHeaders, (name) => name === 'authorization')
 }

@@ -1,4 +1,6 @@
 // Under `/p/`, all plugins have one origin. This keeps a plugin whose policy has `sharedOrigin: false` out of it.
+
+import { withoutHeaders } from '../http/without-headers.js'
 import type { Deployment } from '../supervisor/index.js'
 import type { Address } from './address.js'
 
@@ -36,7 +38,7 @@ export function isSandboxed(deployment: Deployment, address: Address): boolean {
 
 /** `headers` has names and values in turn. A policy of the plugin's own stays, since a browser enforces both. */
 export function sandboxedResponseHeaders(headers: string[]): string[] {
-  const kept = without(headers, (name, value) =>
+  const kept = withoutHeaders(headers, (name, value) =>
     name === 'www-authenticate' ? BROWSER_CHALLENGE.test(value) : ORIGIN_WIDE.has(name),
   )
   kept.push('Content-Security-Policy', SANDBOX_POLICY)
@@ -45,15 +47,5 @@ export function sandboxedResponseHeaders(headers: string[]): string[] {
 
 /** The plugin can set no cookie, so any that a browser sends it is another's. */
 export function sandboxedRequestHeaders(headers: string[]): string[] {
-  return without(headers, (name) => name === 'cookie')
-}
-
-function without(headers: string[], isDropped: (lowerCaseName: string, value: string) => boolean): string[] {
-  const kept: string[] = []
-  for (let at = 0; at < headers.length; at += 2) {
-    const name = headers[at] ?? ''
-    const value = headers[at + 1] ?? ''
-    if (!isDropped(name.toLowerCase(), value)) kept.push(name, value)
-  }
-  return kept
+  return withoutHeaders(headers, (name) => name === 'cookie')
 }

@@ -5,11 +5,11 @@ import { deleteTenant } from '../../catalog/tenants/delete-tenant.js'
 import { patchTenant, putTenant } from '../../catalog/tenants/tenant-changes.js'
 import { loadOfTenants } from '../../cluster/views.js'
 import { BulkheadError } from '../../contract/errors.js'
-import { MB } from '../../contract/names.js'
 import { PageOf } from '../../contract/schema.js'
 import { TenantId, type TenantInfo, TenantRequestSchema, TenantSchema } from '../../contract/tenants/tenant.js'
 import type { TenantRecord } from '../../store/records.js'
 import type { ApplyTenantChange } from '../../store/tenants/tenants.js'
+import { inMb } from '../../store/tenants/usage.js'
 import { type Admin, type AdminDeps, NoContent, Paging } from '../deps.js'
 import { firstPage } from '../paging.js'
 
@@ -128,7 +128,7 @@ async function describeTenants(records: TenantRecord[], caller: Caller, deps: Ad
   return records.map(({ id, createdAt, props, trust, suspended, quotas, policy }) => {
     const { plugins = 0, bytes = 0 } = usage.get(id) ?? {}
     const { processes = 0, requestsPerSecond = 0 } = loads.get(id) ?? {}
-    const used = { plugins, processes, requestsPerSecond, storageMb: Math.ceil((bytes / MB) * 1000) / 1000, runs: 0 }
+    const used = { plugins, processes, requestsPerSecond, storageMb: inMb(bytes), runs: 0 }
     return { id, createdAt, ...(caller.isOperator && { props }), trust, suspended, quotas, used, policy }
   })
 }

@@ -80,6 +80,6 @@ function quotaBytesOf({ quotas }: TenantRecord): number {
 }
 
 /** Rounded up, so that a few bytes do not show as 0. */
-function inMb(bytes: number): number {
+export function inMb(bytes: number): number {
   return Math.ceil((bytes / MB) * 1000) / 1000
 }
