@@ -85,6 +85,26 @@ export function Form(props: { class: string; onSubmit(form: FormData): unknown; 
   )
 }
 
+/** The last row of a form. `children` follow its two buttons. */
+export function SubmitOrCancel(props: {
+  label: string
+  busy: boolean | undefined
+  onCancel(): void
+  children?: ComponentChildren
+}) {
+  return (
+    <div class="row">
+      <button type="submit" class="primary" aria-busy={props.busy}>
+        {props.label}
+      </button>
+      <button type="button" onClick={props.onCancel}>
+        Cancel
+      </button>
+      {props.children}
+    </div>
+  )
+}
+
 /** The options of a select, from their labels by value. */
 export function Options({ labels }: { labels: Record<string, string> }) {
   return (

@@ -3,7 +3,7 @@ import { ApiError } from '../../client/transport.js'
 import { namePrefixOf, TENANT_ID } from '../../contract/tenants/tenant-id.js'
 import { useAction } from '../hooks.js'
 import { useLive } from '../live.js'
-import { Card, Failure, Form } from '../parts/basics.js'
+import { Card, Failure, Form, SubmitOrCancel } from '../parts/basics.js'
 import { findTenant } from './find-tenant.js'
 
 export function CreateTenantForm({ onCancel }: { onCancel(): void }) {
@@ -58,14 +58,7 @@ export function CreateTenantForm({ onCancel }: { onCancel(): void }) {
             </div>
           </div>
         )}
-        <div class="row">
-          <button type="submit" class="primary" aria-busy={busy}>
-            Create
-          </button>
-          <button type="button" onClick={onCancel}>
-            Cancel
-          </button>
-        </div>
+        <SubmitOrCancel label="Create" busy={busy} onCancel={onCancel} />
       </Form>
     </Card>
   )

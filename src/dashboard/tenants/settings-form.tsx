@@ -2,7 +2,7 @@ import { useState } from 'preact/hooks'
 import type { TenantInfo } from '../../contract/tenants/tenant.js'
 import { useAction } from '../hooks.js'
 import { useLive } from '../live.js'
-import { Card, Failure, Form, Options } from '../parts/basics.js'
+import { Card, Failure, Form, Options, SubmitOrCancel } from '../parts/basics.js'
 import { CEILING_KEYS, CEILING_PATHS, TRUST_WORDS } from './policy-words.js'
 import { fieldsOf, patchOf } from './settings-fields.js'
 
@@ -108,15 +108,9 @@ export function SettingsForm(props: { tenant: TenantInfo; onSaved(tenant: Tenant
           <textarea rows={4} spellcheck={false} {...field('props')} />
         </label>
         <Failure text={error} />
-        <div class="row">
-          <button type="submit" class="primary" aria-busy={busy}>
-            Save
-          </button>
-          <button type="button" onClick={onCancel}>
-            Cancel
-          </button>
+        <SubmitOrCancel label="Save" busy={busy} onCancel={onCancel}>
           <span class="muted">A change of the policy may replace the tenant's running processes.</span>
-        </div>
+        </SubmitOrCancel>
       </Form>
     </Card>
   )

@@ -2,7 +2,7 @@ import { useState } from 'preact/hooks'
 import type { NewToken, Scope } from '../../contract/tokens.js'
 import { useAction } from '../hooks.js'
 import { useLive } from '../live.js'
-import { Failure, Form, Options } from '../parts/basics.js'
+import { Failure, Form, Options, SubmitOrCancel } from '../parts/basics.js'
 
 const SCOPES: Record<Exclude<Scope, 'admin'>, string> = {
   read: 'status, logs and events; the dashboard needs it',
@@ -66,14 +66,7 @@ export function TokenForm(props: { tenant: string; onMade(token: NewToken): void
         ))}
       </fieldset>
       <Failure text={error} />
-      <div class="row">
-        <button type="submit" class="primary" aria-busy={busy}>
-          Make the token
-        </button>
-        <button type="button" onClick={onCancel}>
-          Cancel
-        </button>
-      </div>
+      <SubmitOrCancel label="Make the token" busy={busy} onCancel={onCancel} />
     </Form>
   )
 }
