@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { afterAll, expect, test } from 'vitest'
 import { tempDir } from './helpers/host.js'
 import { openShell } from './shell.js'
-import { FREE_PORTS, ROOT, serve } from './walkthrough.js'
+import { FREE_PORTS, portReplacer, ROOT, serve, stepsOf } from './walkthrough.js'
 
 const EVENT_ID = /\b[0-9a-f]{32}\b/g
 
@@ -13,15 +13,14 @@ const clone = tempDir()
 afterAll(() => rmSync(clone, { recursive: true, force: true }))
 
 test("the tutorial's commands print what the page shows", { timeout: 120_000 }, async () => {
-  const [start, ...steps] = tutorialSteps()
+  const [start, ...steps] = stepsOf(readFileSync(join(ROOT, 'docs', 'tutorial.md'), 'utf8'))
   expect(steps.length).toBeGreaterThan(5)
 
   // The system tests run `npm start` itself. Here the host starts without the build check and the example plugins.
   expect(start.command).toBe('npm start\n')
   symlinkSync(join(ROOT, 'dist'), join(clone, 'dist'))
   const host = await serve(process.execPath, ['dist/bin.js', 'serve'], { cwd: clone, env: FREE_PORTS })
-  const ports = { 8080: new URL(host.gatewayUrl).port, 8081: new URL(host.adminUrl).port }
-  const onFreePorts = (text) => text.replace(/(?<=:)808[01]\b/g, (port) => ports[port])
+  const onFreePorts = portReplacer(host)
   await expect.poll(host.stderr).toContain(onFreePorts(start.output))
 
   const type = openShell(clone, { BULKHEAD_URL: host.adminUrl, TMPDIR: clone, no_proxy: 'localhost' })
@@ -32,15 +31,6 @@ test("the tutorial's commands print what the page shows", { timeout: 120_000 }, 
     eventId = printed.match(EVENT_ID)?.[0] ?? eventId
   }
 })
-
-function tutorialSteps() {
-  const page = readFileSync(join(ROOT, 'docs', 'tutorial.md'), 'utf8')
-  const blocks = [...page.matchAll(/^```(\w+)\n(.*?)^```/gms)].map(([, language, text]) => ({ language, text }))
-  return blocks.flatMap(({ language, text }, index) => {
-    const next = blocks[index + 1]
-    return language === 'sh' ? [{ command: text, output: next?.language === 'text' ? next.text : '' }] : []
-  })
-}
 
 /** Blanks out what differs from run to run: ids, times, measured durations, and where in its line a loop was stopped. */
 function comparable(output) {

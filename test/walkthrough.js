@@ -46,6 +46,21 @@ export async function serve(file, args, options) {
   return { gatewayUrl, adminUrl, child, closed, stderr: () => stderr }
 }
 
+/** Each `sh` block of a page, with the `text` block below it as its output. */
+export function stepsOf(page) {
+  const blocks = [...page.matchAll(/^```(\w+)\n(.*?)^```/gms)].map(([, language, text]) => ({ language, text }))
+  return blocks.flatMap(({ language, text }, index) => {
+    const next = blocks[index + 1]
+    return language === 'sh' ? [{ command: text, output: next?.language === 'text' ? next.text : '' }] : []
+  })
+}
+
+/** Gives a function that puts the host's ports in place of the default ones in a page's text. */
+export function portReplacer(host) {
+  const ports = { 8080: new URL(host.gatewayUrl).port, 8081: new URL(host.adminUrl).port }
+  return (text) => text.replace(/(?<=:)808[01]\b/g, (port) => ports[port])
+}
+
 /** `cwd` is the folder that holds `data`. */
 export async function expectWalkthrough({ gatewayUrl, adminUrl }, cwd) {
   const ports = { 8080: new URL(gatewayUrl).port, 8081: new URL(adminUrl).port }

@@ -1,8 +1,8 @@
 import { afterEach, beforeAll, expect, test } from 'vitest'
-import { open, readAll } from '../gateway/wire.js'
 import { ONE_PROCESS } from '../helpers/host.js'
 import { useOwnHost } from '../helpers/use-host.js'
 import { isRunning } from '../sandbox/processes.js'
+import { processActions } from './process-actions.js'
 
 const SOURCE = `
 export class Box { pid = process.pid }
@@ -12,17 +12,7 @@ const NAMES = ['a', 'b', 'c']
 const host = useOwnHost({ maxProcesses: 2 })
 const pidOf = async (name) => (await host.invoke(name)).body
 const counts = async () => (await host.api('GET', '/v1/host')).body.processes
-
-/** Keeps a request in flight. The function that it gives ends the request and checks its answer. */
-async function hold(name) {
-  const { outgoing, response } = open(host.gatewayUrl, `/p/${name}`, { method: 'POST' })
-  outgoing.write('held')
-  const incoming = await response
-  return async () => {
-    outgoing.end()
-    expect((await readAll(incoming)).text).toBe('held')
-  }
-}
+const { stream: hold } = processActions(host)
 
 beforeAll(async () => {
   for (const name of NAMES) await host.deploy(name, SOURCE, ONE_PROCESS)

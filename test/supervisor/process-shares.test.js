@@ -1,7 +1,7 @@
 import { afterEach, beforeAll, describe, expect, test } from 'vitest'
-import { open, readAll } from '../gateway/wire.js'
 import { TOKEN } from '../helpers/host.js'
 import { useOwnHost } from '../helpers/use-host.js'
+import { processActions } from './process-actions.js'
 
 // The test opens a process's gate by sending it SIGUSR2.
 const SOURCE = `const gate = new Promise((resolve) => process.once('SIGUSR2', resolve))
@@ -21,7 +21,6 @@ const times = (length, call) => Array.from({ length }, (_, n) => call(n))
 /** A host with the plugin `other`, and what the tests do to it. Each test's own plugins are deleted after it. */
 function useCappedHost(maxProcesses) {
   const host = useOwnHost({ maxProcesses })
-  const instances = async (name) => (await host.status(name)).instances
   beforeAll(() => host.deploy('other', SOURCE, { instances: { idleMs: 0 } }))
   afterEach(async () => {
     expect(await host.events({ type: 'kill' })).toEqual([])
@@ -29,25 +28,7 @@ function useCappedHost(maxProcesses) {
     for (const { name } of items) if (name !== 'other') await host.api('DELETE', `/v1/plugins/${name}`)
     await expect.poll(async () => (await host.api('GET', '/v1/host')).body.processes.running).toBe(0)
   })
-  return {
-    host,
-    instances,
-    ready: async (name) => (await instances(name)).filter(({ state }) => state === 'ready').map(({ pid }) => pid),
-    lease: (name) => host.api('POST', `/v1/plugins/${name}/objects`, { class: 'Box' }),
-    openGates: async (name) => {
-      for (const { pid } of await instances(name)) process.kill(pid, 'SIGUSR2')
-    },
-    /** Opens a stream. The function that it gives ends the stream, and checks that it was whole. */
-    async stream(name) {
-      const { outgoing, response } = open(host.gatewayUrl, `/p/${name}`, { method: 'POST' })
-      outgoing.write('held')
-      const incoming = await response
-      return async () => {
-        outgoing.end()
-        expect((await readAll(incoming)).text).toBe('held')
-      }
-    },
-  }
+  return { host, ...processActions(host) }
 }
 
 describe('a cap of 6', () => {

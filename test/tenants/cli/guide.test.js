@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { afterAll, expect, test } from 'vitest'
 import { BIN, tempDir } from '../../helpers/host.js'
 import { openShell } from '../../shell.js'
-import { FREE_PORTS, ROOT, serve } from '../../walkthrough.js'
+import { FREE_PORTS, portReplacer, ROOT, serve, stepsOf } from '../../walkthrough.js'
 
 const PAGE = readFileSync(join(ROOT, 'docs/guides/let-your-customers-upload-plugins.md'), 'utf8')
 
@@ -16,8 +16,7 @@ test("the guide's commands print what the page shows", async () => {
   expect(steps.length).toBeGreaterThan(5)
   const [, ...args] = start.command.trim().split(' ')
   const host = await serve(process.execPath, [BIN, ...args], { cwd: project, env: FREE_PORTS })
-  const ports = { 8080: new URL(host.gatewayUrl).port, 8081: new URL(host.adminUrl).port }
-  const onFreePorts = (text) => text.replace(/(?<=:)808[01]\b/g, (port) => ports[port])
+  const onFreePorts = portReplacer(host)
 
   mkdirSync(join(project, 'node_modules'))
   symlinkSync(ROOT, join(project, 'node_modules/bulkhead-host'))
@@ -31,14 +30,6 @@ test("the guide's commands print what the page shows", async () => {
   }
   expect(JSON.parse(readFileSync(join(project, 'globex-token.json'), 'utf8'))).toMatchObject({ tenant: 'globex' })
 })
-
-function stepsOf(page) {
-  const blocks = [...page.matchAll(/^```(\w+)\n(.*?)^```/gms)].map(([, language, text]) => ({ language, text }))
-  return blocks.flatMap(({ language, text }, index) => {
-    const next = blocks[index + 1]
-    return language === 'sh' ? [{ command: text, output: next?.language === 'text' ? next.text : '' }] : []
-  })
-}
 
 /** Blanks out what differs from run to run: ids, times, and the processes and the rate of the moment. */
 function comparable(output) {

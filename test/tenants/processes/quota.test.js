@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest'
-import { open, readAll } from '../../gateway/wire.js'
 import { addTenant } from '../../helpers/tenants.js'
 import { useOwnHost } from '../../helpers/use-host.js'
 import { isRunning } from '../../sandbox/processes.js'
+import { processActions } from '../../supervisor/process-actions.js'
 
 // The test opens a process's gate by sending it SIGUSR2.
 const SOURCE = `const gate = new Promise((resolve) => process.once('SIGUSR2', resolve))
@@ -22,31 +22,16 @@ const refusal = (pattern) => ({ status: 503, code: 'OVERLOADED', detail: expect.
 
 function useTenantHost(options) {
   const host = useOwnHost(options)
-  const instances = async (name) => (await host.status(name)).instances
   return {
     host,
-    ready: async (name) => (await instances(name)).filter(({ state }) => state === 'ready').map(({ pid }) => pid),
+    ...processActions(host),
     used: async (id) => (await host.api('GET', `/v1/tenants/${id}`)).body.used.processes,
     setQuota: (id, processes) => host.api('PATCH', `/v1/tenants/${id}`, { quotas: { processes } }),
-    lease: (name) => host.api('POST', `/v1/plugins/${name}/objects`, { class: 'Box' }),
     /** Gives the answers to come, once that many requests are held, each in a process of its own. */
     async hold(name, count) {
       const answers = times(count, () => host.invoke(`${name}/gate`))
       await expect.poll(() => host.logLines(name)).toHaveLength(count)
       return answers
-    },
-    async openGates(name) {
-      for (const { pid } of await instances(name)) process.kill(pid, 'SIGUSR2')
-    },
-    /** Opens a stream. The function that it gives ends the stream, and checks that it was whole. */
-    async stream(name) {
-      const { outgoing, response } = open(host.gatewayUrl, `/p/${name}`, { method: 'POST' })
-      outgoing.write('held')
-      const incoming = await response
-      return async () => {
-        outgoing.end()
-        expect((await readAll(incoming)).text).toBe('held')
-      }
     },
   }
 }
