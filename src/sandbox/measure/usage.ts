@@ -67,7 +67,7 @@ function bytesOf(status: string, label: string): number {
   return at < 0 ? 0 : Number.parseInt(status.slice(at + label.length, at + label.length + 24), 10) * 1024
 }
 
-function readProcFile(path: string): string | undefined {
+export function readProcFile(path: string): string | undefined {
   let fd: number | undefined
   try {
     fd = openSync(path, 'r')

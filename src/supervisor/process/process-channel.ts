@@ -4,6 +4,7 @@ import { Frame, PROTOCOL_VERSION } from '../../protocol/frames.js'
 import { MARKER_BYTES, MARKER_FIELDS, MAX_SAMPLE_BYTES, MarkerField } from '../../protocol/marker.js'
 import { readShared } from '../../protocol/shared-read.js'
 import { FrameWriter } from '../../protocol/writer.js'
+import { interruptIsUnderWay } from '../../sandbox/measure/interrupt.js'
 import { readStat, readUsage } from '../../sandbox/measure/usage.js'
 import type { Child, Exit } from '../../sandbox/process/child.js'
 import { withTimeout } from '../../util/with-timeout.js'
@@ -13,7 +14,8 @@ import { describeExit } from '../terminate/kill-cause.js'
 const HELLO_MS = 30_000
 const LAST_OUTPUT_MS = 50
 const STACK_MS = 100
-const MAX_STACK_WAITS = 5
+const MAX_STACK_MS = 500
+const STACK_CHECK_MS = 25
 
 export interface ChannelListener {
   onFrame: FrameListener
@@ -121,13 +123,15 @@ export class ProcessChannel {
     this.output.expectStack = true
     this.cpu.throttle(false)
     const { pid, exited } = this.child
-    const cpuMs = readStat(pid)?.cpuMs ?? 0
+    let cpuMs = readStat(pid)?.cpuMs ?? 0
     this.child.signal('SIGINT')
-    for (let waits = 0; waits < MAX_STACK_WAITS; waits++) {
-      if (await withTimeout(STACK_MS, exited)) return
-      // On a busy machine the process may not have had its turn yet. One that has had it is not going to answer.
+    for (let waitedMs = STACK_CHECK_MS; waitedMs <= MAX_STACK_MS; waitedMs += STACK_CHECK_MS) {
+      if (await withTimeout(STACK_CHECK_MS, exited)) return
+      // On a busy machine the process may not have had its turn yet. One that has had it since the interrupt reached it
+      // is not going to answer.
       const stat = readStat(pid)
-      if (!stat?.runnable || stat.cpuMs - cpuMs >= STACK_MS / 2) return
+      if (stat && interruptIsUnderWay(pid)) cpuMs = stat.cpuMs
+      else if (waitedMs >= STACK_MS && (!stat?.runnable || stat.cpuMs - cpuMs >= STACK_MS / 2)) return
     }
   }
 
