@@ -2,12 +2,11 @@
 export type { ManifestInput as Manifest } from './contract/manifest.js'
 export type {
   BulkheadGlobal,
+  HostFunctionErrorCode,
   Kv,
   KvErrorCode,
   KvList,
   KvListOptions,
   KvWriteOptions,
-  PluginContext,
-  PluginEnv,
-  PluginModule,
-} from './contract/plugin-api.js'
+} from './contract/plugin-api/global.js'
+export type { PluginContext, PluginEnv, PluginModule } from './contract/plugin-api/module.js'

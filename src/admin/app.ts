@@ -4,6 +4,7 @@ import type { TypeBoxTypeProvider } from '@fastify/type-provider-typebox'
 import Fastify, { type FastifyReply } from 'fastify'
 import { BulkheadError } from '../contract/errors.js'
 import { MB } from '../contract/names.js'
+import { errorForTenant } from '../contract/tenants/tenant-error.js'
 import { refuseUnparsed } from '../http/client-error.js'
 import { abandonBody, problemHeaders, toCallerError } from '../http/problem.js'
 import { requireToken } from './auth.js'
@@ -14,6 +15,9 @@ import { aliasRoutes } from './routes/aliases.js'
 import { callRoutes } from './routes/calls.js'
 import { dashboardRoutes } from './routes/dashboard.js'
 import { eventRoutes } from './routes/events.js'
+import { functionRoutes } from './routes/hooks/functions.js'
+import { hookRoutes } from './routes/hooks/hooks.js'
+import { typeRoutes } from './routes/hooks/types.js'
 import { healthRoutes, hostRoutes } from './routes/host.js'
 import { logRoutes } from './routes/logs.js'
 import { metricsRoutes } from './routes/metrics.js'
@@ -26,7 +30,6 @@ import { tryRoutes } from './routes/try.js'
 import { uploadRoutes } from './routes/uploads.js'
 import { versionRoutes } from './routes/versions.js'
 import { createTenantTurns } from './tenant-turns.js'
-import { errorFor } from './tenant-view.js'
 import { useValidation } from './validation.js'
 
 const MAX_JSON_BYTES = 4 * MB
@@ -34,7 +37,7 @@ const REQUEST_MS = 600_000
 
 export function buildAdmin(deps: AdminDeps): Admin {
   const refuse = (thrown: unknown, reply: FastifyReply): void => {
-    const error = errorFor(reply.request.caller, toCallerError(thrown, deps.log), deps.log)
+    const error = errorForTenant(reply.request.caller?.tenant, toCallerError(thrown, deps.log), deps.log)
     // Fastify would close the connection at once after a body that it refused.
     reply.removeHeader('connection')
     reply.code(error.status).headers(problemHeaders(error))
@@ -81,6 +84,9 @@ export function buildAdmin(deps: AdminDeps): Admin {
       objectRoutes(v1, deps)
       tokenRoutes(v1, deps)
       tenantRoutes(v1, deps)
+      hookRoutes(v1, deps)
+      functionRoutes(v1, deps)
+      typeRoutes(v1, deps)
       logRoutes(v1, deps, streams)
       eventRoutes(v1, deps, streams)
       await v1.register((scope: Admin) => uploadRoutes(scope, deps))

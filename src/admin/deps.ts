@@ -14,10 +14,12 @@ import type { Logger } from '../contract/logger.js'
 import type { Ceilings } from '../contract/manifest.js'
 import { PLUGIN_NAME } from '../contract/names.js'
 import type { HostInfo } from '../contract/status.js'
+import { FUNCTION_NAME } from '../contract/tenants/policy.js'
 import { TenantId } from '../contract/tenants/tenant.js'
 import type { Deployer } from '../deploy/deployer.js'
 import type { Reconciler } from '../deploy/reconciler.js'
 import type { Invoker, Target } from '../invoke/invoker.js'
+import type { SchemaChecker } from '../schemas/checker.js'
 import type { Store } from '../store/store.js'
 import type { Supervisor } from '../supervisor/index.js'
 
@@ -37,6 +39,7 @@ export interface AdminDeps {
   reconciler: Reconciler
   supervisor: Supervisor
   cluster: Cluster
+  checker: SchemaChecker
   store: Pick<Store, 'events' | 'blobs' | 'tenants' | 'ping'>
   ceilings: Ceilings
   log: Logger
@@ -57,6 +60,7 @@ export const NameAndRef = Type.String({
   pattern: `${PLUGIN_NAME.source.slice(0, -1)}(@.+)?$`,
   description: 'NAME or NAME@REF',
 })
+export const FunctionName = Type.String({ pattern: FUNCTION_NAME.source })
 export const MemberName = Type.String({ minLength: 1, maxLength: 200 })
 
 export function splitRef(nameAndRef: string): Target {

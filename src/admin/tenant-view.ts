@@ -1,7 +1,5 @@
 // What is taken out of an answer to a tenant token, so that it tells nothing of the host.
 import type { Caller } from '../auth/caller.js'
-import { BulkheadError } from '../contract/errors.js'
-import type { Logger } from '../contract/logger.js'
 import type { HostInfo, PluginStatus, ProcessCounts } from '../contract/status.js'
 
 /** For an event, a log line or a process. */
@@ -13,14 +11,6 @@ export function statusFor(caller: Caller, status: PluginStatus): PluginStatus {
   if (caller.tenant === undefined) return status
   const instances = status.instances.map((instance) => withoutNode(caller, instance))
   return { ...status, instances, lastKill: status.lastKill && withoutNode(caller, status.lastKill) }
-}
-
-/** The words of a database or a disk can name the host's addresses, paths and nodes, so they go to its log instead. */
-export function errorFor(caller: Caller | undefined, error: BulkheadError, log: Logger): BulkheadError {
-  if (caller?.tenant === undefined || error.code !== 'STORE_UNAVAILABLE') return error
-  log.warn({ tenant: caller.tenant, error: error.message }, "the store failed a tenant's request")
-  const detail = "The host's storage is unavailable; the operator's log has the cause. Try again."
-  return new BulkheadError(error.code, detail, { retryAfterSeconds: error.extras.retryAfterSeconds })
 }
 
 /** It names each field that a tenant needs, so that one which is added later is not shown by mistake. */

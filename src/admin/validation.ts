@@ -1,11 +1,12 @@
 import { isUtf8 } from 'node:buffer'
+import type { Static, TSchema } from '@sinclair/typebox'
 import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv'
 import type { FastifySchemaCompiler } from 'fastify'
 import { BulkheadError, messageOf } from '../contract/errors.js'
 import { ENV_KEY, PLUGIN_NAME } from '../contract/names.js'
 import { FUNCTION_NAME, PACKAGE_PATTERN } from '../contract/tenants/policy.js'
 import { TENANT_ID } from '../contract/tenants/tenant-id.js'
-import { numbersIn, survivesParsing } from '../util/json-numbers.js'
+import { numbersIn, survivesParsing } from '../util/json/numbers.js'
 import type { Admin } from './deps.js'
 
 const PART_NAMES: Record<string, string> = { querystring: 'query', params: 'path' }
@@ -52,6 +53,16 @@ function isKept(literal: string): boolean {
   if (Number.isSafeInteger(value) && value !== 0) return true
   if (value === 0 || !Number.isFinite(value)) return survivesParsing(literal)
   return /[.e]/i.test(literal) || survivesParsing(literal) || BigInt(literal) === BigInt(value)
+}
+
+/** For a body that does not come over HTTP. The function that this gives throws as the route would refuse. */
+export function bodyChecker<T extends TSchema>(schema: T, part = 'body'): (body: unknown) => Static<T> {
+  let validate: ValidateFunction | undefined
+  return (body) => {
+    validate ??= new Ajv({ strict: false, meta: false, validateSchema: false }).compile(schema)
+    if (validate(body)) return body
+    throw new BulkheadError('INVALID_REQUEST', explain(part, validate.errors?.[0]))
+  }
 }
 
 /** Compiles each schema on first use, which keeps it out of start-up. Only text from the URL is coerced. */

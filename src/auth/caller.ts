@@ -117,6 +117,17 @@ export class Caller {
     throw forbidden(`The token acts as the tenant "${this.tenant}", and cannot name another.`)
   }
 
+  /** For work on a tenant's plugins, of which it must reach some. */
+  requireReachInto(id: string): void {
+    this.requireNoOtherTenant(id)
+    if (this.plugins?.some((plugin) => tenantIdIn(plugin) === id) === false) throw this.outOfReach()
+  }
+
+  /** Host functions trust a context, so it must come from the operator's own application. */
+  requireMayGiveContext(): void {
+    if (this.tenant !== undefined) throw forbidden('No tenant token may give "context". Leave it out.')
+  }
+
   /** `what` begins the refusal, as in `Giving "tenant" to an eval`. */
   requireOperator(what: string): void {
     if (this.isOperator) return

@@ -40,6 +40,11 @@ const AUDIENCES: Record<string, Audience> = {
   'POST /v1/objects/:id/renew': 'filtered',
   'DELETE /v1/objects/:id': 'filtered',
   'POST /v1/eval': 'filtered',
+  'GET /v1/hooks': 'filtered',
+  'GET /v1/hooks/:hook': 'filtered',
+  'GET /v1/hooks/:hook/plugins': 'filtered',
+  'POST /v1/hooks/:hook/run': 'filtered',
+  'GET /v1/types.d.ts': 'filtered',
   'GET /v1/events': 'filtered',
   'GET /v1/events/:id': 'filtered',
   'GET /v1/tokens': 'filtered',
@@ -83,6 +88,7 @@ export function checkPath(
 /** Takes the body before it is validated, so that what may not be given at all is refused as such. */
 export function checkBody(caller: Caller, route: string, body: unknown): void {
   if (typeof body !== 'object' || body === null) return
+  if ('context' in body && body.context !== null) caller.requireMayGiveContext()
   for (const key of OPERATOR_KEYS[route] ?? []) {
     const value = (body as Record<string, unknown>)[key]
     // A null `tenant` names none, where a null `policy` removes one.

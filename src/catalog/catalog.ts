@@ -1,4 +1,5 @@
 import { BulkheadError } from '../contract/errors.js'
+import type { AllDefinitions, ApplyDefinitionChange, DefinitionKind } from '../store/definitions.js'
 import type { NameContext, PluginRecord } from '../store/records.js'
 import type { Store } from '../store/store.js'
 import type { ApplyTenantChange } from '../store/tenants/tenants.js'
@@ -6,6 +7,9 @@ import { Mutex } from '../util/mutex.js'
 import { attributed, changeEvent } from './audit.js'
 import type { CatalogPlugin } from './catalog-plugin.js'
 import type { Change } from './change.js'
+import { Functions } from './hooks/functions.js'
+import { Hooks } from './hooks/hooks.js'
+import { Implementers } from './hooks/implementers.js'
 import { type CatalogListener, Mirror } from './mirror.js'
 import { newPlugin } from './new-plugin.js'
 import { patchSettings, type SettingsPatch } from './settings.js'
@@ -14,27 +18,36 @@ import type { Vault } from './vault.js'
 
 export type { CatalogListener }
 
+type CatalogStore = Pick<Store, 'plugins' | 'tenants' | 'definitions'>
+
 /** Gives undefined to leave the plugin as it is. */
 type Apply<Current> = (current: Current, context: NameContext) => Change | undefined
 
 /**
- * Every plugin and tenant. Reads come from memory, so that no request waits for the database. Where a change takes
- * `actor`, its events say that this token made it.
+ * Every plugin, tenant, hook and host function. Reads come from memory, so that no request waits for the database.
+ * Where a change takes `actor`, its events say that this token made it.
  */
 export class Catalog {
   readonly tenants: Tenants
+  readonly hooks: Hooks
+  readonly implementers: Implementers
+  readonly functions: Functions
   private readonly mirror: Mirror
-  private readonly store: Pick<Store, 'plugins' | 'tenants'>
+  private readonly store: CatalogStore
   private readonly vault: Vault
   private revision = 0
   /** Reads and writes take turns, so that an older record never overwrites a newer one. */
   private readonly mutex = new Mutex()
 
-  constructor(store: Pick<Store, 'plugins' | 'tenants'>, vault: Vault) {
+  constructor(store: CatalogStore, vault: Vault) {
     this.store = store
     this.vault = vault
     this.mirror = new Mirror(vault)
     this.tenants = this.mirror.tenants
+    this.hooks = new Hooks((name, apply, actor) => this.changeDefinition('hook', name, apply, actor))
+    this.functions = new Functions((name, apply, actor) => this.changeDefinition('function', name, apply, actor), vault)
+    this.implementers = new Implementers(this.mirror)
+    this.hooks.onRemoved((name) => this.implementers.forget(name))
   }
 
   subscribe(listener: CatalogListener): void {
@@ -71,6 +84,7 @@ export class Catalog {
     return this.mutex.run(async () => {
       const changes = await this.store.plugins.changesSince(this.revision)
       this.revision = changes.revision
+      if (changes.definitions) this.setDefinitions(changes.definitions)
       this.mirror.applyChanges(changes)
     })
   }
@@ -134,6 +148,24 @@ export class Catalog {
       if (record) this.mirror.setTenant(record)
       else this.mirror.dropTenant(id)
     })
+  }
+
+  private changeDefinition<Kind extends DefinitionKind>(
+    kind: Kind,
+    name: string,
+    apply: ApplyDefinitionChange<Kind>,
+    actor: string | undefined,
+  ): Promise<void> {
+    return this.mutex.run(async () => {
+      this.setDefinitions(
+        await this.store.definitions.change(kind, name, (current) => attributed(apply(current), actor)),
+      )
+    })
+  }
+
+  private setDefinitions(all: AllDefinitions): void {
+    this.hooks.setStored(all.hook)
+    this.functions.setStored(all.function)
   }
 }
 

@@ -32,7 +32,7 @@ export async function openVault(
   return new Vault(derive(secret, 'plugin config'))
 }
 
-/** Encrypts config and secrets. The plugin's name is authenticated too, so a sealed text opens for no other plugin. */
+/** Encrypts config and secrets. Their owner's name is authenticated too, so a sealed text opens for no other. */
 export class Vault {
   readonly #key: Buffer
 
@@ -40,17 +40,21 @@ export class Vault {
     this.#key = key
   }
 
-  seal(name: string, config: Config): string {
+  seal(name: string, value: object): string {
     const nonce = randomBytes(NONCE_BYTES)
     const cipher = createCipheriv(CIPHER, this.#key, nonce).setAAD(Buffer.from(name))
-    const text = Buffer.concat([cipher.update(JSON.stringify(config)), cipher.final()])
+    const text = Buffer.concat([cipher.update(JSON.stringify(value)), cipher.final()])
     return Buffer.concat([nonce, cipher.getAuthTag(), text]).toString('base64')
   }
 
   /** Undefined when the sealed text is damaged, or another plugin's. */
   open({ name, sealedConfig }: Pick<PluginRecord, 'name' | 'sealedConfig'>): Config | undefined {
-    if (sealedConfig === null) return { env: {}, secrets: {} }
-    const bytes = Buffer.from(sealedConfig, 'base64')
+    return sealedConfig === null ? { env: {}, secrets: {} } : this.unseal(name, sealedConfig)
+  }
+
+  /** Undefined when the sealed text is damaged, or was sealed under another name. */
+  unseal<T>(name: string, sealed: string): T | undefined {
+    const bytes = Buffer.from(sealed, 'base64')
     try {
       const decipher = createDecipheriv(CIPHER, this.#key, bytes.subarray(0, NONCE_BYTES), { authTagLength: TAG_BYTES })
       decipher.setAAD(Buffer.from(name)).setAuthTag(bytes.subarray(NONCE_BYTES, NONCE_BYTES + TAG_BYTES))

@@ -1,5 +1,7 @@
 import type { CallResult, EvalRequest, EvalResult, VersionOutcome } from '../contract/calls.js'
 import type { BulkheadEvent, EventFilter, LogLine } from '../contract/events.js'
+import type { HookInfo, HookPlugin, HookRequest, HookRun } from '../contract/hooks/hook.js'
+import type { FunctionInfo, FunctionRequest } from '../contract/hooks/host-function.js'
 import type { ManifestInput } from '../contract/manifest.js'
 import type { PluginPatch, TokenRequest } from '../contract/requests.js'
 import type { Page } from '../contract/schema.js'
@@ -31,6 +33,20 @@ export type PutTenantOptions = {
   adopt?: boolean
   /** With `false`, a tenant that exists is a `CONFLICT` and stays as it is. */
   replace?: boolean
+}
+
+export interface CallOptions {
+  /** Up to 4 KB of JSON for the host functions that the plugin calls meanwhile. The plugin never sees it. */
+  context?: unknown
+  /** Your own deadline. Missing it fails the call, and kills nothing. */
+  timeoutMs?: number
+}
+
+export interface RunHookOptions extends Pick<CallOptions, 'context'> {
+  /** Whose plugins run. Without it, those that have no tenant do. */
+  tenant?: string | null
+  /** Only these, in this order. */
+  plugins?: string[]
 }
 
 /** The admin API. Where a method takes `target`, that is `NAME` or `NAME@REF`. */
@@ -136,18 +152,25 @@ export class Client {
     return this.transport.json('DELETE', path`/plugins/${name}/secrets/${key}`)
   }
 
-  call(target: string, name: string, args: unknown[] = []): Promise<CallResult> {
-    return this.transport.json('POST', path`/plugins/${target}/call/${name}`, { json: packArguments(args) })
+  call(target: string, name: string, args: unknown[] = [], options: CallOptions = {}): Promise<CallResult> {
+    const json = { ...packArguments(args), context: options.context, timeoutMs: options.timeoutMs }
+    return this.transport.json('POST', path`/plugins/${target}/call/${name}`, { json })
   }
 
-  callVersions(plugin: string, versions: string, name: string, args: unknown[] = []): Promise<Page<VersionOutcome>> {
-    const json = { ...packArguments(args), versions }
+  callVersions(
+    plugin: string,
+    versions: string,
+    name: string,
+    args: unknown[] = [],
+    options: CallOptions = {},
+  ): Promise<Page<VersionOutcome>> {
+    const json = { ...packArguments(args), context: options.context, timeoutMs: options.timeoutMs, versions }
     return this.transport.json('POST', path`/plugins/${plugin}/call/${name}`, { json })
   }
 
   /** The plugin's functions, typed from its module: `client.plugin<typeof import('./math.js')>('math').add(1, 2)`. */
-  plugin<Module = AnyFunctions>(target: string): RemotePlugin<Module> {
-    return remote(async (name, args) => (await this.call(target, name, args)).result)
+  plugin<Module = AnyFunctions>(target: string, options?: CallOptions): RemotePlugin<Module> {
+    return remote(async (name, args) => (await this.call(target, name, args, options)).result)
   }
 
   /** The plugin's classes. Calling one gives an object whose lease is renewed until it is released or disposed. */
@@ -220,5 +243,63 @@ export class Client {
   /** Removes the tenant with its plugins, tokens and events. */
   removeTenant(id: string): Promise<void> {
     return this.transport.json('DELETE', path`/tenants/${id}`)
+  }
+
+  /** A plugin's failure is an item with an `error`. This rejects only when nothing was run. */
+  runHook<Output = unknown, Input = unknown>(
+    name: string,
+    input: Input,
+    options: RunHookOptions = {},
+  ): Promise<HookRun<Output>> {
+    return this.transport.json('POST', path`/hooks/${name}/run`, { json: { ...options, input } })
+  }
+
+  hooks(query?: Paging): Promise<Page<HookInfo>> {
+    return this.transport.json('GET', '/hooks', { query })
+  }
+
+  hook(name: string): Promise<HookInfo> {
+    return this.transport.json('GET', path`/hooks/${name}`)
+  }
+
+  /** Who implements the hook, and how often each has failed. */
+  hookPlugins(name: string, query?: Paging & OfTenant): Promise<Page<HookPlugin>> {
+    return this.transport.json('GET', path`/hooks/${name}/plugins`, { query })
+  }
+
+  /** Defines a hook, or replaces its record. */
+  putHook(name: string, json: HookRequest = {}): Promise<HookInfo> {
+    return this.transport.json('PUT', path`/hooks/${name}`, { json })
+  }
+
+  removeHook(name: string): Promise<void> {
+    return this.transport.json('DELETE', path`/hooks/${name}`)
+  }
+
+  functions(query?: Paging): Promise<Page<FunctionInfo>> {
+    return this.transport.json('GET', '/functions', { query })
+  }
+
+  function(name: string): Promise<FunctionInfo> {
+    return this.transport.json('GET', path`/functions/${name}`)
+  }
+
+  /** Defines a host function behind a URL, or replaces its record. The answer has the `secret` only if it is new. */
+  putFunction(name: string, json: FunctionRequest): Promise<FunctionInfo> {
+    return this.transport.json('PUT', path`/functions/${name}`, { json })
+  }
+
+  /** Gives the function a new secret. The old one signs too for a day. */
+  rotateFunction(name: string): Promise<FunctionInfo & { secret: string }> {
+    return this.transport.json('POST', path`/functions/${name}/rotate`)
+  }
+
+  removeFunction(name: string): Promise<void> {
+    return this.transport.json('DELETE', path`/functions/${name}`)
+  }
+
+  /** The text of a `.d.ts` file for the hooks, and for the host functions that the plugins in question may call. */
+  async types(query?: OfTenant & { plugin?: string }): Promise<string> {
+    return (await this.transport.send('GET', '/types.d.ts', { query })).text()
   }
 }

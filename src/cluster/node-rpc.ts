@@ -1,9 +1,11 @@
 import type { Tokens } from '../auth/tokens.js'
 import type { Catalog } from '../catalog/catalog.js'
 import type { Lease, MethodResult } from '../contract/calls.js'
+import type { HookCounters } from '../contract/hooks/hook.js'
 import type { Used } from '../contract/tenants/tenant.js'
 import type { Reconciler } from '../deploy/reconciler.js'
 import { argumentsOf } from '../invoke/arguments.js'
+import type { Reach, Tally } from '../invoke/hooks/tallies.js'
 import type { Invoker } from '../invoke/invoker.js'
 import type { Activity, LogEntry, Supervisor } from '../supervisor/index.js'
 
@@ -14,7 +16,9 @@ export interface NodeRpc {
   activity(ask: { names: string[] }): Promise<[name: string, activity: Activity][]>
   logs(ask: { name: string; limit: number; before?: number; after?: number }): Promise<LogEntry[]>
   tenantLoads(ask: { ids: string[] }): Promise<[id: string, load: TenantLoad][]>
-  /** Takes in the latest plugins, tenants and tokens. */
+  hookCounters(ask: Reach & { hooks: string[] }): Promise<[hook: string, counters: HookCounters][]>
+  hookTallies(ask: { hook: string; names: string[] }): Promise<[name: string, tally: Tally][]>
+  /** Takes in the latest plugins, tenants, hooks, functions and tokens. */
   update(ask: object): Promise<void>
   kill(ask: { name: string; actor?: string }): Promise<number>
   /** Takes in a stop, and waits for the processes that it ends. */
@@ -22,7 +26,13 @@ export interface NodeRpc {
   /** Takes in a deletion that is about to happen, and ends the plugin's processes. */
   forget(ask: { name: string }): Promise<void>
   liftQuarantine(ask: { name: string }): Promise<void>
-  useObject(ask: { id: string; member: string; args: unknown[]; undefinedArgs?: number[] }): Promise<MethodResult>
+  useObject(ask: {
+    id: string
+    member: string
+    args: unknown[]
+    undefinedArgs?: number[]
+    context?: unknown
+  }): Promise<MethodResult>
   renewObject(ask: { id: string; leaseMs?: number }): Promise<Lease>
   releaseObject(ask: { id: string }): Promise<void>
 }
@@ -46,6 +56,8 @@ export function localRpc({ catalog, invoker, reconciler, supervisor, tokens }: N
       supervisor.logs.list(name, limit, before).filter(({ position }) => position > after),
     tenantLoads: async ({ ids }) =>
       ids.map((id) => [id, { processes: supervisor.processesOf(id), requestsPerSecond: invoker.requestRateOf(id) }]),
+    hookCounters: async (ask) => ask.hooks.map((hook) => [hook, invoker.hooks.tallies.total(hook, ask)]),
+    hookTallies: async ({ hook, names }) => invoker.hooks.tallies.of(hook, names),
     update: () => catalog.sync().then(() => tokens.sync()),
     kill: ({ name, actor }) => supervisor.kill(name, actor),
     async unload({ name }) {

@@ -1,6 +1,8 @@
 // Joins what each node reports into one answer.
 import { setTimeout } from 'node:timers/promises'
+import type { HookCounters } from '../contract/hooks/hook.js'
 import type { Counters } from '../contract/status.js'
+import { addCounters, type Reach, type Tally } from '../invoke/hooks/tallies.js'
 import type { Activity, LogEntry } from '../supervisor/index.js'
 import type { Cluster } from './cluster.js'
 import type { TenantLoad } from './node-rpc.js'
@@ -30,6 +32,32 @@ export async function loadOfTenants(cluster: Cluster, ids: string[]): Promise<Ma
     })
   }
   return highest
+}
+
+/** By hook: the sum over the plugins that `reach` covers. */
+export async function countersOfHooks(
+  cluster: Cluster,
+  hooks: string[],
+  reach: Reach,
+): Promise<Map<string, HookCounters>> {
+  const sums = new Map<string, HookCounters>()
+  for (const { value } of await cluster.read('hookCounters', () => ({ hooks, ...reach }))) {
+    for (const [hook, counters] of value) sums.set(hook, addCounters(counters, sums.get(hook)))
+  }
+  return sums
+}
+
+/** By plugin. */
+export async function talliesOfHook(cluster: Cluster, hook: string, names: string[]): Promise<Map<string, Tally>> {
+  const joined = new Map<string, Tally>()
+  for (const { value } of await cluster.read('hookTallies', () => ({ hook, names }))) {
+    for (const [name, { counters, lastError }] of value) {
+      const other = joined.get(name)
+      const latest = other && (other.lastError?.at ?? '') > (lastError?.at ?? '') ? other.lastError : lastError
+      joined.set(name, { counters: addCounters(counters, other?.counters), lastError: latest })
+    }
+  }
+  return joined
 }
 
 /** Newest first, by each node's own clock. */

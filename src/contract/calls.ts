@@ -10,6 +10,14 @@ export const DEFAULT_LEASE_MS = 60_000
 
 const MAX_ARGS = 1000
 
+export const MAX_CONTEXT_BYTES = 4096
+
+export const CallContext = Type.Optional(
+  Type.Unknown({
+    description: 'Up to 4 KB of JSON for host functions. The plugin never sees it. Not from a tenant token',
+  }),
+)
+
 const ARGUMENTS = {
   args: Type.Optional(Type.Array(Type.Unknown(), { maxItems: MAX_ARGS })),
   undefinedArgs: Type.Optional(
@@ -18,11 +26,18 @@ const ARGUMENTS = {
       description: 'The positions in args, from 0, whose null stands for undefined',
     }),
   ),
+  context: CallContext,
 }
 const LeaseMs = Type.Optional(Type.Integer({ minimum: 10, maximum: 86_400_000 }))
 
 export const CallRequestSchema = Type.Object(
-  { ...ARGUMENTS, versions: Type.Optional(Type.String({ maxLength: 256, description: 'A semver range' })) },
+  {
+    ...ARGUMENTS,
+    versions: Type.Optional(Type.String({ maxLength: 256, description: 'A semver range' })),
+    timeoutMs: Type.Optional(
+      Type.Integer({ minimum: 1, maximum: 86_400_000, description: "The caller's deadline. Missing it kills nothing" }),
+    ),
+  },
   CLOSED,
 )
 export const CallResultSchema = Type.Object({ result: Type.Unknown(), version: Type.String() })

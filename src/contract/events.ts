@@ -32,6 +32,8 @@ export const CHANGE_KINDS = [
   'policy',
   'token',
   'tenant',
+  'hook',
+  'function',
 ] as const
 export const LOG_LEVELS = ['debug', 'info', 'warn', 'error'] as const
 
@@ -82,9 +84,9 @@ export const EventSchema = Type.Object({
   previous: Type.Optional(Nullable(Type.String())),
   // deploy, when a bundle in the watched folder is refused
   failed: Type.Optional(Type.Boolean()),
-  // denied; change: the key, alias, token or tenant that it is about
+  // denied; change: the key, alias, token, tenant, hook or function that it is about
   target: Type.Optional(Type.String()),
-  // cut, change
+  // cut, change; denied, for a host function
   what: Type.Optional(Type.String({ description: 'The kind of work that a stop had to end, or what was changed' })),
 })
 

@@ -29,6 +29,9 @@ export const VersionSchema = Type.Object({
   manifest: ManifestSchema,
   sizeBytes: Type.Integer(),
   createdAt: Time,
+  hooks: Type.Optional(
+    Type.Array(Type.String(), { description: "Only in an upload's answer: those that it implements" }),
+  ),
   warnings: Type.Optional(Type.Array(WarningSchema, { description: "Only in an upload's answer" })),
 })
 

@@ -9,6 +9,7 @@ import { BulkheadError } from '../contract/errors.js'
 import { LIVE } from '../contract/names.js'
 import { MAX_WARNINGS, type Warning } from '../contract/status.js'
 import { assertPermitted } from '../contract/trust.js'
+import type { SchemaChecker } from '../schemas/checker.js'
 import type { Store } from '../store/store.js'
 import type { BundleLease, Supervisor } from '../supervisor/index.js'
 import { addVersion, toVersion } from './add-version.js'
@@ -36,6 +37,7 @@ export interface InstallDeps {
   pins: BundlePins
   supervisor: Supervisor
   vault: Vault
+  checker: SchemaChecker
 }
 
 /** One build of an upload. */

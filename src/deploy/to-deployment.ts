@@ -57,6 +57,7 @@ export function toDeployment(
     env: { ...manifest.env, ...env, ...secrets },
     masked: [...valuesOf(secrets, MIN_MASKED_SECRET), ...valuesOf(env, MIN_MASKED_CONFIG)],
     traceExceptions: traces(settings, manifest),
+    functionGrant: () => ({ functions: settings.policy.functions, tenant: settings.tenant }),
     openBundle: config ? openBundle : () => Promise.reject(unreadableConfig(name)),
   }
 }

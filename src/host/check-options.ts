@@ -1,4 +1,6 @@
 import { statSync } from 'node:fs'
+import { LOG_LEVELS } from '../contract/events.js'
+import type { Logger } from '../contract/logger.js'
 import { FLOORS } from '../contract/manifest.js'
 import { SANDBOX_MODES } from '../contract/status.js'
 import { HOST_LOG_LEVELS, type HostOptions } from './options.js'
@@ -30,6 +32,12 @@ const RULES: Record<keyof HostOptions, Rule> = {
   adminToken: TEXT,
   secretKey: TEXT,
   logLevel: oneOf(HOST_LOG_LEVELS),
+  logger: [
+    'an object with the methods debug, info, warn and error',
+    (value) => LOG_LEVELS.every((level) => typeof (value as Partial<Logger> | null)?.[level] === 'function'),
+  ],
+  functions: ['an object of functions, by name', isObject],
+  hooks: ['an object of hooks, by name', isObject],
 }
 
 /** Does for a program's options what the flag parsers do for `serve`. It never quotes a value, which may be secret. */

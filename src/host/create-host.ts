@@ -1,10 +1,13 @@
 import { buildAdmin } from '../admin/app.js'
+import type { Client } from '../client/client.js'
 import { API_VERSION } from '../contract/manifest.js'
 import type { HostInfo } from '../contract/status.js'
 import { buildGateway } from '../gateway/app.js'
 import { Domain } from '../gateway/domain.js'
 import { TrustedProxies } from '../gateway/proxies.js'
 import { drain, listen } from '../http/listener.js'
+import { type Definitions, define } from './definitions.js'
+import { EmbeddedClient } from './embedded-client.js'
 import { type HostOptions, type Settings, withDefaults } from './options.js'
 import { type HostDeps, type OnClose, openHostDeps } from './wiring.js'
 
@@ -20,7 +23,10 @@ export interface Host {
   adminToken: string
   /** Where the token is kept, unless it was given. */
   adminTokenFile: string | undefined
+  client: Client
   pluginNames(): string[]
+  /** Takes the options `hooks` and `functions` anew. */
+  define(definitions: Definitions): Promise<void>
   /** Finishes the requests in flight and ends every plugin process. Calling it twice is harmless. */
   close(): Promise<void>
 }
@@ -64,7 +70,15 @@ async function start(settings: Settings, onClose: OnClose): Promise<Omit<Host, '
   const adminUrl = await listen(admin, settings.adminHost, settings.adminPort, '--admin-port')
   const { adminToken, adminTokenFile, catalog, data, log } = deps
   log.info({ gatewayUrl, adminUrl, data }, 'listening')
-  return { gatewayUrl, adminUrl, adminToken, adminTokenFile, pluginNames: () => catalog.names() }
+  return {
+    gatewayUrl,
+    adminUrl,
+    adminToken,
+    adminTokenFile,
+    client: new EmbeddedClient(adminUrl, deps, closing.signal),
+    pluginNames: () => catalog.names(),
+    define: (definitions) => define(definitions, catalog, deps.checker),
+  }
 }
 
 async function describeHost(deps: HostDeps, gatewayUrl: string, domain: Domain | undefined): Promise<HostInfo> {

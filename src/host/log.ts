@@ -17,6 +17,20 @@ export function createLogger(level: string): Logger {
   return pino({ ...TIME, level }, { write: (line) => void target.write(render(line)) })
 }
 
+/** The embedding program's logger. If it throws, the line is lost and the host goes on. */
+export function guardLogger(logger: Logger): Logger {
+  const guarded =
+    (level: keyof Logger): Logger['info'] =>
+    (fields, message) => {
+      try {
+        logger[level](fields, message)
+      } catch {
+        // There is nowhere left to tell of it.
+      }
+    }
+  return { debug: guarded('debug'), info: guarded('info'), warn: guarded('warn'), error: guarded('error') }
+}
+
 /** The plugin's text stays in a field, where JSON escaping keeps its control characters from the terminal. */
 export function logEvent(log: Logger, event: BulkheadEvent): void {
   const { id, type, plugin, tenant, version, reason, what, file, line } = event

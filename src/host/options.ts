@@ -1,9 +1,12 @@
+import type { HookRequest } from '../contract/hooks/hook.js'
+import type { HostFunction } from '../contract/hooks/host-function.js'
+import type { Logger } from '../contract/logger.js'
 import type { Ceilings } from '../contract/manifest.js'
 import type { SandboxMode } from '../contract/status.js'
 
 export const HOST_LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const
 
-/** Each is the twin of a flag of `bulkhead serve`. */
+/** All but the last three are the twins of flags of `bulkhead serve`. */
 export interface HostOptions {
   host?: string
   /** 0 picks a free port. */
@@ -34,6 +37,12 @@ export interface HostOptions {
   /** Encrypts config and secrets. Without it, the key is generated once into `<data>/secret-key`. */
   secretKey?: string
   logLevel?: (typeof HOST_LOG_LEVELS)[number]
+  /** Gets the host's log lines at every level, in place of stdout. A pino logger fits, and so does `console`. */
+  logger?: Logger
+  /** What plugins call as `bulkhead.host.NAME`, if their policy names it. */
+  functions?: Record<string, HostFunction>
+  /** Each is stored at the start, as `PUT /v1/hooks/NAME` would store it. */
+  hooks?: Record<string, HookRequest>
 }
 
 export const HOST_DEFAULTS = {

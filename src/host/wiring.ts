@@ -3,6 +3,7 @@ import { hostname } from 'node:os'
 import { join, resolve } from 'node:path'
 import { Tokens } from '../auth/tokens.js'
 import { Builder } from '../bundles/builder.js'
+import { FunctionService } from '../capabilities/functions/service.js'
 import { createKvService } from '../capabilities/kv/service.js'
 import { readExtraCa } from '../capabilities/net/extra-ca.js'
 import { Network } from '../capabilities/net/network.js'
@@ -24,13 +25,15 @@ import { Reconciler } from '../deploy/reconciler.js'
 import { PluginsFolder } from '../deploy/watch/plugins-folder.js'
 import { Invoker } from '../invoke/invoker.js'
 import { Sandbox } from '../sandbox/sandbox.js'
+import { SchemaChecker } from '../schemas/checker.js'
 import { openStore, type Store } from '../store/store.js'
 import type { Recorded } from '../supervisor/index.js'
 import { Supervisor } from '../supervisor/index.js'
 import { readOrCreateSecret } from '../util/secret-file.js'
 import { openTempFolder } from '../util/temp-folder.js'
 import { VERSION } from '../util/version.js'
-import { createLogger, logEvent } from './log.js'
+import { define } from './definitions.js'
+import { createLogger, guardLogger, logEvent } from './log.js'
 import type { Settings } from './options.js'
 
 export type OnClose = (closer: () => unknown) => void
@@ -44,6 +47,7 @@ interface Base {
   ceilings: Ceilings
   log: Logger
   store: Store
+  checker: SchemaChecker
   onClose: OnClose
 }
 
@@ -71,7 +75,7 @@ export interface HostDeps extends Base, AdminToken, Processes {
 export async function openHostDeps(settings: Settings, onClose: OnClose): Promise<HostDeps> {
   // First, because the store locks the data folder, which the parts below clear of leftovers.
   const base = await openBase(settings, onClose)
-  const { data, ceilings, log, store } = base
+  const { data, ceilings, log, store, checker } = base
   const adminToken = readAdminToken(base)
   const vault = await openVault(store, join(data, 'secret-key'), settings.secretKey)
   const catalog = new Catalog(store, vault)
@@ -100,8 +104,10 @@ export async function openHostDeps(settings: Settings, onClose: OnClose): Promis
   const reconciler = new Reconciler(supervisor, pins)
   catalog.subscribe(reconciler)
   canaries = new Canaries(catalog, store.events, log)
+  // Before the plugins are read, since one with `instances.min` starts at once and may call a function as it loads.
+  await define(settings, catalog, checker)
   await catalog.sync()
-  const invoker = new Invoker({ catalog, tokens, reconciler, supervisor, builder, ceilings })
+  const invoker = new Invoker({ catalog, tokens, reconciler, supervisor, builder, ceilings, checker, log })
   const cluster = await joinCluster(base, { catalog, cache, pins, supervisor, reconciler, invoker, tokens })
   const { blobs } = store
   const deployer = new Deployer(await tempFolder('uploads'), {
@@ -112,6 +118,7 @@ export async function openHostDeps(settings: Settings, onClose: OnClose): Promis
     catalog,
     builder,
     blobs,
+    checker,
   })
   if (settings.plugins) {
     const events = { list: store.events.list.bind(store.events), record }
@@ -129,10 +136,12 @@ async function openBase(settings: Settings, onClose: OnClose): Promise<Base> {
   const name = settings.nodeName ?? (databaseUrl ? `${hostname()}-${id.slice(0, 4)}` : hostname())
   const self = { id, name, version: VERSION, startedAt: new Date().toISOString() }
   surviveFileSizeLimit()
-  const log = createLogger(settings.logLevel)
+  const log = settings.logger ? guardLogger(settings.logger) : createLogger(settings.logLevel)
   const store = await openStore({ dataDir: data, databaseUrl, node: name, log })
   onClose(() => store.close())
-  return { settings, data, self, ceilings: { ...DEFAULT_CEILINGS, ...settings.ceilings }, log, store, onClose }
+  const checker = new SchemaChecker()
+  onClose(() => checker.close())
+  return { settings, data, self, ceilings: { ...DEFAULT_CEILINGS, ...settings.ceilings }, log, store, checker, onClose }
 }
 
 /**
@@ -163,12 +172,19 @@ function withTenant(draft: EventDraft, catalog: Catalog): EventDraft {
 function openProcesses(
   base: Base,
   sandbox: Sandbox,
-  { tenants }: Catalog,
+  { tenants, functions }: Catalog,
   record: (draft: EventDraft) => Recorded,
 ): Processes {
-  const { settings, self, ceilings, log, store, onClose } = base
+  const { settings, self, ceilings, log, store, checker, onClose } = base
+  const functionService = new FunctionService({ functions, checker, log })
+  onClose(() => functionService.close())
   const network = new Network({ ceiling: ceilings.connections, descriptors: openFileLimit() })
-  const byName = { connect: network.connect, lookup: network.lookup, kv: createKvService(store.kv, log) }
+  const byName = {
+    connect: network.connect,
+    lookup: network.lookup,
+    kv: createKvService(store.kv, log),
+    function: functionService.call,
+  }
   const supervisor = new Supervisor({
     node: self.name,
     nodeId: self.id,

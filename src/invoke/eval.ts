@@ -1,7 +1,9 @@
+import type { Tenants } from '../catalog/tenants/tenants.js'
 import { type EvalRequest, MAX_SOURCE_BYTES } from '../contract/calls.js'
 import { BulkheadError, messageOf } from '../contract/errors.js'
 import type { Ceilings, Manifest } from '../contract/manifest.js'
 import { resolveManifest } from '../contract/resolve-manifest.js'
+import type { TenantRecord } from '../store/records.js'
 import type { Snippet } from '../supervisor/index.js'
 import { argumentsOf } from './arguments.js'
 
@@ -16,7 +18,17 @@ export function toSnippet(request: EvalRequest, ofHost: Ceilings, ofPolicy: Part
   }
   const manifest = manifestFor(request.limits, lowerCeilings(request.limits, ofHost, ofPolicy))
   const source = request.source.replace(/^\uFEFF/, '')
-  return { source, export: request.export ?? 'default', args: argumentsOf(request), manifest }
+  return { source, export: request.export ?? 'default', ...argumentsOf(request), manifest }
+}
+
+/** An eval that outlives its tenant gets nothing of a new tenant that has the same id. */
+export function grantOfEval({ id, createdAt }: TenantRecord, tenants: Tenants): Snippet['functionGrant'] {
+  return () => {
+    const tenant = tenants.find(id)
+    return tenant?.createdAt === createdAt
+      ? { functions: tenant.policy.functions, tenant }
+      : { functions: [], tenant: undefined }
+  }
 }
 
 /** Refuses a limit that is written above the policy's ceiling. A default is only lowered to it. */

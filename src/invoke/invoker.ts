@@ -5,13 +5,24 @@ import type { Catalog } from '../catalog/catalog.js'
 import type { CatalogPlugin } from '../catalog/catalog-plugin.js'
 import type { CallResult, EvalRequest, EvalResult, Lease, MethodResult, VersionOutcome } from '../contract/calls.js'
 import { BulkheadError } from '../contract/errors.js'
+import type { Logger } from '../contract/logger.js'
 import type { Ceilings } from '../contract/manifest.js'
 import { MB } from '../contract/names.js'
 import { accessUnder, bodyMbUnder } from '../contract/tenants/lowered-manifest.js'
 import type { Reconciler } from '../deploy/reconciler.js'
+import type { SchemaChecker } from '../schemas/checker.js'
 import type { TenantRecord, VersionRecord } from '../store/records.js'
-import { CallExchange, type Deployment, type Exchange, parseObjectId, type Supervisor } from '../supervisor/index.js'
-import { toSnippet } from './eval.js'
+import {
+  type CallArguments,
+  CallExchange,
+  type Deployment,
+  type Exchange,
+  encodeCall,
+  parseObjectId,
+  type Supervisor,
+} from '../supervisor/index.js'
+import { grantOfEval, toSnippet } from './eval.js'
+import { HookRunner } from './hooks/hook-runner.js'
 import { RequestRates } from './request-rates.js'
 import { outcomeOf, versionsIn } from './version-range.js'
 
@@ -22,6 +33,13 @@ export interface InvokerDeps {
   supervisor: Supervisor
   builder: Builder
   ceilings: Ceilings
+  checker: SchemaChecker
+  log: Logger
+}
+
+export interface CallRequest extends CallArguments {
+  /** The caller's own deadline. */
+  timeoutMs?: number
 }
 
 /** A plugin, and the alias, version or range that chooses its version. Without `ref` that is `live`. */
@@ -34,16 +52,18 @@ export interface Target {
 type Refuses = (version: VersionRecord) => boolean
 
 /**
- * The one way in for all that runs a plugin's code: HTTP requests, calls, objects and evals. It checks that the caller
- * may, finds the version, counts the work against its tenant's rate, and hands it to the supervisor. A rule for all of
- * them belongs here.
+ * The one way in for all that runs a plugin's code: HTTP requests, calls, objects, hooks and evals. It checks that the
+ * caller may, finds the version, counts the work against its tenant's rate, and hands it to the supervisor. A rule for
+ * all of them belongs here.
  */
 export class Invoker {
+  readonly hooks: HookRunner
   private readonly deps: InvokerDeps
   private readonly rates = new RequestRates()
 
   constructor(deps: InvokerDeps) {
     this.deps = deps
+    this.hooks = new HookRunner({ ...deps, rates: this.rates })
     const { tenants } = deps.catalog
     tenants.subscribe((id) => this.rates.onChanged(id, tenants.find(id)))
   }
@@ -96,11 +116,15 @@ export class Invoker {
     this.deps.supervisor.count(name, counter)
   }
 
-  async call(caller: Caller, target: Target, name: string, args: unknown[]): Promise<CallResult> {
-    const call = new CallExchange({ op: 'call', name, args }, `/call/${name}`)
+  async call(caller: Caller, target: Target, name: string, request: CallRequest): Promise<CallResult> {
+    const { args, context, timeoutMs } = request
+    const call = new CallExchange(encodeCall({ op: 'call', name, args }, context), `/call/${name}`)
     const deployment = this.admitCall(caller, target, (version) => kindOf(name, version) !== 'function')
     this.submit(deployment, call)
-    return { result: await call.result, version: deployment.version }
+    const outcome = timeoutMs === undefined ? { value: await call.result } : await call.resultWithin(timeoutMs)
+    if (outcome) return { result: outcome.value, version: deployment.version }
+    const detail = `The plugin gave no result within the call's timeoutMs of ${timeoutMs}. If the call had started, it runs on.`
+    throw new BulkheadError('PLUGIN_TIMEOUT', detail)
   }
 
   /** Runs one call on every version in `range` at once, each in its own processes. Highest version first. */
@@ -109,16 +133,22 @@ export class Invoker {
     plugin: string,
     range: string,
     name: string,
-    args: unknown[],
+    request: CallRequest,
   ): Promise<VersionOutcome[]> {
     caller.require('invoke', plugin)
     const versions = versionsIn(this.deps.catalog.get(plugin).record, range)
-    return Promise.all(versions.map((ref) => outcomeOf(ref, this.call(caller, { name: plugin, ref }, name, args))))
+    return Promise.all(versions.map((ref) => outcomeOf(ref, this.call(caller, { name: plugin, ref }, name, request))))
   }
 
-  createObject(caller: Caller, target: Target, className: string, args: unknown[], leaseMs: number): Promise<Lease> {
+  createObject(
+    caller: Caller,
+    target: Target,
+    className: string,
+    given: CallArguments,
+    leaseMs: number,
+  ): Promise<Lease> {
     const deployment = this.admitCall(caller, target, (version) => kindOf(className, version) === undefined)
-    return this.deps.supervisor.createObject(deployment, className, args, leaseMs)
+    return this.deps.supervisor.createObject(deployment, className, given, leaseMs)
   }
 
   /** Gives the id of the node that has the object. It is that node's invoker that uses, renews or releases it. */
@@ -139,8 +169,8 @@ export class Invoker {
     return nodeId
   }
 
-  useObject(id: string, member: string, args: unknown[]): Promise<MethodResult> {
-    return this.deps.supervisor.objects.use(id, member, args)
+  useObject(id: string, member: string, given: CallArguments): Promise<MethodResult> {
+    return this.deps.supervisor.objects.use(id, member, given)
   }
 
   renewObject(id: string, leaseMs?: number): Promise<Lease> {
@@ -161,8 +191,9 @@ export class Invoker {
     const snippet = toSnippet(request, ceilings, tenant?.policy.ceilings)
     if (tenant) this.rates.take(tenant)
     const compiled = request.language === 'ts' ? await builder.compileSnippet(snippet.source, signal, id) : undefined
+    const functionGrant = tenant && grantOfEval(tenant, this.deps.catalog.tenants)
     return supervisor.evaluate(
-      { ...snippet, ...compiled, tenant: id, actor: caller.id, beforeStart: findTenant },
+      { ...snippet, ...compiled, tenant: id, actor: caller.id, functionGrant, beforeStart: findTenant },
       signal,
     )
   }

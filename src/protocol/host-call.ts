@@ -40,8 +40,26 @@ export class ServiceError extends Error {
   }
 }
 
+/** What the `function` service is asked. The ids are the process's word, and name exchanges that the host sent it. */
+export interface FunctionCall extends HostCall {
+  name: string
+  /** A JSON array, as text, which the host parses only once the call has its turn. */
+  args: string
+  /** The exchange whose code was running. */
+  running: number
+  /** The call with a context whose work this is. */
+  withContext?: number
+}
+
+/** What a process may do with host functions, and as whom. */
+export interface FunctionGrant {
+  functions: string[]
+  tenant: { id: string; props: Record<string, unknown> } | undefined
+}
+
 export interface HostCallContext {
   plugin: string
+  version: string
   tenant: string | undefined
   trust: Trust
   permissions: Permissions
@@ -56,8 +74,14 @@ export interface HostCallContext {
   deleted: boolean
   /** Aborts when the plugin cancels the call, or its process ends, before the answer. */
   signal: AbortSignal
+  /** As the policy is now. */
+  functionGrant(): FunctionGrant
+  /** Undefined unless that exchange is in flight in this process. `context` is JSON. */
+  inFlight(exchangeId: unknown): { requestId: string; context: string | undefined } | undefined
   /** Tells the operator of a refusal. */
-  denied(target: string, message: string): void
+  denied(target: string, message: string, what?: 'function'): void
+  /** `release` is called once the answer has left the host's memory, or the process has ended. */
+  holdUntilSent(release: () => void): void
   notify(notice: Notice): void
   /** Opens a `ChannelStream` under the id of the call. It is destroyed when the process ends. */
   openStream(): Duplex

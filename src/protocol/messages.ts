@@ -44,8 +44,11 @@ export type CallOrder =
   | { op: 'dispose'; object: string }
   | { op: 'eval'; source: string; name: string; args: unknown[] }
 
-/** A `CallOrder` as it travels. JSON makes null of an `undefined` argument, so the positions of those are listed. */
-export type SentCallOrder = CallOrder & { undefinedArgs?: number[] }
+/**
+ * A `CallOrder` as it travels. JSON makes null of an `undefined` argument, so the positions of those are listed. The
+ * call's context stays in the host, which says only that there is one.
+ */
+export type SentCallOrder = CallOrder & { undefinedArgs?: number[]; hasContext?: true }
 
 export const MAX_EXPORTS = 1000
 /** The name of the error with which a plugin that exports only functions turns down an HTTP request. */

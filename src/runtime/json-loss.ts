@@ -19,6 +19,14 @@ let warnings = 0
 export class Losses {
   private found: Map<string, string> | undefined
 
+  stringify(value: unknown): string {
+    const inspect = this.inspect.bind(this)
+    return JSON.stringify(value, function (this: object, key: string, member: unknown) {
+      inspect(this, key, member)
+      return member
+    })
+  }
+
   /** Takes what a replacer gets: its `this`, the key, and the value after any `toJSON`. */
   inspect(holder: object, key: string, value: unknown): void {
     const loss = lossOf(holder, key, value)

@@ -2,6 +2,7 @@ import { BulkheadError } from '../contract/errors.js'
 import type { EventDraft } from '../contract/events.js'
 import { bumpCounter, readCounter, setCounter } from './counters.js'
 import { type Database, rollBackOnThrow } from './database.js'
+import { type AllDefinitions, readDefinitions } from './definitions.js'
 import type { Events } from './events/events.js'
 import { reclaimEventsOf, retireEventsOf } from './events/retention.js'
 import { createKv, dropKv } from './kv/rows.js'
@@ -21,6 +22,8 @@ export interface CatalogChanges {
   tenants: TenantRecord[]
   /** Every tenant that exists. Given only when one was removed. */
   tenantIds?: string[]
+  /** Every hook and function. Given only when one has changed. */
+  definitions?: AllDefinitions
 }
 
 export interface PluginChange {
@@ -62,6 +65,7 @@ export class Plugins {
         changes.names = rows.map((row) => fromKey(row.name))
       }
       if (restored || (await readCounter(trx, 'tenant_deletion')) > since) changes.tenantIds = await readTenantIds(trx)
+      if (restored || (await readCounter(trx, 'definitions')) > since) changes.definitions = await readDefinitions(trx)
       return changes
     })
   }

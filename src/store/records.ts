@@ -1,3 +1,5 @@
+import type { HookSettings } from '../contract/hooks/hook.js'
+import type { FunctionSettings } from '../contract/hooks/host-function.js'
 import type { Manifest } from '../contract/manifest.js'
 import type { Alias, ExportInfo } from '../contract/status.js'
 import type { PluginPolicy } from '../contract/tenants/policy.js'
@@ -37,6 +39,17 @@ export interface TenantRecord extends TenantSettings {
   deleting?: boolean
   /** Set by the store: the catalog revision of the tenant's last change. */
   revision: number
+}
+
+export interface HookRecord {
+  settings: HookSettings
+  createdAt: string
+}
+
+export interface FunctionRecord {
+  settings: FunctionSettings
+  /** Its URL and signing secrets. Opaque to the store. */
+  sealedEndpoint: string
 }
 
 /** What belongs to a plugin's name, and so outlives the plugin. */

@@ -5,6 +5,7 @@ import type { BlobFile } from './blob-chunks.js'
 import { Blobs } from './blobs.js'
 import { readCounter } from './counters.js'
 import { Database } from './database.js'
+import { Definitions } from './definitions.js'
 import { Events } from './events/events.js'
 import type { FollowedEvents } from './events/feed.js'
 import { pruneExpired } from './events/retention.js'
@@ -49,6 +50,8 @@ export interface Store {
     /** For up to 1,000 ids. One that is no tenant's is left out. */
     usage(ids: string[]): Promise<Map<string, TenantUsage>>
   }
+  /** Hooks and host functions. `plugins.changesSince` tells of their changes. */
+  definitions: Pick<Definitions, 'change'>
   blobs: {
     /** Stores the files and keeps them while `use` runs; afterwards only those that a version names remain. */
     holding<T>(files: BlobFile[], use: () => Promise<T>): Promise<T>
@@ -137,6 +140,7 @@ export async function assembleStore(database: Database, node: string, log: Logge
   return {
     plugins: new Plugins(database, events),
     tenants: new Tenants(database, events),
+    definitions: new Definitions(database, events),
     blobs,
     events,
     peers: database.backend.peers?.(database, log),

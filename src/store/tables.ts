@@ -17,6 +17,8 @@ export interface Tables {
   tenant_usage: { tenant: string; plugins: number; bytes: BigInteger; quota_bytes: BigInteger }
   /** `tenant` is empty for a name that has none. */
   kept_settings: { name: string; tenant: string; revision: BigInteger; record: Json }
+  /** Hooks, and the host functions that have a URL. */
+  definitions: { kind: 'hook' | 'function'; name: string; revision: BigInteger; record: Json }
   tokens: {
     id: string
     revision: BigInteger
@@ -55,10 +57,10 @@ export type Queries = Kysely<Tables>
 
 /**
  * `catalog`, `tokens` and `events` number the changes. `deletion` and `tenant_deletion` are the catalog revisions at which
- * a plugin and a tenant were last deleted.
+ * a plugin and a tenant were last deleted, and `definitions` that at which a hook or a function last changed.
  */
 export type CounterName =
-  'catalog' | 'tokens' | 'events' | 'deletion' | 'tenant_deletion' | 'tenant_count' | 'token_count'
+  'catalog' | 'tokens' | 'events' | 'deletion' | 'tenant_deletion' | 'tenant_count' | 'token_count' | 'definitions'
 
 /** Escapes what a text column cannot hold (NUL, lone surrogates) and leaves ordinary names as they are. */
 export function toKey(text: string): string {

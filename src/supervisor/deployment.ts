@@ -2,6 +2,7 @@ import { join } from 'node:path'
 import { API_VERSION, type Manifest, type Permissions } from '../contract/manifest.js'
 import { parseNetRule } from '../contract/net-rule.js'
 import { atLeast, type Trust } from '../contract/trust.js'
+import type { FunctionGrant } from '../protocol/host-call.js'
 import type { LoadOrder } from '../protocol/messages.js'
 
 const MATCHES_LOOPBACK = /^(\*|localhost|127\.0\.0\.1|::1)$/
@@ -34,6 +35,8 @@ export interface Deployment {
   traceExceptions: boolean
   /** The trial load of an upload. */
   trial?: boolean
+  /** Asked at each call of a host function, so that a change of policy or props needs no new process. */
+  functionGrant(): FunctionGrant
   openBundle(): Promise<BundleLease | undefined>
 }
 

@@ -5,12 +5,13 @@ import type { EventDraft } from '../contract/events.js'
 import type { Logger } from '../contract/logger.js'
 import type { Ceilings } from '../contract/manifest.js'
 import { resolveManifest } from '../contract/resolve-manifest.js'
-import type { ExportInfo, ProcessCounts, Warning } from '../contract/status.js'
+import type { ProcessCounts } from '../contract/status.js'
 import { profileOf } from '../sandbox/profile.js'
 import type { Sandbox } from '../sandbox/sandbox.js'
+import type { CallArguments } from './calls/call-exchange.js'
 import { type Evaluated, Evaluator, type Snippet } from './calls/evaluator.js'
 import { Objects } from './calls/objects.js'
-import { SingleUseProcess } from './calls/single-use-process.js'
+import { type TrialOptions, type TrialResult, trialLoad } from './calls/trial-load.js'
 import type { Deployment } from './deployment.js'
 import { Throttle } from './monitor/throttle.js'
 import { Watchdog } from './monitor/watchdog.js'
@@ -21,8 +22,6 @@ import type { Services } from './process/host-call-dispatcher.js'
 import type { Recorded } from './report/event-sink.js'
 import { LogBuffer } from './report/log-buffer.js'
 import type { Exchange } from './requests/exchange.js'
-import { shuttingDown } from './spawn/cap-refusals.js'
-import { checkWritable } from './spawn/check-writable.js'
 import { InstanceStarter } from './spawn/instance-starter.js'
 import { ProcessCap } from './spawn/process-cap.js'
 import { Spawner } from './spawn/spawner.js'
@@ -87,8 +86,8 @@ export class Supervisor {
     this.poolFor(deployment).submit(exchange)
   }
 
-  createObject(deployment: Deployment, className: string, args: unknown[], leaseMs: number): Promise<Lease> {
-    return this.objects.create(this.poolFor(deployment), className, args, leaseMs)
+  createObject(deployment: Deployment, className: string, given: CallArguments, leaseMs: number): Promise<Lease> {
+    return this.objects.create(this.poolFor(deployment), className, given, leaseMs)
   }
 
   evaluate(snippet: Snippet, signal: AbortSignal): Promise<Evaluated> {
@@ -150,22 +149,15 @@ export class Supervisor {
     if (!this.plugins.has(name)) this.logs.forget(name)
   }
 
-  /** Loads a bundle in a process that is killed straight after. Throws LOAD_FAILED with the plugin's own error. */
-  async trialLoad(
-    deployment: Deployment,
-    signal?: AbortSignal,
-  ): Promise<{ exports: ExportInfo[]; warnings: Warning[] }> {
-    await checkWritable(deployment)
-    const owner = new SingleUseProcess()
-    const { instance, failure } = await owner.load({ ...deployment, trial: true }, this.deps.starter, signal)
-    instance.abandon()
-    await instance.gone
-    if (failure === undefined) return { exports: instance.exports ?? [], warnings: instance.warnings }
-    if (failure.report === undefined) throw shuttingDown()
-    const { message, error, file, line } = await failure.report
-    const place = file ? ` at ${file}:${line}` : ''
-    const detail = `The bundle did not load${place}. ${message}`
-    throw new BulkheadError('LOAD_FAILED', detail, { error, file, line, logs: owner.logs })
+  trialLoad(deployment: Deployment, options: TrialOptions): Promise<TrialResult> {
+    return trialLoad(deployment, this.deps.starter, options)
+  }
+
+  /** Records what a plugin did wrong that only the host can tell. Gives the event's id, unless too many have come lately. */
+  recordException(draft: Omit<EventDraft, 'type'>): string | undefined {
+    const plugin = this.plugins.get(draft.plugin)
+    const admitted = plugin?.admit('exception')
+    return admitted && plugin?.record({ ...draft, ...admitted, type: 'exception', firstChance: false }).event.id
   }
 
   /** For a shutdown: waits for the requests that outlast their connections, until `deadline` by `performance.now()`. */

@@ -49,6 +49,22 @@ const CASES = [
   ['DELETE /v1/objects/{id}', 204],
   ['POST /v1/objects/{id}/renew', 410],
   ['POST /v1/eval', 200, { body: { source: 'export default () => console.log(1)' } }],
+  ['PUT /v1/hooks/{hook}', 201, { body: { input: { type: 'number' }, mode: 'chain' } }],
+  ['PUT /v1/hooks/{hook}', 201, { params: { hook: 'fail' } }],
+  ['PUT /v1/hooks/{hook}', 200, { params: { hook: 'fail' }, body: { timeoutMs: 60_000 } }],
+  ['POST /v1/hooks/{hook}/run', 200, { body: { input: 1, plugins: ['math', 'absent'], context: { user: 1 } } }],
+  ['POST /v1/hooks/{hook}/run', 200, { params: { hook: 'fail' } }],
+  ['GET /v1/hooks', 200],
+  ['GET /v1/hooks/{hook}', 200],
+  ['GET /v1/hooks/{hook}/plugins', 200, { params: { hook: 'fail' } }],
+  ['PUT /v1/functions/{function}', 201, { body: { url: 'http://127.0.0.1:9/', args: [{ type: 'string' }] } }],
+  ['PUT /v1/functions/{function}', 200, { body: { url: 'http://127.0.0.1:9/', args: { type: 'array' } } }],
+  ['POST /v1/functions/{function}/rotate', 200],
+  ['GET /v1/functions', 200],
+  ['GET /v1/functions/{function}', 200],
+  ['GET /v1/types.d.ts', 200],
+  ['DELETE /v1/functions/{function}', 204],
+  ['DELETE /v1/hooks/{hook}', 204],
   ['GET /v1/plugins/{name}', 200],
   ['GET /v1/plugins/{name}', 404, { params: { name: 'absent' } }],
   ['GET /v1/plugins/{name}/logs', 200],
@@ -144,7 +160,16 @@ test('every operation has a case that succeeds', () => {
 })
 
 test('real responses match the document', async () => {
-  const known = { name: 'math', version: '1.0.0', alias: 'beta', key: 'KEY', export: 'add', method: 'next' }
+  const known = {
+    name: 'math',
+    version: '1.0.0',
+    alias: 'beta',
+    key: 'KEY',
+    export: 'add',
+    method: 'next',
+    hook: 'add',
+    function: 'orders',
+  }
   for (const [route, status, { body, query = '', params, keep } = {}] of CASES) {
     const { method, path, responses, requestBody } = operations.find((operation) => operation.route === route)
     const url = `${host.adminUrl}${path.replace(/{(\w+)}/g, (_, name) => params?.[name] ?? known[name])}?${query}`

@@ -16,7 +16,7 @@ await host.close()`
 
 test('the package exports only what it promises', async () => {
   const names = async (entry) => Object.keys(await import(entry)).sort()
-  expect(await names('bulkhead-host')).toEqual(['createHost'])
+  expect(await names('bulkhead-host')).toEqual(['HostFunctionError', 'createHost'])
   expect(await names('bulkhead-host/client')).toEqual(['ApiError', 'Client', 'createClient'])
   expect(await names('bulkhead-host/plugin')).toEqual([])
 })

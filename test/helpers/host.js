@@ -22,7 +22,7 @@ export async function startHost(options = {}) {
     await host.close()
     if (!options.data) rmSync(data, { recursive: true, force: true })
   }
-  return { ...connect(host), data, close }
+  return { ...connect(host), client: host.client, data, close }
 }
 
 /** `bulkhead serve` as a process of its own. `options` go to `spawn`; the caller removes `data`. */

@@ -10,7 +10,7 @@ const worker = test.extend('shared', { scope: 'worker' }, async ({}, { onCleanup
 })
 
 /**
- * The host that the files of one worker use in turn. A file finds it without tenants, plugins and tokens. One that needs
+ * The host that the files of one worker use in turn. A file finds it with nothing stored. One that needs
  * options, closes its host, or counts the host's processes or files takes `useOwnHost`.
  */
 export function useSharedHost() {
@@ -42,6 +42,8 @@ async function empty(host) {
     ['tenants', 'id'],
     ['plugins', 'name'],
     ['tokens', 'id'],
+    ['hooks', 'name'],
+    ['functions', 'name'],
   ]) {
     const { items } = (await host.api('GET', `/v1/${kind}?limit=1000`)).body
     const answers = await Promise.all(items.map((item) => host.api('DELETE', `/v1/${kind}/${item[key]}`)))

@@ -8,9 +8,10 @@ import { restore } from '../../src/store/backup/restore.js'
 import { Database } from '../../src/store/database.js'
 import { FORMAT_VERSION, migrate, migrationsUpTo } from '../../src/store/migrations.js'
 import { openBackend } from '../../src/store/open.js'
+import { startApplication } from '../helpers/application.js'
 import { startHost } from '../helpers/host.js'
 import { dumpPostgres, fixturePath, loadFixture } from './fixtures/stored-formats.js'
-import { SECRET_KEY, survey, surveyTenant } from './installation.js'
+import { SECRET_KEY, survey, surveyHooks, surveyTenant } from './installation.js'
 import { newLocation, open, tempDir } from './open.js'
 import { putTenant, token } from './samples.js'
 
@@ -32,6 +33,12 @@ async function expectWhole({ dataDir, databaseUrl, expected }) {
     expect(await surveyTenant(host, expected.tenant.token)).toMatchObject(expected.tenant.survey)
     const again = await host.api('PUT', '/v1/plugins/acme--gone', {}, expected.tenant.token)
     expect(again.body).toMatchObject({ trust: 'restricted', policy: { access: 'token' } })
+  }
+  if (expected.hooks) {
+    expect(await surveyHooks(host)).toMatchObject(expected.hooks.survey)
+    const application = await startApplication(({ verifies }) => ({ result: verifies(expected.hooks.secret) }))
+    await host.api('PUT', '/v1/functions/orders', { url: application.url })
+    expect((await host.api('POST', '/v1/plugins/doubler/call/ask')).body.result).toBe(true)
   }
   expect((await host.invoke('notes/count')).body).toBe(2)
   await host.api('POST', '/v1/plugins/notes/rollback')

@@ -76,6 +76,29 @@ export async function surveyTenant(host, token) {
   }
 }
 
+/** Gives the function's signing secret. */
+export async function populateHooks(host) {
+  const hook = { description: 'a\0😀', input: { type: 'number' }, examples: [1], mode: 'chain', timeoutMs: 60_000 }
+  await change(host, 'PUT', 'hooks/double', hook)
+  await host.deploy('doubler', 'export const double = (n) => 2 * n\nexport const ask = () => bulkhead.host.orders("x")')
+  await change(host, 'PATCH', 'plugins/doubler', { policy: { functions: ['orders'] } })
+  await change(host, 'PUT', 'functions/orders', {
+    url: 'http://127.0.0.1:9/orders',
+    args: [{ type: 'string' }],
+    trial: true,
+  })
+  return (await change(host, 'POST', 'functions/orders/rotate')).secret
+}
+
+export async function surveyHooks(host) {
+  const list = async (path) => (await host.api('GET', `/v1/${path}`)).body.items
+  return {
+    hooks: (await list('hooks')).map(({ counters, ...hook }) => hook),
+    functions: await list('functions'),
+    output: (await change(host, 'POST', 'hooks/double/run', { input: 21 })).output,
+  }
+}
+
 /** Gives `{ code, stdout, stderr }`. */
 export function bulkhead(...args) {
   return new Promise((resolve) => {

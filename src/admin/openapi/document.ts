@@ -3,6 +3,8 @@ import Fastify from 'fastify'
 import { CallResultSchema, LeaseSchema, VersionOutcomeSchema } from '../../contract/calls.js'
 import { PluginErrorSchema, ProblemSchema } from '../../contract/errors.js'
 import { EventSchema, LogLineSchema } from '../../contract/events.js'
+import { HookRunSchema, HookSchema } from '../../contract/hooks/hook.js'
+import { FunctionSchema } from '../../contract/hooks/host-function.js'
 import { ManifestSchema } from '../../contract/manifest.js'
 import { HostInfoSchema, InstanceStatusSchema, PluginStatusSchema, VersionSchema } from '../../contract/status.js'
 import { TenantRequestSchema, TenantSchema } from '../../contract/tenants/tenant.js'
@@ -14,6 +16,9 @@ import type { ApiDocument, Operation } from './types.js'
 const NAMED_SCHEMAS = {
   CallResult: CallResultSchema,
   Event: EventSchema,
+  Hook: HookSchema,
+  HookRun: HookRunSchema,
+  HostFunction: FunctionSchema,
   HostInfo: HostInfoSchema,
   InstanceStatus: InstanceStatusSchema,
   Lease: LeaseSchema,

@@ -9,6 +9,7 @@ export type Route = Pick<RouteOptions, 'method' | 'url' | 'schema' | 'config'>
 
 /** The first that matches the path. */
 const TAGS: [RegExp, string][] = [
+  [/\/(hooks|functions|types)/, 'Hooks and host functions'],
   [/\/objects/, 'Objects'],
   [/\/(call|eval|try)\b/, 'Calls'],
   [/\/(versions|aliases|rollback)/, 'Versions'],

@@ -26,13 +26,13 @@ export function callRoutes(app: Admin, { catalog, invoker }: AdminDeps): void {
     },
     async ({ params, body, caller }) => {
       const { versions } = body
-      const args = argumentsOf(body)
+      const request = { ...argumentsOf(body), timeoutMs: body.timeoutMs }
       const { name, ref } = splitRef(params.name)
-      if (versions === undefined) return invoker.call(caller, { name, ref }, params.export, args)
+      if (versions === undefined) return invoker.call(caller, { name, ref }, params.export, request)
       // An unknown plugin is 404, whatever else is wrong with the call.
       catalog.get(name)
       if (ref !== undefined) throw new BulkheadError('INVALID_REQUEST', 'Give either @REF or "versions", not both.')
-      return { items: await invoker.callVersions(caller, name, versions, params.export, args), next: null }
+      return { items: await invoker.callVersions(caller, name, versions, params.export, request), next: null }
     },
   )
 

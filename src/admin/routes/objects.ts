@@ -29,8 +29,8 @@ export function objectRoutes(app: Admin, { cluster, invoker }: AdminDeps): void 
     },
     async ({ params, body, caller }, reply) => {
       const { leaseMs = DEFAULT_LEASE_MS } = body
-      const args = argumentsOf(body)
-      return reply.code(201).send(await invoker.createObject(caller, splitRef(params.name), body.class, args, leaseMs))
+      const given = argumentsOf(body)
+      return reply.code(201).send(await invoker.createObject(caller, splitRef(params.name), body.class, given, leaseMs))
     },
   )
 
@@ -52,6 +52,7 @@ export function objectRoutes(app: Admin, { cluster, invoker }: AdminDeps): void 
         member: params.method,
         args: body.args ?? [],
         undefinedArgs: body.undefinedArgs,
+        context: body.context,
       }),
   )
 

@@ -17,7 +17,7 @@ const UploadQuery = Type.Object({
 })
 
 /** Needs a scope of its own, in which no body is parsed ahead of the route. */
-export async function uploadRoutes(app: Admin, { deployer }: AdminDeps): Promise<void> {
+export async function uploadRoutes(app: Admin, { deployer, catalog }: AdminDeps): Promise<void> {
   app.removeAllContentTypeParsers()
   app.addContentTypeParser('*', (_request, _body, done) => done(null))
   await app.register(multipart)
@@ -49,7 +49,8 @@ export async function uploadRoutes(app: Admin, { deployer }: AdminDeps): Promise
         sender: request.caller.tenant,
         signal: hangUpSignal(reply),
       })
-      return reply.code(created ? 201 : 200).send({ ...describeVersion(name, version), warnings })
+      const hooks = catalog.hooks.implementedBy(version.exports).map((hook) => hook.name)
+      return reply.code(created ? 201 : 200).send({ ...describeVersion(name, version), hooks, warnings })
     },
   )
 }

@@ -1,14 +1,14 @@
 // The rules for a tenant's record and a plugin's policy that their schemas cannot state.
 import { BulkheadError } from '../../contract/errors.js'
+import { RESERVED_EXPORTS } from '../../contract/hooks/hook.js'
 import type { Ceilings } from '../../contract/manifest.js'
 import { parseNetRule } from '../../contract/net-rule.js'
 import type { PluginPolicy } from '../../contract/tenants/policy.js'
 import type { TenantRequest } from '../../contract/tenants/tenant.js'
+import { isDeeperThan } from '../../util/json/depth.js'
 
 const MAX_PROPS_BYTES = 16 * 1024
 const MAX_PROPS_DEPTH = 32
-/** The runtime gives exports of these names a meaning of its own. */
-const RESERVED_EXPORTS = ['default', 'fetch', 'start', 'stop', 'then']
 
 export function checkTenantRequest({ props, policy }: TenantRequest, hostCeilings: Ceilings): void {
   checkPolicy(policy, hostCeilings)
@@ -34,11 +34,6 @@ export function checkPolicy(policy: PluginPolicy | null | undefined, hostCeiling
     const shown = JSON.stringify(entry.slice(0, 80))
     throw invalid(`policy.net has ${shown}. Write host, host:port, *.domain or *, with no scheme or path.`)
   }
-}
-
-function isDeeperThan(levels: number, value: unknown): boolean {
-  if (typeof value !== 'object' || value === null) return false
-  return levels === 0 || Object.values(value).some((inner) => isDeeperThan(levels - 1, inner))
 }
 
 function invalid(detail: string): BulkheadError {

@@ -2,7 +2,7 @@
 import { BulkheadError } from '../../contract/errors.js'
 import type { ForeignShapeCode } from '../../contract/loading/foreign-shapes.js'
 import type { Warning } from '../../contract/status.js'
-import type { Supervisor } from '../../supervisor/index.js'
+import type { Supervisor, TrialOptions } from '../../supervisor/index.js'
 import { adviceFor } from './adapters.js'
 import { type Attempt, type FailedLoad, gatherEvidence } from './failed-load.js'
 import { missingVariablesAdvice } from './missing-variables.js'
@@ -19,11 +19,11 @@ const MAX_RELATED = 5
 
 export async function explainedTrial(
   supervisor: Supervisor,
-  signal: AbortSignal | undefined,
+  options: TrialOptions,
   attempt: Attempt,
 ): ReturnType<Supervisor['trialLoad']> {
   try {
-    const result = await supervisor.trialLoad(attempt.deployment, signal)
+    const result = await supervisor.trialLoad(attempt.deployment, options)
     return { ...result, warnings: result.warnings.flatMap((warning) => worded(warning, attempt)) }
   } catch (thrown) {
     throw thrown instanceof BulkheadError && thrown.code === 'LOAD_FAILED' ? explained(thrown, attempt) : thrown

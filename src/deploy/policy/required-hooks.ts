@@ -1,4 +1,5 @@
 import type { Change, RecordDraft } from '../../catalog/change.js'
+import { exportsFunction } from '../../catalog/hooks/hooks.js'
 import { findAlias, findVersion } from '../../catalog/releases.js'
 import { BulkheadError } from '../../contract/errors.js'
 import { LIVE } from '../../contract/names.js'
@@ -40,9 +41,7 @@ function promoted(before: RecordDraft, after: RecordDraft): string[] {
 }
 
 function assertHooks(subject: string, exports: ExportInfo[], { requiredHooks }: JoinedPolicy, remedy: string): void {
-  const missing = requiredHooks.filter(
-    (hook) => !exports.some(({ name, kind }) => name === hook && kind === 'function'),
-  )
+  const missing = requiredHooks.filter((hook) => !exportsFunction(exports, hook))
   if (missing.length === 0) return
   const shown = missing.slice(0, MAX_SHOWN).map((hook) => `"${hook}"`)
   const more = missing.length > MAX_SHOWN ? ` or ${missing.length - MAX_SHOWN} more` : ''

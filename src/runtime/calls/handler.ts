@@ -1,4 +1,5 @@
 import type { CallOrder, SentCallOrder } from '../../protocol/messages.js'
+import { withContextOf } from '../host-calls/functions.js'
 import { privateConcat } from '../private-buffers.js'
 import { runInOwnContext } from '../requests/async-context.js'
 import type { Exchange, Handler } from '../requests/exchange.js'
@@ -18,7 +19,8 @@ export function callHandler(exports: Map<string, Export>): Handler {
     // Before Node 24, the code after an `await` may run on a resource that all calls share.
     runAs(exchange.id, () =>
       runInOwnContext(() => {
-        result = perform(order, exports)
+        const work = (): unknown => perform(order, exports)
+        result = order.hasContext ? withContextOf(exchange.id, work) : work()
       }),
     )
     exchange.reply('200', encodeResult(await result, 'name' in order ? order.name : order.op))
@@ -30,7 +32,7 @@ export function callHandler(exports: Map<string, Export>): Handler {
     })
 }
 
-function decodeOrder(bytes: Buffer): CallOrder {
+function decodeOrder(bytes: Buffer): SentCallOrder {
   const order: SentCallOrder = JSON.parse(bytes.toString())
   if ('args' in order) for (const index of order.undefinedArgs ?? []) order.args[index] = undefined
   return order

@@ -23,10 +23,10 @@ export function nextHostCallId(): number {
 }
 
 /** Has the host do something. A refusal is an Error with a `code`. */
-export async function callHost<T>(call: HostCall, id = nextHostCallId()): Promise<T> {
+export async function callHost<T>(call: HostCall, id = nextHostCallId(), tooLargeCode = 'EMSGSIZE'): Promise<T> {
   const payload = privateBytes(JSON.stringify(call))
   if (payload.length > MAX_PAYLOAD_BYTES) {
-    throw codedError('EMSGSIZE', `A request to the host may take ${MAX_PAYLOAD_BYTES} bytes at most`)
+    throw codedError(tooLargeCode, `A request to the host may take ${MAX_PAYLOAD_BYTES} bytes at most`)
   }
   if (unheard.size < MAX_PENDING_HOST_CALLS) send(id, payload)
   else heldBack.set(id, payload)

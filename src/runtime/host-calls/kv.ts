@@ -1,5 +1,5 @@
 // The host checks every argument. This only turns values into JSON text and back.
-import type { Kv, KvList, KvListOptions } from '../../contract/plugin-api.js'
+import type { Kv, KvList, KvListOptions } from '../../contract/plugin-api/global.js'
 import { Losses } from '../json-loss.js'
 import { callHost, codedError } from './call-host.js'
 
@@ -10,7 +10,7 @@ export const kv: Kv = Object.freeze<Kv>({
   },
   async put(key, value, options) {
     const losses = new Losses()
-    await send(() => ({ op: 'put', key, value: encodeValue(value, losses), ttlMs: ttlOf(options) }))
+    await send(() => ({ op: 'put', key, value: losses.stringify(value), ttlMs: ttlOf(options) }))
     losses.warn(() => `kv.put(${JSON.stringify(key)})`)
   },
   delete: (key) => send(() => ({ op: 'delete', key })),
@@ -33,13 +33,6 @@ async function send<T>(fields: () => object): Promise<T> {
     if (code === 'EMSGSIZE') throw codedError('KV_TOO_LARGE', 'A key may take 512 bytes at most, and a value 262144')
     throw code ? codedError(code, message) : codedError('KV_INVALID', `JSON cannot hold this argument: ${message}`)
   }
-}
-
-function encodeValue(value: unknown, losses: Losses): string {
-  return JSON.stringify(value, function (this: object, key: string, member: unknown) {
-    losses.inspect(this, key, member)
-    return member
-  })
 }
 
 function ttlOf(options: { ttlMs?: number } | undefined): number | undefined {

@@ -5,6 +5,7 @@ import { callHandler } from '../calls/handler.js'
 import { rethrowLocated } from '../errors/thrown.js'
 import { traceExceptions } from '../errors/trace-exceptions.js'
 import { limitGarbage } from '../garbage-collection.js'
+import { hostFunctions } from '../host-calls/functions.js'
 import { kv } from '../host-calls/kv.js'
 import { prepareGrantedNetwork } from '../net/granted.js'
 import { leaveToHost } from '../net/own-server.js'
@@ -35,7 +36,7 @@ export async function loadPlugin(order: LoadOrder): Promise<Plugin> {
   Object.assign(process.env, order.env)
   const api = { apiVersion: order.apiVersion, plugin: Object.freeze({ name: order.plugin, version: order.version }) }
   Object.defineProperty(globalThis, 'bulkhead', {
-    value: Object.freeze({ ...api, kv }),
+    value: Object.freeze({ ...api, kv, host: hostFunctions }),
     configurable: true,
     writable: true,
   })

@@ -40,6 +40,7 @@ let resting = false
 let openCount = 0
 let openIdSum = 0
 let following = false
+let mustFollow = false
 let windowStartedAt = 0
 let windowRequests = 0
 
@@ -147,8 +148,14 @@ export function markMemoryKept(bytes: number): void {
   write()
 }
 
+/** For a process that calls host functions, which are told the id of the request at any rate of requests. */
+export function alwaysFollow(): void {
+  mustFollow = true
+  follow(true)
+}
+
 export function follow(wanted: boolean): void {
-  if (wanted === following) return
+  if (wanted === following || (mustFollow && !wanted)) return
   following = wanted
   if (wanted) hook.enable()
   else hook.disable()

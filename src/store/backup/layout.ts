@@ -50,6 +50,7 @@ export const SAVED_TABLES: Record<Saved, SavedTable> = {
   tenants: { key: ['id'], page: 200 },
   tenant_usage: { key: ['tenant'], page: 1000 },
   kept_settings: { key: ['name'], page: 50 },
+  definitions: { key: ['kind', 'name'], page: 20 },
   tokens: { key: ['id'], page: 200 },
   removed_tokens: { key: ['revision'], page: 1000 },
   token_prefixes: { key: ['token', 'prefix'], page: 1000 },

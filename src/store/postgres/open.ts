@@ -54,6 +54,7 @@ const ADDED_BY_FORMAT: Record<number, string[]> = {
     `create trigger refuse_format_1 before delete on tokens when (txid_current_if_assigned() is null)
        execute function bulkhead_refuse_format_1()`,
   ],
+  3: [announceChangesOf('definitions')],
 }
 
 async function prepare(trx: Queries, formatVersion: number): Promise<void> {

@@ -55,8 +55,8 @@ export class PostgresPeers implements Peers {
       onMail()
     }
     const onNews = (table: string): void => {
-      // Tenants are read along with plugins.
-      const changed = table === 'tenants' ? 'plugins' : table
+      // Tenants, hooks and functions are read along with plugins.
+      const changed = table === 'tenants' || table === 'definitions' ? 'plugins' : table
       for (const topic of TOPICS) if (topic === changed) listener.onNews(topic)
     }
     const onLost = (): void => this.#giveUp()

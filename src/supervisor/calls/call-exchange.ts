@@ -2,8 +2,10 @@ import { randomInt } from 'node:crypto'
 import { BulkheadError, type ErrorCode } from '../../contract/errors.js'
 import { Frame } from '../../protocol/frames.js'
 import { type CallOrder, MAX_RESULT_BYTES, type SentCallOrder } from '../../protocol/messages.js'
+import { withTimeout } from '../../util/with-timeout.js'
 import { createMask } from '../report/mask.js'
 import { BadResponse, Exchange } from '../requests/exchange.js'
+import { InFlightRequests } from '../requests/in-flight-requests.js'
 import { WholeBody } from '../requests/whole-body.js'
 import { describeError } from '../terminate/kill-cause.js'
 
@@ -17,26 +19,61 @@ const REFUSALS: Record<number, ErrorCode> = {
 /** Ids are random, since a tenant reads them in its events, and a counter would tell it how many calls others make. */
 const CALL_IDS = 2 ** 47
 
+/** What a caller gives a function, a constructor or a method. */
+export interface CallArguments {
+  args: unknown[]
+  /** JSON, for the host functions that the plugin calls meanwhile. */
+  context?: string
+}
+
+/** A `CallOrder` that is ready to be sent, to any number of plugins. */
+export interface EncodedCall {
+  bytes: Buffer
+  /** JSON. */
+  context: string | undefined
+}
+
 /** An exchange that carries a `CallOrder`, and whose caller awaits `result`. */
 export class CallExchange extends Exchange {
   readonly result: Promise<unknown>
+  /** The length of the result's JSON, as far as it has come. */
+  resultBytes = 0
   /** Runs before the process hears that the call is over, so that it can still be kept alive. */
   onSuccess: (() => void) | undefined
   private resolve: (result: unknown) => void = () => {}
   private reject: (error: BulkheadError) => void = () => {}
   private readonly chunks: Buffer[] = []
-  private bytes = 0
+  private readonly maxResultBytes: number
   private status = 200
   private deadline: NodeJS.Timeout | undefined
 
-  /** `path` is how events name the call. */
-  constructor(order: CallOrder, path: string) {
+  /** `path` is how events name the call. `maxResultBytes` is for a limit below that of every call. */
+  constructor({ bytes, context }: EncodedCall, path: string, maxResultBytes = Number.POSITIVE_INFINITY) {
     super(Frame.Call, '', { id: `call-${randomInt(CALL_IDS)}`, method: 'POST', path }, false)
-    this.body = new WholeBody(encodeOrder(order))
+    this.body = new WholeBody(bytes)
+    this.context = context
+    this.maxResultBytes = maxResultBytes
     this.result = new Promise((resolve, reject) => {
       this.resolve = resolve
       this.reject = reject
     })
+  }
+
+  /**
+   * Waits for the result for `timeoutMs`, and gives undefined if it is late. A late call that waits for a process never
+   * runs. One that is in a process stays there under the plugin's own limits, so that a kill still names it.
+   */
+  async resultWithin(timeoutMs: number): Promise<{ value: unknown } | undefined> {
+    const outcome = await withTimeout(
+      timeoutMs,
+      this.result.then((value) => ({ value })),
+    )
+    if (outcome) return outcome
+    if (this.counters && !this.settled) this.counters.errors++
+    this.counters = this.context = undefined
+    this.pinned = true
+    if (!(this.holder instanceof InFlightRequests)) this.cancel()
+    return undefined
   }
 
   onResponse(head: string, data: Buffer, start: number, end: number): number {
@@ -55,8 +92,9 @@ export class CallExchange extends Exchange {
   }
 
   onData(chunk: Buffer): void {
-    this.bytes += chunk.length
-    if (this.bytes > MAX_RESULT_BYTES || this.chunks.length > 1024) throw new BadResponse('The result is too large')
+    this.resultBytes += chunk.length
+    if (this.resultBytes > MAX_RESULT_BYTES || this.chunks.length > 1024)
+      throw new BadResponse('The result is too large')
     this.chunks.push(chunk)
     this.passedOn(chunk)
   }
@@ -79,6 +117,12 @@ export class CallExchange extends Exchange {
   }
 
   private conclude(bytes: Buffer): void {
+    this.resultBytes = bytes.length
+    if (bytes.length > this.maxResultBytes) {
+      const detail = `The result takes ${bytes.length} bytes as JSON; the most allowed is ${this.maxResultBytes}. Return less.`
+      this.reject(new BulkheadError('TOO_LARGE', detail))
+      return
+    }
     const value = parseResult(bytes)
     const code = REFUSALS[this.status]
     if (code === undefined) {
@@ -96,12 +140,12 @@ function statusOf(head: string): number {
   return status in REFUSALS ? status : 200
 }
 
-function encodeOrder(order: CallOrder): Buffer {
+export function encodeCall(order: CallOrder, context?: string): EncodedCall {
   const args = 'args' in order ? order.args : []
   const undefinedArgs = [...args.keys()].filter((index) => args[index] === undefined)
   const sent: SentCallOrder = undefinedArgs.length > 0 ? { ...order, undefinedArgs } : order
   try {
-    return Buffer.from(JSON.stringify(sent))
+    return { bytes: Buffer.from(JSON.stringify(context === undefined ? sent : { ...sent, hasContext: true })), context }
   } catch {
     throw new BulkheadError('INVALID_REQUEST', 'The arguments are nested too deeply.')
   }

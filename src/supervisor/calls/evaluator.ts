@@ -13,7 +13,7 @@ import type { Instance } from '../process/instance.js'
 import type { Recorded } from '../report/event-sink.js'
 import { shuttingDown } from '../spawn/cap-refusals.js'
 import type { InstanceStarter } from '../spawn/instance-starter.js'
-import { CallExchange } from './call-exchange.js'
+import { CallExchange, encodeCall } from './call-exchange.js'
 import { type CapturedLine, SingleUseProcess } from './single-use-process.js'
 
 const MAX_RUNNING = 4
@@ -33,6 +33,9 @@ export interface Snippet {
   tenant?: string
   /** Who asked for it. */
   actor?: string
+  /** JSON, for the host functions that it calls. */
+  context?: string
+  functionGrant?: Deployment['functionGrant']
   /** Called when its wait is over. Throws if it may no longer run. */
   beforeStart?(): void
 }
@@ -67,8 +70,8 @@ export class Evaluator {
   }
 
   async evaluate(snippet: Snippet, signal: AbortSignal): Promise<Evaluated> {
-    const { source, args, tenant } = snippet
-    const call = new CallExchange({ op: 'eval', source, name: snippet.export, args }, '/eval')
+    const { source, args, tenant, context } = snippet
+    const call = new CallExchange(encodeCall({ op: 'eval', source, name: snippet.export, args }, context), '/eval')
     let release: (() => void) | undefined
     try {
       release = await (tenant === undefined ? this.semaphore.take(signal) : this.tenants.take(tenant, signal))
@@ -160,7 +163,7 @@ function toFailure({ code, message, extras }: BulkheadError, logs: CapturedLine[
   return new BulkheadError('LOAD_FAILED', detail, { error, file, line: Number(line), logs })
 }
 
-function toDeployment({ manifest, sourceMap, tenant }: Snippet): Deployment {
+function toDeployment({ manifest, sourceMap, tenant, functionGrant }: Snippet): Deployment {
   return {
     plugin: EVAL_PLUGIN,
     tenant,
@@ -174,12 +177,14 @@ function toDeployment({ manifest, sourceMap, tenant }: Snippet): Deployment {
     trust: 'restricted',
     permissions: manifest.permissions,
     traceExceptions: false,
+    functionGrant: functionGrant ?? (() => ({ functions: [], tenant: undefined })),
     openBundle: async () => undefined,
   }
 }
 
 /** Events are stored, and a message, a function's name or a log line could each quote the source. */
 function withoutPluginText(draft: EventDraft): EventDraft {
+  if (draft.type === 'denied') return { ...draft, version: null }
   const { reason, line, file } = draft
   const message = reason === 'crash' ? 'Crashed' : draft.message
   const place =

@@ -8,7 +8,7 @@ import type { Watchdog } from '../monitor/watchdog.js'
 import type { VersionPool } from '../plugins/version-pool.js'
 import type { ExchangeProcess } from '../requests/exchange.js'
 import { SharedTable } from '../tenants/shared-table.js'
-import { CallExchange } from './call-exchange.js'
+import { type CallArguments, CallExchange, encodeCall } from './call-exchange.js'
 import { ObjectCreation } from './object-creation.js'
 import { PinnedCalls } from './pinned-calls.js'
 
@@ -51,7 +51,12 @@ export class Objects {
     this.watchdog = watchdog
   }
 
-  async create(pool: VersionPool, className: string, args: unknown[], leaseMs: number): Promise<Lease> {
+  async create(
+    pool: VersionPool,
+    className: string,
+    { args, context }: CallArguments,
+    leaseMs: number,
+  ): Promise<Lease> {
     const { plugin } = pool.deployment
     if (this.counts.get(plugin) >= MAX_OBJECTS_PER_PLUGIN) {
       throw new BulkheadError(
@@ -60,7 +65,10 @@ export class Objects {
       )
     }
     const id = `${plugin}.${this.nodeId}${randomBytes(12).toString('hex')}`
-    const call = new ObjectCreation({ op: 'create', object: id, name: className, args }, `/objects/${className}`)
+    const call = new ObjectCreation(
+      encodeCall({ op: 'create', object: id, name: className, args }, context),
+      `/objects/${className}`,
+    )
     let lease: Lease | undefined
     call.onSuccess = (): void => {
       const { process: instance, counters } = call
@@ -78,7 +86,7 @@ export class Objects {
   }
 
   /** The lease cannot run out during a call, and starts again after it. */
-  async use(id: string, member: string, args: unknown[]): Promise<MethodResult> {
+  async use(id: string, member: string, { args, context }: CallArguments): Promise<MethodResult> {
     const object = await this.find(id)
     const { instance } = object
     if (this.callsTo(instance).count >= MAX_CALLS_IN_PROCESS) {
@@ -86,7 +94,7 @@ export class Objects {
       throw new BulkheadError('OVERLOADED', detail, { retryAfterSeconds: 1 })
     }
     const call = new CallExchange(
-      { op: 'use', object: id, name: member, args },
+      encodeCall({ op: 'use', object: id, name: member, args }, context),
       `/objects/${object.className}/${member}`,
     )
     object.calls++
@@ -164,7 +172,10 @@ export class Objects {
 
   private async dispose(object: HeldObject, why: string): Promise<void> {
     if (!this.end(object, gone(why)) || object.instance.stopping) return
-    const call = new CallExchange({ op: 'dispose', object: object.id }, `/objects/${object.className}/dispose`)
+    const call = new CallExchange(
+      encodeCall({ op: 'dispose', object: object.id }),
+      `/objects/${object.className}/dispose`,
+    )
     this.send(object, call)
     // A fault in the object's own clean-up has its event; the object is gone either way.
     await call.result.catch(() => {})

@@ -6,11 +6,12 @@ import type { Deployment } from '../deployment.js'
 import type { Instance } from '../process/instance.js'
 import type { EndedProcess, InstanceOwner } from '../process/instance-owner.js'
 import type { EndedState } from '../process/process-state.js'
-import type { EventSink, Recorded } from '../report/event-sink.js'
+import type { EventSink, RateLimitedEvent, Recorded } from '../report/event-sink.js'
 import type { InstanceStarter } from '../spawn/instance-starter.js'
 import type { Claim } from '../spawn/place.js'
 
 const MAX_LOG_LINES = 200
+const MAX_DENIALS = 10
 const EVALS: Claim = { plugin: EVAL_PLUGIN, version: {}, purpose: 'eval', singleUse: true }
 /** Not out of the uploaded plugin's own share, since the upload may be what mends a plugin that has used that up. */
 const TRIAL_LOADS: Claim = { plugin: '_upload', version: {}, purpose: 'trial', singleUse: true }
@@ -20,11 +21,17 @@ export interface CapturedLine {
   message: string
 }
 
-/** Owns the process of one eval or one trial load. It keeps the log lines, and passes on no event but a kill or a cut. */
+/**
+ * Owns the process of one eval or one trial load. It keeps the log lines, and passes on no event but a kill, a cut or the
+ * refusal of a host function.
+ */
 export class SingleUseProcess implements InstanceOwner, EventSink {
   readonly logs: CapturedLine[] = []
   readonly startsAtLowPriority = false
   readonly hasSurplus = false
+  /** Set once the process has ended. */
+  ended: EndedState | undefined
+  private denials = 0
   private readonly onEvent: ((draft: EventDraft) => Recorded) | undefined
   private settle: (failure: EndedState | undefined) => void = () => {}
 
@@ -61,6 +68,7 @@ export class SingleUseProcess implements InstanceOwner, EventSink {
 
   onEnded({ state, deployment: { tenant }, cpuMs }: EndedProcess): void {
     if (tenant !== undefined) cpuBudget.charge(tenant, PROCESS_START_MS + cpuMs)
+    this.ended = state
     this.settle(state)
   }
 
@@ -69,10 +77,13 @@ export class SingleUseProcess implements InstanceOwner, EventSink {
   onAnswered(): void {}
 
   record(draft: EventDraft): Recorded | undefined {
-    return draft.type === 'kill' || draft.type === 'cut' ? this.onEvent?.(draft) : undefined
+    const refusesFunction = draft.type === 'denied' && draft.what === 'function' && ++this.denials <= MAX_DENIALS
+    return refusesFunction || draft.type === 'kill' || draft.type === 'cut' ? this.onEvent?.(draft) : undefined
   }
 
-  admit(): undefined {}
+  admit(type: RateLimitedEvent): { suppressed: number } | undefined {
+    return type === 'denied' ? { suppressed: 0 } : undefined
+  }
 
   log(level: LogLevel, message: string): void {
     if (this.logs.length < MAX_LOG_LINES) this.logs.push({ level, message })

@@ -14,11 +14,10 @@ import {
 import type { FrameWriter } from '../../protocol/writer.js'
 import type { Deployment } from '../deployment.js'
 import type { Reporter } from '../report/reporter.js'
+import type { Exchange } from '../requests/exchange.js'
+import { HeldAnswers } from './held-answers.js'
+import { HostWaits } from './host-waits.js'
 import type { ProcessChannel } from './process-channel.js'
-
-const SLOW_CALL_MS = 100
-/** These wait for a peer in the network, or for the plugin's own connections to close. */
-const NETWORK_SERVICES = ['connect', 'lookup']
 
 /** What the host offers to plugins. */
 export interface Services {
@@ -30,6 +29,7 @@ export interface Services {
 
 /** Performs the host calls of one process, and carries the streams that they open. */
 export class HostCallDispatcher {
+  readonly waits = new HostWaits((exchangeId) => this.exchangeOf(exchangeId) !== undefined)
   private readonly services: Services
   private readonly deployment: Deployment
   private readonly reporter: Reporter
@@ -38,13 +38,21 @@ export class HostCallDispatcher {
   private readonly pending = new Map<number, AbortController>()
   /** The pending calls that have had no notice yet. */
   private readonly unheard = new Set<number>()
-  /** When each of the pending calls began that depends on the host alone, and not on a peer in the network. */
-  private readonly hostsOwn = new Map<number, number>()
   private readonly streams = new Map<number, ChannelStream>()
   /** The most that were open at once. Each may have left a window of data in the channel. */
   private mostStreams = 0
+  private readonly heldAnswers: HeldAnswers
+  private readonly findExchange: (id: number) => Exchange | undefined
 
-  constructor(services: Services, deployment: Deployment, channel: ProcessChannel, reporter: Reporter) {
+  constructor(
+    services: Services,
+    deployment: Deployment,
+    channel: ProcessChannel,
+    reporter: Reporter,
+    findExchange: (id: number) => Exchange | undefined,
+  ) {
+    this.findExchange = findExchange
+    this.heldAnswers = new HeldAnswers(channel.writer)
     this.services = services
     this.deployment = deployment
     this.reporter = reporter
@@ -53,17 +61,11 @@ export class HostCallDispatcher {
     void channel.closed.then(() => this.close())
   }
 
-  /** The host is keeping the process waiting, as it does when its database is slow. */
-  isBehind(now: number): boolean {
-    const [oldestAt = now] = this.hostsOwn.values()
-    return now - oldestAt >= SLOW_CALL_MS
-  }
-
   /** Takes a frame whose id the plugin chose. False means that nothing was waiting for it. */
   onFrame(type: FrameType, id: number, data: Buffer, start: number, end: number): boolean {
     // Host calls and credit make the host write, and a process can send both without ever reading.
     const windows = 2 * this.deployment.manifest.instances.concurrency + MAX_PENDING_HOST_CALLS + this.mostStreams
-    if (this.channel.unsentBytes > windows * WINDOW_BYTES)
+    if (this.channel.unsentBytes - this.heldAnswers.bytes > windows * WINDOW_BYTES)
       throw new ProtocolError('asks whose answers it does not read')
     if (type === Frame.HostCall) {
       this.accept(id, parseJson(data, start, end))
@@ -90,14 +92,15 @@ export class HostCallDispatcher {
     const controller = new AbortController()
     this.pending.set(id, controller)
     this.unheard.add(id)
-    if (!NETWORK_SERVICES.includes(call.service)) this.hostsOwn.set(id, this.channel.readAt)
+    this.waits.begin(id, call, this.channel.readAt)
     void this.serve(id, call, controller.signal)
       .catch((error: unknown) => encode({ error: this.describe(error, controller.signal) }))
       .then((answer) => {
         this.pending.delete(id)
         this.unheard.delete(id)
-        this.hostsOwn.delete(id)
+        this.waits.end(id, performance.now())
         this.writer.bytes(Frame.HostCallResult, id, answer)
+        this.heldAnswers.onWritten(id, answer.length)
       })
   }
 
@@ -105,9 +108,10 @@ export class HostCallDispatcher {
     const { byName } = this.services
     const service = Object.hasOwn(byName, call.service) ? byName[call.service] : undefined
     if (service === undefined) throw new ServiceError('ENOSYS', 'The host has no such service')
-    const { plugin, tenant, trust, permissions, manifest, trial } = this.deployment
+    const { plugin, version, tenant, trust, permissions, manifest, trial } = this.deployment
     const value = await service(call, {
       plugin,
+      version,
       tenant,
       trust,
       permissions,
@@ -117,7 +121,13 @@ export class HostCallDispatcher {
       trial: trial ? this : undefined,
       deleted: this.reporter.pluginDeleted,
       signal,
-      denied: (target, message) => this.reporter.denied(target, message),
+      functionGrant: this.deployment.functionGrant,
+      inFlight: (exchangeId) => {
+        const exchange = this.exchangeOf(exchangeId)
+        return exchange && { requestId: exchange.summary.id, context: exchange.context }
+      },
+      denied: (target, message, what) => this.reporter.denied(target, message, what),
+      holdUntilSent: (release) => this.heldAnswers.hold(id, release),
       notify: (notice) => {
         this.unheard.delete(id)
         this.writer.bytes(Frame.HostCallResult, id, encode({ notice }))
@@ -135,6 +145,11 @@ export class HostCallDispatcher {
     throw new ServiceError('EMSGSIZE', `The answer takes over ${MAX_PAYLOAD_BYTES} bytes. Ask for less at a time.`)
   }
 
+  /** The id is the process's word. */
+  private exchangeOf(id: unknown): Exchange | undefined {
+    return Number.isInteger(id) ? this.findExchange(id as number) : undefined
+  }
+
   private describe(error: unknown, signal: AbortSignal): { code: string; message: string } {
     if (error instanceof ServiceError) return { code: error.code, message: error.message }
     if (signal.aborted) return { code: 'ECANCELED', message: 'The operation was cancelled' }
@@ -145,6 +160,7 @@ export class HostCallDispatcher {
   private close(): void {
     for (const controller of this.pending.values()) controller.abort()
     for (const stream of this.streams.values()) stream.destroy()
+    this.heldAnswers.close()
   }
 }
 

@@ -93,7 +93,7 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
     this.monitor = new ResourceMonitor(channel, this.limits)
     this.reporter = new Reporter(deployment, channel, events)
     const { monitor, reporter } = this
-    const hostCalls = new HostCallDispatcher(services, deployment, channel, reporter)
+    const hostCalls = new HostCallDispatcher(services, deployment, channel, reporter, (id) => this.requests.find(id))
     this.frames = new FrameHandler(this, { channel, monitor, reporter, hostCalls, owner, limits: this.limits })
     this.hostCalls = hostCalls
     this.requests = this.frames.requests
@@ -303,7 +303,7 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
       const streams = this.exchanges().filter(({ inflow, pinned }) => inflow && !pinned)
       this.cuts.failAll(streams, errorForBystander(undefined), 'Its process was being replaced or stopped.')
     }
-    const tick = { now, awaitsHost: this.hostCalls.isBehind(now) }
+    const tick = { now, awaitsHost: this.hostCalls.waits.take(now) }
     for (const { exchange, cause } of checkRequestDeadlines(this.exchanges(), this.monitor, this.limits, tick)) {
       this.cuts.noteReported(exchange)
       void this.termination.timeOut(exchange, cause)

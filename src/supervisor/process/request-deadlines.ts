@@ -18,15 +18,16 @@ export function checkRequestDeadlines(
   exchanges: Exchange[],
   monitor: ResourceMonitor,
   limits: Limits,
-  { now, awaitsHost }: Pick<Tick, 'now' | 'awaitsHost'>,
+  { now, awaitsHost }: { now: number; awaitsHost(exchangeId: number): boolean },
 ): TimedOut[] {
   const { lastStarted, running } = monitor.marker
   const stalled = monitor.isStalled(now)
-  const tick = { now, ...monitor.interval, lastStarted, running, stalled, awaitsHost }
+  const tick: Tick = { now, ...monitor.interval, lastStarted, running, stalled, awaitsHost: false }
   const timedOut: TimedOut[] = []
   for (const exchange of exchanges) {
     // A stream has no deadline, unless it may be going to a caller that is not there: then its silences have one.
     if (exchange.inflow && (!exchange.caller || exchange.inflow.backlogged)) continue
+    tick.awaitsHost = awaitsHost(exchange.id)
     const verdict = advanceDeadline(exchange, exchange.body?.silentMs?.(now), tick, limits)
     if (verdict === undefined) continue
     if (verdict === 'silent') {

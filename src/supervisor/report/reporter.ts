@@ -105,10 +105,16 @@ export class Reporter {
     return new BulkheadError('PLUGIN_ERROR', `The plugin ${cause}. ${remedy(eventId)}`, { eventId, error })
   }
 
-  denied(target: string, message: string): void {
+  denied(target: string, message: string, what?: string): void {
     const admitted = this.events.admit('denied')
     const { tidy } = this.stacks
-    if (admitted) this.events.record({ ...this.draft('denied', tidy(message)), ...admitted, target: tidy(target) })
+    if (!admitted) return
+    this.events.record({
+      ...this.draft('denied', tidy(message)),
+      ...admitted,
+      target: tidy(target),
+      ...(what && { what }),
+    })
   }
 
   /** `others` is how many more pieces of work of that kind were cut with this one. */

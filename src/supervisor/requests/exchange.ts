@@ -65,6 +65,8 @@ export abstract class Exchange {
   /** It may run twice. */
   readonly safe: boolean
   body: Body | undefined
+  /** The caller's JSON for the host functions that the plugin calls meanwhile. It is never sent to the process. */
+  context: string | undefined
 
   // The supervisor's own notes.
   holder: Holder | undefined

@@ -12,6 +12,12 @@ const SAMPLE_MS = 250
 /** What it takes to start a process and to clean up after it, which its own CPU time leaves out. */
 export const PROCESS_START_MS = 300
 
+export interface CpuShare {
+  cores: number
+  /** How far ahead of that share one may be. */
+  burstMs: number
+}
+
 /**
  * Keeps a tenant's builds, trial loads and evals from taking the CPU that requests need. Work is charged when it ends,
  * and a tenant that is past its share waits before its next piece starts. No deadline runs during that wait.
@@ -20,17 +26,20 @@ export class CpuBudget {
   /** When each tenant's share will have paid for all that it has used. The one charged longest ago comes first. */
   private readonly paidAt = new Map<string, number>()
   private readonly isBusy: (now: number) => boolean
+  private readonly share: CpuShare
 
-  constructor(isBusy: (now: number) => boolean) {
+  constructor(isBusy: (now: number) => boolean, share: CpuShare = { cores: SHARE_CORES, burstMs: BURST_MS }) {
     this.isBusy = isBusy
+    this.share = share
   }
 
   /** CPU that nobody else wanted is free. */
   charge(tenant: string, cpuMs: number, now = performance.now()): void {
     if (!this.isBusy(now)) return
-    const paidAt = Math.max(now, this.paidAt.get(tenant) ?? 0) + cpuMs / SHARE_CORES
+    const { cores, burstMs } = this.share
+    const paidAt = Math.max(now, this.paidAt.get(tenant) ?? 0) + cpuMs / cores
     this.paidAt.delete(tenant)
-    this.paidAt.set(tenant, Math.min(paidAt, now + BURST_MS / SHARE_CORES + MAX_WAIT_MS))
+    this.paidAt.set(tenant, Math.min(paidAt, now + burstMs / cores + MAX_WAIT_MS))
     for (const [other, at] of this.paidAt) {
       if (at > now) break
       this.paidAt.delete(other)
@@ -39,7 +48,7 @@ export class CpuBudget {
 
   allows(tenant: string, now = performance.now()): boolean {
     const busy = this.isBusy(now)
-    return !busy || (this.paidAt.get(tenant) ?? 0) - now <= BURST_MS / SHARE_CORES
+    return !busy || (this.paidAt.get(tenant) ?? 0) - now <= this.share.burstMs / this.share.cores
   }
 }
 

@@ -37,6 +37,18 @@ const ROUTES = {
   'GET /v1/plugins': [FILTERED, FILTERED],
   'GET /v1/events': [FILTERED, FILTERED],
   'POST /v1/eval': [FILTERED, FILTERED, { source: 'export default () => 1' }],
+  'POST /v1/hooks/{hook}/run': [FILTERED, FILTERED, { input: 1 }],
+  'GET /v1/hooks': [FILTERED, FILTERED],
+  'GET /v1/hooks/{hook}': [FILTERED, FILTERED],
+  'GET /v1/hooks/{hook}/plugins': [FILTERED, FILTERED],
+  'GET /v1/types.d.ts': [FILTERED, FILTERED],
+  'PUT /v1/hooks/{hook}': [REFUSED, REFUSED, {}],
+  'DELETE /v1/hooks/{hook}': [REFUSED, REFUSED],
+  'GET /v1/functions': [REFUSED, REFUSED],
+  'GET /v1/functions/{function}': [REFUSED, REFUSED],
+  'PUT /v1/functions/{function}': [REFUSED, REFUSED, { url: 'http://127.0.0.1:9/' }],
+  'POST /v1/functions/{function}/rotate': [REFUSED, REFUSED],
+  'DELETE /v1/functions/{function}': [REFUSED, REFUSED],
   'GET /v1/events/{id}': [OWN, OWN],
   'GET /v1/tenants': [FILTERED, REFUSED],
   'GET /v1/tenants/{tenant}': [OWN, REFUSED],
@@ -91,6 +103,9 @@ export function walkEveryRoute(getHosts) {
     tokens.tenant = await addTenant(home, 'acme', { props: { note: 'private-props' } })
     const rival = await addTenant(home, 'rival', { props: { note: 'private-props' } })
     for (const name of ['acme--shop', 'helper', 'rival--shop', 'house']) subjects[name] = await addPlugin(name)
+    await home.api('PUT', '/v1/hooks/add', { timeoutMs: 60_000 })
+    await home.api('PUT', '/v1/functions/rivalOrders', { url: 'http://127.0.0.1:9/private-props' })
+    await home.api('PATCH', '/v1/tenants/rival', { policy: { functions: ['rivalOrders'] } })
     // This also has every node take in all of the above.
     await addTenant(home, 'rival-last')
     subjects.rivalEval = (await home.api('POST', '/v1/eval', CRASH, rival)).body.eventId
@@ -125,7 +140,17 @@ export function walkEveryRoute(getHosts) {
     const id = subject[{ objects: 'object', events: 'event', tokens: 'token' }[path.split('/')[2]]]
     // A rollback has made 1.0.0 live again by the time that a version is deleted.
     const version = method === 'DELETE' ? '1.0.1' : '1.0.0'
-    const values = { ...subject, id, version, alias: 'next', key: 'KEY', export: 'add', method: 'next' }
+    const values = {
+      ...subject,
+      id,
+      version,
+      alias: 'next',
+      key: 'KEY',
+      export: 'add',
+      method: 'next',
+      hook: 'add',
+      function: 'rivalOrders',
+    }
     const given = ROUTES[route]?.[2]
     const body = typeof given === 'function' ? given(subject) : given
     const url = path.replace(/{(\w+)}/g, (_, key) => encodeURIComponent(values[key]))

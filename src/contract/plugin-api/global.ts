@@ -1,4 +1,4 @@
-// The types that plugin authors see. This file imports nothing, so it can be copied into a plugin's project.
+// The types of the `bulkhead` global. This file imports nothing, since `GET /v1/types.d.ts` serves its declarations too.
 
 export interface KvWriteOptions {
   /** The key expires this many milliseconds from now. */
@@ -43,31 +43,22 @@ export interface Kv {
   increment(key: string, by?: number, options?: KvWriteOptions): Promise<number>
 }
 
+/** The `code` of an error from `bulkhead.host`, unless the function gave a code of its own. */
+export type HostFunctionErrorCode =
+  'PERMISSION_NOT_GRANTED' | 'INVALID_REQUEST' | 'HOST_FUNCTION_TIMEOUT' | 'OVERLOADED' | 'HOST_FUNCTION_FAILED'
+
 export interface BulkheadGlobal {
   readonly apiVersion: number
   readonly plugin: { readonly name: string; readonly version: string }
   readonly kv: Kv
-}
-
-export type PluginEnv = Record<string, string | undefined>
-
-export interface PluginContext {
-  readonly requestId: string
-  /** What the gateway removed from the front of the path, such as `/p/hello`. */
-  readonly basePath: string
-  /** Holds a graceful stop until `work` has settled. */
-  waitUntil(work: Promise<unknown>): void
-}
-
-/** A plugin's default export. */
-export interface PluginModule {
-  fetch?(request: Request, env: PluginEnv, ctx: PluginContext): Response | Promise<Response>
-  /** Awaited before the first request. */
-  start?(env: PluginEnv): unknown
-  /** Called on a graceful stop. */
-  stop?(): unknown
+  /** The functions of the operator's application. Arguments and results travel as JSON. */
+  readonly host: [keyof BulkheadHostFunctions] extends [never]
+    ? { readonly [name: string]: (...args: unknown[]) => Promise<unknown> }
+    : BulkheadHostFunctions
 }
 
 declare global {
+  /** The file that `bulkhead types` writes adds the functions that its reader may call. */
+  interface BulkheadHostFunctions {}
   var bulkhead: BulkheadGlobal
 }

@@ -1,0 +1,106 @@
+import { once } from 'node:events'
+import { Worker } from 'node:worker_threads'
+import { MAX_DATA_DEPTH } from '../contract/hooks/json-schema.js'
+import { CpuBudget } from '../util/fairness/cpu-budget.js'
+import { FairQueue } from '../util/fairness/fair-queue.js'
+import { isDeeperThan } from '../util/json/depth.js'
+import { withTimeout } from '../util/with-timeout.js'
+import type { Schema } from './schema.js'
+import { withinTime } from './time-limit.js'
+import type { CheckJob, CheckReply } from './worker.js'
+
+const WORKER_URL = new URL('../../dist/schemas/worker.js', import.meta.url)
+const INLINE_MS = 5
+/** The first may have run out because the host had no core. */
+const INLINE_TRIES = 2
+const INLINE_SHARE = { cores: 0.05, burstMs: 20 }
+const WORKER_BASE_MS = 250
+const WORKER_BYTES_PER_MS = 1024
+
+export interface Data {
+  /** Parsed from JSON. */
+  value: unknown
+  /** About the length of that JSON. */
+  bytes: number
+  /** What a fault calls it, such as `result`. */
+  subject: string
+  /** Whose time the check uses: a plugin's name, or any other word for a caller. */
+  sender: string
+  /** By `performance.now()`. */
+  deadline: number
+}
+
+/**
+ * Checks hostile data against the operator's schemas without stalling the host. A check that could be slow gets a few
+ * milliseconds on the host's thread, out of its sender's budget. One that needs more waits its turn on another thread.
+ */
+export class SchemaChecker {
+  private readonly budget = new CpuBudget(() => true, INLINE_SHARE)
+  private readonly turns = new FairQueue({
+    what: 'slow checks',
+    eachTenant: { places: 1, waiting: 128 },
+    allTenants: { places: 1, waiting: 512 },
+  })
+  private worker: Worker | undefined
+  private closed = false
+
+  /** Gives what is wrong with the data, or undefined if nothing is. Data that cannot be checked in time is refused. */
+  async faultIn(schema: Schema, data: Data): Promise<string | undefined> {
+    const { value, bytes, subject, sender } = data
+    if (bytes > 2 * MAX_DATA_DEPTH && isDeeperThan(MAX_DATA_DEPTH, value)) {
+      return `${subject} is nested more than ${MAX_DATA_DEPTH} levels deep`
+    }
+    if (schema.acceptsAll) return undefined
+    const { check } = schema
+    if (schema.isQuickFor(bytes)) return check(value, subject)
+    for (let tries = 0; tries < INLINE_TRIES && this.budget.allows(sender); tries++) {
+      const outcome = withinTime(INLINE_MS, () => check(value, subject))
+      this.budget.charge(sender, outcome?.ms ?? INLINE_MS)
+      if (outcome) return outcome.value
+    }
+    const leftMs = Math.max(0, Math.ceil(data.deadline - performance.now()))
+    const reply = await withTimeout(leftMs, this.inWorker(schema, data, AbortSignal.timeout(leftMs)))
+    return reply ? reply.fault : `${subject} could not be checked against its schema in time`
+  }
+
+  async close(): Promise<void> {
+    this.closed = true
+    await this.worker?.terminate()
+  }
+
+  private async inWorker(
+    schema: Schema,
+    { value, bytes, subject, sender }: Data,
+    late: AbortSignal,
+  ): Promise<CheckReply> {
+    const release = await this.turns.take(sender, late).catch(() => undefined)
+    if (!release) return undefined
+    try {
+      const limitMs = WORKER_BASE_MS + Math.ceil(bytes / WORKER_BYTES_PER_MS)
+      return this.closed
+        ? undefined
+        : await this.ask({ schema: schema.text, json: JSON.stringify(value), subject, limitMs })
+    } finally {
+      release()
+    }
+  }
+
+  /** A thread that ends, as it does when it runs out of memory, gives no reply and is replaced at the next check. */
+  private async ask(job: CheckJob): Promise<CheckReply> {
+    // The host's own flags, such as --input-type, can keep a worker from starting.
+    this.worker ??= new Worker(WORKER_URL, { execArgv: [], resourceLimits: { maxOldGenerationSizeMb: 512 } })
+    const { worker } = this
+    const settled = new AbortController()
+    const next = (event: string): Promise<unknown[]> => once(worker, event, { signal: settled.signal })
+    worker.postMessage(job)
+    try {
+      const [reply] = await Promise.race([next('message'), next('exit').then(() => Promise.reject())])
+      return reply as CheckReply
+    } catch {
+      this.worker = undefined
+      return undefined
+    } finally {
+      settled.abort()
+    }
+  }
+}
