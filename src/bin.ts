@@ -5,6 +5,7 @@ import { addCall } from './cli/commands/call.js'
 import { addDeploy } from './cli/commands/deploy.js'
 import { addDev } from './cli/commands/dev.js'
 import { addDoctor } from './cli/commands/doctor.js'
+import { addHooks } from './cli/commands/hooks.js'
 import { addInit } from './cli/commands/init.js'
 import { addLogsAndEvents } from './cli/commands/logs-and-events.js'
 import { addControls, addInspection } from './cli/commands/plugins.js'
@@ -13,6 +14,7 @@ import { addSecret } from './cli/commands/secret.js'
 import { addServe } from './cli/commands/serve.js'
 import { addTenants } from './cli/commands/tenants.js'
 import { addToken, addWhoami } from './cli/commands/token.js'
+import { addTypes } from './cli/commands/types.js'
 import { protectSecretValue } from './cli/input/secret-value.js'
 import { EXIT, reportFailure, usageMessage } from './cli/output/failure.js'
 import { examples } from './cli/remote.js'
@@ -25,9 +27,9 @@ const program = new Command('bulkhead')
   .configureOutput({ outputError: (message, write) => write(usageMessage(message)) })
 const groups = {
   'Run a host:': [addServe, addDoctor, addBackupCommands],
-  'Write a plugin:': [addInit, addDev, addDeploy, addCall],
+  'Write a plugin:': [addInit, addDev, addDeploy, addCall, addTypes],
   'Inspect:': [addInspection, addLogsAndEvents, addWhoami],
-  'Operate:': [addControls, addSecret, addToken, addTenants, addPolicy],
+  'Operate:': [addControls, addSecret, addToken, addTenants, addPolicy, addHooks],
 }
 for (const [heading, adders] of Object.entries(groups)) {
   program.commandsGroup(heading)

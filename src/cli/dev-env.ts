@@ -53,9 +53,9 @@ export class DevEnv {
   }
 }
 
-export function assertWatchable(files: string[]): void {
+export function assertWatchable(files: string[], content: string): void {
   const missing = files.find((file) => !statSync(file, { throwIfNoEntry: false })?.isFile())
-  if (missing !== undefined) throw new CliError('USAGE', `There is no file at ${missing}. Give one of KEY=value lines.`)
+  if (missing !== undefined) throw new CliError('USAGE', `There is no file at ${missing}. Give one of ${content}.`)
 }
 
 function unlessGone(error: unknown): void {

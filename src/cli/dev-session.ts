@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os'
 import { basename, join } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import { fingerprintOf } from '../bundles/fingerprint.js'
-import { Client } from '../client/client.js'
+import type { Client } from '../client/client.js'
 import { ApiError } from '../client/transport.js'
 import type { BulkheadEvent } from '../contract/events.js'
 import type { VersionInfo } from '../contract/status.js'
@@ -18,6 +18,7 @@ import { queueAllOutput, standardOutput } from '../util/output.js'
 import { stream } from './commands/logs-and-events.js'
 import { cutsSince } from './dev-cuts.js'
 import { assertWatchable, DevEnv } from './dev-env.js'
+import { DEV_LOGGER, DevHooks } from './hooks/dev-hooks.js'
 import { reportFailure } from './output/failure.js'
 import { fields, note, paint, print, safe } from './output/terminal.js'
 import { eventLine, excerpt, logLine } from './output/views.js'
@@ -28,7 +29,9 @@ import { collect } from './remote.js'
 
 const WATCH_TIMING = { settleMs: 100, pollMs: 2000, pollMsPerEntry: 2 }
 
-export interface DevFlags extends HostOptions, ProjectFlags {}
+export interface DevFlags extends HostOptions, ProjectFlags {
+  standIns?: string
+}
 
 interface Project {
   dir: string
@@ -36,15 +39,17 @@ interface Project {
   trust: Trust
   envFiles: string[]
   packHoisted: boolean | undefined
+  standIns: string | undefined
 }
 
 /** Runs until `stopped` settles or stdout is closed. */
 export async function runDev(dir: string, flags: DevFlags, stopped: Promise<void>): Promise<void> {
   assertBundle(dir)
   if (flags.data) assertDataOutside(dir, flags.data)
-  const { name = nameOf(dir), trust = 'restricted', envFile, secretsFile, packHoisted, ...options } = flags
+  const { name = nameOf(dir), trust = 'restricted', envFile, secretsFile, packHoisted, standIns, ...options } = flags
   const envFiles = envFilesOf({ envFile, secretsFile })
-  assertWatchable(envFiles)
+  assertWatchable(envFiles, 'KEY=value lines')
+  assertWatchable(standIns === undefined ? [] : [standIns], 'hooks and functions')
   const ending = new AbortController()
   void stopped.then(() => ending.abort())
   queueAllOutput()
@@ -53,9 +58,9 @@ export async function runDev(dir: string, flags: DevFlags, stopped: Promise<void
 
   const data = flags.data || (await mkdtemp(join(tmpdir(), 'bulkhead-dev-')))
   try {
-    const host = await createHost({ ...options, data, logLevel: 'silent' })
+    const host = await createHost({ ...options, data, logger: DEV_LOGGER })
     let closingAt = ''
-    await develop(host, { dir, name, trust, envFiles, packHoisted }, ending.signal).finally(() => {
+    await develop(host, { dir, name, trust, envFiles, packHoisted, standIns }, ending.signal).finally(() => {
       closingAt = new Date().toISOString()
       return host.close()
     })
@@ -67,7 +72,7 @@ export async function runDev(dir: string, flags: DevFlags, stopped: Promise<void
 
 async function develop(host: Host, project: Project, signal: AbortSignal): Promise<void> {
   const { dir, name, envFiles, packHoisted } = project
-  const client = new Client({ url: host.adminUrl, token: host.adminToken })
+  const { client } = host
   const { sandbox } = await client.host()
   const url = `${host.gatewayUrl}/p/${name}`
   print(fields({ Admin: host.adminUrl, 'Admin token': host.adminTokenFile, Watching: dir }))
@@ -76,6 +81,7 @@ async function develop(host: Host, project: Project, signal: AbortSignal): Promi
   const unlessEnding = (error: unknown): void => void (signal.aborted || reportFailure(error))
   stream({}, client.followEvents({ type: 'all', signal }), describeEvent).catch(unlessEnding)
   const env = new DevEnv(client, name, dir, envFiles)
+  const hooks = new DevHooks(host, name, dir, project.standIns)
   let siblings: string[] = []
   const packing: Packing = {
     packHoisted,
@@ -96,6 +102,7 @@ async function develop(host: Host, project: Project, signal: AbortSignal): Promi
   const onSettled = async (): Promise<ChangeOutcome> => {
     try {
       await env.update()
+      let changed = await hooks.update()
       await withBundle(dir, packing, async (file) => {
         const digest = await (file === dir ? digestOf(file) : fingerprintOf(createReadStream(file)))
         if (digest === deployed) return
@@ -104,8 +111,10 @@ async function develop(host: Host, project: Project, signal: AbortSignal): Promi
         showUrl()
         showWarnings(warnings)
         deployed = digest
+        changed = true
         print(`${paint('green', 'Serving')} ${safe(`${name}@${version} at ${url}`)}`)
       })
+      if (changed) await hooks.showExamples()
     } catch (error) {
       showUrl()
       unlessEnding(error)
@@ -121,7 +130,7 @@ async function develop(host: Host, project: Project, signal: AbortSignal): Promi
     return 'handled'
   }
   const mutex = new Mutex()
-  const alsoWatch = (): string[] => [...env.files, ...siblings]
+  const alsoWatch = (): string[] => [...env.files, ...hooks.files, ...siblings]
   const watcher = new PathWatcher(dir, { ...WATCH_TIMING, watchParent: true, alsoWatch, mutex, onSettled })
   void watcher.start()
   if (!signal.aborted) await once(signal, 'abort')

@@ -26,28 +26,30 @@ type Run<F, A extends unknown[]> = (client: CommandClient, flags: F, ...args: A)
  * `name` or `name[@...]`, and the flag `--plugin`, are plugins: `run` gets them with their tenant's prefix.
  */
 export function remote<F extends Flags, A extends unknown[]>(command: Command, lines: string[], run: Run<F, A>): void {
-  examples(command, lines)
-    .option('--json', 'print JSON')
+  addConnectionFlags(examples(command, lines).option('--json', 'print JSON')).action(async () => {
+    exitOnClosedPipe()
+    const flags = command.opts<F>()
+    try {
+      const client = new CommandClient(resolveConnection(flags))
+      if (flags.tenant !== undefined) await client.whoami()
+      const plugin = await withFullNames(client, flags.plugin, flags.tenant)
+      const args = command.registeredArguments.map((argument, index) => {
+        const value = command.processedArgs[index]
+        return PLUGIN_ARGUMENT.test(argument.name()) ? withFullNames(client, value, flags.tenant) : value
+      })
+      await run(client, { ...flags, plugin }, ...((await Promise.all(args)) as A))
+    } catch (error) {
+      process.exitCode = reportFailure(asUnreachable(error, flags.url) ?? error, flags.json)
+    }
+  })
+}
+
+export function addConnectionFlags(command: Command): Command {
+  return command
     .optionsGroup('Connection:')
     .addOption(flag('--url <url>', 'the admin listener').default(DEFAULT_URL))
     .addOption(flag('--token <token>', 'an access token'))
     .addOption(flag('--data <dir>', 'where admin-token is, if no token is given').default(HOST_DEFAULTS.data))
-    .action(async () => {
-      exitOnClosedPipe()
-      const flags = command.opts<F>()
-      try {
-        const client = new CommandClient(resolveConnection(flags))
-        if (flags.tenant !== undefined) await client.whoami()
-        const plugin = await withFullNames(client, flags.plugin, flags.tenant)
-        const args = command.registeredArguments.map((argument, index) => {
-          const value = command.processedArgs[index]
-          return PLUGIN_ARGUMENT.test(argument.name()) ? withFullNames(client, value, flags.tenant) : value
-        })
-        await run(client, { ...flags, plugin }, ...((await Promise.all(args)) as A))
-      } catch (error) {
-        process.exitCode = reportFailure(asUnreachable(error, flags.url) ?? error, flags.json)
-      }
-    })
 }
 
 /** For a command that means nothing to a host of an earlier release, and says so. */
@@ -114,7 +116,7 @@ export function unlessForbidden(error: unknown): undefined {
   if (!(error instanceof ApiError && error.status === 403)) throw error
 }
 
-function asUnreachable(error: unknown, url: string): CliError | undefined {
+export function asUnreachable(error: unknown, url: string): CliError | undefined {
   if (!(error instanceof TypeError) || error.cause === undefined) return undefined
   const why = codeOf(error.cause) ?? messageOf(error.cause)
   return new CliError('UNREACHABLE', `Cannot reach ${url} (${why}). Start a host with "bulkhead serve", or give --url.`)

@@ -17,6 +17,10 @@ export function addDev(program: Command): void {
     .addOption(envFile)
     .addOption(secretsFile)
     .addOption(packHoistedFlag())
+    .option(
+      '--stand-ins <file>',
+      "hooks and host functions, as JSON or a module (default: the folder's bulkhead.dev.json)",
+    )
     .option('--data <dir>', 'keep versions, secrets and kv here (default: a temporary folder)')
     .action(async (dir: string, flags: DevFlags) => {
       const stopped = stopRequested()

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer'
 import { readFileSync } from 'node:fs'
-import { numbersIn, survivesParsing } from '../../util/json-numbers.js'
+import { numbersIn, survivesParsing } from '../../util/json/numbers.js'
 import { CliError } from '../output/failure.js'
 
 const MAX_SHOWN_DIGITS = 60

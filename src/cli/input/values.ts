@@ -1,6 +1,9 @@
 // Parsers for the values of flags and arguments that several commands take.
 import { InvalidArgumentError, Option } from 'commander'
+import { RESERVED_EXPORTS } from '../../contract/hooks/hook.js'
+import { FUNCTION_NAME } from '../../contract/tenants/policy.js'
 import { TENANT_ID } from '../../contract/tenants/tenant-id.js'
+import { parseJsonOrText } from './arguments.js'
 
 /** For a flag that takes items with commas between them, and may be repeated. */
 export function listOf(parse: (item: string) => string): (text: string, earlier?: string[]) => string[] {
@@ -16,4 +19,22 @@ export function tenantId(text: string): string {
 
 export function tenantFlag(description: string): Option {
   return new Option('--tenant <id>', description).argParser(tenantId)
+}
+
+export function hookName(text: string): string {
+  if (FUNCTION_NAME.test(text) && !RESERVED_EXPORTS.includes(text)) return text
+  throw new InvalidArgumentError(
+    `A hook has the name of a JavaScript function, such as calculateDiscount, other than ${RESERVED_EXPORTS.join(', ')}.`,
+  )
+}
+
+export function milliseconds(text: string): number {
+  if (/^[1-9]\d{0,8}$/.test(text)) return Number(text)
+  throw new InvalidArgumentError('Give a whole number of milliseconds, such as 500.')
+}
+
+export function contextFlag(): Option {
+  return new Option('--context <json>', 'for the host functions that the plugin calls; it never sees this').argParser(
+    (text) => parseJsonOrText(text, '--context'),
+  )
 }
