@@ -1,4 +1,5 @@
--- Checks every reply. Arguments: the expected body, or "echo" and the size of a body to post and get back.
+-- Checks every reply. Arguments: the expected body; or "echo" and the size of a body to post and get back; or "post",
+-- a token, a body to post, and a text that the reply must contain.
 local threads = {}
 
 function setup(thread)
@@ -12,11 +13,17 @@ function init(args)
     expected = string.rep("x", tonumber(args[2]))
     wrk.method = "POST"
     wrk.body = expected
+  elseif expected == "post" then
+    wrk.method = "POST"
+    wrk.headers["Authorization"] = "Bearer " .. args[2]
+    wrk.body = args[3]
+    contained = args[4]
   end
 end
 
 function response(status, _, body)
-  if status ~= 200 or body ~= expected then wrong = wrong + 1 end
+  local right = body == expected or (contained and string.find(body, contained, 1, true))
+  if status ~= 200 or not right then wrong = wrong + 1 end
 end
 
 function done(summary, latency)

@@ -7,6 +7,7 @@ import { compareBuilds, printComparison } from './against.js'
 import { buildCommit, OURS } from './builds.js'
 import { cleanUpAtExit } from './cleanup.js'
 import { density } from './measures/density.js'
+import { hooks } from './measures/hooks.js'
 import { manyTenants } from './measures/many-tenants.js'
 import { neighbours } from './measures/neighbours.js'
 import { coldStart, memory } from './measures/processes.js'
@@ -32,6 +33,7 @@ const MEASURES = {
   density,
   tenantFlood,
   manyTenants,
+  hooks,
 }
 
 const EXIT_CANNOT_MEASURE = 2

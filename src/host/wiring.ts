@@ -176,7 +176,7 @@ function openProcesses(
   record: (draft: EventDraft) => Recorded,
 ): Processes {
   const { settings, self, ceilings, log, store, checker, onClose } = base
-  const functionService = new FunctionService({ functions, checker, log })
+  const functionService = new FunctionService(functions, checker, log)
   onClose(() => functionService.close())
   const network = new Network({ ceiling: ceilings.connections, descriptors: openFileLimit() })
   const byName = {

@@ -40,6 +40,15 @@ export class ServiceError extends Error {
   }
 }
 
+/** A service's result that is JSON already, so that a large one is not written twice. */
+export class JsonText {
+  readonly text: string
+
+  constructor(text: string) {
+    this.text = text
+  }
+}
+
 /** What the `function` service is asked. The ids are the process's word, and name exchanges that the host sent it. */
 export interface FunctionCall extends HostCall {
   name: string

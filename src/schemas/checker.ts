@@ -1,19 +1,14 @@
 import { once } from 'node:events'
 import { Worker } from 'node:worker_threads'
 import { MAX_DATA_DEPTH } from '../contract/hooks/json-schema.js'
-import { CpuBudget } from '../util/fairness/cpu-budget.js'
 import { FairQueue } from '../util/fairness/fair-queue.js'
 import { isDeeperThan } from '../util/json/depth.js'
 import { withTimeout } from '../util/with-timeout.js'
 import type { Schema } from './schema.js'
-import { withinTime } from './time-limit.js'
-import type { CheckJob, CheckReply } from './worker.js'
+import { TimedChecks, type Verdict } from './timed-checks.js'
+import type { CheckJob } from './worker.js'
 
 const WORKER_URL = new URL('../../dist/schemas/worker.js', import.meta.url)
-const INLINE_MS = 5
-/** The first may have run out because the host had no core. */
-const INLINE_TRIES = 2
-const INLINE_SHARE = { cores: 0.05, burstMs: 20 }
 const WORKER_BASE_MS = 250
 const WORKER_BYTES_PER_MS = 1024
 
@@ -35,7 +30,7 @@ export interface Data {
  * milliseconds on the host's thread, out of its sender's budget. One that needs more waits its turn on another thread.
  */
 export class SchemaChecker {
-  private readonly budget = new CpuBudget(() => true, INLINE_SHARE)
+  private readonly timed = new TimedChecks()
   private readonly turns = new FairQueue({
     what: 'slow checks',
     eachTenant: { places: 1, waiting: 128 },
@@ -53,11 +48,8 @@ export class SchemaChecker {
     if (schema.acceptsAll) return undefined
     const { check } = schema
     if (schema.isQuickFor(bytes)) return check(value, subject)
-    for (let tries = 0; tries < INLINE_TRIES && this.budget.allows(sender); tries++) {
-      const outcome = withinTime(INLINE_MS, () => check(value, subject))
-      this.budget.charge(sender, outcome?.ms ?? INLINE_MS)
-      if (outcome) return outcome.value
-    }
+    const verdict = await this.timed.run(sender, () => check(value, subject))
+    if (verdict) return verdict.fault
     const leftMs = Math.max(0, Math.ceil(data.deadline - performance.now()))
     const reply = await withTimeout(leftMs, this.inWorker(schema, data, AbortSignal.timeout(leftMs)))
     return reply ? reply.fault : `${subject} could not be checked against its schema in time`
@@ -68,11 +60,7 @@ export class SchemaChecker {
     await this.worker?.terminate()
   }
 
-  private async inWorker(
-    schema: Schema,
-    { value, bytes, subject, sender }: Data,
-    late: AbortSignal,
-  ): Promise<CheckReply> {
+  private async inWorker(schema: Schema, { value, bytes, subject, sender }: Data, late: AbortSignal): Promise<Verdict> {
     const release = await this.turns.take(sender, late).catch(() => undefined)
     if (!release) return undefined
     try {
@@ -86,7 +74,7 @@ export class SchemaChecker {
   }
 
   /** A thread that ends, as it does when it runs out of memory, gives no reply and is replaced at the next check. */
-  private async ask(job: CheckJob): Promise<CheckReply> {
+  private async ask(job: CheckJob): Promise<Verdict> {
     // The host's own flags, such as --input-type, can keep a worker from starting.
     this.worker ??= new Worker(WORKER_URL, { execArgv: [], resourceLimits: { maxOldGenerationSizeMb: 512 } })
     const { worker } = this
@@ -95,7 +83,7 @@ export class SchemaChecker {
     worker.postMessage(job)
     try {
       const [reply] = await Promise.race([next('message'), next('exit').then(() => Promise.reject())])
-      return reply as CheckReply
+      return reply as Verdict
     } catch {
       this.worker = undefined
       return undefined

@@ -3,11 +3,12 @@ import { Ajv, type Options, type ValidateFunction } from 'ajv'
 import { Ajv2019 } from 'ajv/dist/2019.js'
 import { Ajv2020 } from 'ajv/dist/2020.js'
 import formats from 'ajv-formats'
+import { messageOf } from '../contract/errors.js'
 import type { JsonSchema } from '../contract/hooks/json-schema.js'
 import { describeFault } from './fault.js'
 import { UNIQUE_ITEMS } from './unique-items.js'
 
-/** Gives what is wrong with the value, which it calls `subject`, or undefined if nothing is. */
+/** Gives what is wrong with the value, which it calls `subject`, or undefined if nothing is. It never throws. */
 export type Check = (value: unknown, subject: string) => string | undefined
 
 type Dialect = typeof Ajv | typeof Ajv2019 | typeof Ajv2020
@@ -27,8 +28,8 @@ export function compileSchema(schema: JsonSchema): Check {
     try {
       return validate(value) ? undefined : describeFault(subject, validate.errors ?? [])
     } catch (error) {
-      if (!(error instanceof RangeError)) throw error
-      return `${subject} cannot be checked, since that takes too deep a recursion`
+      // A schema that refers to itself can use up the stack, and so can a pattern.
+      return `${subject} cannot be checked (${messageOf(error)})`
     }
   }
 }

@@ -7,13 +7,12 @@ let runner: { script: Script; context: Context } | undefined
  * Runs `work`, and ends it wherever it is after `limitMs`, even inside a regular expression. Gives undefined then.
  * `node:vm` is used only for its timer: `work` is the host's own code, and must leave nothing half done when it is ended.
  */
-export function withinTime<T>(limitMs: number, work: () => T): { value: T; ms: number } | undefined {
+export function withinTime<T>(limitMs: number, work: () => T): T | undefined {
   runner ??= { script: new Script('run()'), context: createContext({}) }
   const { script, context } = runner
-  let outcome: { value: T; ms: number } | undefined
+  let value: T | undefined
   context.run = (): void => {
-    const startedAt = performance.now()
-    outcome = { value: work(), ms: performance.now() - startedAt }
+    value = work()
   }
   try {
     script.runInContext(context, { timeout: limitMs })
@@ -22,5 +21,5 @@ export function withinTime<T>(limitMs: number, work: () => T): { value: T; ms: n
   } finally {
     context.run = undefined
   }
-  return outcome
+  return value
 }

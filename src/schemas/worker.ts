@@ -2,6 +2,7 @@
 import { parentPort } from 'node:worker_threads'
 import { type Check, compileSchema } from './compile.js'
 import { withinTime } from './time-limit.js'
+import type { Verdict } from './timed-checks.js'
 
 const MAX_COMPILED = 64
 
@@ -12,9 +13,6 @@ export interface CheckJob {
   limitMs: number
 }
 
-/** Undefined when the time ran out. */
-export type CheckReply = { fault: string | undefined } | undefined
-
 const compiled = new Map<string, Check>()
 
 parentPort?.on('message', ({ schema, json, subject, limitMs }: CheckJob) => {
@@ -22,6 +20,6 @@ parentPort?.on('message', ({ schema, json, subject, limitMs }: CheckJob) => {
   const check = compiled.get(schema) ?? compileSchema(JSON.parse(schema))
   compiled.set(schema, check)
   const value: unknown = JSON.parse(json)
-  const reply: CheckReply = withinTime(limitMs, () => ({ fault: check(value, subject) }))?.value
+  const reply: Verdict = withinTime(limitMs, () => ({ fault: check(value, subject) }))
   parentPort?.postMessage(reply)
 })

@@ -1,12 +1,9 @@
 /** Gives the promise's value, or undefined once `ms` have passed and pending I/O has had its turn. */
-export async function withTimeout<T>(ms: number, promise: Promise<T>): Promise<T | undefined> {
-  let timer: NodeJS.Timeout | undefined
-  const late = new Promise<undefined>((resolve) => {
-    timer = setTimeout(() => setImmediate(resolve, undefined), ms)
+export function withTimeout<T>(ms: number, promise: Promise<T>): Promise<T | undefined> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => setImmediate(resolve, undefined), ms)
+    const clear = (): void => clearTimeout(timer)
+    promise.then(clear, clear)
+    promise.then(resolve, reject)
   })
-  try {
-    return await Promise.race([promise, late])
-  } finally {
-    clearTimeout(timer)
-  }
 }

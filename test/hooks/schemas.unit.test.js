@@ -78,7 +78,7 @@ test("uniqueItems agrees with Ajv's own", () => {
 
 test('a time limit ends a regular expression, and leaves work that is done alone', () => {
   expect(withinTime(5, () => /^(a+)+$/.test(`${'a'.repeat(60)}!`))).toBeUndefined()
-  expect(withinTime(60_000, () => 7).value).toBe(7)
+  expect(withinTime(60_000, () => 7)).toBe(7)
 })
 
 test.each([

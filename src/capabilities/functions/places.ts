@@ -1,14 +1,11 @@
 import { ServiceError } from '../../protocol/host-call.js'
 import { FairQueue, type Release } from '../../util/fairness/fair-queue.js'
-import { LoopTurns } from '../../util/fairness/loop-turns.js'
 import { Semaphore } from '../../util/semaphore.js'
 
-const EACH_PLUGIN = { places: 32, waiting: 480 }
+export const EACH_PLUGIN = { places: 32, waiting: 480 }
 const EACH_TENANT = { places: 128, waiting: 512 }
 const ALL_TENANTS = { places: 1024, waiting: 4096 }
 const WITHOUT_TENANT = { places: 256, waiting: 4096 }
-/** Parsing a call's arguments and writing its result can each take milliseconds. */
-const CALLS_PER_LOOP_TURN = 4
 
 /** Bounds the calls of host functions that run at once, so that no plugin and no tenant can take all the places. */
 export class FunctionPlaces {
@@ -19,7 +16,6 @@ export class FunctionPlaces {
   })
   private readonly tenants = new FairQueue({ what: 'calls', eachTenant: EACH_TENANT, allTenants: ALL_TENANTS })
   private readonly withoutTenant = new Semaphore(WITHOUT_TENANT.places, WITHOUT_TENANT.waiting, '')
-  private readonly loop = new LoopTurns(CALLS_PER_LOOP_TURN, EACH_PLUGIN.places)
 
   /** `sender` is a plugin, or one tenant's evals. Throws OVERLOADED when a line is full, or `givenUp` aborts first. */
   async take(sender: string, tenant: string | undefined, givenUp: AbortSignal): Promise<Release> {
@@ -29,7 +25,6 @@ export class FunctionPlaces {
       const shared = await (tenant === undefined
         ? this.withoutTenant.take(givenUp)
         : this.tenants.take(tenant, givenUp))
-      await new Promise<void>((resolve) => this.loop.run(sender, resolve))
       return () => {
         shared()
         ofPlugin?.()

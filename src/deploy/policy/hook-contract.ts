@@ -25,11 +25,11 @@ export function hookCall({ name }: Hook, order: EncodedCall): CallExchange {
 /** What is wrong with a result, if anything. It may name the result's keys, so the plugin's secrets are masked. */
 export async function resultFault(
   { output }: Hook,
-  result: Pick<Data, 'value' | 'bytes' | 'deadline'>,
+  { value, bytes, deadline }: Pick<Data, 'value' | 'bytes' | 'deadline'>,
   { plugin, masked }: Deployment,
   checker: SchemaChecker,
 ): Promise<string | undefined> {
-  const fault = await checker.faultIn(output, { ...result, subject: 'result', sender: plugin })
+  const fault = await checker.faultIn(output, { value, bytes, subject: 'result', sender: plugin, deadline })
   return fault && createMask(masked)(fault)
 }
 

@@ -52,12 +52,12 @@ export class HookRunner {
     hook: Hook,
     value: unknown,
     { bytes: { length: bytes } }: EncodedCall,
-    check: { sender: string; deadline: number },
+    { sender, deadline }: { sender: string; deadline: number },
   ): Promise<void> {
     const fault =
       bytes > MAX_HOOK_DATA_BYTES + ENVELOPE_BYTES
         ? `it may take ${MAX_HOOK_DATA_BYTES} bytes as JSON`
-        : await this.deps.checker.faultIn(hook.input, { value, bytes, subject: 'input', ...check })
+        : await this.deps.checker.faultIn(hook.input, { value, bytes, subject: 'input', sender, deadline })
     if (fault) throw new BulkheadError('INVALID_REQUEST', `The input does not fit the hook "${hook.name}": ${fault}.`)
   }
 

@@ -7,6 +7,7 @@ import { Frame, type FrameType, MAX_PAYLOAD_BYTES } from '../../protocol/frames.
 import {
   type HostCall,
   type HostCallResult,
+  JsonText,
   MAX_PENDING_HOST_CALLS,
   type Service,
   ServiceError,
@@ -140,7 +141,7 @@ export class HostCallDispatcher {
         return stream.once('close', () => this.streams.delete(id))
       },
     })
-    const answer = encode({ value })
+    const answer = value instanceof JsonText ? Buffer.from(`{"value":${value.text}}`) : encode({ value })
     if (answer.length <= MAX_PAYLOAD_BYTES) return answer
     throw new ServiceError('EMSGSIZE', `The answer takes over ${MAX_PAYLOAD_BYTES} bytes. Ask for less at a time.`)
   }
