@@ -2,6 +2,7 @@ import { once } from 'node:events'
 import { Worker } from 'node:worker_threads'
 import { MAX_DATA_DEPTH } from '../contract/hooks/json-schema.js'
 import { FairQueue } from '../util/fairness/fair-queue.js'
+import { PacedWork } from '../util/fairness/paced-work.js'
 import { isDeeperThan } from '../util/json/depth.js'
 import { withTimeout } from '../util/with-timeout.js'
 import type { Schema } from './schema.js'
@@ -9,6 +10,9 @@ import { TimedChecks, type Verdict } from './timed-checks.js'
 import type { CheckJob } from './worker.js'
 
 const WORKER_URL = new URL('../../dist/schemas/worker.js', import.meta.url)
+const MAX_UNPACED_LENGTH = 16 * 1024
+const PARSING_SHARE = { cores: 0.25, burstMs: 20 }
+const MAX_WAITING_TO_PARSE = 4096
 const WORKER_BASE_MS = 250
 const WORKER_BYTES_PER_MS = 1024
 
@@ -25,6 +29,8 @@ export interface Data {
   deadline: number
 }
 
+export type Parsed = { value: unknown; fault?: undefined } | { fault: string }
+
 /**
  * Checks hostile data against the operator's schemas without stalling the host. A check that could be slow gets a few
  * milliseconds on the host's thread, out of its sender's budget. One that needs more waits its turn on another thread.
@@ -36,6 +42,7 @@ export class SchemaChecker {
     eachTenant: { places: 1, waiting: 128 },
     allTenants: { places: 1, waiting: 512 },
   })
+  private readonly paced = new PacedWork(PARSING_SHARE, MAX_WAITING_TO_PARSE)
   private worker: Worker | undefined
   private closed = false
 
@@ -50,14 +57,45 @@ export class SchemaChecker {
     if (schema.isQuickFor(bytes)) return check(value, subject)
     const verdict = await this.timed.run(sender, () => check(value, subject))
     if (verdict) return verdict.fault
-    const leftMs = Math.max(0, Math.ceil(data.deadline - performance.now()))
+    const leftMs = msUntil(data.deadline)
     const reply = await withTimeout(leftMs, this.inWorker(schema, data, AbortSignal.timeout(leftMs)))
-    return reply ? reply.fault : `${subject} could not be checked against its schema in time`
+    return reply ? reply.fault : notInTime(subject)
+  }
+
+  /**
+   * Parses hostile JSON and checks it. A large text can take tens of milliseconds, so those of one `tenant`, or of one
+   * sender without a tenant, take turns with the host's other work.
+   */
+  async parse(schema: Schema, json: string, source: Omit<Data, 'value' | 'bytes'>, tenant?: string): Promise<Parsed> {
+    const { subject, sender, deadline } = source
+    if (json.length <= MAX_UNPACED_LENGTH) return this.parseNow(schema, json, source)
+    const parse = (): Promise<Parsed> | undefined =>
+      performance.now() < deadline ? this.parseNow(schema, json, source) : undefined
+    const parsed = await withTimeout(
+      msUntil(deadline),
+      this.paced.run(tenant === undefined ? sender : `${tenant}/`, parse),
+    )
+    return parsed ?? { fault: notInTime(subject) }
   }
 
   async close(): Promise<void> {
     this.closed = true
     await this.worker?.terminate()
+  }
+
+  private async parseNow(
+    schema: Schema,
+    json: string,
+    { subject, sender, deadline }: Omit<Data, 'value' | 'bytes'>,
+  ): Promise<Parsed> {
+    let value: unknown
+    try {
+      value = JSON.parse(json)
+    } catch {
+      return { fault: `${subject} is not JSON` }
+    }
+    const fault = await this.faultIn(schema, { value, bytes: json.length, subject, sender, deadline })
+    return fault === undefined ? { value } : { fault }
   }
 
   private async inWorker(schema: Schema, { value, bytes, subject, sender }: Data, late: AbortSignal): Promise<Verdict> {
@@ -91,4 +129,12 @@ export class SchemaChecker {
       settled.abort()
     }
   }
+}
+
+function msUntil(deadline: number): number {
+  return Math.max(0, Math.ceil(deadline - performance.now()))
+}
+
+function notInTime(subject: string): string {
+  return `${subject} could not be checked against its schema in time`
 }

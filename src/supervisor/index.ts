@@ -1,6 +1,6 @@
 // All that the rest of the host may import from the supervisor. `npm run lint` refuses any other path into this folder.
 export { filesOf, startVariableWarnings } from '../sandbox/start-variables.js'
-export { type CallArguments, CallExchange, type EncodedCall, encodeCall } from './calls/call-exchange.js'
+export { type CallArguments, CallExchange, type EncodedCall, encodeCall, UnparsedCall } from './calls/call-exchange.js'
 export type { Snippet } from './calls/evaluator.js'
 export { parseObjectId } from './calls/objects.js'
 export type { TrialOptions, TrialProcess } from './calls/trial-load.js'

@@ -87,6 +87,27 @@ test("a call that misses its caller's deadline runs on if it had started, never 
   await host.client.release(button)
 })
 
+test("a function that holds the host's thread gets no other plugin killed", async () => {
+  await host.client.put('asker', { policy: { functions: ['computes'] } })
+  await host.deploy('asker', RELAY)
+  await host.deploy('worker', RELAY, { limits: { blockMs: 120 }, ...ONE_PROCESS })
+  const run = async (name, source) => (await host.client.call(name, 'run', [source])).result
+  // A ping that meets one of these short stretches is answered while the host cannot read the answer.
+  const working = run(
+    'worker',
+    `{
+      for (globalThis.working = true; working; await new Promise((resolve) => setTimeout(resolve, 170))) {
+        for (const until = Date.now() + 40; Date.now() < until; );
+      }
+      return 'done'
+    }`,
+  ).catch(({ code }) => code)
+  await expect.poll(() => run('worker', 'globalThis.working')).toEqual({ result: true })
+  await run('asker', 'Promise.all(Array.from({ length: 30 }, () => host.computes(150)))')
+  await run('worker', 'working = false')
+  expect(await working).toEqual({ result: 'done' })
+})
+
 test("waiting for a function is none of the plugin's time, even while the function holds the host's thread", async () => {
   await host.client.put('patient', { policy: { functions: ['waits', 'computes'] } })
   await host.deploy('patient', RELAY, {

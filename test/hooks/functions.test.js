@@ -26,7 +26,7 @@ const functions = {
   breaksOddly: fail(Object.assign(Object.create(null), { note: 'private-text' })),
   wrongShape: { result: { additionalProperties: false }, handler: () => ({ 'private-text': 1 }) },
   notJson: () => ({ toJSON: fail(new Error('private-text')) }),
-  sized: (_caller, length) => 'x'.repeat(length),
+  sized: { ...PATIENT, handler: (_caller, length) => 'x'.repeat(length) },
   slow: { timeoutMs: 50, handler: ({ signal }) => once(signal, 'abort').then(() => seen.push(signal.reason.name)) },
   hold: { ...PATIENT, handler: (caller) => new Promise((resolve) => held.push({ ...caller, resolve })) },
   notGranted: () => seen.push('notGranted'),

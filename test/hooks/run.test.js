@@ -201,6 +201,10 @@ test('a result that is too large or too deep is its own error, and a key in a fa
       large: () => 'x'.repeat(2 ** 20),
       huge: () => 'x'.repeat(5 * 2 ** 20),
       deep: () => JSON.parse('['.repeat(500) + ']'.repeat(500)),
+      forged() {
+        const { stringify } = JSON
+        JSON.stringify = () => ((JSON.stringify = stringify), '{')
+      },
       secret: () => ({ [process.env.KEY]: 1 }),
     }
     export const odd = (kind) => results[kind]()`,
@@ -209,6 +213,7 @@ test('a result that is too large or too deep is its own error, and a key in a fa
     ['large', 'Return less'],
     ['huge', 'Return less'],
     ['deep', '100 levels'],
+    ['forged', 'is not JSON'],
     ['secret', 'result.[masked] is not allowed'],
   ]) {
     const { error } = (await host.client.runHook('odd', input)).items[0]

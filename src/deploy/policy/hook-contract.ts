@@ -2,14 +2,14 @@
 import type { Hook, Hooks } from '../../catalog/hooks/hooks.js'
 import { BulkheadError } from '../../contract/errors.js'
 import { MAX_HOOK_DATA_BYTES } from '../../contract/hooks/hook.js'
-import type { Data, SchemaChecker } from '../../schemas/checker.js'
+import type { Parsed, SchemaChecker } from '../../schemas/checker.js'
 import {
-  CallExchange,
   createMask,
   type Deployment,
   type EncodedCall,
   encodeCall,
   type TrialProcess,
+  UnparsedCall,
 } from '../../supervisor/index.js'
 
 const EXAMPLE_CHECK_MS = 10_000
@@ -18,19 +18,25 @@ export function hookOrder({ name }: Hook, input: unknown, context?: string): Enc
   return encodeCall({ op: 'call', name, args: [input] }, context)
 }
 
-export function hookCall({ name }: Hook, order: EncodedCall): CallExchange {
-  return new CallExchange(order, `/hooks/${name}`, MAX_HOOK_DATA_BYTES)
+/** Its result is for `readResult`. */
+export function hookCall({ name }: Hook, order: EncodedCall): UnparsedCall {
+  return new UnparsedCall(order, `/hooks/${name}`)
 }
 
-/** What is wrong with a result, if anything. It may name the result's keys, so the plugin's secrets are masked. */
-export async function resultFault(
+/** A fault may name the result's keys, so the plugin's secrets are masked in it. */
+export async function readResult(
   { output }: Hook,
-  { value, bytes, deadline }: Pick<Data, 'value' | 'bytes' | 'deadline'>,
-  { plugin, masked }: Deployment,
+  json: string,
+  deadline: number,
+  { plugin, tenant, masked }: Deployment,
   checker: SchemaChecker,
-): Promise<string | undefined> {
-  const fault = await checker.faultIn(output, { value, bytes, subject: 'result', sender: plugin, deadline })
-  return fault && createMask(masked)(fault)
+): Promise<Parsed> {
+  const bytes = Buffer.byteLength(json)
+  if (bytes > MAX_HOOK_DATA_BYTES) {
+    return { fault: `it takes ${bytes} bytes as JSON, and the most allowed is ${MAX_HOOK_DATA_BYTES}. Return less` }
+  }
+  const parsed = await checker.parse(output, json, { subject: 'result', sender: plugin, deadline }, tenant)
+  return parsed.fault === undefined ? parsed : { fault: createMask(masked)(parsed.fault) }
 }
 
 /** Runs the examples of each hook that the plugin implements, in turn. Throws CONTRACT_NOT_MET at the first failure. */
@@ -43,12 +49,12 @@ export async function runExamples(
   for (const hook of hooks.implementedBy(process.exports)) {
     for (const [index, example] of hook.settings.examples.entries()) {
       const call = hookCall(hook, hookOrder(hook, example))
-      const value = await process.call(call, hook.settings.timeoutMs).catch((error: unknown) => {
+      const json = await process.call(call, hook.settings.timeoutMs).catch((error: unknown) => {
         const isThePlugins = error instanceof BulkheadError && error.status !== 503
         throw isThePlugins ? notMet(hook, index, error.message, error.extras) : error
       })
       const deadline = performance.now() + EXAMPLE_CHECK_MS
-      const fault = await resultFault(hook, { value, bytes: call.resultBytes, deadline }, deployment, checker)
+      const { fault } = await readResult(hook, String(json), deadline, deployment, checker)
       if (fault) throw notMet(hook, index, fault)
     }
   }

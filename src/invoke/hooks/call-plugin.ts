@@ -6,7 +6,7 @@ import type { HookError, HookItem } from '../../contract/hooks/hook.js'
 import type { Logger } from '../../contract/logger.js'
 import { LIVE } from '../../contract/names.js'
 import { errorForTenant } from '../../contract/tenants/tenant-error.js'
-import { hookCall, resultFault } from '../../deploy/policy/hook-contract.js'
+import { hookCall, readResult } from '../../deploy/policy/hook-contract.js'
 import type { Reconciler } from '../../deploy/reconciler.js'
 import type { SchemaChecker } from '../../schemas/checker.js'
 import type { VersionRecord } from '../../store/records.js'
@@ -85,9 +85,9 @@ async function resultOf(deployment: Deployment, turn: Turn, { supervisor, checke
     throw REFUSED_BY_THE_PROCESS.includes(error.code) ? invalid(error.message) : error
   })
   if (answer === undefined) throw reported('PLUGIN_TIMEOUT', whyLate(hook, call, leftMs))
-  const fault = await resultFault(hook, { value: answer.value, bytes: call.resultBytes, deadline }, deployment, checker)
-  if (fault) throw invalid(`${fault}.`)
-  return answer.value
+  const parsed = await readResult(hook, String(answer.value), deadline, deployment, checker)
+  if (parsed.fault !== undefined) throw invalid(`${parsed.fault}.`)
+  return parsed.value
 }
 
 function whyLate({ name, settings }: Hook, { process }: CallExchange, hadMs: number): string {

@@ -16,6 +16,8 @@ const REFUSALS: Record<number, ErrorCode> = {
   413: 'TOO_LARGE',
 }
 
+const MAX_REFUSAL_BYTES = 64 * 1024
+
 /** Ids are random, since a tenant reads them in its events, and a counter would tell it how many calls others make. */
 const CALL_IDS = 2 ** 47
 
@@ -36,23 +38,20 @@ export interface EncodedCall {
 /** An exchange that carries a `CallOrder`, and whose caller awaits `result`. */
 export class CallExchange extends Exchange {
   readonly result: Promise<unknown>
-  /** The length of the result's JSON, as far as it has come. */
-  resultBytes = 0
   /** Runs before the process hears that the call is over, so that it can still be kept alive. */
   onSuccess: (() => void) | undefined
   private resolve: (result: unknown) => void = () => {}
   private reject: (error: BulkheadError) => void = () => {}
   private readonly chunks: Buffer[] = []
-  private readonly maxResultBytes: number
+  private bytes = 0
   private status = 200
   private deadline: NodeJS.Timeout | undefined
 
-  /** `path` is how events name the call. `maxResultBytes` is for a limit below that of every call. */
-  constructor({ bytes, context }: EncodedCall, path: string, maxResultBytes = Number.POSITIVE_INFINITY) {
+  /** `path` is how events name the call. */
+  constructor({ bytes, context }: EncodedCall, path: string) {
     super(Frame.Call, '', { id: `call-${randomInt(CALL_IDS)}`, method: 'POST', path }, false)
     this.body = new WholeBody(bytes)
     this.context = context
-    this.maxResultBytes = maxResultBytes
     this.result = new Promise((resolve, reject) => {
       this.resolve = resolve
       this.reject = reject
@@ -92,9 +91,8 @@ export class CallExchange extends Exchange {
   }
 
   onData(chunk: Buffer): void {
-    this.resultBytes += chunk.length
-    if (this.resultBytes > MAX_RESULT_BYTES || this.chunks.length > 1024)
-      throw new BadResponse('The result is too large')
+    this.bytes += chunk.length
+    if (this.bytes > MAX_RESULT_BYTES || this.chunks.length > 1024) throw new BadResponse('The result is too large')
     this.chunks.push(chunk)
     this.passedOn(chunk)
   }
@@ -116,22 +114,28 @@ export class CallExchange extends Exchange {
     )
   }
 
+  protected decode(bytes: Buffer): unknown {
+    return parseResult(bytes)
+  }
+
   private conclude(bytes: Buffer): void {
-    this.resultBytes = bytes.length
-    if (bytes.length > this.maxResultBytes) {
-      const detail = `The result takes ${bytes.length} bytes as JSON; the most allowed is ${this.maxResultBytes}. Return less.`
-      this.reject(new BulkheadError('TOO_LARGE', detail))
-      return
-    }
-    const value = parseResult(bytes)
     const code = REFUSALS[this.status]
     if (code === undefined) {
+      const value = this.decode(bytes)
       this.onSuccess?.()
       this.resolve(value)
       return
     }
+    const detail = bytes.length <= MAX_REFUSAL_BYTES ? parseResult(bytes) : code
     const mask = createMask(this.process?.deployment.masked ?? [])
-    this.reject(new BulkheadError(code, mask(typeof value === 'string' ? value : code).slice(0, 1000)))
+    this.reject(new BulkheadError(code, mask(typeof detail === 'string' ? detail : code).slice(0, 1000)))
+  }
+}
+
+/** A call whose result is the plugin's JSON as text, unchecked, for a caller that chooses when to parse it. */
+export class UnparsedCall extends CallExchange {
+  protected override decode(bytes: Buffer): string {
+    return bytes.toString()
   }
 }
 

@@ -6,7 +6,7 @@ export class PacedWork {
   private readonly budget: CpuBudget
   private readonly loop: LoopTurns
 
-  /** The caller bounds each sender's pieces that wait at once by `maxWaiting`. */
+  /** A sender's piece beyond `maxWaiting` runs at once. */
   constructor(share: CpuShare, maxWaiting: number) {
     this.budget = new CpuBudget(() => true, share)
     this.loop = new LoopTurns(1, maxWaiting)
