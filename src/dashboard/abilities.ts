@@ -19,6 +19,7 @@ export interface Abilities {
   readTenant(id: string): boolean
   start(plugin: PluginStatus): boolean
   tryRequest(plugin: PluginStatus): boolean
+  runHook: boolean
   /** Why a plugin of this name is out of the token's reach, if it is. */
   whyOutOfReach(name: string): string | undefined
   /** Whether it can make a token that expires at this time. Infinity stands for never. */
@@ -38,6 +39,7 @@ export function abilitiesOf({ scopes, plugins, tenant, operator, suspended, expi
     readTenant: (id) => listTenants || (has('read') && id === tenant),
     start: (plugin) => deploy && !plugin.suspended,
     tryRequest: (plugin) => has('invoke') && !suspended && !plugin.suspended,
+    runHook: has('invoke') && !suspended,
     whyOutOfReach(name) {
       if (tenant !== null && tenantIdIn(name) !== tenant) {
         return `The names of your plugins start with "${namePrefixOf(tenant)}". Write a name without "--" to have that added.`

@@ -1,8 +1,10 @@
 import { useEffect, useRef } from 'preact/hooks'
 import { duration } from './format.js'
-import { useHash } from './hooks.js'
-import { LiveContext, useLive, useLiveSource } from './live.js'
+import { useHash, useLoaded } from './hooks.js'
+import { type Live, LiveContext, useLive, useLiveSource } from './live.js'
 import { EventPage } from './pages/event.js'
+import { HookPage } from './pages/hook.js'
+import { HooksPage } from './pages/hooks.js'
 import { Overview } from './pages/overview.js'
 import { PluginPage } from './pages/plugin.js'
 import { TenantPage } from './pages/tenant.js'
@@ -20,7 +22,7 @@ export function Shell({ session }: { session: Session }) {
   const [, section = '', id = ''] = hash.split('/')
   const main = useRef<HTMLElement>(null)
   useEffect(() => {
-    document.title = id !== '' && ['plugins', 'tenants'].includes(section) ? `${id} · Bulkhead` : 'Bulkhead'
+    document.title = id !== '' && ['plugins', 'tenants', 'hooks'].includes(section) ? `${id} · Bulkhead` : 'Bulkhead'
     main.current?.focus({ preventScroll: true })
     scrollTo(0, 0)
   }, [hash])
@@ -40,6 +42,7 @@ export function Shell({ session }: { session: Session }) {
           <a href="#/events" aria-current={current('events')}>
             Events
           </a>
+          {live && <HooksLink live={live} current={current('hooks')} />}
           {live?.may.deploy && (
             <a href="#/upload" aria-current={current('upload')}>
               Upload
@@ -90,10 +93,26 @@ export function Shell({ session }: { session: Session }) {
   )
 }
 
+/** Only for a host that has hooks. */
+function HooksLink({ live: { client, revision }, current }: { live: Live; current: 'page' | undefined }) {
+  const found = useRef(false)
+  useLoaded(async () => {
+    found.current ||= (await client.hooks({ limit: 1 })).items.length > 0
+    return found.current
+  }, [revision])
+  if (!found.current && !current) return null
+  return (
+    <a href="#/hooks" aria-current={current}>
+      Hooks
+    </a>
+  )
+}
+
 function Page({ section, id }: { section: string; id: string }) {
   const { may } = useLive()
   if (section === '') return <Overview />
   if (section === 'plugins') return <PluginPage name={id} />
+  if (section === 'hooks') return id === '' ? <HooksPage /> : <HookPage name={id} />
   if (section === 'upload')
     return may.deploy ? <UploadPage initialName={id} /> : <Missing text="This token cannot upload." />
   if (section === 'tenants' && id === '' && may.listTenants) return <TenantsPage />

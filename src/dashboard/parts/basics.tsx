@@ -45,7 +45,7 @@ export function Failure({ text }: { text: string | undefined }) {
   ) : null
 }
 
-export function Missing({ text, back }: { text: string; back?: 'tenants' }) {
+export function Missing({ text, back }: { text: string; back?: 'tenants' | 'hooks' }) {
   return (
     <div class="card welcome">
       <h1>Nothing here</h1>

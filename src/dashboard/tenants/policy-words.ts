@@ -30,9 +30,9 @@ export const CEILING_PATHS: Record<keyof Ceilings, string> = {
 
 export const CEILING_KEYS = Object.keys(CEILING_PATHS) as (keyof Ceilings)[]
 
-/** A sentence for each key that the policy has, by topic. Nothing uses `functions` yet, so it is left out. */
+/** A sentence for each key that the policy has, by topic. */
 export function policyInWords(policy: PluginPolicy): Record<string, string | undefined> {
-  const { ceilings, net, access, packages, sharedOrigin, requiredHooks } = policy
+  const { ceilings, net, access, packages, sharedOrigin, functions, requiredHooks } = policy
   return {
     Limits: describe(ceilings, ceilingsInWords),
     Network: describe(net, (hosts) => {
@@ -51,6 +51,9 @@ export function policyInWords(policy: PluginPolicy): Record<string, string | und
       shared
         ? "Under /p/ they share the gateway's origin, and may set cookies."
         : 'Under /p/ each has an origin of its own, without cookies or service workers.',
+    ),
+    Functions: describe(functions, (names) =>
+      names.length === 0 ? 'No host function may be called.' : `It may call the host functions ${names.join(', ')}.`,
     ),
     Exports: describe(requiredHooks, (names) =>
       names.length === 0 ? 'None is required.' : `A live version must export ${names.join(', ')}.`,

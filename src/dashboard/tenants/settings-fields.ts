@@ -17,6 +17,7 @@ export function fieldsOf({ trust, quotas, policy, props = {} }: TenantInfo): Fie
     access: policy.access ?? 'manifest',
     sharedOrigin: String(policy.sharedOrigin),
     packages: policy.packages.join('\n'),
+    functions: policy.functions.join('\n'),
     requiredHooks: policy.requiredHooks.join('\n'),
     props: JSON.stringify(props, null, 2),
   }
@@ -44,6 +45,7 @@ export function patchOf(opened: Fields, edited: Fields, current: TenantInfo): Te
   if (changed('access')) policy.access = text('access') === 'token' ? 'token' : null
   if (changed('sharedOrigin')) policy.sharedOrigin = text('sharedOrigin') === 'true'
   if (changed('packages')) policy.packages = list('packages')
+  if (changed('functions')) policy.functions = list('functions')
   if (changed('requiredHooks')) policy.requiredHooks = list('requiredHooks')
 
   const quotas = SHOWN_QUOTAS.filter((key) => changed(`quotas.${key}`))

@@ -90,6 +90,10 @@ export function SettingsForm(props: { tenant: TenantInfo; onSaved(tenant: Tenant
             <textarea rows={2} placeholder="Such as @acme/*" spellcheck={false} {...field('packages')} />
           </label>
           <label>
+            Host functions that it may call, one a line
+            <textarea rows={2} spellcheck={false} {...field('functions')} />
+          </label>
+          <label>
             Functions that a live version must export, one a line
             <textarea rows={2} spellcheck={false} {...field('requiredHooks')} />
           </label>
