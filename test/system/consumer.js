@@ -44,6 +44,7 @@ export async function expectTypedProgram(cwd) {
 
   expect((await tsc('main.ts')).stdout).toBe('')
   expect(JSON.parse((await run(process.execPath, ['out/main.js'], { cwd: project })).stdout)).toEqual({
+    doubled: 42,
     sum: 3,
     epoch: { at: ['1970-01-01T00:00:00.000Z'] },
     nothing: null,

@@ -14,5 +14,6 @@ await classes.add(1, 2) // TS2339
 await classes.Tally('1') // TS2345
 await (await classes.Tally(1)).add('2') // TS2345
 await createHost({ port: '80' }) // TS2322
+await client.runHook<number, string>('doubled', 1) // TS2345
 await bulkhead.kv.get(1) // TS2345
 console.log(client.transport) // TS2339
