@@ -58,5 +58,6 @@ test('puts into words only the keys that a policy has', () => {
     Limits: 'limits.kvMb is at most 0.',
     Network: 'None, whatever the trust level.',
   })
-  expect(hasRules({ suspended: false, functions: ['orders'] })).toBe(false)
+  expect(hasRules({ suspended: false })).toBe(false)
+  expect(policyInWords({ functions: ['orders'] })).toEqual({ Functions: 'It may call the host functions orders.' })
 })

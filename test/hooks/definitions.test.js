@@ -1,8 +1,9 @@
 import { expect, test } from 'vitest'
 import { addTenant, addToken } from '../helpers/tenants.js'
-import { useSharedHost } from '../helpers/use-host.js'
+import { useOwnHost } from '../helpers/use-host.js'
 
-const host = useSharedHost()
+// A shared host keeps the `_host` events of earlier files.
+const host = useOwnHost()
 const URL = 'http://127.0.0.1:9/orders'
 
 test('a hook is defined with defaults, replaced whole, listed and deleted, and each change has an event', async () => {

@@ -52,6 +52,7 @@ test('a reader that is ahead of the store gets everything', async () => {
     changed: [stored],
     names: ['a'],
     tenantIds: [],
+    definitions: { hook: [], function: [] },
   })
 })
 
