@@ -75,7 +75,7 @@ test('edits quotas, trust, policy and props, and loses nothing that it does not 
     quotas: { plugins: 1, processes: 3, runs: 7 },
     policy: { ceilings: { memoryMb: 128 }, net: ['api.example.com', '*.example.org'], functions: ['orders'] },
   })
-  expect(await card(page, 'Policy').innerText()).not.toContain('orders')
+  expect(await card(page, 'Policy').innerText()).toContain('It may call the host functions orders.')
   expect(await card(page, 'Use and quotas').innerText()).not.toMatch(/runs/i)
 })
 
