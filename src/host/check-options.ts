@@ -3,6 +3,7 @@ import { LOG_LEVELS } from '../contract/events.js'
 import type { Logger } from '../contract/logger.js'
 import { FLOORS } from '../contract/manifest.js'
 import { SANDBOX_MODES } from '../contract/status.js'
+import { isObject } from '../util/json/object.js'
 import { HOST_LOG_LEVELS, type HostOptions } from './options.js'
 
 type Rule = [expected: string, accepts: (value: unknown) => boolean]
@@ -74,8 +75,4 @@ function oneOf(values: readonly unknown[]): Rule {
 
 function isText(value: unknown): value is string {
   return typeof value === 'string' && value !== ''
-}
-
-function isObject(value: unknown): boolean {
-  return typeof value === 'object' && value !== null && !Array.isArray(value)
 }

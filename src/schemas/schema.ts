@@ -1,5 +1,6 @@
 import { BulkheadError, messageOf } from '../contract/errors.js'
 import type { JsonSchema } from '../contract/hooks/json-schema.js'
+import { isObject } from '../util/json/object.js'
 import { type Check, compileSchema } from './compile.js'
 
 /** The keywords whose cost can grow faster than the data. A property of such a name only makes the check more careful. */
@@ -58,8 +59,7 @@ function tupleOf(schemas: JsonSchema[]): JsonSchema {
   const $defs: Record<number, JsonSchema> = {}
   // With an `$id` of its own, a schema's references still start from that schema. Ajv sees no `$id` in `prefixItems`.
   const prefixItems = schemas.map((schema, index) => {
-    const isObject = typeof schema === 'object' && schema !== null && !Array.isArray(schema)
-    if (!isObject || !JSON.stringify(schema).includes('"$ref":')) return schema
+    if (!isObject(schema) || !JSON.stringify(schema).includes('"$ref":')) return schema
     const $id = schema.$id ?? `argument-${index}`
     $defs[index] = { ...schema, $id }
     return { $ref: $id }

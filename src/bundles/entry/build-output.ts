@@ -1,6 +1,6 @@
 // Projects whose server is made by a build of their own. Bulkhead never runs that build.
 import { posix } from 'node:path'
-import type { JsonObject } from '../steps/json.js'
+import type { JsonObject } from '../../util/json/object.js'
 import { locate } from '../steps/locate.js'
 import { firstFile, withExtensions } from './spellings.js'
 import { commandsOf } from './start-script.js'

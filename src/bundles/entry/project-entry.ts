@@ -1,8 +1,8 @@
 // The entry of a project that declares none: what `npm start` runs, a framework's output, or a file of a usual name.
 import { join } from 'node:path'
+import type { JsonObject } from '../../util/json/object.js'
 import { invalidBundle, quote } from '../errors.js'
 import { readHead } from '../files.js'
-import type { JsonObject } from '../steps/json.js'
 import { buildAdvice, builtEntry } from './build-output.js'
 import { firstFile, spellings, unbuiltSources, withExtensions } from './spellings.js'
 import { readScript, type StartCommand } from './start-script.js'

@@ -1,7 +1,7 @@
 // Reads what a package.json script would run. The script itself is never run.
 import { posix } from 'node:path'
+import { isObject, type JsonObject } from '../../util/json/object.js'
 import { SOURCE_FILE } from '../files.js'
-import { isObject, type JsonObject } from '../steps/json.js'
 import { splitCommands } from './shell-words.js'
 
 /** Scripts may name each other, even in a circle. */

@@ -1,8 +1,8 @@
 // Where a plugin will not start as `npm start` starts it.
 import type { Manifest } from '../../contract/manifest.js'
 import type { Warning } from '../../contract/status.js'
+import type { JsonObject } from '../../util/json/object.js'
 import { quote } from '../errors.js'
-import type { JsonObject } from '../steps/json.js'
 import { isForAnotherProgram, leavesBundle, startedFile, startedSources } from './project-entry.js'
 import { firstFile, unbuiltSources } from './spellings.js'
 import { readScript, type StartCommand } from './start-script.js'

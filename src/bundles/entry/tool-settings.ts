@@ -1,6 +1,6 @@
 import { join } from 'node:path'
+import { isObject, type JsonObject } from '../../util/json/object.js'
 import { readHead } from '../files.js'
-import { isObject, type JsonObject } from '../steps/json.js'
 import { locate } from '../steps/locate.js'
 import { outline } from '../steps/typescript-scan.js'
 

@@ -1,7 +1,7 @@
 // What an installed package needs that a plugin may not get: the right to load an addon, or a run of its install script.
 import { join, posix } from 'node:path'
+import { isObject, type JsonObject } from '../../util/json/object.js'
 import { readHead, walk } from '../files.js'
-import { isObject, type JsonObject } from '../steps/json.js'
 import { locate } from '../steps/locate.js'
 import { objectOf } from './specs.js'
 

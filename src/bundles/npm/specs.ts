@@ -1,7 +1,7 @@
 import validRange from 'semver/ranges/valid.js'
 import type { BulkheadError } from '../../contract/errors.js'
+import { isObject, type JsonObject } from '../../util/json/object.js'
 import { invalidBundle, quote } from '../errors.js'
-import { isObject, type JsonObject } from '../steps/json.js'
 
 export type Specs = Record<string, string>
 

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs'
 import { join, posix } from 'node:path'
+import { isObject } from '../../util/json/object.js'
 import { MAX_MANIFEST_BYTES } from '../limits.js'
 import { isPackageName } from '../npm/specs.js'
-import { isObject } from '../steps/json.js'
 import { locate } from '../steps/locate.js'
 import { COPY_FOLDER, readPackage } from './workspace-layout.js'
 

@@ -1,8 +1,8 @@
 // Reads how a pnpm, npm or Yarn workspace lies on disk. These functions take and give absolute paths.
 import { existsSync, readdirSync, readFileSync, realpathSync } from 'node:fs'
 import { basename, dirname, join, relative, sep } from 'node:path'
+import type { JsonObject } from '../../util/json/object.js'
 import { isPackageName, objectOf } from '../npm/specs.js'
-import type { JsonObject } from '../steps/json.js'
 import { decodeText } from '../text.js'
 
 /**

@@ -1,8 +1,7 @@
 import { getNodeValue, type ParseOptions, parseTree, printParseErrorCode, visit } from 'jsonc-parser'
 import { BulkheadError } from '../../contract/errors.js'
+import { isObject, type JsonObject } from '../../util/json/object.js'
 import { quote } from '../errors.js'
-
-export type JsonObject = Record<string, unknown>
 
 const MAX_DEPTH = 64
 
@@ -46,8 +45,4 @@ export function parseObject(text: string, label: string, dialect: 'json' | 'json
   const value: unknown = tree && getNodeValue(tree)
   if (isObject(value)) return value
   throw new BulkheadError('INVALID_MANIFEST', `${label} must be a JSON object; put its keys between { and }`)
-}
-
-export function isObject(value: unknown): value is JsonObject {
-  return typeof value === 'object' && value !== null && !Array.isArray(value)
 }

@@ -1,7 +1,7 @@
 // What a project's tsconfig means for the code that is compiled from it.
 import { posix } from 'node:path'
+import { isObject, type JsonObject } from '../../util/json/object.js'
 import { MAX_MANIFEST_BYTES } from '../limits.js'
-import { isObject, type JsonObject } from '../steps/json.js'
 import {
   type Chain,
   fileInside,

@@ -2,6 +2,7 @@
 import { Agent, request as httpRequest, type IncomingMessage } from 'node:http'
 import { Agent as HttpsAgent, request as httpsRequest } from 'node:https'
 import { HostFunctionError } from '../../contract/hooks/host-function.js'
+import { isObject } from '../../util/json/object.js'
 import { signatureHeaders } from '../../util/standard-webhooks.js'
 
 /** A call is never repeated, so a connection must not be kept for as long as any common server would keep it. */
@@ -56,7 +57,7 @@ function resultOf(status: number, text: string): unknown {
 function parseObject(text: string): Record<string, unknown> | undefined {
   try {
     const value: unknown = JSON.parse(text)
-    return typeof value === 'object' && value !== null && !Array.isArray(value) ? { ...value } : undefined
+    return isObject(value) ? value : undefined
   } catch {
     return undefined
   }

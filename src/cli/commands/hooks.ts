@@ -1,6 +1,7 @@
 import { type Command, Option } from 'commander'
 import type { RunHookOptions } from '../../client/client.js'
 import type { HookRequest } from '../../contract/hooks/hook.js'
+import { isObject } from '../../util/json/object.js'
 import type { CommandClient } from '../command-client.js'
 import { hookDetail, hookTable, runTable, settingsOf } from '../hooks/views.js'
 import { parseJsonOrText } from '../input/arguments.js'
@@ -89,7 +90,7 @@ async function showHook(client: CommandClient, flags: Flags, name: string): Prom
 
 async function define(client: CommandClient, flags: DefineFlags, name: string, given = '{}'): Promise<void> {
   const record = given.trimStart().startsWith('{') ? parseJson(given, 'The record') : readJsonFile(given)
-  if (typeof record !== 'object' || record === null || Array.isArray(record)) {
+  if (!isObject(record)) {
     throw new CliError('USAGE', 'The record of a hook is a JSON object, such as {"input": {"type": "number"}}.')
   }
   const { plugins: _shown, ...settings } = settingsOf(record) as HookRequest & { plugins?: unknown }

@@ -4,6 +4,7 @@ import { createRequire } from 'node:module'
 import { pathToFileURL } from 'node:url'
 import { type HostFunctionDefinition, HostFunctionError } from '../../contract/hooks/host-function.js'
 import type { Definitions } from '../../host/definitions.js'
+import { isObject, type JsonObject } from '../../util/json/object.js'
 import { readJsonFile } from '../input/json-file.js'
 import { CliError } from '../output/failure.js'
 
@@ -14,11 +15,9 @@ export interface StandIns extends Required<Definitions> {
   functions: Record<string, HostFunctionDefinition>
 }
 
-type Fields = Record<string, unknown>
-
 /** `stamp` changes with the file's content, so that a module is loaded again. */
 export async function readStandIns(file: string, stamp: string): Promise<StandIns> {
-  const module: Fields | undefined = /\.[cm]?js$/.test(file) ? await importAnew(file, stamp) : undefined
+  const module: JsonObject | undefined = /\.[cm]?js$/.test(file) ? await importAnew(file, stamp) : undefined
   const given = module ? (module.default ?? { ...module }) : readJsonFile(file)
   const { hooks = {}, functions = {}, ...others } = fieldsOf(given, file)
   const [stray] = Object.keys(others)
@@ -31,7 +30,7 @@ export async function readStandIns(file: string, stamp: string): Promise<StandIn
   return { hooks: fieldsOf(hooks, '"hooks"') as StandIns['hooks'], functions: Object.fromEntries(standIns) }
 }
 
-function importAnew(file: string, stamp: string): Promise<Fields> {
+function importAnew(file: string, stamp: string): Promise<JsonObject> {
   // The query is enough for an ES module. CommonJS has a cache of its own.
   delete createRequire(import.meta.url).cache[realpathSync(file)]
   return import(`${pathToFileURL(file).href}?${stamp}`)
@@ -41,21 +40,17 @@ function importAnew(file: string, stamp: string): Promise<Fields> {
 function toFunction(name: string, given: unknown): HostFunctionDefinition {
   if (typeof given === 'function') return { trial: true, handler: given as HostFunctionDefinition['handler'] }
   const shape = `The stand-in "${name}" must be {"returns": VALUE} or {"throws": {"code": "...", "message": "..."}}`
-  const { returns, throws, ...options } = isFields(given) ? given : {}
-  if (returns === undefined && !isFields(throws) && options.handler === undefined)
+  const { returns, throws, ...options } = isObject(given) ? given : {}
+  if (returns === undefined && !isObject(throws) && options.handler === undefined)
     throw new CliError('USAGE', `${shape}.`)
   const handler = (): unknown => {
-    if (isFields(throws)) throw new HostFunctionError(String(throws.code), String(throws.message))
+    if (isObject(throws)) throw new HostFunctionError(String(throws.code), String(throws.message))
     return returns
   }
   return { trial: true, handler, ...options }
 }
 
-function fieldsOf(value: unknown, subject: string): Fields {
-  if (isFields(value)) return value
+function fieldsOf(value: unknown, subject: string): JsonObject {
+  if (isObject(value)) return value
   throw new CliError('USAGE', `${subject} must hold an object.`)
-}
-
-function isFields(value: unknown): value is Fields {
-  return typeof value === 'object' && value !== null && !Array.isArray(value)
 }

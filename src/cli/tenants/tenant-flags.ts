@@ -3,6 +3,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander'
 import type { Ceilings } from '../../contract/manifest.js'
 import { DEFAULT_TENANT, type Quotas, QuotasSchema, type TenantRequest } from '../../contract/tenants/tenant.js'
 import { TRUST_LEVELS, type Trust } from '../../contract/trust.js'
+import { isObject } from '../../util/json/object.js'
 import { parseJsonOrText } from '../input/arguments.js'
 import { CliError } from '../output/failure.js'
 import { addPolicyFlags, givenOrUnset, POLICY_KEYS, type PolicyFlags, policyChange } from './policy-flags.js'
@@ -49,7 +50,7 @@ export async function tenantRequest(
 function parseProps(text: string | undefined): Record<string, unknown> | undefined {
   if (text === undefined) return undefined
   const value = parseJsonOrText(text, '--props')
-  if (typeof value === 'object' && value !== null && !Array.isArray(value)) return { ...value }
+  if (isObject(value)) return value
   throw new CliError('USAGE', `--props takes a JSON object, as in --props '{"customerId": 42}'.`)
 }
 
