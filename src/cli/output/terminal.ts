@@ -1,14 +1,12 @@
 import { styleText } from 'node:util'
-
-/** C0, DEL and C1, the line and paragraph separators, and whatever reorders text. */
-const UNSAFE = /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu
+import { CONTROL_CHARACTERS, spell } from '../../util/json/control-characters.js'
 
 export type Style = 'bold' | 'dim' | 'red' | 'green' | 'yellow'
 export type Cell = string | number | { text: string; style: Style | undefined }
 
 /** One line of text, in which each control character is spelled out. */
 export function safe(text: string): string {
-  return text.replaceAll('\t', '  ').replace(UNSAFE, (found) => (found === '\n' ? '\\n' : spell(found)))
+  return text.replaceAll('\t', '  ').replace(CONTROL_CHARACTERS, (found) => (found === '\n' ? '\\n' : spell(found)))
 }
 
 /** Later lines are indented, so that they cannot pass for output of the command's own. */
@@ -18,7 +16,9 @@ export function safeLines(text: string, indent = '  '): string {
 
 /** Parses to the same value. A raw newline in the text of JSON can only be its layout. */
 export function safeJson(value: unknown, indent?: number): string {
-  return JSON.stringify(value ?? null, null, indent).replace(UNSAFE, (found) => (found === '\n' ? found : spell(found)))
+  return JSON.stringify(value ?? null, null, indent).replace(CONTROL_CHARACTERS, (found) =>
+    found === '\n' ? found : spell(found),
+  )
 }
 
 export function paint(style: Style | undefined, text: string, stream: NodeJS.WriteStream = process.stdout): string {
@@ -71,8 +71,4 @@ function columns(rows: Cell[][]): string {
     row.map(({ text, style }, index) => paint(style, index < row.length - 1 ? text.padEnd(widths[index] ?? 0) : text)),
   )
   return lines.map((cells) => cells.join('  ').trimEnd()).join('\n')
-}
-
-function spell(character: string): string {
-  return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`
 }

@@ -1,9 +1,11 @@
 // Writes the TypeScript type of a JSON Schema. What a type cannot say, such as a minimum, is left out.
 import type { JsonSchema } from '../../contract/hooks/json-schema.js'
+import { CONTROL_CHARACTERS, spell } from '../../util/json/control-characters.js'
 import { resolveReference } from '../reference.js'
 
 type Keywords = Record<string, unknown>
 
+const CONTROL_RUNS = new RegExp(`${CONTROL_CHARACTERS.source}+`, 'gu')
 const SIMPLE_TYPES = new Map(
   Object.entries({ string: 'string', number: 'number', integer: 'number', boolean: 'boolean', null: 'null' }),
 )
@@ -47,7 +49,7 @@ export function pascalCase(text: string): string {
 /** The text cannot end the comment, or act on a terminal. */
 export function docComment(text: unknown): string {
   if (typeof text !== 'string' || text === '') return ''
-  return `/** ${text.replace(/[\p{Cc}\p{Bidi_Control}\u2028\u2029]+/gu, ' ').replaceAll('*/', '*\\/')} */\n`
+  return `/** ${text.replace(CONTROL_RUNS, ' ').replaceAll('*/', '*\\/')} */\n`
 }
 
 export function indented(text: string): string {
@@ -116,10 +118,7 @@ function grouped(type: string): string {
 }
 
 function literal(value: unknown): string {
-  return JSON.stringify(value).replace(
-    /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu,
-    (found) => `\\u${found.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  )
+  return JSON.stringify(value).replace(CONTROL_CHARACTERS, spell)
 }
 
 function listOf(value: unknown): unknown[] {
