@@ -3,6 +3,7 @@ import type { Tokens } from '../auth/tokens.js'
 import type { Builder } from '../bundles/builder.js'
 import type { Catalog } from '../catalog/catalog.js'
 import type { CatalogPlugin } from '../catalog/catalog-plugin.js'
+import { exportsFunction } from '../catalog/hooks/hooks.js'
 import type { CallResult, EvalRequest, EvalResult, Lease, MethodResult, VersionOutcome } from '../contract/calls.js'
 import { BulkheadError } from '../contract/errors.js'
 import type { Logger } from '../contract/logger.js'
@@ -119,7 +120,7 @@ export class Invoker {
   async call(caller: Caller, target: Target, name: string, request: CallRequest): Promise<CallResult> {
     const { args, context, timeoutMs } = request
     const call = new CallExchange(encodeCall({ op: 'call', name, args }, context), `/call/${name}`)
-    const deployment = this.admitCall(caller, target, (version) => kindOf(name, version) !== 'function')
+    const deployment = this.admitCall(caller, target, ({ exports }) => !exportsFunction(exports, name))
     this.submit(deployment, call)
     const outcome = timeoutMs === undefined ? { value: await call.result } : await call.resultWithin(timeoutMs)
     if (outcome) return { result: outcome.value, version: deployment.version }
@@ -147,7 +148,7 @@ export class Invoker {
     given: CallArguments,
     leaseMs: number,
   ): Promise<Lease> {
-    const deployment = this.admitCall(caller, target, (version) => kindOf(className, version) === undefined)
+    const deployment = this.admitCall(caller, target, ({ exports }) => !exports.some(({ name }) => name === className))
     return this.deps.supervisor.createObject(deployment, className, given, leaseMs)
   }
 
@@ -248,8 +249,4 @@ export class Invoker {
 
 function isTooLong(bodyBytes: number, { manifest }: VersionRecord, { policy }: CatalogPlugin): boolean {
   return bodyBytes > bodyMbUnder(manifest, policy) * MB
-}
-
-function kindOf(exported: string, { exports }: VersionRecord): string | undefined {
-  return exports.find(({ name }) => name === exported)?.kind
 }
