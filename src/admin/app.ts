@@ -15,11 +15,14 @@ import { aliasRoutes } from './routes/aliases.js'
 import { callRoutes } from './routes/calls.js'
 import { dashboardRoutes } from './routes/dashboard.js'
 import { eventRoutes } from './routes/events.js'
+import { failureRoutes } from './routes/history/failures.js'
+import { logRoutes } from './routes/history/logs.js'
+import { usageRoutes } from './routes/history/usage.js'
 import { functionRoutes } from './routes/hooks/functions.js'
 import { hookRoutes } from './routes/hooks/hooks.js'
 import { typeRoutes } from './routes/hooks/types.js'
 import { healthRoutes, hostRoutes } from './routes/host.js'
-import { logRoutes } from './routes/logs.js'
+import { kvRoutes } from './routes/kv.js'
 import { metricsRoutes } from './routes/metrics.js'
 import { objectRoutes } from './routes/objects.js'
 import { pluginRoutes } from './routes/plugins.js'
@@ -33,6 +36,8 @@ import { createTenantTurns } from './tenant-turns.js'
 import { useValidation } from './validation.js'
 
 const MAX_JSON_BYTES = 4 * MB
+/** Well over the longest kv key, so that one which is too long is refused as such. */
+const MAX_PARAM_CHARS = 2048
 const REQUEST_MS = 600_000
 
 export function buildAdmin(deps: AdminDeps): Admin {
@@ -48,7 +53,7 @@ export function buildAdmin(deps: AdminDeps): Admin {
   const app: Admin = Fastify({
     bodyLimit: MAX_JSON_BYTES,
     requestTimeout: REQUEST_MS,
-    routerOptions: { maxParamLength: 512 },
+    routerOptions: { maxParamLength: MAX_PARAM_CHARS },
     clientErrorHandler: (error, socket) => refuseUnparsed(error, socket, isAnswering(lastResponses.get(socket))),
     frameworkErrors: (error, _request, reply) => refuse(error, reply),
   }).withTypeProvider<TypeBoxTypeProvider>()
@@ -87,6 +92,9 @@ export function buildAdmin(deps: AdminDeps): Admin {
       hookRoutes(v1, deps)
       functionRoutes(v1, deps)
       typeRoutes(v1, deps)
+      kvRoutes(v1, deps)
+      usageRoutes(v1, deps)
+      failureRoutes(v1, deps)
       logRoutes(v1, deps, streams)
       eventRoutes(v1, deps, streams)
       await v1.register((scope: Admin) => uploadRoutes(scope, deps))

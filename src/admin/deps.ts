@@ -1,5 +1,5 @@
 import type { TypeBoxTypeProvider } from '@fastify/type-provider-typebox'
-import { Type } from '@sinclair/typebox'
+import { type TUnsafe, Type } from '@sinclair/typebox'
 import type {
   FastifyBaseLogger,
   FastifyInstance,
@@ -10,14 +10,17 @@ import type {
 import type { Tokens } from '../auth/tokens.js'
 import type { Catalog } from '../catalog/catalog.js'
 import type { Cluster } from '../cluster/cluster.js'
+import { REQUEST_ID } from '../contract/history/failures.js'
 import type { Logger } from '../contract/logger.js'
 import type { Ceilings } from '../contract/manifest.js'
 import { PLUGIN_NAME } from '../contract/names.js'
+import { OneOf } from '../contract/schema.js'
 import type { HostInfo } from '../contract/status.js'
 import { FUNCTION_NAME } from '../contract/tenants/policy.js'
 import { TenantId } from '../contract/tenants/tenant.js'
 import type { Deployer } from '../deploy/deployer.js'
 import type { Reconciler } from '../deploy/reconciler.js'
+import type { HistoryWriter } from '../history/writing/history-writer.js'
 import type { Invoker, Target } from '../invoke/invoker.js'
 import type { SchemaChecker } from '../schemas/checker.js'
 import type { Store } from '../store/store.js'
@@ -40,7 +43,8 @@ export interface AdminDeps {
   supervisor: Supervisor
   cluster: Cluster
   checker: SchemaChecker
-  store: Pick<Store, 'events' | 'blobs' | 'tenants' | 'ping'>
+  store: Pick<Store, 'events' | 'blobs' | 'tenants' | 'kv' | 'usage' | 'logs' | 'failures' | 'ping'>
+  history: Pick<HistoryWriter, 'behindMs' | 'droppedRequests'>
   ceilings: Ceilings
   log: Logger
   /** Aborts when the host begins to shut down. */
@@ -61,7 +65,16 @@ export const NameAndRef = Type.String({
   description: 'NAME or NAME@REF',
 })
 export const FunctionName = Type.String({ pattern: FUNCTION_NAME.source })
+export const RequestId = Type.String({ pattern: REQUEST_ID.source, description: "A response's `X-Request-Id`" })
 export const MemberName = Type.String({ minLength: 1, maxLength: 200 })
+
+/** For a filter that takes words with commas between them. */
+export function OneOrSeveral(words: readonly string[], description: string): TUnsafe<string> {
+  const one = `(${words.join('|')})`
+  return Type.Unsafe<string>(
+    Type.Union([OneOf(words), Type.String({ pattern: `^${one}(,${one})+$` })], { description }),
+  )
+}
 
 export function splitRef(nameAndRef: string): Target {
   const at = nameAndRef.indexOf('@')

@@ -3,7 +3,7 @@ import { LIVE } from '../contract/names.js'
 import type { PluginStatus, VersionInfo } from '../contract/status.js'
 import type { PluginRecord, VersionRecord } from '../store/records.js'
 import type { Store } from '../store/store.js'
-import { type Activity, emptyCounters } from '../supervisor/index.js'
+import { type Activity, emptyCounters, judgeHealth, NOTHING_SEEN } from '../supervisor/index.js'
 
 /** Joins what is stored about plugins with what is running. */
 export async function describePlugins(
@@ -22,6 +22,7 @@ export async function describePlugins(
       name: record.name,
       description: live?.manifest.description ?? null,
       state: plugin.policy.suspended ? 'stopped' : stateOf(record, activity),
+      health: judgeHealth(activity?.health ?? NOTHING_SEEN),
       trust: record.trust,
       tenant: plugin.tenant?.id ?? null,
       policy: record.policy ?? null,

@@ -3,6 +3,7 @@ import type { Static, TSchema } from '@sinclair/typebox'
 import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv'
 import type { FastifySchemaCompiler } from 'fastify'
 import { BulkheadError, messageOf } from '../contract/errors.js'
+import { REQUEST_ID } from '../contract/history/failures.js'
 import { ENV_KEY, PLUGIN_NAME } from '../contract/names.js'
 import { FUNCTION_NAME, PACKAGE_PATTERN } from '../contract/tenants/policy.js'
 import { TENANT_ID } from '../contract/tenants/tenant-id.js'
@@ -102,6 +103,7 @@ function describePattern(pattern: string): string {
     return "a tenant's id: 1 to 40 lower-case letters, digits and single inner hyphens, such as acme, and not xn"
   if (pattern === PACKAGE_PATTERN.source) return "a package's name, which may end in *, such as @acme/*"
   if (pattern === FUNCTION_NAME.source) return "a function's name, such as calculateDiscount"
+  if (pattern === REQUEST_ID.source) return "a request's id, as a response's X-Request-Id header gave it"
   if (pattern === ENV_KEY.source) return 'up to 128 letters, digits and _, and not start with a digit'
   return 'a value that an earlier answer gave, such as an "id" or the "next" of a page, unchanged'
 }

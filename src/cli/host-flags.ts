@@ -31,9 +31,13 @@ export function addHostFlags(command: Command): Command {
       .argParser(count(1, 100_000))
       .default(HOST_DEFAULTS.maxProcesses),
     flag('--log-level <level>', "the host's own log").choices(HOST_LOG_LEVELS).default(HOST_DEFAULTS.logLevel),
+    flag('--log-plugins', "copy the plugins' log lines to the host's own log"),
   ]
   for (const option of flags) command.addOption(option)
-  return command
+  // Commander takes any value for yes, and `false` must not send the plugins' logs anywhere.
+  return command.on('optionEnv:log-plugins', () => {
+    command.setOptionValue('logPlugins', !/^(|0|false|no|off)$/i.test(process.env.BULKHEAD_LOG_PLUGINS ?? ''))
+  })
 }
 
 export function dataFlag(): Option {

@@ -1,7 +1,11 @@
 import type { CallResult, EvalRequest, EvalResult, VersionOutcome } from '../contract/calls.js'
-import type { BulkheadEvent, EventFilter, LogLine } from '../contract/events.js'
+import type { BulkheadEvent, EventFilter, LogFilter, LogLine } from '../contract/events.js'
+import type { ErrorGroup, RequestReport } from '../contract/history/failures.js'
+import type { HealthState } from '../contract/history/health.js'
+import type { Usage, UsageFilter } from '../contract/history/usage.js'
 import type { HookInfo, HookPlugin, HookRequest, HookRun } from '../contract/hooks/hook.js'
 import type { FunctionInfo, FunctionRequest } from '../contract/hooks/host-function.js'
+import type { KvEntry } from '../contract/kv.js'
 import type { ManifestInput } from '../contract/manifest.js'
 import type { PluginPatch, TokenRequest } from '../contract/requests.js'
 import type { Page } from '../contract/schema.js'
@@ -83,8 +87,8 @@ export class Client {
     return this.transport.json('POST', path`/plugins/${name}/versions`, { query, json: { npm } })
   }
 
-  plugins(query?: Paging & OfTenant): Promise<Page<PluginStatus>> {
-    return this.transport.json('GET', '/plugins', { query })
+  plugins(query: Paging & OfTenant & { health?: HealthState | HealthState[] } = {}): Promise<Page<PluginStatus>> {
+    return this.transport.json('GET', '/plugins', { query: { ...query, health: query.health?.toString() } })
   }
 
   status(name: string): Promise<PluginStatus> {
@@ -188,13 +192,46 @@ export class Client {
     return this.transport.json('POST', '/eval', { json })
   }
 
-  logs(name: string, query?: Paging): Promise<Page<LogLine>> {
+  logs(name: string, query?: Paging & LogFilter): Promise<Page<LogLine>> {
     return this.transport.json('GET', path`/plugins/${name}/logs`, { query })
   }
 
   /** `tail` is how many earlier lines come first. */
-  followLogs(name: string, options: Following & { tail?: number } = {}): AsyncGenerator<LogLine, void> {
-    return follow(this.transport, path`/plugins/${name}/logs`, { tail: options.tail }, options)
+  followLogs(name: string, options: Following & LogFilter & { tail?: number } = {}): AsyncGenerator<LogLine, void> {
+    const { tail, since, level, requestId, q } = options
+    return follow(this.transport, path`/plugins/${name}/logs`, { tail, since, level, requestId, q }, options)
+  }
+
+  /** The error, log lines and events of the request that had this `X-Request-Id`. */
+  request(id: string, query?: { plugin?: string }): Promise<RequestReport> {
+    return this.transport.json('GET', path`/requests/${id}`, { query })
+  }
+
+  /** The plugin's errors, grouped by their place in the source. The most frequent come first. */
+  errors(name: string, query?: Pick<LogFilter, 'since'>): Promise<Page<ErrorGroup>> {
+    return this.transport.json('GET', path`/plugins/${name}/errors`, { query })
+  }
+
+  /** Without `plugin` and `tenant`, the sum of all that the token reaches. */
+  usage(query?: UsageFilter & Paging): Promise<Usage> {
+    return this.transport.json('GET', '/usage', { query })
+  }
+
+  kvList(name: string, query?: Paging & { prefix?: string }): Promise<Page<KvEntry>> {
+    return this.transport.json('GET', path`/plugins/${name}/kv`, { query })
+  }
+
+  /** A key that is missing is `NOT_FOUND`. */
+  kvGet(name: string, key: string): Promise<KvEntry> {
+    return this.transport.json('GET', kvPath(name, key))
+  }
+
+  kvPut(name: string, key: string, value: unknown, { ttlMs }: { ttlMs?: number } = {}): Promise<void> {
+    return this.transport.json('PUT', kvPath(name, key), { json: { value, ttlMs } })
+  }
+
+  kvDelete(name: string, key: string): Promise<void> {
+    return this.transport.json('DELETE', kvPath(name, key))
   }
 
   events(query: EventFilter & Paging = {}): Promise<Page<BulkheadEvent>> {
@@ -302,4 +339,9 @@ export class Client {
   async types(query?: OfTenant & { plugin?: string }): Promise<string> {
     return (await this.transport.send('GET', '/types.d.ts', { query })).text()
   }
+}
+
+/** A URL drops `.` and `..` from its path even when they are encoded, so those two keys go in the query. */
+function kvPath(name: string, key: string): string {
+  return key === '.' || key === '..' ? path`/plugins/${name}/kv/-?key=`.concat(key) : path`/plugins/${name}/kv/${key}`
 }

@@ -1,20 +1,29 @@
 import type { Tokens } from '../auth/tokens.js'
 import type { Catalog } from '../catalog/catalog.js'
 import type { Lease, MethodResult } from '../contract/calls.js'
+import type { FailedRequest } from '../contract/history/failures.js'
 import type { HookCounters } from '../contract/hooks/hook.js'
 import type { Used } from '../contract/tenants/tenant.js'
+import { tenantIdIn } from '../contract/tenants/tenant-id.js'
 import type { Reconciler } from '../deploy/reconciler.js'
 import { argumentsOf } from '../invoke/arguments.js'
 import type { Reach, Tally } from '../invoke/hooks/tallies.js'
 import type { Invoker } from '../invoke/invoker.js'
-import type { Activity, LogEntry, Supervisor } from '../supervisor/index.js'
+import type { PluginScope } from '../store/history/logs.js'
+import type { Activity, HealthReport, LogEntry, Supervisor } from '../supervisor/index.js'
+import type { Positioned } from '../util/history/log-bounds.js'
 
 export type TenantLoad = Pick<Used, 'processes' | 'requestsPerSecond'>
 
 /** What a node does for the admin API of any node, its own included. Arguments and results travel as JSON. */
 export interface NodeRpc {
   activity(ask: { names: string[] }): Promise<[name: string, activity: Activity][]>
-  logs(ask: { name: string; limit: number; before?: number; after?: number }): Promise<LogEntry[]>
+  health(ask: PluginScope): Promise<[name: string, report: HealthReport][]>
+  /** Oldest first, as in the next two. */
+  logs(ask: { name: string; after: number }): Promise<LogEntry[]>
+  unstoredLogs(ask: { name: string }): Promise<LogEntry[]>
+  unstoredFailures(ask: { name: string }): Promise<Positioned<FailedRequest>[]>
+  pluginOfRequest(ask: PluginScope & { requestId: string }): Promise<string | null>
   tenantLoads(ask: { ids: string[] }): Promise<[id: string, load: TenantLoad][]>
   hookCounters(ask: Reach & { hooks: string[] }): Promise<[hook: string, counters: HookCounters][]>
   hookTallies(ask: { hook: string; names: string[] }): Promise<[name: string, tally: Tally][]>
@@ -52,8 +61,12 @@ export function localRpc({ catalog, invoker, reconciler, supervisor, tokens }: N
         const activity = supervisor.status(name)
         return activity ? [[name, activity]] : []
       }),
-    logs: async ({ name, limit, before, after = 0 }) =>
-      supervisor.logs.list(name, limit, before).filter(({ position }) => position > after),
+    health: async (scope) => supervisor.health(isIn(scope)),
+    logs: async ({ name, after }) => supervisor.logs.entriesOf(name, after + 1),
+    unstoredLogs: async ({ name }) => supervisor.logs.unstored(name),
+    unstoredFailures: async ({ name }) => supervisor.failures.unstored(name),
+    pluginOfRequest: async ({ requestId, ...scope }) =>
+      supervisor.failures.pluginOf(requestId, isIn(scope)) ?? supervisor.logs.pluginOf(requestId, isIn(scope)) ?? null,
     tenantLoads: async ({ ids }) =>
       ids.map((id) => [id, { processes: supervisor.processesOf(id), requestsPerSecond: invoker.requestRateOf(id) }]),
     hookCounters: async (ask) => ask.hooks.map((hook) => [hook, invoker.hooks.tallies.total(hook, ask)]),
@@ -77,4 +90,9 @@ export function localRpc({ catalog, invoker, reconciler, supervisor, tokens }: N
     renewObject: ({ id, leaseMs }) => invoker.renewObject(id, leaseMs),
     releaseObject: ({ id }) => invoker.releaseObject(id),
   }
+}
+
+function isIn({ tenant, plugins }: PluginScope): (name: string) => boolean {
+  const listed = plugins && new Set(plugins)
+  return (name) => (tenant === undefined || tenantIdIn(name) === tenant) && (listed?.has(name) ?? true)
 }

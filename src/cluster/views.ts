@@ -1,14 +1,22 @@
 // Joins what each node reports into one answer.
 import { setTimeout } from 'node:timers/promises'
+import type { Health } from '../contract/history/health.js'
 import type { HookCounters } from '../contract/hooks/hook.js'
 import type { Counters } from '../contract/status.js'
 import { addCounters, type Reach, type Tally } from '../invoke/hooks/tallies.js'
-import type { Activity, LogEntry } from '../supervisor/index.js'
+import type { PluginScope } from '../store/history/logs.js'
+import {
+  type Activity,
+  type HealthReport,
+  joinReports,
+  judgeHealth,
+  type LogEntry,
+  NOTHING_SEEN,
+} from '../supervisor/index.js'
 import type { Cluster } from './cluster.js'
 import type { TenantLoad } from './node-rpc.js'
 
 const LOG_POLL_MS = 250
-const MAX_POLLED_LINES = 1000
 
 export async function activityOf(cluster: Cluster, names: string[]): Promise<Map<string, Activity>> {
   const joined = new Map<string, Activity>()
@@ -19,6 +27,15 @@ export async function activityOf(cluster: Cluster, names: string[]): Promise<Map
     }
   }
   return joined
+}
+
+/** Leaves out a plugin of which no node has anything to say. */
+export async function healthOf(cluster: Cluster, scope: PluginScope): Promise<Map<string, Health>> {
+  const joined = new Map<string, HealthReport>()
+  for (const [name, report] of (await cluster.read('health', () => scope)).flatMap(({ value }) => value)) {
+    joined.set(name, joinReports(joined.get(name) ?? NOTHING_SEEN, report))
+  }
+  return new Map([...joined].map(([name, report]) => [name, judgeHealth(report)]))
 }
 
 /** The highest of each figure on any node, since the quotas that they stand beside count for each node. */
@@ -60,15 +77,6 @@ export async function talliesOfHook(cluster: Cluster, hook: string, names: strin
   return joined
 }
 
-/** Newest first, by each node's own clock. */
-export async function logsOf(
-  cluster: Cluster,
-  ask: { name: string; limit: number; before?: number; after?: number },
-): Promise<LogEntry[]> {
-  const entries = (await cluster.read('logs', () => ask)).flatMap(({ value }) => value)
-  return entries.sort((a, b) => b.position - a.position).slice(0, ask.limit)
-}
-
 /** Polls the other nodes for lines after the position `from`, until `signal` aborts. */
 export async function followPeerLogs(
   cluster: Cluster,
@@ -79,11 +87,13 @@ export async function followPeerLogs(
 ): Promise<void> {
   const seen = new Map<string, number>()
   while (cluster.shared && !signal.aborted) {
-    const askFor = (id: string): { name: string; limit: number; after: number } | undefined =>
-      id === cluster.self.id ? undefined : { name, limit: MAX_POLLED_LINES, after: seen.get(id) ?? from }
+    const askFor = (id: string): { name: string; after: number } | undefined =>
+      id === cluster.self.id ? undefined : { name, after: seen.get(id) ?? from }
     for (const { nodeId, value } of await cluster.read('logs', askFor)) {
-      if (value[0]) seen.set(nodeId, value[0].position)
-      value.reverse().forEach(send)
+      for (const entry of value) {
+        seen.set(nodeId, entry.position)
+        send(entry)
+      }
     }
     await setTimeout(LOG_POLL_MS)
   }
@@ -95,6 +105,7 @@ function join(a: Activity, b: Activity): Activity {
   return {
     instances: [...a.instances, ...b.instances],
     counters,
+    health: joinReports(a.health, b.health),
     launching: a.launching || b.launching,
     quarantined: [...a.quarantined, ...b.quarantined],
   }

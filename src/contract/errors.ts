@@ -62,6 +62,7 @@ export const ProblemSchema = Type.Object(
     code: Type.Unsafe<ErrorCode>(Type.String({ enum: Object.keys(ERROR_STATUS) })),
     detail: Type.String(),
     eventId: Type.Optional(Type.String()),
+    requestId: Type.Optional(Type.String({ description: 'Of a call that failed' })),
     error: Type.Optional(PluginErrorSchema),
     file: Type.Optional(Type.String()),
     line: Type.Optional(Type.Integer()),
@@ -72,8 +73,10 @@ export const ProblemSchema = Type.Object(
 
 export type Problem = Static<typeof ProblemSchema>
 
-export interface ErrorExtras extends Pick<Problem, 'eventId' | 'error' | 'file' | 'line' | 'logs'> {
+export interface ErrorExtras extends Pick<Problem, 'eventId' | 'requestId' | 'error' | 'file' | 'line' | 'logs'> {
   retryAfterSeconds?: number
+  /** For the record of the failed request, and for no caller: what went wrong in the plugin, and where. */
+  fault?: { message: string; file?: string; line?: number }
 }
 
 /** An error meant for a caller. Its message is the `detail`: it names the cause and the remedy. */
@@ -99,8 +102,8 @@ export class BulkheadError extends Error {
   }
 
   toProblem(): Problem {
-    const { error, file, line, logs } = this.extras
-    return { ...this.toPublicProblem(), error, file, line, logs }
+    const { requestId, error, file, line, logs } = this.extras
+    return { ...this.toPublicProblem(), requestId, error, file, line, logs }
   }
 }
 

@@ -1,4 +1,5 @@
 import { type Static, Type } from '@sinclair/typebox'
+import { HEALTH_STATES } from './history/health.js'
 import { Nullable, OneOf, Time } from './schema.js'
 
 export const KILL_REASONS = [
@@ -15,7 +16,7 @@ export const KILL_REASONS = [
 ] as const
 /** What a reader gets who names no type. Programs rely on meeting no other, so this list never grows. */
 export const DEFAULT_EVENT_TYPES = ['kill', 'deploy', 'rollback', 'quarantine', 'exception', 'denied'] as const
-export const EVENT_TYPES = [...DEFAULT_EVENT_TYPES, 'cut', 'change'] as const
+export const EVENT_TYPES = [...DEFAULT_EVENT_TYPES, 'cut', 'change', 'health'] as const
 /** The words that the filter `type` is made of. */
 export const EVENT_TYPE_CHOICES = [...EVENT_TYPES, 'all'] as const
 /** The `what` of an event of type `change`. */
@@ -34,6 +35,7 @@ export const CHANGE_KINDS = [
   'tenant',
   'hook',
   'function',
+  'kv',
 ] as const
 export const LOG_LEVELS = ['debug', 'info', 'warn', 'error'] as const
 
@@ -81,6 +83,9 @@ export const EventSchema = Type.Object({
   suppressed: Type.Optional(Type.Integer()),
   // deploy, rollback
   alias: Type.Optional(Type.String()),
+  // health
+  state: Type.Optional(OneOf(HEALTH_STATES)),
+  // deploy, rollback: the version before; health: the state before
   previous: Type.Optional(Nullable(Type.String())),
   // deploy, when a bundle in the watched folder is refused
   failed: Type.Optional(Type.Boolean()),
@@ -98,6 +103,7 @@ export const LogLineSchema = Type.Object({
   version: Type.String(),
   pid: Type.Integer(),
   node: Type.String(),
+  requestId: Type.Optional(Type.String({ description: 'The request whose code printed it, where that is known' })),
 })
 
 export type RequestSummary = Static<typeof RequestSummarySchema>
@@ -111,9 +117,19 @@ export type EventDraft = Omit<BulkheadEvent, 'id' | 'at' | 'node'>
 export interface EventFilter {
   plugin?: string
   tenant?: string
-  /** One type, several, or `all`. Without it, `cut` and `change` events are left out. */
+  /** One type, several, or `all`. Without it, `cut`, `change` and `health` events are left out. */
   type?: EventType | 'all' | `${EventType},${string}` | readonly EventType[]
   reason?: KillReason
+}
+
+export type LogFilter = {
+  /** An RFC 3339 time, a date, or how long ago, such as `15m`. */
+  since?: string
+  /** This level and those above it. */
+  level?: LogLevel
+  requestId?: string
+  /** Text that the message has, in upper or lower case. */
+  q?: string
 }
 
 /** The types that a filter's `type` stands for. */

@@ -1,5 +1,6 @@
 import { type Static, Type } from '@sinclair/typebox'
 import { EventSchema } from './events.js'
+import { HealthSchema } from './history/health.js'
 import { ManifestSchema } from './manifest.js'
 import { Nullable, OneOf, Time } from './schema.js'
 import { PluginPolicySchema } from './tenants/policy.js'
@@ -59,6 +60,7 @@ export const PluginStatusSchema = Type.Object({
   name: Type.String(),
   description: Nullable(Type.String()),
   state: OneOf(['idle', 'starting', 'running', 'quarantined', 'stopped']),
+  health: HealthSchema,
   trust: OneOf(TRUST_LEVELS),
   tenant: Nullable(Type.String()),
   policy: Nullable(PluginPolicySchema),

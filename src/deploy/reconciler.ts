@@ -1,6 +1,7 @@
 import type { CatalogListener } from '../catalog/catalog.js'
 import type { CatalogPlugin, PluginSnapshot } from '../catalog/catalog-plugin.js'
 import { namedVersions } from '../catalog/releases.js'
+import { LIVE } from '../contract/names.js'
 import { NO_POLICY } from '../contract/tenants/joined-policy.js'
 import type { VersionRecord } from '../store/records.js'
 import type { Deployment, Supervisor, VersionChange } from '../supervisor/index.js'
@@ -24,6 +25,7 @@ export class Reconciler implements CatalogListener {
     if (known) return known
     const deployment = this.build(plugin, version)
     this.supervisor.register(deployment)
+    this.supervisor.setLive(plugin.record.name, plugin.record.aliases[LIVE])
     return deployment
   }
 
@@ -35,6 +37,7 @@ export class Reconciler implements CatalogListener {
   onChanged(plugin: CatalogPlugin, before?: PluginSnapshot): void {
     const { record } = plugin
     if (before) {
+      this.supervisor.setLive(record.name, record.aliases[LIVE])
       const unloading = this.supervisor.reconcile(record.name, (version) => this.changeOf(plugin, before, version))
       if (unloading) this.unloading.set(plugin, unloading)
       this.pins.releaseUnnamed(plugin)

@@ -8,7 +8,7 @@ import { abandonBody, toCallerError } from '../http/problem.js'
 import { withoutHeaders } from '../http/without-headers.js'
 import type { Invoker } from '../invoke/invoker.js'
 import { Frame } from '../protocol/frames.js'
-import { type Deployment, StreamedBody, WholeBody } from '../supervisor/index.js'
+import { type Deployment, type MeteredRequest, StreamedBody, WholeBody } from '../supervisor/index.js'
 import { GatewayTurns } from '../util/fairness/gateway-turns.js'
 import { type Address, parseAddress, targetOf, withOwnPrefix } from './address.js'
 import { Connection } from './connection.js'
@@ -146,7 +146,13 @@ export class Forwarder {
     const { manifest, version } = deployment
     const { invoker } = this.deps
     const id = this.nextRequestId()
-    const count = (): void => invoker.countStatic(address.name, 'requests')
+    const meter = invoker.meterOf(deployment)
+    const summary = { id, method: request.method ?? 'GET', path: targetOf(address, false) }
+    const metered: MeteredRequest = { summary, submittedAt: performance.now(), countedAs: undefined }
+    const count = (): void => {
+      invoker.countStatic(address.name, 'requests')
+      meter.answered(metered, 200, 0, performance.now())
+    }
     try {
       const reads = (request.method === 'GET' || request.method === 'HEAD') && !request.upgrade
       if (reads) {
@@ -155,7 +161,7 @@ export class Forwarder {
         const reply = new StaticReply(request, response, { deployment, folder, digest, sandboxed }, id)
         located.connection.add(reply)
         const fileAddress = manifest.prefix === 'keep' ? withOwnPrefix(address) : address
-        if ((await reply.send(fileAddress, count)) || request.socket.destroyed) return
+        if ((await reply.send(fileAddress, count, (bytes) => meter.sent(bytes))) || request.socket.destroyed) return
       }
       if (manifest.main === undefined) {
         count()
@@ -167,6 +173,8 @@ export class Forwarder {
     } catch (thrown) {
       const error = toCallerError(thrown, this.deps.log)
       if (error.status >= 500) invoker.countStatic(address.name, 'errors')
+      // As when it is stopped before a request arrives, that is no request of the plugin's.
+      if (error.status >= 500 && error.code !== 'PLUGIN_STOPPED') meter.failed(metered, error)
       if (response.headersSent) response.destroy()
       else sendProblem(response, error, id, version)
     }

@@ -34,7 +34,7 @@ export class HttpExchange extends Exchange {
   onResponse(text: string, data: Buffer, start: number, end: number): number {
     const head = parseResponseHead(text)
     const bytes = end - start
-    if (!this.hasBody(head)) {
+    if (!this.sendsBody(head.status)) {
       this.writeHead(head, head.contentLength ?? (bytes > 0 && head.status !== 304 ? bytes : undefined))
       this.response.end()
       return head.status
@@ -51,7 +51,7 @@ export class HttpExchange extends Exchange {
     const head = parseResponseHead(text)
     this.writeHead(head, head.contentLength)
     this.response.flushHeaders()
-    if (this.hasBody(head)) this.bytesLeft = head.contentLength
+    if (this.sendsBody(head.status)) this.bytesLeft = head.contentLength
     if (this.caller === 'half-closed') probe(this.response)
     return head.status
   }
@@ -86,10 +86,6 @@ export class HttpExchange extends Exchange {
 
   protected ownHeaders(): string[] {
     return ['Bulkhead-Version', this.destination.version, 'X-Request-Id', this.summary.id]
-  }
-
-  private hasBody({ status }: ResponseHead): boolean {
-    return this.summary.method !== 'HEAD' && status !== 204 && status !== 304
   }
 
   private writeHead(head: ResponseHead, contentLength: number | undefined): void {

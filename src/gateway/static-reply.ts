@@ -45,7 +45,7 @@ export class StaticReply implements InFlight {
   }
 
   /** False when there is no such file; nothing has then been written. `onFound` is called before the first byte. */
-  async send(address: Address, onFound: () => void): Promise<boolean> {
+  async send(address: Address, onFound: () => void, onSent: (bytes: number) => void): Promise<boolean> {
     const { prefix, rest } = address
     const target = targetOf(address, false)
     const pathname = target.replace(/\?.*/s, '')
@@ -64,7 +64,7 @@ export class StaticReply implements InFlight {
         const Location = `${prefix}${bare ? '' : pathname}/${target.slice(pathname.length)}`
         this.writeHead(301, { Location, 'Content-Length': 0 }).end()
       } else {
-        await this.sendFile(file)
+        await this.sendFile(file, onSent)
       }
       return true
     } finally {
@@ -73,7 +73,7 @@ export class StaticReply implements InFlight {
     }
   }
 
-  private async sendFile({ path, size }: StaticFile): Promise<void> {
+  private async sendFile({ path, size }: StaticFile, onSent: (bytes: number) => void): Promise<void> {
     const { method, headers: asked } = this.request
     // A 304 cannot take a header away, so a browser's copy would keep its sandbox after the policy has lifted it.
     const ETag = `"${this.source.digest.slice(-32)}${this.source.sandboxed ? '-s' : ''}"`
@@ -97,17 +97,17 @@ export class StaticReply implements InFlight {
       throw new Error('A static file could not be read', { cause: found.metadata.error })
     } else {
       this.writeHead(found.statusCode, { 'Content-Type': 'application/octet-stream', ...found.headers, ETag })
-      await this.pipe(found.stream)
+      await this.pipe(found.stream, onSent)
     }
   }
 
   /** Waits on the file, since a response that is queued behind another on its connection never closes. */
-  private pipe(body: Readable): Promise<void> {
+  private pipe(body: Readable, onSent: (bytes: number) => void): Promise<void> {
     this.body = body
     return new Promise((resolve, reject) => {
       body.once('close', resolve).on('error', reject)
       if (this.settled) body.destroy()
-      else body.pipe(this.response)
+      else body.on('data', (chunk: Buffer) => onSent(chunk.length)).pipe(this.response)
     })
   }
 

@@ -33,6 +33,7 @@ const RULES: Record<keyof HostOptions, Rule> = {
   adminToken: TEXT,
   secretKey: TEXT,
   logLevel: oneOf(HOST_LOG_LEVELS),
+  logPlugins: oneOf([true, false]),
   logger: [
     'an object with the methods debug, info, warn and error',
     (value) => LOG_LEVELS.every((level) => typeof (value as Partial<Logger> | null)?.[level] === 'function'),

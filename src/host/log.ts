@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module'
 import { pino } from 'pino'
-import type { BulkheadEvent } from '../contract/events.js'
+import type { BulkheadEvent, LogLine } from '../contract/events.js'
 import type { Logger } from '../contract/logger.js'
 import { standardOutput } from '../util/output.js'
 
@@ -35,6 +35,11 @@ export function guardLogger(logger: Logger): Logger {
 export function logEvent(log: Logger, event: BulkheadEvent): void {
   const { id, type, plugin, tenant, version, reason, what, file, line } = event
   log.warn({ eventId: id, plugin, tenant, version, reason, what, file, line, detail: event.message }, type)
+}
+
+export function logPluginLine(log: Logger, line: LogLine, tenant: string | undefined): void {
+  const { level, plugin, version, pid: pluginPid, requestId, message } = line
+  log[level]({ plugin, tenant, version, pluginPid, requestId, message }, 'plugin log')
 }
 
 /** JSON leaves these as they are: the second set of control characters, and those that reorder text. */

@@ -37,6 +37,8 @@ export interface HostOptions {
   /** Encrypts config and secrets. Without it, the key is generated once into `<data>/secret-key`. */
   secretKey?: string
   logLevel?: (typeof HOST_LOG_LEVELS)[number]
+  /** Copies the plugins' log lines to the host's own log. */
+  logPlugins?: boolean
   /** Gets the host's log lines at every level, in place of stdout. A pino logger fits, and so does `console`. */
   logger?: Logger
   /** What plugins call as `bulkhead.host.NAME`, if their policy names it. */

@@ -23,6 +23,8 @@ import { Canaries } from '../deploy/canaries.js'
 import { Deployer } from '../deploy/deployer.js'
 import { Reconciler } from '../deploy/reconciler.js'
 import { PluginsFolder } from '../deploy/watch/plugins-folder.js'
+import { HealthAnnouncer } from '../history/health-announcer.js'
+import { HistoryWriter } from '../history/writing/history-writer.js'
 import { Invoker } from '../invoke/invoker.js'
 import { Sandbox } from '../sandbox/sandbox.js'
 import { SchemaChecker } from '../schemas/checker.js'
@@ -33,7 +35,7 @@ import { readOrCreateSecret } from '../util/secret-file.js'
 import { openTempFolder } from '../util/temp-folder.js'
 import { VERSION } from '../util/version.js'
 import { define } from './definitions.js'
-import { createLogger, guardLogger, logEvent } from './log.js'
+import { createLogger, guardLogger, logEvent, logPluginLine } from './log.js'
 import type { Settings } from './options.js'
 
 export type OnClose = (closer: () => unknown) => void
@@ -60,6 +62,7 @@ interface Processes {
   sandbox: Sandbox
   network: Network
   supervisor: Supervisor
+  history: HistoryWriter
 }
 
 export interface HostDeps extends Base, AdminToken, Processes {
@@ -109,6 +112,8 @@ export async function openHostDeps(settings: Settings, onClose: OnClose): Promis
   await catalog.sync()
   const invoker = new Invoker({ catalog, tokens, reconciler, supervisor, builder, ceilings, checker, log })
   const cluster = await joinCluster(base, { catalog, cache, pins, supervisor, reconciler, invoker, tokens })
+  const announcer = new HealthAnnouncer({ catalog, cluster, supervisor, unhealthy: store.unhealthy, log })
+  onClose(() => announcer.close())
   const { blobs } = store
   const deployer = new Deployer(await tempFolder('uploads'), {
     supervisor,
@@ -172,10 +177,13 @@ function withTenant(draft: EventDraft, catalog: Catalog): EventDraft {
 function openProcesses(
   base: Base,
   sandbox: Sandbox,
-  { tenants, functions }: Catalog,
+  catalog: Catalog,
   record: (draft: EventDraft) => Recorded,
 ): Processes {
   const { settings, self, ceilings, log, store, checker, onClose } = base
+  const { tenants, functions } = catalog
+  const history = new HistoryWriter(store, catalog, log)
+  onClose(() => history.close())
   const functionService = new FunctionService(functions, checker, log)
   onClose(() => functionService.close())
   const network = new Network({ ceiling: ceilings.connections, descriptors: openFileLimit() })
@@ -192,14 +200,17 @@ function openProcesses(
     log,
     services: { byName, extraCa: readExtraCa(process.env.NODE_EXTRA_CA_CERTS, log) },
     record,
+    openUsage: (plugin, tenant) => history.openUsage(plugin, tenant),
+    onLog: settings.logPlugins ? (line, tenant) => logPluginLine(log, line, tenant) : undefined,
     ceilings,
     poolSize: settings.pool,
     maxProcesses: settings.maxProcesses,
     processQuotaOf: (id) => tenants.find(id)?.quotas.processes,
   })
+  history.writeLogsOf(supervisor)
   tenants.subscribe((id) => supervisor.quotaChanged(id))
   onClose(() => supervisor.close())
-  return { sandbox, network, supervisor }
+  return { sandbox, network, supervisor, history }
 }
 
 async function joinCluster(

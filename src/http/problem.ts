@@ -7,6 +7,7 @@ const LINGER_MS = 5000
 export function problemHeaders(error: BulkheadError): OutgoingHttpHeaders {
   const headers: OutgoingHttpHeaders = { 'Content-Type': 'application/problem+json', 'Bulkhead-Error': error.code }
   if (error.extras.retryAfterSeconds) headers['Retry-After'] = error.extras.retryAfterSeconds
+  if (error.extras.requestId) headers['X-Request-Id'] = error.extras.requestId
   if (error.status === 401) headers['WWW-Authenticate'] = 'Bearer'
   if (error.status === 408) headers.Connection = 'close'
   return headers

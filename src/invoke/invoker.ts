@@ -20,6 +20,7 @@ import {
   type Exchange,
   encodeCall,
   parseObjectId,
+  type RequestMeter,
   type Supervisor,
 } from '../supervisor/index.js'
 import { grantOfEval, toSnippet } from './eval.js'
@@ -117,15 +118,22 @@ export class Invoker {
     this.deps.supervisor.count(name, counter)
   }
 
+  /** For the usage and the health of such a request. */
+  meterOf(deployment: Deployment): RequestMeter {
+    return this.deps.supervisor.meterOf(deployment)
+  }
+
   async call(caller: Caller, target: Target, name: string, request: CallRequest): Promise<CallResult> {
     const { args, context, timeoutMs } = request
     const call = new CallExchange(encodeCall({ op: 'call', name, args }, context), `/call/${name}`)
     const deployment = this.admitCall(caller, target, ({ exports }) => !exportsFunction(exports, name))
     this.submit(deployment, call)
-    const outcome = timeoutMs === undefined ? { value: await call.result } : await call.resultWithin(timeoutMs)
-    if (outcome) return { result: outcome.value, version: deployment.version }
-    const detail = `The plugin gave no result within the call's timeoutMs of ${timeoutMs}. If the call had started, it runs on.`
-    throw new BulkheadError('PLUGIN_TIMEOUT', detail)
+    const late = (): BulkheadError => {
+      const detail = `The plugin gave no result within the call's timeoutMs of ${timeoutMs}. If the call had started, it runs on.`
+      return new BulkheadError('PLUGIN_TIMEOUT', detail)
+    }
+    const result = await (timeoutMs === undefined ? call.result : call.resultWithin(timeoutMs, late))
+    return { result, version: deployment.version }
   }
 
   /** Runs one call on every version in `range` at once, each in its own processes. Highest version first. */

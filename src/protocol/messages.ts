@@ -96,6 +96,12 @@ export type JobKind = (typeof JobKind)[keyof typeof JobKind]
  */
 export const LEVEL_PREFIX = { escape: 0xff, debug: 1, info: 2, warn: 3, error: 4 } as const
 
+/**
+ * The id of the exchange whose code printed comes just before the level, as digits, each after an `escape` and with the
+ * highest first. A level with no digits before it is of no exchange.
+ */
+export const EXCHANGE_DIGIT = { zero: 0x80, bits: 6 } as const
+
 export const HOP_BY_HOP: ReadonlySet<string> = new Set([
   'connection',
   'keep-alive',

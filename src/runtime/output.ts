@@ -1,10 +1,12 @@
-// Sends all that the plugin prints through descriptor 1, each write marked with its level, so that the host reads it in
-// the order in which it was printed. Descriptor 2 is left to Node's own reports and to writers that go around this file.
+// Sends all that the plugin prints through descriptor 1, so that the host reads it in the order in which it was printed.
+// Each write is marked with its level and its request. Descriptor 2 is left to Node's own reports and to writers that go
+// around this file.
 import fs from 'node:fs'
 import { syncBuiltinESMExports } from 'node:module'
 import { format } from 'node:util'
 import type { LogLevel } from '../contract/events.js'
-import { LEVEL_PREFIX } from '../protocol/messages.js'
+import { EXCHANGE_DIGIT, LEVEL_PREFIX } from '../protocol/messages.js'
+import { printingExchangeId } from './requests/marker.js'
 
 interface PipeStream {
   _handle?: { setBlocking?(blocking: boolean): void }
@@ -12,14 +14,15 @@ interface PipeStream {
 
 type Chunk = { chunk: string | Uint8Array; encoding: BufferEncoding }
 
-const PREFIX_BYTES = 2
+/** Six digits and two levels. */
+const MAX_PREFIXES_BYTES = 16
 const GROUP_INDENT = '  '
 /** The console's other methods print through these, or straight to stdout. */
 const LEVELS = { log: 'info', info: 'info', debug: 'debug', warn: 'warn', error: 'error' } as const
 
 const { writeSync } = fs
 const { stdout, stderr } = process
-const queueOnStdout = stdout.write.bind(stdout)
+const queueOnStdout = stdout._write.bind(stdout)
 const reused = Buffer.allocUnsafeSlow(4096)
 let indent = ''
 
@@ -30,7 +33,8 @@ export function installOutput(): void {
   }
   for (const [name, level] of Object.entries(LEVELS)) replacePrinter(name as keyof typeof LEVELS, level)
   followGroups()
-  redirectStderr()
+  redirectStream(stdout, 'info')
+  redirectStream(stderr, 'error')
   redirectWriteSync()
 }
 
@@ -60,13 +64,13 @@ function followGroups(): void {
   }
 }
 
-function redirectStderr(): void {
-  stderr._write = (chunk: Chunk['chunk'], encoding, done): void => {
-    print('error', chunk, encoding)
+function redirectStream(stream: NodeJS.WriteStream, level: LogLevel): void {
+  stream._write = (chunk: Chunk['chunk'], encoding, done): void => {
+    print(level, chunk, encoding)
     done()
   }
-  stderr._writev = (chunks: Chunk[], done): void => {
-    for (const { chunk, encoding } of chunks) print('error', chunk, encoding)
+  stream._writev = (chunks: Chunk[], done): void => {
+    for (const { chunk, encoding } of chunks) print(level, chunk, encoding)
     done()
   }
 }
@@ -76,27 +80,39 @@ function redirectWriteSync(): void {
   fs.writeSync = function redirected(...args: unknown[]): number {
     const [fd, chunk, position, encoding] = args
     const whole = typeof chunk === 'string' ? position == null : chunk instanceof Uint8Array && args.length === 2
-    if (fd !== stderr.fd || !whole) return Reflect.apply(writeSync, fs, args)
-    return print('error', chunk as Chunk['chunk'], (encoding ?? undefined) as BufferEncoding | undefined)
+    if ((fd !== stdout.fd && fd !== stderr.fd) || !whole) return Reflect.apply(writeSync, fs, args)
+    const level = fd === stdout.fd ? 'info' : 'error'
+    return print(level, chunk as Chunk['chunk'], (encoding ?? undefined) as BufferEncoding | undefined)
   }
   syncBuiltinESMExports()
 }
 
 /** Gives the number of bytes in `chunk`. It calls few functions, to leave room for the plugin's in those ten frames. */
 function print(level: LogLevel, chunk: string | Uint8Array, encoding: BufferEncoding = 'utf8'): number {
-  const room = (typeof chunk === 'string' ? Buffer.byteLength(chunk, encoding) : chunk.length) + 2 * PREFIX_BYTES
+  const room = (typeof chunk === 'string' ? Buffer.byteLength(chunk, encoding) : chunk.length) + MAX_PREFIXES_BYTES
   const bytes = room <= reused.length ? reused : Buffer.allocUnsafeSlow(room)
-  const size = typeof chunk === 'string' ? bytes.write(chunk, PREFIX_BYTES, encoding) : chunk.length
-  if (typeof chunk !== 'string') bytes.set(chunk, PREFIX_BYTES)
-  const end = size + 2 * PREFIX_BYTES
-  bytes[0] = bytes[end - 2] = LEVEL_PREFIX.escape
-  bytes[1] = LEVEL_PREFIX[level]
-  bytes[end - 1] = LEVEL_PREFIX.info
+  const exchangeId = printingExchangeId()
+  let end = 0
+  for (let digit = Math.ceil((32 - Math.clz32(exchangeId)) / EXCHANGE_DIGIT.bits) - 1; digit >= 0; digit--) {
+    bytes[end++] = LEVEL_PREFIX.escape
+    bytes[end++] = EXCHANGE_DIGIT.zero + ((exchangeId >>> (digit * EXCHANGE_DIGIT.bits)) % 2 ** EXCHANGE_DIGIT.bits)
+  }
+  bytes[end++] = LEVEL_PREFIX.escape
+  bytes[end++] = LEVEL_PREFIX[level]
+  const size = typeof chunk === 'string' ? bytes.write(chunk, end, encoding) : chunk.length
+  if (typeof chunk !== 'string') bytes.set(chunk, end)
+  end += size
+  bytes[end++] = LEVEL_PREFIX.escape
+  bytes[end++] = LEVEL_PREFIX.info
   let written = 0
   try {
     while (written < end) written += writeSync(stdout.fd, bytes, written, end - written)
   } catch {
-    queueOnStdout(new Uint8Array(bytes.subarray(written, end)))
+    queueOnStdout(
+      Buffer.from(new Uint8Array(bytes.subarray(written, end)).buffer),
+      'buffer' as BufferEncoding,
+      () => {},
+    )
   }
   return size
 }

@@ -9,8 +9,8 @@ export const MAX_WAITING = 2048
 /** All that differs between kinds of database. */
 export interface Backend {
   dialect: Dialect
-  /** `key` is text that sorts by its bytes. */
-  columnTypes: { key: Expression<unknown>; bytes: Expression<unknown> }
+  /** `key` is text that sorts by its bytes. `inKeyOrder` ends a table whose rows may be kept in its primary key's index. */
+  columnTypes: Record<'key' | 'bytes' | 'inKeyOrder', Expression<unknown>>
   /** True when no other host can have this database open. */
   exclusive: boolean
   /** Makes hosts that start together migrate one after the other. It holds until the transaction ends. */

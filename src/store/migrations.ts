@@ -1,4 +1,5 @@
 import { type Backend, type Database, Rollback } from './database.js'
+import { addHistory } from './formats/add-history.js'
 import { addHooks } from './formats/add-hooks.js'
 import { addTenants } from './formats/add-tenants.js'
 import { createTables } from './formats/create-tables.js'
@@ -7,7 +8,7 @@ import type { Queries } from './tables.js'
 type Migration = (trx: Queries, types: Backend['columnTypes']) => Promise<void>
 
 /** Entry N takes format N to N + 1. Append only: a released entry never changes. */
-const MIGRATIONS: Migration[] = [createTables, addTenants, addHooks]
+const MIGRATIONS: Migration[] = [createTables, addTenants, addHooks, addHistory]
 
 export const FORMAT_VERSION: number = MIGRATIONS.length
 

@@ -5,6 +5,8 @@ import { type Database, rollBackOnThrow } from './database.js'
 import { type AllDefinitions, readDefinitions } from './definitions.js'
 import type { Events } from './events/events.js'
 import { reclaimEventsOf, retireEventsOf } from './events/retention.js'
+import { dropLogs } from './history/log-rows.js'
+import { dropHealth } from './history/unhealthy.js'
 import { createKv, dropKv } from './kv/rows.js'
 import { deletePlugin, readPlugins, writePlugin } from './plugin-rows.js'
 import type { KeptSettings, NameContext, PluginRecord, TenantRecord } from './records.js'
@@ -116,6 +118,8 @@ async function remove(trx: Queries, name: string, revision: number, { plugin, te
     await chargeTenant(trx, tenant, { plugins: -1, bytes: -chargedBytes(plugin.versions) - kvBytes })
   await setCounter(trx, 'deletion', revision)
   await retireEventsOf(trx, name, tenant?.id)
+  await dropHealth(trx, name)
+  await dropLogs(trx, name)
 }
 
 function assertAddsNothing({ versions }: PluginRecord, old: PluginRecord | undefined, tenant: TenantRecord): void {

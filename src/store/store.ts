@@ -1,4 +1,5 @@
-import type { BulkheadEvent, EventDraft } from '../contract/events.js'
+import type { BulkheadEvent, EventDraft, LogLine } from '../contract/events.js'
+import type { FailedRequest } from '../contract/history/failures.js'
 import type { Logger } from '../contract/logger.js'
 import type { Page } from '../contract/schema.js'
 import type { BlobFile } from './blob-chunks.js'
@@ -10,6 +11,9 @@ import { Events } from './events/events.js'
 import type { FollowedEvents } from './events/feed.js'
 import { pruneExpired } from './events/retention.js'
 import type { EventQuery } from './events/rows.js'
+import { LogStore } from './history/logs.js'
+import { Unhealthy } from './history/unhealthy.js'
+import { UsageStore } from './history/usage.js'
 import { Kv } from './kv/kv.js'
 import type { KeyOperation, Listing, Outcome } from './kv/operations.js'
 import { migrate } from './migrations.js'
@@ -64,6 +68,8 @@ export interface Store {
     get(id: string): Promise<BulkheadEvent | undefined>
     /** Newest first. */
     list(query: EventQuery & { limit: number; cursor?: string }): Promise<Page<BulkheadEvent>>
+    /** The last 100 that name a request, oldest first. */
+    ofRequest(requestId: string): Promise<BulkheadEvent[]>
     /** In commit order, after `afterId` or else from now. Ends when `signal` aborts or the store closes. */
     follow(query: EventQuery & { afterId?: string }, signal: AbortSignal): Promise<FollowedEvents>
     /** The newest kill of each of up to 1,000 plugins. */
@@ -80,6 +86,10 @@ export interface Store {
     /** Removes expired rows, as the store does by itself every minute. */
     sweep(): Promise<void>
   }
+  usage: UsageStore
+  logs: LogStore<LogLine>
+  failures: LogStore<FailedRequest>
+  unhealthy: Unhealthy
   tokens: {
     /** What was added and removed after `revision`; 0 gives all. Reads one row when nothing was. */
     changesSince(revision: number): Promise<TokenChanges>
@@ -145,6 +155,10 @@ export async function assembleStore(database: Database, node: string, log: Logge
     events,
     peers: database.backend.peers?.(database, log),
     kv,
+    usage: new UsageStore(database),
+    logs: new LogStore(database, 'lines'),
+    failures: new LogStore(database, 'failures'),
+    unhealthy: new Unhealthy(database, events),
     tokens,
     readSetting: (key) => readSetting(database, toKey(key)),
     claimSetting: (key, value) => claimSetting(database, toKey(key), value),

@@ -48,19 +48,75 @@ export interface Tables {
     change_kind: string
     reason: string | null
     first_chance: number
+    /** Of the request that it names. Null in an event that was stored before format 4. */
+    request_id: string | null
     record: Json
   }
+  usage: {
+    step: string
+    at: BigInteger
+    /** Whose usage it is; history/usage-subjects.ts has the forms. */
+    subject: string
+    /** When the subject's tenant was created, which tells it from a later one of the same id; 0 for no tenant. */
+    owner: BigInteger
+    requests: BigInteger
+    errors: BigInteger
+    kills: BigInteger
+    cpu_ms: BigInteger
+    memory_mb_ms: BigInteger
+    bytes_out: BigInteger
+    /** As util/history/latency-counts.ts writes them. */
+    latencies: string
+  }
+  /** The last batch that each run of a host has added to `usage`. */
+  usage_writers: { id: string; batch: BigInteger; written_at: BigInteger }
+  usage_gaps: { from_at: BigInteger; to_at: BigInteger; lost: 'minutes' | 'all' }
+  /** `lines` and `bytes` count all that was ever written, and the two `first_` columns what has been removed. */
+  log_heads: {
+    kind: LogKind
+    plugin: string
+    tenant: string | null
+    plugin_created_at: string
+    lines: BigInteger
+    bytes: BigInteger
+    first_line: BigInteger
+    first_byte: BigInteger
+  }
+  log_chunks: {
+    kind: LogKind
+    plugin: string
+    first_line: BigInteger
+    end_line: BigInteger
+    first_byte: BigInteger
+    end_byte: BigInteger
+    entries: Json
+  }
+  /** The plugins whose last `health` event told of trouble. `live` is what that alias named then. */
+  unhealthy: { plugin: string; state: 'failing' | 'degraded'; live: string }
 }
+
+/** Each plugin has two logs: the lines that it printed, and its failed requests. */
+export type LogKind = 'lines' | 'failures'
 
 /** A connection or a transaction. */
 export type Queries = Kysely<Tables>
 
 /**
  * `catalog`, `tokens` and `events` number the changes. `deletion` and `tenant_deletion` are the catalog revisions at which
- * a plugin and a tenant were last deleted, and `definitions` that at which a hook or a function last changed.
+ * a plugin and a tenant were last deleted, and `definitions` that at which a hook or a function last changed. `usage` and
+ * `logs` are only locks.
  */
 export type CounterName =
-  'catalog' | 'tokens' | 'events' | 'deletion' | 'tenant_deletion' | 'tenant_count' | 'token_count' | 'definitions'
+  | 'catalog'
+  | 'tokens'
+  | 'events'
+  | 'deletion'
+  | 'tenant_deletion'
+  | 'tenant_count'
+  | 'token_count'
+  | 'definitions'
+  | 'usage'
+  | 'logs'
 
 /** Escapes what a text column cannot hold (NUL, lone surrogates) and leaves ordinary names as they are. */
 export function toKey(text: string): string {

@@ -1,11 +1,12 @@
 import { setTimeout } from 'node:timers/promises'
 import type { Lease } from '../contract/calls.js'
 import { BulkheadError } from '../contract/errors.js'
-import type { EventDraft } from '../contract/events.js'
+import type { EventDraft, LogLine } from '../contract/events.js'
+import type { FailedRequest } from '../contract/history/failures.js'
 import type { Logger } from '../contract/logger.js'
 import type { Ceilings } from '../contract/manifest.js'
 import { resolveManifest } from '../contract/resolve-manifest.js'
-import type { ProcessCounts } from '../contract/status.js'
+import type { Alias, ProcessCounts } from '../contract/status.js'
 import { profileOf } from '../sandbox/profile.js'
 import type { Sandbox } from '../sandbox/sandbox.js'
 import type { CallArguments } from './calls/call-exchange.js'
@@ -13,13 +14,15 @@ import { type Evaluated, Evaluator, type Snippet } from './calls/evaluator.js'
 import { Objects } from './calls/objects.js'
 import { type TrialOptions, type TrialResult, trialLoad } from './calls/trial-load.js'
 import type { Deployment } from './deployment.js'
+import type { HealthReport } from './health/health-rules.js'
+import type { RequestMeter } from './metering/request-meter.js'
 import { Throttle } from './monitor/throttle.js'
 import { Watchdog } from './monitor/watchdog.js'
+import type { RecorderDeps } from './plugins/plugin-recorder.js'
 import { PluginState, type PluginStateDeps, type VersionChange } from './plugins/plugin-state.js'
 import type { Activity, PluginMetrics } from './plugins/status.js'
 import type { VersionPool } from './plugins/version-pool.js'
 import type { Services } from './process/host-call-dispatcher.js'
-import type { Recorded } from './report/event-sink.js'
 import { LogBuffer } from './report/log-buffer.js'
 import type { Exchange } from './requests/exchange.js'
 import { InstanceStarter } from './spawn/instance-starter.js'
@@ -32,8 +35,7 @@ const SHUTDOWN_GRACE_MS = 5000
 const POLL_MS = 25
 const SHUTTING_DOWN = 'The host is shutting down. Try again.'
 
-export interface SupervisorOptions {
-  node: string
+export interface SupervisorOptions extends Pick<RecorderDeps, 'node' | 'record' | 'openUsage' | 'onLog'> {
   nodeId: string
   sandbox: Sandbox
   ceilings: Ceilings
@@ -43,12 +45,12 @@ export interface SupervisorOptions {
   processQuotaOf?(tenant: string): number | undefined
   log: Logger
   services: Omit<Services, 'log'>
-  record(draft: EventDraft): Recorded
 }
 
 /** Runs every plugin process of this node. */
 export class Supervisor {
-  readonly logs = new LogBuffer()
+  readonly logs = new LogBuffer<LogLine>()
+  readonly failures = new LogBuffer<FailedRequest>()
   /** Calls on the leased objects of this node. */
   readonly objects: Objects
   readonly processCounts: () => ProcessCounts
@@ -58,7 +60,7 @@ export class Supervisor {
   private readonly deps: PluginStateDeps
 
   constructor(options: SupervisorOptions) {
-    const { node, nodeId, sandbox, log, services, record, ceilings, poolSize, maxProcesses } = options
+    const { node, nodeId, sandbox, log, services, record, openUsage, onLog, ceilings, poolSize, maxProcesses } = options
     const watchdog = new Watchdog()
     const spawner = new Spawner(sandbox, new Throttle(watchdog))
     const { limits, permissions } = resolveManifest({}, ceilings)
@@ -66,9 +68,11 @@ export class Supervisor {
     const cap = new ProcessCap(maxProcesses, watchdog, log, options.processQuotaOf)
     const starter = new InstanceStarter({ spawner, pool, cap, watchdog, services: { ...services, log }, log })
     this.processCounts = (): ProcessCounts => ({ running: cap.count, blank: pool.count, max: maxProcesses })
-    this.deps = { node, starter, watchdog, waitingRequests: new WaitingRequests(), logs: this.logs, record }
+    const { logs, failures } = this
+    const waitingRequests = new WaitingRequests()
+    this.deps = { node, starter, watchdog, waitingRequests, logs, failures, record, openUsage, onLog }
     this.objects = new Objects(nodeId, watchdog)
-    this.evaluator = new Evaluator(starter, record)
+    this.evaluator = new Evaluator(starter, record, openUsage)
   }
 
   /** The settings that a version runs with. Undefined until it has been `register`ed, and again once it is unloaded. */
@@ -79,6 +83,11 @@ export class Supervisor {
   /** Makes a version known, and starts no process. From then on its settings change only through `reconcile`. */
   register(deployment: Deployment): void {
     this.poolFor(deployment)
+  }
+
+  /** Says what `live` names, for a plugin that has a registered version. Its health starts anew when that moves. */
+  setLive(name: string, live: Alias | undefined): void {
+    this.plugins.get(name)?.setLive(live)
   }
 
   /** Runs a request or a call in one of the version's processes. The answer, or the error, goes to the exchange. */
@@ -131,6 +140,27 @@ export class Supervisor {
     return this.plugins.get(name)?.activity()
   }
 
+  /** Of the plugins that `among` chooses, those of which this node has anything to say. */
+  health(among: (name: string) => boolean): [name: string, report: HealthReport][] {
+    const reports = [...this.plugins.values()].flatMap((plugin): [string, HealthReport][] =>
+      among(plugin.name) ? [[plugin.name, plugin.health()]] : [],
+    )
+    return reports.filter(
+      ([, { requests, errors, kills, quarantined }]) => requests + errors + kills > 0 || quarantined,
+    )
+  }
+
+  /** The plugins that may be failing or degraded, by what this node has seen. */
+  troubled(): string[] {
+    const now = performance.now()
+    return [...this.plugins.values()].filter((plugin) => plugin.isTroubled(now)).map(({ name }) => name)
+  }
+
+  /** For a request that the host answers on a plugin's behalf. */
+  meterOf(deployment: Deployment): RequestMeter {
+    return this.poolFor(deployment).meter
+  }
+
   metrics(): ReadonlyMap<string, PluginMetrics> {
     return this.plugins
   }
@@ -138,15 +168,16 @@ export class Supervisor {
   /** Counts what the host answers on a plugin's behalf, such as a static file. */
   count(name: string, counter: 'requests' | 'errors'): void {
     const plugin = this.plugins.get(name)
-    if (plugin) plugin.counters[counter]++
+    if (plugin) plugin.recorder.counters[counter]++
   }
 
   /** For a plugin that is deleted: ends its processes, and drops its logs and counters. */
   async forget(name: string): Promise<void> {
     const plugin = this.plugins.get(name)
     this.plugins.delete(name)
+    this.logs.forget(name)
+    this.failures.forget(name)
     await plugin?.delete(SHUTDOWN_GRACE_MS)
-    if (!this.plugins.has(name)) this.logs.forget(name)
   }
 
   trialLoad(deployment: Deployment, options: TrialOptions): Promise<TrialResult> {
@@ -155,9 +186,9 @@ export class Supervisor {
 
   /** Records what a plugin did wrong that only the host can tell. Gives the event's id, unless too many have come lately. */
   recordException(draft: Omit<EventDraft, 'type'>): string | undefined {
-    const plugin = this.plugins.get(draft.plugin)
-    const admitted = plugin?.admit('exception')
-    return admitted && plugin?.record({ ...draft, ...admitted, type: 'exception', firstChance: false }).event.id
+    const recorder = this.plugins.get(draft.plugin)?.recorder
+    const admitted = recorder?.admit('exception')
+    return admitted && recorder?.record({ ...draft, ...admitted, type: 'exception', firstChance: false }).event.id
   }
 
   /** For a shutdown: waits for the requests that outlast their connections, until `deadline` by `performance.now()`. */

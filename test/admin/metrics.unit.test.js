@@ -7,7 +7,7 @@ test('plugins over the cap share a label whose counters never fall', () => {
   const plugins = new Map()
   const add = (name) => {
     plugins.set(name, new PluginState(name, {}))
-    plugins.get(name).counters.requests = 1
+    plugins.get(name).recorder.counters.requests = 1
   }
   for (let index = 0; index < MAX_LABELLED_PLUGINS; index++) add(`p${index}`)
   for (const name of ['late', 'later']) add(name)

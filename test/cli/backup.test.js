@@ -14,6 +14,8 @@ test('a backup of a running host restores into a new folder, and a refusal exits
     { release: 2, color: 'green', password: 'swordfish', kv: { length: 3 } },
     { release: 1 },
   ])
+  // The crash gives the last event that is still to come.
+  await expect.poll(() => source.events({ type: 'health' })).toHaveLength(1)
   const events = await source.events({ type: 'all' })
   const counts = `plugins: 2, versions: 3, tokens: 1, kv keys: 3, events: ${events.length}.`
   const done = (text) => ({ code: 0, stdout: expect.stringContaining(text), stderr: '' })

@@ -11,7 +11,7 @@ import { openBackend } from '../../src/store/open.js'
 import { startApplication } from '../helpers/application.js'
 import { startHost } from '../helpers/host.js'
 import { dumpPostgres, fixturePath, loadFixture } from './fixtures/stored-formats.js'
-import { SECRET_KEY, survey, surveyHooks, surveyTenant } from './installation.js'
+import { SECRET_KEY, survey, surveyHistory, surveyHooks, surveyTenant } from './installation.js'
 import { newLocation, open, tempDir } from './open.js'
 import { putTenant, token } from './samples.js'
 
@@ -33,6 +33,9 @@ async function expectWhole({ dataDir, databaseUrl, expected }) {
     expect(await surveyTenant(host, expected.tenant.token)).toMatchObject(expected.tenant.survey)
     const again = await host.api('PUT', '/v1/plugins/acme--gone', {}, expected.tenant.token)
     expect(again.body).toMatchObject({ trust: 'restricted', policy: { access: 'token' } })
+  }
+  if (expected.history) {
+    expect(await surveyHistory(host, expected.history.requestId)).toMatchObject(expected.history.survey)
   }
   if (expected.hooks) {
     expect(await surveyHooks(host)).toMatchObject(expected.hooks.survey)

@@ -1,6 +1,7 @@
 // A small installation with something of every kind, and all that a user can see of it.
 import { execFile } from 'node:child_process'
 import { createHash } from 'node:crypto'
+import { setTimeout } from 'node:timers/promises'
 import { BIN, TOKEN } from '../helpers/host.js'
 
 export const SECRET_KEY = 'a-key-for-tests-only-0123456789abcdef'
@@ -96,6 +97,25 @@ export async function surveyHooks(host) {
     hooks: (await list('hooks')).map(({ counters, ...hook }) => hook),
     functions: await list('functions'),
     output: (await change(host, 'POST', 'hooks/double/run', { input: 21 })).output,
+  }
+}
+
+/** Gives the id of a request that failed. The plugin is left stopped, so that its usage grows no more. */
+export async function populateHistory(host) {
+  await host.deploy('journal', 'export default () => {\n  console.warn("a\\0😀")\n  throw new Error("torn")\n}')
+  const { headers } = await host.invoke('journal')
+  const isTold = async () => (await host.events({ plugin: 'journal', type: 'health' })).length > 0
+  while (!(await isTold())) await setTimeout(100)
+  await change(host, 'POST', 'plugins/journal/stop')
+  return headers.get('x-request-id')
+}
+
+export async function surveyHistory(host, requestId) {
+  const get = async (path) => (await host.api('GET', `/v1/${path}`)).body
+  return {
+    usage: await Promise.all(['minute', 'hour', 'day'].map((step) => get(`usage?plugin=journal&step=${step}`))),
+    request: await get(`requests/${requestId}`),
+    health: await host.events({ plugin: 'journal', type: 'health' }),
   }
 }
 

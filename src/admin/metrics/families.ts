@@ -1,7 +1,9 @@
 import { KILL_REASONS } from '../../contract/events.js'
+import { HEALTH_STATES } from '../../contract/history/health.js'
 import type { ProcessCounts } from '../../contract/status.js'
 import { LATENCY_BOUNDS_MS, type PluginTotals } from '../../supervisor/index.js'
 import { droppedOutputLines } from '../../util/output.js'
+import type { AdminDeps } from '../deps.js'
 
 const DURATION = 'bulkhead_plugin_request_duration_seconds'
 
@@ -30,7 +32,11 @@ export function pluginFamilies(readings: Map<string, PluginTotals>): Family[] {
   const kills = all.flatMap(([plugin, reading]) =>
     KILL_REASONS.map((reason, index) => ({ labels: { plugin, reason }, value: reading.kills[index] ?? 0 })),
   )
+  const health = all.flatMap(([plugin, reading]) =>
+    HEALTH_STATES.map((state, index) => ({ labels: { plugin, state }, value: reading.health[index] ?? 0 })),
+  )
   return [
+    family('bulkhead_plugin_health', '1 for the state that the plugin is in, by what this node has seen.', health),
     each('requests_total', 'Requests and calls.', ({ requests }) => requests),
     each('errors_total', 'Requests and calls that failed or were answered with 500 or above.', ({ errors }) => errors),
     { name: DURATION, help: "Time to the plugin's response head.", type: 'histogram', values: all.flatMap(histogram) },
@@ -43,7 +49,7 @@ export function pluginFamilies(readings: Map<string, PluginTotals>): Family[] {
 }
 
 /** Not prom-client's default metrics, whose event-loop timer and GC observer would run between scrapes. */
-export function hostFamilies({ running, blank, max }: ProcessCounts): Family[] {
+export function hostFamilies({ running, blank, max }: ProcessCounts, history: AdminDeps['history']): Family[] {
   const one = (name: string, help: string, value: number): Family => family(name, help, [{ labels: {}, value }])
   const { user, system } = process.cpuUsage()
   const { rss, heapUsed } = process.memoryUsage()
@@ -57,6 +63,12 @@ export function hostFamilies({ running, blank, max }: ProcessCounts): Family[] {
       "Lines of the host's own log that could not be written.",
       droppedOutputLines(),
     ),
+    one(
+      'bulkhead_history_behind_seconds',
+      'For how long usage or logs have waited for the store.',
+      history.behindMs / 1000,
+    ),
+    one('bulkhead_usage_dropped_requests_total', 'Requests that are missing from usage.', history.droppedRequests),
     one('process_cpu_seconds_total', "The host's own CPU time.", (user + system) / 1e6),
     one('process_resident_memory_bytes', "The host's own resident memory.", rss),
     one(

@@ -17,7 +17,7 @@ export class Labeller {
     for (const [plugin, last] of this.others) {
       if (plugins.get(plugin.name) === plugin) continue
       this.others.delete(plugin)
-      const totals = { ...last, processes: 0, rssBytes: 0 }
+      const totals = { ...last, health: last.health.map(() => 0), processes: 0, rssBytes: 0 }
       this.departed = this.departed ? sum(this.departed, totals) : totals
     }
     const readings = new Map<string, PluginTotals>()
@@ -48,6 +48,7 @@ function sum(a: PluginTotals, b: PluginTotals): PluginTotals {
     cpuMs: a.cpuMs + b.cpuMs,
     latencies: a.latencies.map((count, index) => count + (b.latencies[index] ?? 0)),
     kills: a.kills.map((count, index) => count + (b.kills[index] ?? 0)),
+    health: a.health.map((count, index) => count + (b.health[index] ?? 0)),
     processes: a.processes + b.processes,
     rssBytes: a.rssBytes + b.rssBytes,
   }

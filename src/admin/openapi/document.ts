@@ -3,8 +3,12 @@ import Fastify from 'fastify'
 import { CallResultSchema, LeaseSchema, VersionOutcomeSchema } from '../../contract/calls.js'
 import { PluginErrorSchema, ProblemSchema } from '../../contract/errors.js'
 import { EventSchema, LogLineSchema } from '../../contract/events.js'
+import { ErrorGroupSchema, FailedRequestSchema, RequestReportSchema } from '../../contract/history/failures.js'
+import { HealthSchema } from '../../contract/history/health.js'
+import { UsageSchema } from '../../contract/history/usage.js'
 import { HookRunSchema, HookSchema } from '../../contract/hooks/hook.js'
 import { FunctionSchema } from '../../contract/hooks/host-function.js'
+import { KvEntrySchema } from '../../contract/kv.js'
 import { ManifestSchema } from '../../contract/manifest.js'
 import { HostInfoSchema, InstanceStatusSchema, PluginStatusSchema, VersionSchema } from '../../contract/status.js'
 import { TenantRequestSchema, TenantSchema } from '../../contract/tenants/tenant.js'
@@ -15,12 +19,16 @@ import type { ApiDocument, Operation } from './types.js'
 
 const NAMED_SCHEMAS = {
   CallResult: CallResultSchema,
+  ErrorGroup: ErrorGroupSchema,
   Event: EventSchema,
+  FailedRequest: FailedRequestSchema,
+  Health: HealthSchema,
   Hook: HookSchema,
   HookRun: HookRunSchema,
   HostFunction: FunctionSchema,
   HostInfo: HostInfoSchema,
   InstanceStatus: InstanceStatusSchema,
+  KvEntry: KvEntrySchema,
   Lease: LeaseSchema,
   LogLine: LogLineSchema,
   Manifest: ManifestSchema,
@@ -28,9 +36,11 @@ const NAMED_SCHEMAS = {
   PluginError: PluginErrorSchema,
   PluginStatus: PluginStatusSchema,
   Problem: ProblemSchema,
+  RequestReport: RequestReportSchema,
   Tenant: TenantSchema,
   TenantRequest: TenantRequestSchema,
   Token: TokenSchema,
+  Usage: UsageSchema,
   Version: VersionSchema,
   VersionOutcome: VersionOutcomeSchema,
   Whoami: WhoamiSchema,

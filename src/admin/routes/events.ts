@@ -9,20 +9,19 @@ import {
 } from '../../contract/events.js'
 import { EVAL_PLUGIN, HOST_PLUGIN, PLUGIN_NAME } from '../../contract/names.js'
 import { OneOf, PageOf } from '../../contract/schema.js'
-import { type Admin, type AdminDeps, OfTenant, Paging } from '../deps.js'
+import { type Admin, type AdminDeps, OfTenant, OneOrSeveral, Paging } from '../deps.js'
 import type { EventStreams } from '../event-stream.js'
 import { eventStreamOf } from '../openapi/media.js'
 import { withoutNode } from '../tenant-view.js'
-
-const ONE_TYPE = `(${EVENT_TYPE_CHOICES.join('|')})`
 
 const EventsQuery = Type.Object({
   plugin: Type.Optional(Type.String({ pattern: `${PLUGIN_NAME.source}|^${EVAL_PLUGIN}$|^${HOST_PLUGIN}$` })),
   ...OfTenant,
   type: Type.Optional(
-    Type.Union([OneOf(EVENT_TYPE_CHOICES), Type.String({ pattern: `^${ONE_TYPE}(,${ONE_TYPE})+$` })], {
-      description: `One type, several with commas between them, or \`all\`. Without it: ${DEFAULT_EVENT_TYPES.join(', ')}`,
-    }),
+    OneOrSeveral(
+      EVENT_TYPE_CHOICES,
+      `One type, several with commas between them, or \`all\`. Without it: ${DEFAULT_EVENT_TYPES.join(', ')}`,
+    ),
   ),
   reason: Type.Optional(OneOf(KILL_REASONS)),
   follow: Type.Boolean({ default: false, description: 'Stream new events as Server-Sent Events' }),

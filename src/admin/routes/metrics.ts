@@ -3,7 +3,7 @@ import type { Admin, AdminDeps } from '../deps.js'
 import { hostFamilies, pluginFamilies } from '../metrics/families.js'
 import { Labeller } from '../metrics/readings.js'
 
-export function metricsRoutes(app: Admin, { catalog, supervisor }: AdminDeps): void {
+export function metricsRoutes(app: Admin, { catalog, supervisor, history }: AdminDeps): void {
   const labeller = new Labeller()
 
   app.get(
@@ -19,7 +19,10 @@ export function metricsRoutes(app: Admin, { catalog, supervisor }: AdminDeps): v
     async ({ caller }, reply) => {
       const { AggregatorRegistry } = await import('prom-client')
       const families = caller.reachesAll
-        ? [...pluginFamilies(labeller.readAll(supervisor.metrics())), ...hostFamilies(supervisor.processCounts())]
+        ? [
+            ...pluginFamilies(labeller.readAll(supervisor.metrics())),
+            ...hostFamilies(supervisor.processCounts(), history),
+          ]
         : pluginFamilies(labeller.readOnly(supervisor.metrics(), caller.plugins ?? catalog.names(caller.tenant)))
       // The one way into prom-client for a histogram that has been counted elsewhere.
       const registry = AggregatorRegistry.aggregate([families.map((family) => ({ ...family, aggregator: 'first' }))])

@@ -4,10 +4,11 @@ import { changeEvent } from '../../catalog/audit.js'
 import type { CatalogPlugin } from '../../catalog/catalog-plugin.js'
 import type { Change, RecordDraft } from '../../catalog/change.js'
 import { setStopped } from '../../catalog/releases.js'
-import { activityOf } from '../../cluster/views.js'
+import { activityOf, healthOf } from '../../cluster/views.js'
+import { HEALTH_STATES } from '../../contract/history/health.js'
 import { PageOf } from '../../contract/schema.js'
 import { type PluginStatus, PluginStatusSchema } from '../../contract/status.js'
-import { type Admin, type AdminDeps, NameParams, NoContent, OfTenant, Paging } from '../deps.js'
+import { type Admin, type AdminDeps, NameParams, NoContent, OfTenant, OneOrSeveral, Paging } from '../deps.js'
 import { describePlugins } from '../describe.js'
 import { firstPage } from '../paging.js'
 import { statusFor } from '../tenant-view.js'
@@ -23,17 +24,26 @@ export function pluginRoutes(app: Admin, deps: AdminDeps): void {
       schema: {
         operationId: 'listPlugins',
         summary: 'List plugins',
-        querystring: Type.Object({ ...OfTenant, ...Paging }),
+        querystring: Type.Object({
+          ...OfTenant,
+          health: Type.Optional(OneOrSeveral(HEALTH_STATES, 'One state, or several with commas between them')),
+          ...Paging,
+        }),
         response: { 200: PageOf(PluginStatusSchema) },
       },
     },
-    async ({ query: { tenant, limit, cursor: after = '' }, caller }) => {
+    async ({ query: { tenant, health, limit, cursor: after = '' }, caller }) => {
       const isListed = (name: string): boolean => {
         const plugin = catalog.find(name)
         return plugin !== undefined && name > after && (tenant === undefined || plugin.tenant?.id === tenant)
       }
-      const names =
-        caller.plugins?.filter(isListed).sort() ?? catalog.names(caller.tenant ?? tenant, { after, limit: limit + 1 })
+      const scope = { tenant: caller.tenant ?? tenant, plugins: caller.plugins }
+      const healths = health === undefined ? undefined : await healthOf(cluster, scope)
+      const states = health?.split(',')
+      const page = { after, limit: states ? catalog.size : limit + 1 }
+      const names = (caller.plugins?.filter(isListed).sort() ?? catalog.names(scope.tenant, page)).filter(
+        (name) => states?.includes(healths?.get(name)?.state ?? 'unknown') ?? true,
+      )
       const { items, next } = firstPage(names, limit, (name) => name)
       const plugins = items.map((name) => catalog.get(name))
       return { items: await statusesOf(plugins, caller, deps), next }

@@ -1,6 +1,12 @@
 import { MB } from '../../contract/names.js'
 import { type HostCall, ServiceError } from '../../protocol/host-call.js'
-import { type KeyOperation, type Listing, MAX_KEY_BYTES, MAX_VALUE_BYTES } from '../../store/kv/operations.js'
+import {
+  type KeyOperation,
+  type KvPage,
+  type Listing,
+  MAX_KEY_BYTES,
+  MAX_VALUE_BYTES,
+} from '../../store/kv/operations.js'
 
 const DEFAULT_LIMIT = 100
 const MAX_LIMIT = 1000
@@ -27,7 +33,12 @@ export function parseOperation(call: HostCall, kvMb: number): KeyOperation | Lis
   return { op, ...write, by: call.by }
 }
 
-export function toCursor(key: string): string {
+export function cursorAfter({ items, more }: KvPage): string | null {
+  const last = items.at(-1)
+  return more && last ? toCursor(last.key) : null
+}
+
+function toCursor(key: string): string {
   return Buffer.from(key).toString('base64url')
 }
 

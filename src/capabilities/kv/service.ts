@@ -5,7 +5,7 @@ import { type HostCallContext, type Service, ServiceError } from '../../protocol
 import type { Refusal } from '../../store/kv/operations.js'
 import type { Store } from '../../store/store.js'
 import { MAX_OVERLAY_MB, Overlay, type RunOperation } from './overlay.js'
-import { parseOperation, toCursor } from './parse.js'
+import { cursorAfter, parseOperation } from './parse.js'
 
 const OUTAGE_LOG_MS = 10_000
 
@@ -41,13 +41,14 @@ export function createKvService(kv: Store['kv'], log: Logger): Service {
     const outcome = await runnerFor(context)(parseOperation(call, context.limits.kvMb)).catch(outage)
     if ('refused' in outcome) throw refusal(outcome.refused, context)
     if (typeof outcome.value !== 'object') return outcome.value
-    const { items, more } = outcome.value
-    const last = items.at(-1)
-    return { items, next: more && last ? toCursor(last.key) : null }
+    return { items: outcome.value.items.map(({ key, value }) => ({ key, value })), next: cursorAfter(outcome.value) }
   }
 }
 
-function refusal(reason: Refusal, { limits, trial }: HostCallContext): ServiceError {
+export function refusal(
+  reason: Refusal,
+  { limits, trial }: { limits: { kvMb: number }; trial?: object },
+): ServiceError {
   switch (reason) {
     case 'quota':
       return new ServiceError(

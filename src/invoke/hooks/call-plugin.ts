@@ -79,13 +79,15 @@ async function resultOf(deployment: Deployment, turn: Turn, { supervisor, checke
   supervisor.submit(deployment, call)
   const invalid = (fault: string): BulkheadError => {
     supervisor.count(plugin, 'errors')
-    return reported('INVALID_RESULT', `The result does not fit the hook "${hook.name}": ${fault}`)
+    const error = reported('INVALID_RESULT', `The result does not fit the hook "${hook.name}": ${fault}`)
+    call.meter?.failed(call, error)
+    return error
   }
-  const answer = await call.resultWithin(leftMs).catch((error: BulkheadError) => {
+  const late = (): BulkheadError => reported('PLUGIN_TIMEOUT', whyLate(hook, call, leftMs))
+  const answer = await call.resultWithin(leftMs, late).catch((error: BulkheadError) => {
     throw REFUSED_BY_THE_PROCESS.includes(error.code) ? invalid(error.message) : error
   })
-  if (answer === undefined) throw reported('PLUGIN_TIMEOUT', whyLate(hook, call, leftMs))
-  const parsed = await readResult(hook, String(answer.value), deadline, deployment, checker)
+  const parsed = await readResult(hook, String(answer), deadline, deployment, checker)
   if (parsed.fault !== undefined) throw invalid(`${parsed.fault}.`)
   return parsed.value
 }

@@ -10,6 +10,8 @@ import { Turns } from './turns.js'
 
 /** Following requests across callbacks slows every promise, so it is given up above this rate. */
 const MAX_FOLLOWED_PER_SECOND = 1000
+/** Whatever the rate, requests are followed for this long after the plugin has printed, so that its lines name theirs. */
+const FOLLOWED_AFTER_PRINT_MS = 10_000
 /** Stretches that follow each other more closely than this are written as one. */
 const MIN_STRETCH_MS = 2
 /** A prime, so that in a loop the samples do not all fall on the same step. */
@@ -41,6 +43,9 @@ let openCount = 0
 let openIdSum = 0
 let following = false
 let mustFollow = false
+let printedAt = Number.NEGATIVE_INFINITY
+/** A handler has been called and has not returned, so `current` is right even if requests are not followed. */
+let starting = false
 let windowStartedAt = 0
 let windowRequests = 0
 
@@ -75,6 +80,16 @@ export function runningExchangeId(): number {
   return current
 }
 
+/** For a log line: the request whose code is running, or 0 unless that is certain. */
+export function printingExchangeId(): number {
+  printedAt = now()
+  return following || starting || pinned ? current : 0
+}
+
+export function markStarting(value: boolean): void {
+  starting = value
+}
+
 export function exchangeIdOf(resource: object): number {
   return (resource as Tagged)[EXCHANGE_ID] ?? floods.unseenAwaiter()
 }
@@ -92,12 +107,13 @@ export function markClosed(id: number): void {
 
 /** Call before any of the request's code runs. Requests start in the order of their ids. */
 export function markStarted(id: number, time: number): void {
+  const prints = time - printedAt < FOLLOWED_AFTER_PRINT_MS
   if (time - windowStartedAt > 1000) {
-    follow(windowRequests * 1000 < MAX_FOLLOWED_PER_SECOND * (time - windowStartedAt))
+    follow(prints || windowRequests * 1000 < MAX_FOLLOWED_PER_SECOND * (time - windowStartedAt))
     windowStartedAt = time
     windowRequests = 0
   }
-  if (++windowRequests === MAX_FOLLOWED_PER_SECOND) follow(false)
+  if (++windowRequests === MAX_FOLLOWED_PER_SECOND) follow(prints)
   marker[MarkerField.LastStarted] = id
   markNewStretch(time, id)
 }

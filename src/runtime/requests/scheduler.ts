@@ -1,5 +1,5 @@
 import { writer } from '../channel.js'
-import { markNewStretch, markStarted } from './marker.js'
+import { markNewStretch, markStarted, markStarting } from './marker.js'
 
 /** A long run of short handlers stops this often to send its answers. */
 const FLUSH_MS = 10
@@ -35,7 +35,9 @@ function start(exchange: Startable): void {
   const time = now()
   flushIfDue(time)
   markStarted(exchange.id, time)
+  markStarting(true)
   exchange.run(time)
+  markStarting(false)
 }
 
 /** Call after scheduling the exchanges of one read from the channel. */

@@ -58,6 +58,12 @@ export const SAVED_TABLES: Record<Saved, SavedTable> = {
   kv: { key: ['plugin', 'key'], page: 64 },
   kv_usage: { key: ['plugin'], page: 1000 },
   events: { key: ['seq'], page: 200 },
+  usage: { key: ['step', 'at', 'subject', 'owner'], page: 1000 },
+  usage_writers: { key: ['id'], page: 1000 },
+  usage_gaps: { key: ['from_at', 'to_at', 'lost'], page: 1000 },
+  log_heads: { key: ['kind', 'plugin'], page: 1000 },
+  log_chunks: { key: ['kind', 'plugin', 'first_line'], page: 64 },
+  unhealthy: { key: ['plugin'], page: 1000 },
 }
 
 export function noRows(): Summary['rows'] {

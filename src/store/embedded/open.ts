@@ -40,7 +40,7 @@ function toBackend(connection: WorkerConnection): Backend {
       createQueryCompiler: () => new SqliteQueryCompiler(),
       createIntrospector: (db) => new SqliteIntrospector(db),
     },
-    columnTypes: { key: sql`text`, bytes: sql`blob` },
+    columnTypes: { key: sql`text`, bytes: sql`blob`, inKeyOrder: sql`without rowid` },
     exclusive: true,
   }
 }

@@ -3,7 +3,7 @@ import type { BulkheadEvent, EventDraft } from '../../contract/events.js'
 import type { Logger } from '../../contract/logger.js'
 import type { Page } from '../../contract/schema.js'
 import type { Database } from '../database.js'
-import type { Queries } from '../tables.js'
+import { type Queries, toKey } from '../tables.js'
 import { EventFeed, type FollowedEvents } from './feed.js'
 import { EventIds, isEventId } from './ids.js'
 import {
@@ -16,6 +16,8 @@ import {
   toEvent,
 } from './rows.js'
 import { EventWriter } from './writer.js'
+
+const MAX_OF_A_REQUEST = 100
 
 /** Each read looks at the held events before the table, so that one written in between is in at least one. */
 export class Events {
@@ -55,9 +57,25 @@ export class Events {
     const matches = matcher(query)
     const held = this.#writer.held().filter((event) => matches(event) && (!cursor || event.id < cursor))
     const rows = await this.#database.run((db) => selectEvents(db, query, limit + 1, cursor))
-    const byId = new Map([...held, ...rows.map(toEvent)].map((event) => [event.id, event]))
-    const items = [...byId.values()].sort((a, b) => (a.id < b.id ? 1 : -1)).slice(0, limit)
-    return { items, next: byId.size > limit ? (items.at(-1)?.id ?? null) : null }
+    const found = newestFirst([...held, ...rows.map(toEvent)])
+    const items = found.slice(0, limit)
+    return { items, next: found.length > limit ? (items.at(-1)?.id ?? null) : null }
+  }
+
+  async ofRequest(requestId: string): Promise<BulkheadEvent[]> {
+    const held = this.#writer.held().filter(({ request }) => request?.id === requestId)
+    const rows = await this.#database.run((db) =>
+      db
+        .selectFrom('events')
+        .select(EVENT_COLUMNS)
+        .where('request_id', '=', toKey(requestId))
+        .orderBy('id', 'desc')
+        .limit(MAX_OF_A_REQUEST)
+        .execute(),
+    )
+    return newestFirst([...held, ...rows.map(toEvent)])
+      .slice(0, MAX_OF_A_REQUEST)
+      .reverse()
   }
 
   async follow(query: EventQuery & { afterId?: string }, signal: AbortSignal): Promise<FollowedEvents> {
@@ -110,4 +128,10 @@ export class Events {
     await this.#writer.close()
     this.#feed.close()
   }
+}
+
+/** Each only once, though it may be both held and stored. */
+function newestFirst(events: BulkheadEvent[]): BulkheadEvent[] {
+  const byId = new Map(events.map((event) => [event.id, event]))
+  return [...byId.values()].sort((a, b) => (a.id < b.id ? 1 : -1))
 }

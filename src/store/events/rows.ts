@@ -35,6 +35,7 @@ export async function insertEvents(trx: Queries, events: BulkheadEvent[]): Promi
     change_kind: event.type === 'change' ? toKey(event.what ?? '') : '',
     reason: event.reason ?? null,
     first_chance: event.firstChance ? 1 : 0,
+    request_id: event.request ? toKey(event.request.id) : null,
     record: JSON.stringify(event),
   }))
   for (let start = 0; start < rows.length; start += EVENTS_PER_INSERT) {

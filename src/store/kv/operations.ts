@@ -20,7 +20,7 @@ export interface Listing {
 }
 
 export interface KvPage {
-  items: { key: string; value: string }[]
+  items: { key: string; value: string; expiresAt?: number | null }[]
   more: boolean
 }
 

@@ -87,8 +87,9 @@ export async function listKeys(trx: Queries, plugin: string, { prefix, after, li
     found.map(({ key, size }) => ({ key: decode(key), size })),
     limit,
   )
-  const rows = await range.select(['key', 'value']).limit(length).execute()
-  return { items: rows.map(({ key, value }) => ({ key: decode(key), value })), more: found.length > length }
+  const rows = await range.select(['key', 'value', 'expires_at']).limit(length).execute()
+  const items = rows.map(({ key, value, expires_at }) => ({ key: decode(key), value, expiresAt: timeOf(expires_at) }))
+  return { items, more: found.length > length }
 }
 
 export async function pluginsWithExpired(db: Queries): Promise<string[]> {
@@ -155,10 +156,7 @@ async function loadRows(db: Queries, plugin: string, operations: KeyOperation[])
     .where('key', 'in', keysOf(operations))
     .execute()
   return new Map(
-    rows.map(({ key, value, size, expires_at }) => [
-      decode(key),
-      { value, size, expiresAt: expires_at === null ? null : Number(expires_at) },
-    ]),
+    rows.map(({ key, value, size, expires_at }) => [decode(key), { value, size, expiresAt: timeOf(expires_at) }]),
   )
 }
 
@@ -184,6 +182,10 @@ async function saveRows(trx: Queries, plugin: string, { rows, changed }: Ledger)
 
 function keysOf(operations: KeyOperation[]): Buffer[] {
   return [...new Set(operations.map(({ key }) => key))].map((key) => Buffer.from(key))
+}
+
+function timeOf(expiresAt: number | string | null): number | null {
+  return expiresAt === null ? null : Number(expiresAt)
 }
 
 /** libsql gives an ArrayBuffer, and pg a Buffer. */

@@ -21,7 +21,7 @@ export async function openPostgres(url: string): Promise<Backend> {
   }
   return {
     dialect: new PostgresDialect({ pool: discardingBroken(pool) }),
-    columnTypes: { key: sql`text collate "C"`, bytes: sql`bytea` },
+    columnTypes: { key: sql`text collate "C"`, bytes: sql`bytea`, inKeyOrder: sql`` },
     exclusive: false,
     lockSchema: (trx) => sql`select pg_advisory_xact_lock(hashtext('bulkhead schema'))`.execute(trx),
     prepare,

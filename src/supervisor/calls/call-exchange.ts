@@ -52,6 +52,7 @@ export class CallExchange extends Exchange {
     super(Frame.Call, '', { id: `call-${randomInt(CALL_IDS)}`, method: 'POST', path }, false)
     this.body = new WholeBody(bytes)
     this.context = context
+    this.submittedAt = performance.now()
     this.result = new Promise((resolve, reject) => {
       this.resolve = resolve
       this.reject = reject
@@ -59,20 +60,22 @@ export class CallExchange extends Exchange {
   }
 
   /**
-   * Waits for the result for `timeoutMs`, and gives undefined if it is late. A late call that waits for a process never
-   * runs. One that is in a process stays there under the plugin's own limits, so that a kill still names it.
+   * Waits for the result for `timeoutMs`, and then throws what `lateError` gives. A late call that waits for a process
+   * never runs. One that is in a process stays there under the plugin's own limits, so that a kill still names it.
    */
-  async resultWithin(timeoutMs: number): Promise<{ value: unknown } | undefined> {
+  async resultWithin(timeoutMs: number, lateError: () => BulkheadError): Promise<unknown> {
     const outcome = await withTimeout(
       timeoutMs,
       this.result.then((value) => ({ value })),
     )
-    if (outcome) return outcome
+    if (outcome) return outcome.value
+    const error = this.withRequestId(lateError())
+    this.meter?.failed(this, error)
     if (this.counters && !this.settled) this.counters.errors++
     this.counters = this.context = undefined
     this.pinned = true
     if (!(this.holder instanceof InFlightRequests)) this.cancel()
-    return undefined
+    throw error
   }
 
   onResponse(head: string, data: Buffer, start: number, end: number): number {
@@ -109,9 +112,13 @@ export class CallExchange extends Exchange {
   /** Unlike the gateway's callers, this one may read what the plugin threw. */
   protected onFailure(error: BulkheadError): void {
     const thrown = error.code === 'PLUGIN_ERROR' ? error.extras.error : undefined
-    this.reject(
-      thrown ? new BulkheadError(error.code, `The plugin threw ${describeError(thrown)}`, error.extras) : error,
-    )
+    this.reject(this.withRequestId(error, thrown && `The plugin threw ${describeError(thrown)}`))
+  }
+
+  private withRequestId(error: BulkheadError, detail = error.message): BulkheadError {
+    // An eval that is given up fails with the reason of its signal.
+    if (!(error instanceof BulkheadError)) return error
+    return new BulkheadError(error.code, detail, { ...error.extras, requestId: this.summary.id })
   }
 
   protected decode(bytes: Buffer): unknown {

@@ -8,8 +8,10 @@ import { RateLimit } from '../../util/rate-limit.js'
 import { Semaphore } from '../../util/semaphore.js'
 import { withTimeout } from '../../util/with-timeout.js'
 import type { Deployment } from '../deployment.js'
+import { type OpenUsage, RequestMeter } from '../metering/request-meter.js'
 import { MAX_STRETCH_FACTOR } from '../monitor/core-wait.js'
 import type { Instance } from '../process/instance.js'
+import type { EndedState } from '../process/process-state.js'
 import type { Recorded } from '../report/event-sink.js'
 import { shuttingDown } from '../spawn/cap-refusals.js'
 import type { InstanceStarter } from '../spawn/instance-starter.js'
@@ -50,6 +52,7 @@ export interface Evaluated {
 export class Evaluator {
   private readonly starter: InstanceStarter
   private readonly record: (draft: EventDraft) => Recorded
+  private readonly openUsage: OpenUsage
   /** By tenant, from the one made longest ago. */
   private readonly cutLimits = new Map<string | undefined, RateLimit>()
   private readonly semaphore = new Semaphore(
@@ -64,7 +67,8 @@ export class Evaluator {
     mayStart: (tenant) => cpuBudget.allows(tenant),
   })
 
-  constructor(starter: InstanceStarter, record: (draft: EventDraft) => Recorded) {
+  constructor(starter: InstanceStarter, record: (draft: EventDraft) => Recorded, openUsage: OpenUsage) {
+    this.openUsage = openUsage
     this.starter = starter
     this.record = record
   }
@@ -114,14 +118,14 @@ export class Evaluator {
   }
 
   private async run(call: CallExchange, snippet: Snippet, signal: AbortSignal): Promise<Evaluated> {
-    const owner = new SingleUseProcess((draft) => this.recordFor(snippet, withoutPluginText(draft)))
+    const usage = this.openUsage(EVAL_PLUGIN, snippet.tenant)
+    const owner = new SingleUseProcess((draft) => this.recordFor(snippet, withoutPluginText(draft)), usage)
     const { instance, failure } = await owner.load(toDeployment(snippet), this.starter, signal)
+    call.meter = new RequestMeter({ usage }, instance.deployment.version)
     if (failure) {
-      if (failure.report === undefined) throw shuttingDown()
-      const { eventId } = await failure.report
-      throw new BulkheadError('PLUGIN_START_FAILED', 'The process ended before it could run the source. Try again.', {
-        eventId,
-      })
+      const error = await whyNotStarted(failure)
+      call.meter.failed(call, error)
+      throw error
     }
     const startedAt = performance.now()
     const giveUp = (): void => call.fail(signal.reason)
@@ -136,6 +140,13 @@ export class Evaluator {
     if (outcome.status === 'fulfilled') return { result: outcome.value, logs, durationMs }
     throw toFailure(outcome.reason, logs)
   }
+}
+
+async function whyNotStarted({ report }: EndedState): Promise<BulkheadError> {
+  if (report === undefined) return shuttingDown()
+  const { eventId } = await report
+  const detail = 'The process ended before it could run the source. Try again.'
+  return new BulkheadError('PLUGIN_START_FAILED', detail, { eventId })
 }
 
 /** A process that timed out is stopping. If it is in a loop, it gets the rest of its `blockMs`, so that the line is named. */

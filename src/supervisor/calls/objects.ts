@@ -4,6 +4,7 @@ import { BulkheadError } from '../../contract/errors.js'
 import type { Counters } from '../../contract/status.js'
 import { Counts } from '../../util/counts.js'
 import { withTimeout } from '../../util/with-timeout.js'
+import type { RequestMeter } from '../metering/request-meter.js'
 import type { Watchdog } from '../monitor/watchdog.js'
 import type { VersionPool } from '../plugins/version-pool.js'
 import type { ExchangeProcess } from '../requests/exchange.js'
@@ -24,6 +25,7 @@ interface HeldObject {
   className: string
   instance: ExchangeProcess
   counters: Counters | undefined
+  meter: RequestMeter | undefined
   leaseMs: number
   timer?: NodeJS.Timeout
   calls: number
@@ -71,8 +73,8 @@ export class Objects {
     )
     let lease: Lease | undefined
     call.onSuccess = (): void => {
-      const { process: instance, counters } = call
-      if (instance) lease = this.hold({ id, plugin, className, instance, counters, leaseMs, calls: 0 })
+      const { process: instance, counters, meter } = call
+      if (instance) lease = this.hold({ id, plugin, className, instance, counters, meter, leaseMs, calls: 0 })
     }
     this.counts.add(plugin, 1)
     try {
@@ -142,7 +144,8 @@ export class Objects {
     return calls
   }
 
-  private send({ instance, counters }: HeldObject, call: CallExchange): void {
+  private send({ instance, counters, meter }: HeldObject, call: CallExchange): void {
+    call.meter = meter
     call.counters = counters
     if (counters) counters.requests++
     this.callsTo(instance).send(call)

@@ -2,11 +2,12 @@ import type { EventDraft, LogLevel } from '../../contract/events.js'
 import { EVAL_PLUGIN } from '../../contract/names.js'
 import { namePrefixOf } from '../../contract/tenants/tenant-id.js'
 import { cpuBudget, PROCESS_START_MS } from '../../util/fairness/cpu-budget.js'
+import type { UsageTotals } from '../../util/history/usage-totals.js'
 import type { Deployment } from '../deployment.js'
 import type { Instance } from '../process/instance.js'
 import type { EndedProcess, InstanceOwner } from '../process/instance-owner.js'
 import type { EndedState } from '../process/process-state.js'
-import type { EventSink, RateLimitedEvent, Recorded } from '../report/event-sink.js'
+import type { EventSink, PrintedLine, RateLimitedEvent, Recorded } from '../report/event-sink.js'
 import type { InstanceStarter } from '../spawn/instance-starter.js'
 import type { Claim } from '../spawn/place.js'
 
@@ -31,11 +32,13 @@ export class SingleUseProcess implements InstanceOwner, EventSink {
   readonly hasSurplus = false
   /** Set once the process has ended. */
   ended: EndedState | undefined
+  readonly usage: (() => UsageTotals) | undefined
   private denials = 0
   private readonly onEvent: ((draft: EventDraft) => Recorded) | undefined
   private settle: (failure: EndedState | undefined) => void = () => {}
 
-  constructor(onEvent?: (draft: EventDraft) => Recorded) {
+  constructor(onEvent?: (draft: EventDraft) => Recorded, usage?: () => UsageTotals) {
+    this.usage = usage
     this.onEvent = onEvent
   }
 
@@ -76,6 +79,10 @@ export class SingleUseProcess implements InstanceOwner, EventSink {
 
   onAnswered(): void {}
 
+  countKill(): void {
+    if (this.usage) this.usage().kills++
+  }
+
   record(draft: EventDraft): Recorded | undefined {
     const refusesFunction = draft.type === 'denied' && draft.what === 'function' && ++this.denials <= MAX_DENIALS
     return refusesFunction || draft.type === 'kill' || draft.type === 'cut' ? this.onEvent?.(draft) : undefined
@@ -85,7 +92,7 @@ export class SingleUseProcess implements InstanceOwner, EventSink {
     return type === 'denied' ? { suppressed: 0 } : undefined
   }
 
-  log(level: LogLevel, message: string): void {
+  log({ level, message }: PrintedLine): void {
     if (this.logs.length < MAX_LOG_LINES) this.logs.push({ level, message })
     else if (this.logs.length === MAX_LOG_LINES) this.logs.push({ level: 'warn', message: '[further lines dropped]' })
   }

@@ -1,6 +1,7 @@
 import type { Limits } from '../../contract/manifest.js'
 import { Frame } from '../../protocol/frames.js'
 import type { SelfUsage } from '../../protocol/messages.js'
+import { readDescendants } from '../../sandbox/measure/descendants.js'
 import { CAN_MEASURE, readStat, readUsage, type Usage } from '../../sandbox/measure/usage.js'
 import { Niceness, setNiceness } from '../../sandbox/process/priority.js'
 import type { Marker, ProcessChannel } from '../process/process-channel.js'
@@ -75,6 +76,10 @@ export class ResourceMonitor {
 
   get usedMb(): number {
     return this.memory.usedMb
+  }
+
+  get bytesWithDescendants(): number {
+    return this.rssBytes + this.scratchAndChildren.descendants.privateBytes
   }
 
   get hasLowPriority(): boolean {
@@ -166,6 +171,15 @@ export class ResourceMonitor {
     const marker = this.channel.readMarker()
     if (justSampled && marker.collections === this.marker.collections) return undefined
     return (scratchAndChildren.mayHaveGrown ? scratchAndChildren.survey(now) : undefined) ?? this.sample(now, marker)
+  }
+
+  /** For a process that is being killed, and is watched no more. Once it is gone, its CPU time cannot be read. */
+  readLastCpu(): void {
+    const { child } = this.channel
+    const own = CAN_MEASURE && child.running ? readStat(child.pid) : undefined
+    if (own === undefined) return
+    const ofDescendants = child.mayHaveChildren ? (readDescendants(child.pid)?.cpuMs ?? 0) : 0
+    this.cpuMs = Math.max(this.cpuMs, own.cpuMs + ofDescendants)
   }
 
   close(): void {

@@ -1,29 +1,27 @@
 import { BulkheadError } from '../../contract/errors.js'
-import { type EventDraft, KILL_REASONS, type KillReason, type LogLevel } from '../../contract/events.js'
-import { RateLimit } from '../../util/rate-limit.js'
+import { HEALTH_STATES } from '../../contract/history/health.js'
+import type { Alias } from '../../contract/status.js'
 import { withTimeout } from '../../util/with-timeout.js'
 import type { Deployment } from '../deployment.js'
+import { type HealthReport, judgeHealth } from '../health/health-rules.js'
+import { RequestMeter } from '../metering/request-meter.js'
 import type { Watchdog } from '../monitor/watchdog.js'
 import { STREAM_GRACE_MS } from '../process/instance.js'
-import type { EventSink, RateLimitedEvent, Recorded } from '../report/event-sink.js'
-import type { LogBuffer } from '../report/log-buffer.js'
 import type { InstanceStarter } from '../spawn/instance-starter.js'
 import type { WaitingRequests } from '../tenants/waiting-requests.js'
 import { LatencyHistogram } from './latency-histogram.js'
-import { type Activity, emptyCounters, type PluginMetrics, type PluginTotals } from './status.js'
+import { PluginRecorder, type RecorderDeps } from './plugin-recorder.js'
+import type { Activity, PluginMetrics, PluginTotals } from './status.js'
 import { VersionPool } from './version-pool.js'
 
 const MAX_STREAM_GRACE_MS = 5000
 /** On top of `limits.timeoutMs`, for a version that is unloaded to finish its requests. */
 const UNLOAD_EXTRA_MS = 5000
 
-export interface PluginStateDeps {
-  node: string
+export interface PluginStateDeps extends RecorderDeps {
   starter: InstanceStarter
   watchdog: Watchdog
   waitingRequests: WaitingRequests
-  logs: LogBuffer
-  record(draft: EventDraft): Recorded
 }
 
 /** What a change to a plugin's record means for the processes of one of its versions. */
@@ -40,15 +38,11 @@ export type VersionChange =
       enforced?: boolean
     }
 
-/** Everything that runs for one plugin on this node, and its counters. */
-export class PluginState implements EventSink, PluginMetrics {
+/** Everything that runs for one plugin on this node. */
+export class PluginState implements PluginMetrics {
   readonly name: string
-  readonly counters = emptyCounters()
-  deleted = false
-  /** That of its latest deployment. */
-  private tenant: string | undefined
+  readonly recorder: PluginRecorder
   private readonly latencies = new LatencyHistogram()
-  private readonly kills = new Map<KillReason, number>()
   /** The CPU time of the processes that `activity` no longer lists. */
   private endedCpuMs = 0
   /** By version. */
@@ -56,15 +50,11 @@ export class PluginState implements EventSink, PluginMetrics {
   /** Pools that take no more requests, and still have processes. */
   private readonly leaving = new Set<VersionPool>()
   private readonly deps: PluginStateDeps
-  private readonly eventLimits = {
-    exception: new RateLimit(5, 50),
-    firstChance: new RateLimit(10, 50),
-    denied: new RateLimit(1, 10),
-  }
 
   constructor(name: string, deps: PluginStateDeps) {
     this.name = name
     this.deps = deps
+    this.recorder = new PluginRecorder(name, deps)
   }
 
   deploymentOf(version: string): Deployment | undefined {
@@ -80,15 +70,32 @@ export class PluginState implements EventSink, PluginMetrics {
     const { node } = this.deps
     return {
       instances: pools.flatMap((pool) => pool.statuses().map((status) => ({ ...status, node }))),
-      counters: { ...this.counters },
+      counters: { ...this.recorder.counters },
+      health: this.health(),
       launching: pools.some((pool) => pool.launching),
       quarantined: pools.filter((pool) => pool.quarantined).map((pool) => pool.deployment.version),
     }
   }
 
+  health(): HealthReport {
+    return this.recorder.health.report(this.isQuarantined)
+  }
+
+  /** It may be failing or degraded, by what this node has seen. */
+  isTroubled(now: number): boolean {
+    return this.recorder.health.isTroubled(now) || this.isQuarantined
+  }
+
+  setLive(live: Alias | undefined): void {
+    const pidsOf = (version: string): number[] =>
+      this.activity().instances.flatMap((instance) => (instance.version === version ? instance.pid : []))
+    this.recorder.health.setLive(live, pidsOf)
+  }
+
   totals(): PluginTotals {
-    const { instances } = this.activity()
-    const { requests, errors, starts, latencyMs } = this.counters
+    const { instances, health } = this.activity()
+    const { state } = judgeHealth(health)
+    const { requests, errors, starts, latencyMs } = this.recorder.counters
     return {
       requests,
       errors,
@@ -96,7 +103,8 @@ export class PluginState implements EventSink, PluginMetrics {
       latencyMs,
       cpuMs: instances.reduce((total, { cpuMs }) => total + cpuMs, this.endedCpuMs),
       latencies: [...this.latencies.counts],
-      kills: KILL_REASONS.map((reason) => this.kills.get(reason) ?? 0),
+      kills: this.recorder.killCounts,
+      health: HEALTH_STATES.map((each) => Number(each === state)),
       processes: instances.length,
       rssBytes: instances.reduce((total, { rssBytes }) => total + rssBytes, 0),
     }
@@ -136,7 +144,7 @@ export class PluginState implements EventSink, PluginMetrics {
         pool.abandonPresentAfter(pool.deployment.manifest.limits.timeoutMs + UNLOAD_EXTRA_MS, error)
       }
       if (change.deployment === undefined) continue
-      this.tenant = change.deployment.tenant
+      this.recorder.setTenant(change.deployment.tenant)
       pool.reconfigure(change.deployment)
     }
     if (unloaded.length === 0) return undefined
@@ -145,7 +153,7 @@ export class PluginState implements EventSink, PluginMetrics {
   }
 
   delete(graceMs: number): Promise<void> {
-    this.deleted = true
+    this.recorder.deleted = true
     return this.unload(graceMs, `The plugin "${this.name}" was deleted.`)
   }
 
@@ -167,32 +175,14 @@ export class PluginState implements EventSink, PluginMetrics {
     for (const pool of pools) this.leaving.delete(pool)
   }
 
-  countKill(reason: KillReason): void {
-    this.counters.kills++
-    this.kills.set(reason, (this.kills.get(reason) ?? 0) + 1)
-  }
-
-  record(draft: EventDraft): Recorded {
-    return this.deps.record(draft)
-  }
-
-  admit(type: RateLimitedEvent): { suppressed: number } | undefined {
-    const limit = this.eventLimits[type]
-    return limit.take() ? { suppressed: limit.takeRefused() } : undefined
-  }
-
-  log(level: LogLevel, message: string, version: string, pid: number): void {
-    const { node, logs } = this.deps
-    logs.append({ at: new Date().toISOString(), level, message, plugin: this.name, version, pid, node }, this.tenant)
-  }
-
-  droppedLogs(lines: number): void {
-    this.counters.droppedLogLines += lines
+  private get isQuarantined(): boolean {
+    return this.pools.get(this.recorder.health.live?.version ?? '')?.quarantined === true
   }
 
   private addPool(deployment: Deployment): VersionPool {
     const { starter, watchdog, waitingRequests } = this.deps
-    const { counters, latencies } = this
+    const { recorder, latencies } = this
+    const { counters } = recorder
     const onAnswered = (latencyMs: number): void => {
       counters.latencyMs += latencyMs
       latencies.add(latencyMs)
@@ -204,13 +194,14 @@ export class PluginState implements EventSink, PluginMetrics {
       starter,
       watchdog,
       waitingRequests,
-      events: this,
+      events: recorder,
       counters,
+      meter: new RequestMeter(recorder, deployment.version),
       onAnswered,
       onEnded,
     })
     this.pools.set(deployment.version, pool)
-    this.tenant = deployment.tenant
+    recorder.setTenant(deployment.tenant)
     return pool
   }
 

@@ -1,9 +1,11 @@
 import type { Counters, InstanceStatus } from '../../contract/status.js'
+import type { HealthReport } from '../health/health-rules.js'
 
 /** What one node can say about a plugin right now. */
 export interface Activity {
   instances: InstanceStatus[]
   counters: Counters
+  health: HealthReport
   launching: boolean
   /** The versions that are in quarantine. */
   quarantined: string[]
@@ -20,6 +22,8 @@ export interface PluginTotals {
   latencies: number[]
   /** In the order of `KILL_REASONS`. */
   kills: number[]
+  /** How many of the plugins are in each of `HEALTH_STATES`. */
+  health: number[]
   processes: number
   rssBytes: number
 }

@@ -3,6 +3,7 @@ import type { KillReason } from '../../contract/events.js'
 import type { Counters, InstanceStatus } from '../../contract/status.js'
 import { ObjectCreation } from '../calls/object-creation.js'
 import type { Deployment } from '../deployment.js'
+import type { RequestMeter } from '../metering/request-meter.js'
 import type { Watchdog, Watched } from '../monitor/watchdog.js'
 import { type Instance, STREAM_GRACE_MS } from '../process/instance.js'
 import type { EndedProcess } from '../process/instance-owner.js'
@@ -27,6 +28,7 @@ export interface VersionPoolDeps {
   waitingRequests: WaitingRequests
   events: EventSink
   counters: Counters
+  meter: RequestMeter
   onAnswered(latencyMs: number): void
   /** Called in the step that unlists a process, so that a plugin's total CPU time never dips. */
   onEnded(cpuMs: number): void
@@ -58,6 +60,10 @@ export class VersionPool implements StartsOwner, Watched {
     this.starts = new VersionStarts(deps.starter, deps.events, this)
     this.waiting = new RequestQueue(deps.waitingRequests, deployment.tenant, () => this.quotaRefusal())
     this.lost = new LostRequests(deps.events, deployment)
+  }
+
+  get meter(): RequestMeter {
+    return this.deps.meter
   }
 
   get startsAtLowPriority(): boolean {
@@ -93,6 +99,7 @@ export class VersionPool implements StartsOwner, Watched {
     exchange.submittedAt = now
     exchange.counters = this.deps.counters
     exchange.counters.requests++
+    exchange.meter = this.deps.meter
     exchange.lostTo = this.lost
     this.retiring = undefined
     if (!this.quarantine.admits(exchange, now)) {
@@ -225,7 +232,7 @@ export class VersionPool implements StartsOwner, Watched {
     // Where the plugin is not at fault, the requests wait for another process.
     const blameless = cause?.reason === 'operator' || (cause?.reason === 'start' && cause.fromOutside)
     if (cause && !loaded && !blameless) {
-      const error = Promise.resolve(report).then((told) => errorForCulprit(cause, told?.eventId, told?.error))
+      const error = Promise.resolve(report).then((told) => errorForCulprit(cause, told))
       this.onLoadFailed(error, now)
     }
     if (cause && countsAsFault && deployment === this.deployment) this.noteFault(cause.reason, now)

@@ -62,6 +62,11 @@ export class FrameHandler implements ChannelListener, ReportListener, InFlightLi
     return this.process.loaded
   }
 
+  /** For a log line, which may be printed long after its request was answered. */
+  requestIdOf(exchangeId: number): string | undefined {
+    return (this.requests.recall(exchangeId) ?? this.jobs.requestOf(exchangeId))?.id
+  }
+
   onFrame(type: FrameType, id: number, data: Buffer, start: number, end: number): void {
     if (type === Frame.Data || type === Frame.Credit) this.deps.monitor.noteChunk()
     this.router.onFrame(type, id, data, start, end)
@@ -127,9 +132,10 @@ export class FrameHandler implements ChannelListener, ReportListener, InFlightLi
     return reason !== 'memory' && reason !== 'disk' && reason !== 'processes'
   }
 
-  onAnswered(exchange: Exchange, status: number): void {
+  onAnswered(exchange: Exchange, status: number, bodyBytes: number): void {
     const { monitor, owner, channel } = this.deps
     monitor.noteResponse()
+    exchange.meter?.answered(exchange, status, bodyBytes, channel.readAt)
     owner.onAnswered(exchange, status, channel.readAt)
   }
 

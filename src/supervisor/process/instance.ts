@@ -6,6 +6,7 @@ import { WINDOW_BYTES } from '../../protocol/flow.js'
 import { FIRST_PLUGIN_ID, Frame } from '../../protocol/frames.js'
 import { JobKind, type LoadReport } from '../../protocol/messages.js'
 import { type Deployment, loadOrder } from '../deployment.js'
+import { ProcessMeter } from '../metering/process-meter.js'
 import { ResourceMonitor } from '../monitor/resource-monitor.js'
 import type { Watched } from '../monitor/watchdog.js'
 import type { EventSink } from '../report/event-sink.js'
@@ -70,6 +71,7 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
   private readonly channel: ProcessChannel
   private readonly requests: InFlightRequests
   private readonly monitor: ResourceMonitor
+  private readonly meter: ProcessMeter
   private readonly limits: Limits
   private readonly owner: InstanceOwner
   private readonly reporter: Reporter
@@ -91,14 +93,15 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
     this.owner = owner
     this.limits = deployment.manifest.limits
     this.monitor = new ResourceMonitor(channel, this.limits)
-    this.reporter = new Reporter(deployment, channel, events)
+    this.meter = new ProcessMeter(this.monitor, events)
+    this.reporter = new Reporter(deployment, channel, events, (id) => this.frames.requestIdOf(id))
     const { monitor, reporter } = this
     const hostCalls = new HostCallDispatcher(services, deployment, channel, reporter, (id) => this.requests.find(id))
     this.frames = new FrameHandler(this, { channel, monitor, reporter, hostCalls, owner, limits: this.limits })
     this.hostCalls = hostCalls
     this.requests = this.frames.requests
     this.cuts = new Cuts(reporter, this.frames.jobs)
-    this.termination = new Termination(channel, this.requests, reporter)
+    this.termination = new Termination(channel, this.requests, reporter, monitor)
     channel.listener = this.frames
     channel.writer.json(Frame.Load, 0, loadOrder(deployment, channel.child.home.appDir, services.extraCa))
     channel.writer.flush()
@@ -182,8 +185,7 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
 
   sendPinned(exchange: Exchange): void {
     exchange.pinned = true
-    exchange.submittedAt = performance.now()
-    this.send(exchange, exchange.submittedAt)
+    this.send(exchange, performance.now())
   }
 
   send(exchange: Exchange, now: number): void {
@@ -232,6 +234,7 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
   }
 
   check(now: number, lostMs: number): void {
+    this.meter.countIfDue(now)
     // A process that is stopping gracefully still runs the plugin's code; one in a later phase is as good as gone.
     if (this.stopping && this.phase !== 'stopping') return
     const { monitor } = this
@@ -319,6 +322,7 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
     const exit = await channel.closed
     channel.listener = undefined
     monitor.close()
+    this.meter.count(performance.now())
     const { loaded } = this
     const { fatalError, jobs } = this.frames
     const seen = { exit, loaded, usedMb: monitor.usedMb, fatalError, cleaningUp: jobs.has(JobKind.CleanUp, 0) }

@@ -16,7 +16,8 @@ const INTERRUPT_BANNER = 'KEYBOARD_INTERRUPT:'
 
 export interface LogSink {
   mask: Mask
-  line(level: LogLevel, message: string): void
+  /** `exchangeId` is what the process says, or 0. */
+  line(level: LogLevel, message: string, exchangeId: number): void
   dropped(lines: number): void
 }
 
@@ -34,7 +35,7 @@ export class Output {
   private noticedAt = Number.NEGATIVE_INFINITY
 
   constructor(stdout: Readable, stderr: Readable) {
-    const emit: LineListener = (level, text, totalBytes) => this.emit(level, text, totalBytes)
+    const emit: LineListener = (...line) => this.emit(...line)
     // What the plugin takes for its stdout and its stderr share descriptor 1, and each may have a line unfinished.
     const [out, err] = [this.splitter(emit), this.splitter(emit)]
     // The rate limit must not drop the banner, or the stack after it would be taken for log lines.
@@ -42,11 +43,11 @@ export class Output {
       () => this.expectStack || this.admit(),
       (level, text, totalBytes) => {
         this.inStack ||= this.expectStack && text.includes(INTERRUPT_BANNER)
-        if (!this.expectStack || (!this.inStack && this.admit())) emit(level, text, totalBytes)
+        if (!this.expectStack || (!this.inStack && this.admit())) emit(level, text, totalBytes, 0)
       },
     )
-    const levels = new LevelReader((level, bytes) =>
-      (level === 'warn' || level === 'error' ? err : out).push(level, bytes),
+    const levels = new LevelReader((level, bytes, exchangeId) =>
+      (level === 'warn' || level === 'error' ? err : out).push(level, bytes, exchangeId),
     )
     this.splitters = [out, err, direct]
     stdout.on('data', (chunk: Buffer) => {
@@ -96,12 +97,13 @@ export class Output {
     return false
   }
 
-  private emit(level: LogLevel, text: string, totalBytes: number): void {
+  private emit(level: LogLevel, text: string, totalBytes: number, exchangeId: number): void {
     const bare = text.replace(/\r$/, '')
     const masked = this.sink?.mask(bare) ?? bare
     const whole = masked.length <= MAX_LINE_CHARS && totalBytes <= KEPT_LINE_BYTES
     if (performance.now() - this.noticedAt >= NOTICE_MS) this.reportDropped()
-    this.log(level, whole ? masked : `${detach(masked.slice(0, MAX_LINE_CHARS))}… [cut from ${totalBytes} bytes]`)
+    const message = whole ? masked : `${detach(masked.slice(0, MAX_LINE_CHARS))}… [cut from ${totalBytes} bytes]`
+    this.log(level, message, exchangeId)
   }
 
   private reportDropped(): void {
@@ -111,9 +113,9 @@ export class Output {
     this.log('warn', `[${lines} lines dropped: the plugin prints over 500 a second]`)
   }
 
-  private log(level: LogLevel, message: string): void {
+  private log(level: LogLevel, message: string, exchangeId = 0): void {
     if (this.tail.push(message.slice(0, TAIL_LINE_CHARS)) > TAIL_LINES) this.tail.shift()
-    this.sink?.line(level, message)
+    this.sink?.line(level, message, exchangeId)
   }
 }
 

@@ -35,16 +35,24 @@ export class Reporter {
   private readonly events: EventSink
   private readonly stacks: StackMapper
 
-  constructor(deployment: Deployment, channel: ProcessChannel, events: EventSink) {
+  constructor(
+    deployment: Deployment,
+    channel: ProcessChannel,
+    events: EventSink,
+    requestIdOf: (exchangeId: number) => string | undefined,
+  ) {
     this.deployment = deployment
     this.channel = channel
     this.events = events
     const { appDir, sourceDir } = channel.child.home
     this.stacks = new StackMapper(appDir, createMask(deployment.masked), sourceDir, deployment.tenant)
     if (deployment.sourceMap) this.stacks.addSourceMap(SNIPPET_FILE, deployment.sourceMap)
+    const { version } = deployment
+    const { pid } = channel.child
     channel.output.sink = {
       mask: this.stacks.tidy,
-      line: (level, message) => events.log(level, message, deployment.version, channel.child.pid),
+      line: (level, message, exchangeId) =>
+        events.log({ level, message, version, pid, requestId: exchangeId === 0 ? undefined : requestIdOf(exchangeId) }),
       dropped: (lines) => events.droppedLogs(lines),
     }
   }
@@ -102,7 +110,9 @@ export class Reporter {
         ...(await this.stacks.location(error.stack, firstChance)),
       })?.event.id
     const cause = thrown.name === 'InvalidResponse' ? 'gave a response that is not valid HTTP' : 'threw an error'
-    return new BulkheadError('PLUGIN_ERROR', `The plugin ${cause}. ${remedy(eventId)}`, { eventId, error })
+    const { file, line } = this.stacks.place(error.stack)
+    const fault = { message: describeError(error), file, line }
+    return new BulkheadError('PLUGIN_ERROR', `The plugin ${cause}. ${remedy(eventId)}`, { eventId, error, fault })
   }
 
   denied(target: string, message: string, what?: string): void {

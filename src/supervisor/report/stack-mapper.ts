@@ -73,6 +73,13 @@ export class StackMapper {
 
   /** `stack` is one that `error` has been through. With `throwSite`, the place may be inside a library. */
   async location(stack: string | undefined, throwSite = false): Promise<Location> {
+    const location = this.place(stack, throwSite)
+    const { file, line = 0 } = location
+    return { ...location, source: file === undefined ? undefined : await this.excerpt(file, line) }
+  }
+
+  /** As `location`, without the excerpt, so it reads no file. */
+  place(stack: string | undefined, throwSite = false): Location {
     const lines = stack?.split('\n') ?? []
     const frames = lines.filter((line) => FRAME.test(line)).map((line) => line.trim().slice(0, 500))
     if (lines[0] && !FRAME.test(lines[0]) && HEADING.test(lines[0])) frames.unshift(`at ${lines[0]}`)
@@ -84,8 +91,7 @@ export class StackMapper {
       (file.endsWith('js') && places.some((one) => one.file === file.replace(/js$/, 'ts')))
     const place =
       places.find(({ file }) => (throwSite || !file.includes('node_modules/')) && !isHelper(file)) ?? places[0]
-    const source = place && (await this.excerpt(place.file, place.line))
-    return { stack: shown.join('\n') || null, ...(place && { file: place.file, line: place.line }), source }
+    return { stack: shown.join('\n') || null, ...(place && { file: place.file, line: place.line }) }
   }
 
   /**

@@ -5,6 +5,7 @@ import type { Inflow } from '../../protocol/flow.js'
 import type { FrameType } from '../../protocol/frames.js'
 import type { FrameWriter } from '../../protocol/writer.js'
 import type { Deployment } from '../deployment.js'
+import type { MeteredRequest, RequestMeter } from '../metering/request-meter.js'
 
 /** A hang-up this soon after the request is a caller that has closed only its sending side, or wants no answer. */
 const WITH_THE_REQUEST_MS = 50
@@ -58,7 +59,7 @@ export class BadResponse extends Error {
 }
 
 /** One request on its way through the supervisor. A subclass delivers the response to whoever asked. */
-export abstract class Exchange {
+export abstract class Exchange implements MeteredRequest {
   readonly type: FrameType
   readonly head: string
   readonly summary: RequestSummary
@@ -75,6 +76,8 @@ export abstract class Exchange {
   /** It makes sense only in that process, so it is never moved. */
   pinned = false
   counters: Counters | undefined
+  meter: RequestMeter | undefined
+  countedAs: MeteredRequest['countedAs']
   id = 0
   submittedAt = 0
   /** When it entered the queue or the process that it is in. */
@@ -109,6 +112,10 @@ export abstract class Exchange {
     return !this.pinned && this.inflow === undefined && (this.body?.repeatable ?? true)
   }
 
+  sendsBody(status: number): boolean {
+    return this.summary.method !== 'HEAD' && status !== 204 && status !== 304
+  }
+
   /** Delivers a whole response, whose body is `data` from `start` to `end`. Gives its status. */
   abstract onResponse(head: string, data: Buffer, start: number, end: number): number
   /** Delivers the head of a streamed response. Gives its status. */
@@ -128,6 +135,7 @@ export abstract class Exchange {
 
   fail(error: BulkheadError): void {
     if (this.settled) return
+    this.meter?.failed(this, error)
     this.cancel()
     // A caller's silence is no error of the plugin's.
     if (this.counters && error.code !== 'REQUEST_TIMEOUT') this.counters.errors++
@@ -160,6 +168,7 @@ export abstract class Exchange {
 
   cancel(): void {
     if (this.settled) return
+    this.meter?.abandoned(this)
     this.settle()
     this.holder?.withdraw(this)
   }

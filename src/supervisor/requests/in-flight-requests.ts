@@ -15,7 +15,7 @@ const EARLY_BATCH = 16
 export interface InFlightListener {
   /** False when the response must not be delivered, because the process is being killed for what it did meanwhile. */
   mayAnswer(exchange: Exchange): boolean
-  onAnswered(exchange: Exchange, status: number): void
+  onAnswered(exchange: Exchange, status: number, bodyBytes: number): void
   /** The listener removes and fails the exchange, unless it ends the process with the exchange in it. */
   onFailed(exchange: Exchange, error: ThrownError): void
   onRemoved(): void
@@ -30,6 +30,8 @@ export class InFlightRequests implements Holder {
   private readonly writer: FrameWriter
   private readonly listener: InFlightListener
   private readonly recent: (RequestSummary | undefined)[] = []
+  /** Requests that ended when `recent` had lost them, or was about to. Their last lines may be read after their answer. */
+  private readonly slow = new Map<number, RequestSummary>()
 
   constructor(writer: FrameWriter, listener: InFlightListener) {
     this.writer = writer
@@ -94,9 +96,14 @@ export class InFlightRequests implements Holder {
   }
 
   summaryOf(id: number): RequestSummary | null {
-    const remembered = id > 0 && id <= this.lastId && id > this.lastId - REMEMBERED
-    const summary = this.open.get(id)?.summary ?? (remembered ? this.recent[(id - 1) & (REMEMBERED - 1)] : undefined)
+    const summary = this.recall(id)
     return summary ? withoutQuery(summary) : null
+  }
+
+  /** A request that is open, or ended lately. */
+  recall(id: number): RequestSummary | undefined {
+    const isRecent = id > 0 && id <= this.lastId && id > this.lastId - REMEMBERED
+    return isRecent ? this.recent[(id - 1) & (REMEMBERED - 1)] : (this.open.get(id)?.summary ?? this.slow.get(id))
   }
 
   /** False when no open exchange has that id, which is no fault: it may just have been cancelled. */
@@ -121,18 +128,19 @@ export class InFlightRequests implements Holder {
       if (!this.listener.mayAnswer(exchange)) return
       const status = exchange.onResponse(data.toString('latin1', start + 4, bodyAt), data, bodyAt, end)
       exchange.settle()
-      this.listener.onAnswered(exchange, status)
+      this.listener.onAnswered(exchange, status, exchange.sendsBody(status) ? end - bodyAt : 0)
       this.remove(exchange)
     } else if (type === Frame.Head && !inflow) {
       if (!this.listener.mayAnswer(exchange)) return
       const status = exchange.onHead(data.toString('latin1', start, end))
       exchange.inflow = new Inflow(this.writer, exchange.id)
       if (status === 101) exchange.body?.attach(this.writer, exchange.id)
-      this.listener.onAnswered(exchange, status)
+      this.listener.onAnswered(exchange, status, 0)
       if (exchange.caller === 'gone') exchange.drop()
     } else if (type === Frame.Data && inflow) {
       exchange.spentMs = exchange.chargedMs = exchange.crowdedMs = 0
       exchange.onData(inflow.accept(data, start, end))
+      if (exchange.summary.method !== 'HEAD') exchange.meter?.sent(end - start)
     } else if (type === Frame.End && inflow) {
       exchange.onEnd()
       exchange.settle()
@@ -154,6 +162,10 @@ export class InFlightRequests implements Holder {
     exchange.holder = undefined
     if (!this.open.delete(exchange.id)) return
     if (exchange.uncounted) this.uncounted--
+    if (this.lastId - exchange.id >= REMEMBERED / 2) {
+      this.slow.set(exchange.id, exchange.summary)
+      if (this.slow.size > REMEMBERED) this.slow.delete(this.slow.keys().next().value as number)
+    }
     this.listener.onRemoved()
   }
 }

@@ -44,6 +44,10 @@ export class Jobs {
     return this.listOf(kind).byRequest.has(id)
   }
 
+  requestOf(id: number): RequestSummary | undefined {
+    return this.lists.map(({ byRequest }) => byRequest.get(id)?.request ?? undefined).find(Boolean)
+  }
+
   /** False when there was no such job. */
   end(kind: number, id: number): boolean {
     const list = this.listOf(kind)

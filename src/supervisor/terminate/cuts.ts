@@ -38,6 +38,8 @@ export class Cuts {
       const eventId = this.record(what, `${noun}. ${why}`, { count: cut.length, request })
       for (const exchange of cut) {
         this.noteReported(exchange)
+        // It has had its answer, and the plugin did nothing wrong.
+        if (what === 'stream') exchange.meter = undefined
         exchange.fail(new BulkheadError(error.code, error.message, { ...error.extras, eventId }))
       }
     }

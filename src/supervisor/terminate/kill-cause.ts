@@ -74,9 +74,16 @@ const ERROR_CODES: Record<KillReason, ErrorCode> = {
 }
 
 /** For the caller: the detail never quotes the plugin. */
-export function errorForCulprit(cause: KillCause, eventId: string | undefined, error?: PluginError): BulkheadError {
+export function errorForCulprit(
+  cause: KillCause,
+  report:
+    | { eventId: string | undefined; message: string; error?: PluginError; file?: string; line?: number }
+    | undefined,
+): BulkheadError {
+  const { eventId, error } = report ?? {}
+  const fault = report && { message: report.message, file: report.file, line: report.line }
   const detail = `${publicCause(cause)}. ${remedy(eventId)}`
-  return new BulkheadError(ERROR_CODES[cause.reason], detail, { eventId, error })
+  return new BulkheadError(ERROR_CODES[cause.reason], detail, { eventId, error, fault })
 }
 
 export function errorForBystander(eventId: string | undefined): BulkheadError {

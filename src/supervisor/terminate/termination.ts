@@ -1,5 +1,6 @@
 import type { BulkheadError } from '../../contract/errors.js'
 import type { Limits } from '../../contract/manifest.js'
+import type { ResourceMonitor } from '../monitor/resource-monitor.js'
 import type { Marker, ProcessChannel, StackSample } from '../process/process-channel.js'
 import type { EndedState, ProcessState } from '../process/process-state.js'
 import type { KillReport, Reporter } from '../report/reporter.js'
@@ -24,19 +25,25 @@ export class Termination {
   private readonly channel: ProcessChannel
   private readonly requests: InFlightRequests
   private readonly reporter: Reporter
+  private readonly monitor: ResourceMonitor
   /** All requests that time out in one process share one event. */
   private timeoutReport: Promise<KillReport> | undefined
 
-  constructor(channel: ProcessChannel, requests: InFlightRequests, reporter: Reporter) {
+  constructor(channel: ProcessChannel, requests: InFlightRequests, reporter: Reporter, monitor: ResourceMonitor) {
     this.channel = channel
     this.requests = requests
     this.reporter = reporter
+    this.monitor = monitor
   }
 
   /** First fetches the stack, if that will explain `decision`. */
   async kill(decision?: KillDecision): Promise<void> {
     const wantsStack = decision && !decision.error && (decision.stuck || decision.cause.reason === 'cpu')
-    if (wantsStack) await this.channel.interrupt()
+    this.monitor.readLastCpu()
+    if (wantsStack) {
+      await this.channel.interrupt()
+      this.monitor.readLastCpu()
+    }
     await this.channel.child.kill()
   }
 
@@ -45,7 +52,7 @@ export class Termination {
     this.timeoutReport ??= this.reporter.kill(cause, this.requests.summaryOf(exchange.id))
     this.requests.withdraw(exchange)
     exchange.body?.detach()
-    exchange.fail(errorForCulprit(cause, (await this.timeoutReport).eventId))
+    exchange.fail(errorForCulprit(cause, await this.timeoutReport))
   }
 
   /** Call once, when the process has exited and all of its output has been read. */
@@ -83,9 +90,7 @@ export class Termination {
         continue
       }
       const error = Promise.resolve(report).then((reported) =>
-        retry === 'blame' && cause
-          ? errorForCulprit(cause, reported?.eventId, reported?.error)
-          : errorForBystander(reported?.eventId),
+        retry === 'blame' && cause ? errorForCulprit(cause, reported) : errorForBystander(reported?.eventId),
       )
       result.failing.push({ exchange, error })
     }

@@ -36,6 +36,7 @@ const ROUTES = {
   'GET /v1/whoami': [FILTERED, FILTERED],
   'GET /v1/plugins': [FILTERED, FILTERED],
   'GET /v1/events': [FILTERED, FILTERED],
+  'GET /v1/usage': [FILTERED, FILTERED],
   'POST /v1/eval': [FILTERED, FILTERED, { source: 'export default () => 1' }],
   'POST /v1/hooks/{hook}/run': [FILTERED, FILTERED, { input: 1 }],
   'GET /v1/hooks': [FILTERED, FILTERED],
@@ -50,6 +51,7 @@ const ROUTES = {
   'POST /v1/functions/{function}/rotate': [REFUSED, REFUSED],
   'DELETE /v1/functions/{function}': [REFUSED, REFUSED],
   'GET /v1/events/{id}': [OWN, OWN],
+  'GET /v1/requests/{id}': [OWN, OWN],
   'GET /v1/tenants': [FILTERED, REFUSED],
   'GET /v1/tenants/{tenant}': [OWN, REFUSED],
   'PUT /v1/tenants/{tenant}': [REFUSED, REFUSED, { quotas: { plugins: 99 } }],
@@ -66,6 +68,11 @@ const ROUTES = {
   'POST /v1/plugins/{name}/try': [OWN, OWN, { path: '/' }],
   'GET /v1/plugins/{name}': [OWN, OWN],
   'GET /v1/plugins/{name}/logs': [OWN, OWN],
+  'GET /v1/plugins/{name}/errors': [OWN, OWN],
+  'PUT /v1/plugins/{name}/kv/{key}': [OWN, OWN, { value: 1 }],
+  'GET /v1/plugins/{name}/kv/{key}': [OWN, OWN],
+  'GET /v1/plugins/{name}/kv': [OWN, OWN],
+  'DELETE /v1/plugins/{name}/kv/{key}': [OWN, OWN],
   'POST /v1/plugins/{name}/kill': [OWN, OWN],
   'PUT /v1/plugins/{name}': [OWN, OWN, { env: { A: '1' } }],
   'PATCH /v1/plugins/{name}': [OWN, OWN, { env: { A: '2' } }],
@@ -120,11 +127,12 @@ export function walkEveryRoute(getHosts) {
       .id
     const [{ id: event }] = await home.events({ plugin: name })
     const { id: token } = await addToken(home, { scopes: ['read'], plugins: [name] })
-    return { name, tenant: name.includes('--') ? name.split('--')[0] : 'rival', object, event, token }
+    const [{ requestId: request }] = await home.logLines(name)
+    return { name, request, tenant: name.includes('--') ? name.split('--')[0] : 'rival', object, event, token }
   }
 
   /** The same in form as `subject`, but nothing of it exists. */
-  function absent({ name, object, event, token }) {
+  function absent({ name, object, event, request, token }) {
     const other = name.replace(/rival|house/, 'ghost')
     const changed = (id) => id.replace(/^./, 'f')
     return {
@@ -132,12 +140,13 @@ export function walkEveryRoute(getHosts) {
       tenant: 'ghost',
       object: object.replace(name, other),
       event: changed(event),
+      request: changed(request),
       token: changed(token),
     }
   }
 
   async function send({ method, path, route }, subject, token, query = '') {
-    const id = subject[{ objects: 'object', events: 'event', tokens: 'token' }[path.split('/')[2]]]
+    const id = subject[{ objects: 'object', events: 'event', requests: 'request', tokens: 'token' }[path.split('/')[2]]]
     // A rollback has made 1.0.0 live again by the time that a version is deleted.
     const version = method === 'DELETE' ? '1.0.1' : '1.0.0'
     const values = {
@@ -175,6 +184,7 @@ export function walkEveryRoute(getHosts) {
       'tokens?tenant=rival',
       'events?type=all&tenant=rival',
       'events?type=all&plugin=house',
+      'plugins/rival--shop/kv',
     ]
     const lists = await Promise.all(paths.map(async (path) => (await home.api('GET', `/v1/${path}`)).body))
     const statuses = await Promise.all(['rival--shop', 'house'].map(home.status))
@@ -208,9 +218,12 @@ export function walkEveryRoute(getHosts) {
           const existing = await send(operation, subject, tokens[kind])
           const missing = await send(operation, absent(subject), tokens[kind])
           // An id is looked up among those that the token reaches, where a name is refused unread.
-          const byId = /\/(events|tokens)\/{id}/.test(operation.path) && ROUTES[operation.route][column] === OWN
+          const byId =
+            /\/(events|requests|tokens)\/{id}/.test(operation.path) && ROUTES[operation.route][column] === OWN
           expect(existing.status, operation.route).toBe(byId ? 404 : 403)
-          const text = missing.text.replace(absent(subject).event, subject.event)
+          const text = missing.text
+            .replace(absent(subject).event, subject.event)
+            .replace(absent(subject).request, subject.request)
           expect(existing, operation.route).toEqual({ ...missing, text })
           expect(existing.text, operation.route).not.toMatch(hidden)
         }

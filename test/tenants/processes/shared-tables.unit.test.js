@@ -28,14 +28,17 @@ test('an entry that is set again is the newest, counts once, and may change its 
   expect([keysOf(table, undefined), keysOf(table, 'acme')]).toEqual([['a', 'd'], ['b']])
 })
 
-test("a flood of log lines over many plugins pushes out only its own tenant's", () => {
+test('a flood of log lines over many plugins pushes out only their own', () => {
   const logs = new LogBuffer()
   const message = 'x'.repeat(8000)
   logs.append({ plugin: 'quiet--a', message: 'kept' }, 'quiet')
+  logs.append({ plugin: 'flood--quiet', message: 'kept' }, 'flood')
   logs.append({ plugin: 'own', message: 'kept' })
   times(40, (n) => times(120, () => logs.append({ plugin: `flood--${n}`, message }, 'flood')))
-  const lines = ['quiet--a', 'own', 'flood--0', 'flood--39'].map((plugin) => logs.list(plugin, 1000).length)
-  expect(lines).toEqual([1, 1, 0, 120])
+  const lines = ['quiet--a', 'own', 'flood--quiet', 'flood--0'].map((plugin) => logs.entriesOf(plugin).length)
+  expect(lines.slice(0, 3)).toEqual([1, 1, 1])
+  expect(lines[3]).toBeLessThan(120)
+  expect(lines[3]).toBeGreaterThan(80)
 })
 
 test("a tenant's source maps push out no other's, and new processes do not renew its allowance", async () => {
