@@ -5,9 +5,12 @@ import { addCall } from './cli/commands/call.js'
 import { addDeploy } from './cli/commands/deploy.js'
 import { addDev } from './cli/commands/dev.js'
 import { addDoctor } from './cli/commands/doctor.js'
+import { addEvents } from './cli/commands/history/events.js'
+import { addLogs } from './cli/commands/history/logs.js'
+import { addUsage } from './cli/commands/history/usage.js'
 import { addHooks } from './cli/commands/hooks.js'
 import { addInit } from './cli/commands/init.js'
-import { addLogsAndEvents } from './cli/commands/logs-and-events.js'
+import { addKv } from './cli/commands/kv.js'
 import { addControls, addInspection } from './cli/commands/plugins.js'
 import { addPolicy } from './cli/commands/policy.js'
 import { addSecret } from './cli/commands/secret.js'
@@ -28,8 +31,8 @@ const program = new Command('bulkhead')
 const groups = {
   'Run a host:': [addServe, addDoctor, addBackupCommands],
   'Write a plugin:': [addInit, addDev, addDeploy, addCall, addTypes],
-  'Inspect:': [addInspection, addLogsAndEvents, addWhoami],
-  'Operate:': [addControls, addSecret, addToken, addTenants, addPolicy, addHooks],
+  'Inspect:': [addInspection, addLogs, addEvents, addUsage, addWhoami],
+  'Operate:': [addControls, addSecret, addKv, addToken, addTenants, addPolicy, addHooks],
 }
 for (const [heading, adders] of Object.entries(groups)) {
   program.commandsGroup(heading)

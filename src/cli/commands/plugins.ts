@@ -1,9 +1,10 @@
-import type { Command } from 'commander'
+import { type Command, Option } from 'commander'
 import type { Client } from '../../client/client.js'
+import { HEALTH_STATES, type HealthState } from '../../contract/history/health.js'
 import { tenantFlag } from '../input/values.js'
 import { bytes, safe, show, table } from '../output/terminal.js'
 import { hostDetail, pluginDetail, pluginTable } from '../output/views.js'
-import { assertTarget, collect, pluginName, remote } from '../remote.js'
+import { assertTarget, collect, type Flags, pluginName, remote } from '../remote.js'
 
 export function addInspection(program: Command): void {
   remote(
@@ -11,15 +12,21 @@ export function addInspection(program: Command): void {
       .command('ls')
       .description("list plugins, or one plugin's versions")
       .argument('[name]', 'a plugin', pluginName)
-      .addOption(tenantFlag("only this tenant's plugins")),
-    ['bulkhead ls', 'bulkhead ls hello', 'bulkhead ls --tenant acme', "bulkhead ls --json | jq -r '.[].name'"],
-    async (client, flags, name?: string) => {
+      .addOption(tenantFlag("only this tenant's plugins"))
+      .addOption(new Option('--health <state>', 'only plugins in this state').choices(HEALTH_STATES)),
+    [
+      'bulkhead ls',
+      'bulkhead ls hello',
+      'bulkhead ls --health failing',
+      'bulkhead ls --tenant acme',
+      "bulkhead ls --json | jq -r '.[].name'",
+    ],
+    async (client, flags: Flags & { health?: HealthState }, name?: string) => {
       if (name === undefined) {
-        const { tenant } = flags
-        const plugins = await collect((paging) => client.plugins({ ...paging, tenant }))
-        return show(flags, plugins, () =>
-          tenant && plugins.length === 0 ? `No plugins of ${tenant}.` : pluginTable(plugins),
-        )
+        const { tenant, health } = flags
+        const plugins = await collect((paging) => client.plugins({ ...paging, tenant, health }))
+        const none = health ? `No plugin is ${health}.` : tenant && `No plugins of ${tenant}.`
+        return show(flags, plugins, () => (none && plugins.length === 0 ? none : pluginTable(plugins)))
       }
       const aliases = Object.entries((await client.status(name)).aliases)
       show(flags, await collect((paging) => client.versions(name, paging)), (versions) =>

@@ -5,6 +5,7 @@ import { CliError } from '../output/failure.js'
 import { note, safe } from '../output/terminal.js'
 import { wasNotUtf8 } from './arguments.js'
 import { askHidden, tooLong } from './hidden-prompt.js'
+import { readStdin } from './stdin.js'
 
 const FLAG = /^(--?[a-z][a-z-]*|--[a-z][a-z-]*=.*|-V)$/s
 const FLAGS_WITH_VALUE = ['--url', '--token', '--data']
@@ -15,7 +16,9 @@ export async function readSecretValue(key: string, argument: string | undefined)
     if (wasNotUtf8(argument)) throw notUtf8()
     return argument
   }
-  const bytes = await (process.stdin.isTTY ? askHidden(`Value of ${safe(key)} (hidden): `) : readPiped())
+  const bytes = await (process.stdin.isTTY
+    ? askHidden(`Value of ${safe(key)} (hidden): `)
+    : readStdin(MAX_ENV_BYTES, tooLong))
   if (!isUtf8(bytes)) throw notUtf8()
   // The newline after a single line comes from `echo` or an editor. In a longer text, such as a PEM key, it belongs.
   const value = bytes.toString().replace(/^([^\n]*?)\r?\n$/, '$1')
@@ -36,17 +39,6 @@ export function protectSecretValue(args: string[]): string[] {
     text.startsWith('-') && !FLAG.test(text) && !FLAGS_WITH_VALUE.includes(args[index - 1] ?? '')
   const values = args.filter(isValue)
   return values.length === 0 ? args : [...args.filter((text, index) => !isValue(text, index)), '--', ...values]
-}
-
-async function readPiped(): Promise<Buffer> {
-  const chunks: Buffer[] = []
-  let size = 0
-  for await (const chunk of process.stdin) {
-    size += chunk.length
-    if (size > MAX_ENV_BYTES) throw tooLong()
-    chunks.push(chunk)
-  }
-  return Buffer.concat(chunks)
 }
 
 function notUtf8(): CliError {

@@ -3,7 +3,10 @@ import { InvalidArgumentError, Option } from 'commander'
 import { RESERVED_EXPORTS } from '../../contract/hooks/hook.js'
 import { FUNCTION_NAME } from '../../contract/tenants/policy.js'
 import { TENANT_ID } from '../../contract/tenants/tenant-id.js'
+import { PAST_TIME_FORMS, pastTimeOf } from '../../util/time/parse.js'
 import { parseJsonOrText } from './arguments.js'
+
+const MAX_ITEMS = 1000
 
 /** For a flag that takes items with commas between them, and may be repeated. */
 export function listOf(parse: (item: string) => string): (text: string, earlier?: string[]) => string[] {
@@ -31,6 +34,17 @@ export function hookName(text: string): string {
 export function milliseconds(text: string): number {
   if (/^[1-9]\d{0,8}$/.test(text)) return Number(text)
   throw new InvalidArgumentError('Give a whole number of milliseconds, such as 500.')
+}
+
+export function itemCount(text: string): number {
+  if (/^\d+$/.test(text) && Number(text) <= MAX_ITEMS) return Number(text)
+  throw new InvalidArgumentError(`Give a whole number from 0 to ${MAX_ITEMS}.`)
+}
+
+/** The text goes to the host as it is, so that `15m` is by the host's clock. */
+export function pastTime(text: string): string {
+  if (!Number.isNaN(pastTimeOf(text, Date.now()))) return text
+  throw new InvalidArgumentError(`Give ${PAST_TIME_FORMS}.`)
 }
 
 export function contextFlag(): Option {

@@ -55,6 +55,7 @@ export function fields(values: Record<string, Cell | null | undefined>): string 
 
 export function bytes(count: number): string {
   if (count < 1024) return `${count} B`
+  if (count >= 1024 ** 3) return `${(count / 1024 ** 3).toFixed(1)} GB`
   return count < 1024 ** 2 ? `${(count / 1024).toFixed(1)} kB` : `${(count / 1024 ** 2).toFixed(1)} MB`
 }
 

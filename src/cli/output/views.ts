@@ -1,10 +1,14 @@
 import type { BulkheadEvent, LogLine } from '../../contract/events.js'
+import type { Health } from '../../contract/history/health.js'
 import type { HostInfo, PluginStatus } from '../../contract/status.js'
 import { policyLine } from '../tenants/views.js'
 import { bytes, type Cell, fields, paint, type Style, safe, safeLines, table } from './terminal.js'
 
 const STYLES: Record<string, Style> = {
-  running: 'green',
+  healthy: 'green',
+  degraded: 'yellow',
+  failing: 'red',
+  unknown: 'dim',
   quarantined: 'red',
   stopped: 'yellow',
   suspended: 'yellow',
@@ -21,8 +25,8 @@ const STYLES: Record<string, Style> = {
 export function pluginTable(plugins: PluginStatus[]): string {
   if (plugins.length === 0) return 'No plugins yet. Add one with "bulkhead deploy PATH".'
   return table(
-    ['NAME', 'STATE', 'LIVE', 'TRUST', 'PROCESSES', 'MEMORY', 'REQUESTS', 'ERRORS', 'KILLS'],
-    plugins.map(({ name, state, suspended, aliases, trust, instances, counters }) => [
+    ['NAME', 'STATE', 'LIVE', 'TRUST', 'PROCESSES', 'MEMORY', 'REQUESTS', 'ERRORS', 'KILLS', 'HEALTH'],
+    plugins.map(({ name, state, suspended, aliases, trust, instances, counters, health }) => [
       name,
       stateOf({ state, suspended, aliases }),
       aliases.live?.version ?? '-',
@@ -32,12 +36,14 @@ export function pluginTable(plugins: PluginStatus[]): string {
       counters.requests,
       counters.errors,
       counters.kills,
+      // A host of an earlier release has none.
+      health ? styled(health.state) : '-',
     ]),
   )
 }
 
 export function pluginDetail(status: PluginStatus): string {
-  const { counters, instances, lastKill, policy } = status
+  const { counters, health, instances, lastKill, policy } = status
   const aliases = Object.entries(status.aliases).map(
     ([alias, { version, canary }]) =>
       `${alias}=${version}${canary ? ` (${canary.percent}% to ${canary.version})` : ''}`,
@@ -46,6 +52,8 @@ export function pluginDetail(status: PluginStatus): string {
     Name: status.name,
     Description: status.description,
     State: stateOf(status),
+    Health: health && { text: `${health.state}: ${health.reason}`, style: STYLES[health.state] },
+    'Look at': health && evidenceCommand(health),
     Suspended: status.suspended ? (policy?.suspended ? 'by its own policy' : 'with its tenant') : undefined,
     Tenant: status.tenant,
     Trust: status.trust,
@@ -92,6 +100,10 @@ export function hostDetail(host: HostInfo, tenant?: string): string {
 
 export function logLine({ at, level, message }: LogLine): string {
   return `${paint('dim', safe(at))} ${paint(STYLES[level], safe(level).padEnd(5))} ${safeLines(message, '    ')}`
+}
+
+export function logLineWithRequest(line: LogLine): string {
+  return line.requestId === undefined ? logLine(line) : `${logLine(line)} ${paint('dim', safe(`[${line.requestId}]`))}`
 }
 
 export function eventTable(events: BulkheadEvent[]): string {
@@ -156,6 +168,10 @@ export function excerpt({ file, line, source }: BulkheadEvent): string {
   return [paint('bold', safe(`at ${file}${line ? `:${line}` : ''}`)), ...(lines ?? [])].join('\n')
 }
 
+function evidenceCommand({ requestId, eventId }: Health): string | undefined {
+  return requestId ? `bulkhead logs --request ${requestId}` : eventId && `bulkhead events ${eventId}`
+}
+
 function section(title: string, text: string | null | undefined): string {
   return text ? `${paint('bold', title)}\n  ${safeLines(text)}` : ''
 }
@@ -169,9 +185,9 @@ function shownActor({ type, tenant, actor }: BulkheadEvent): string | undefined 
   return type === 'change' || tenant ? actor : undefined
 }
 
-function kind({ type, reason, what }: BulkheadEvent): { text: string; style: Style | undefined } {
-  const detail = type === 'change' ? what : reason
-  return { text: detail ? `${type}:${detail}` : type, style: STYLES[type] }
+function kind({ type, reason, what, state }: BulkheadEvent): { text: string; style: Style | undefined } {
+  const detail = type === 'change' ? what : (reason ?? state)
+  return { text: detail ? `${type}:${detail}` : type, style: STYLES[state ?? type] }
 }
 
 /** The API calls a plugin idle even when it has nothing to run. */
