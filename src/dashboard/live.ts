@@ -27,6 +27,8 @@ export interface Snapshot {
 export interface Live extends Snapshot, Session {
   /** Rises when events have happened, or may have been missed. */
   revision: number
+  /** The same, for deploys and rollbacks alone. */
+  deployRevision: number
   /** Reads the status now, instead of at the next poll. */
   refresh(): Promise<void>
 }
@@ -43,6 +45,7 @@ export function useLiveSource(session: Session): { live?: Live; error?: string }
   const { client } = session
   const [snapshot, setSnapshot] = useState<Snapshot>()
   const [revision, setRevision] = useState(0)
+  const [deployRevision, setDeployRevision] = useState(0)
   const queue = useRef<Promise<unknown>>(Promise.resolve())
   const pagesRead = useRef(1)
   const known = useRef<Whoami | undefined>(undefined)
@@ -84,11 +87,22 @@ export function useLiveSource(session: Session): { live?: Live; error?: string }
 
   useTask(async (signal) => {
     const changed = batched(SETTLE_MS, () => setRevision((count) => count + 1))
-    for await (const _event of client.followEvents({ type: 'all', signal, onConnected: (open) => open && changed() }))
+    const deployed = batched(SETTLE_MS, () => setDeployRevision((count) => count + 1))
+    // The next poll reports a failure.
+    const healthChanged = batched(SETTLE_MS, () => void refresh().catch(() => {}))
+    const onConnected = (open: boolean): void => {
+      if (!open) return
       changed()
+      deployed()
+    }
+    for await (const { type } of client.followEvents({ type: 'all', signal, onConnected })) {
+      changed()
+      if (type === 'deploy' || type === 'rollback') deployed()
+      if (type === 'health') healthChanged()
+    }
   }, [])
 
-  return { live: snapshot && { ...snapshot, ...session, revision, refresh }, error }
+  return { live: snapshot && { ...snapshot, ...session, revision, deployRevision, refresh }, error }
 }
 
 function whyInvalid(me: Whoami | undefined, refusal: ApiError): string {

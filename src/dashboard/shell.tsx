@@ -7,6 +7,7 @@ import { HookPage } from './pages/hook.js'
 import { HooksPage } from './pages/hooks.js'
 import { Overview } from './pages/overview.js'
 import { PluginPage } from './pages/plugin.js'
+import { RequestPage } from './pages/request.js'
 import { TenantPage } from './pages/tenant.js'
 import { TenantsPage } from './pages/tenants.js'
 import { UploadPage } from './pages/upload.js'
@@ -112,6 +113,7 @@ function Page({ section, id }: { section: string; id: string }) {
   const { may } = useLive()
   if (section === '') return <Overview />
   if (section === 'plugins') return <PluginPage name={id} />
+  if (section === 'requests' && id !== '') return <RequestPage id={id} />
   if (section === 'hooks') return id === '' ? <HooksPage /> : <HookPage name={id} />
   if (section === 'upload')
     return may.deploy ? <UploadPage initialName={id} /> : <Missing text="This token cannot upload." />

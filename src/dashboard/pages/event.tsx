@@ -1,9 +1,10 @@
-import type { BulkheadEvent, KillReason, SourceExcerpt } from '../../contract/events.js'
+import type { BulkheadEvent, KillReason } from '../../contract/events.js'
 import { HOST_PLUGIN, PLUGIN_NAME } from '../../contract/names.js'
-import { actorInWords, amount } from '../format.js'
+import { actorInWords, amount, plainText } from '../format.js'
 import { useLoaded } from '../hooks.js'
 import { useLive } from '../live.js'
 import { Ago, Card, Facts, Missing } from '../parts/basics.js'
+import { SourceCard } from '../parts/source.js'
 import { EventBadge } from '../parts/timeline.js'
 import { TenantLink } from '../tenants/tenant-link.js'
 
@@ -65,13 +66,14 @@ const TITLES: Record<BulkheadEvent['type'], string> = {
   denied: 'Access denied',
   cut: 'A stop cut work short',
   change: 'Change',
+  health: 'Its health changed',
 }
 
 export function EventPage({ id }: { id: string }) {
   const { client } = useLive()
   const { value: event, error } = useLoaded(() => client.event(id), [id])
   if (!event) return error ? <Missing text={error} /> : null
-  const { plugin, limit, observed, source, file, line, stack, logTail = [] } = event
+  const { plugin, limit, observed, file, stack, logTail = [] } = event
   const reason = event.reason && REASONS[event.reason]
   return (
     <>
@@ -89,24 +91,13 @@ export function EventPage({ id }: { id: string }) {
             <h1>{reason?.title ?? TITLES[event.type]}</h1>
             <EventBadge event={event} />
           </div>
-          <p class="message">{event.message}</p>
+          <p class="message">{plainText(event.message)}</p>
           {reason && <p class="muted">{reason.advice}</p>}
         </div>
       </div>
       <div class="columns">
         <div>
-          {file && (
-            <Card
-              title="Source"
-              tools={
-                <code>
-                  {file}:{line}
-                </code>
-              }
-            >
-              {source ? <Source source={source} guilty={line} /> : <p class="none">No excerpt was recorded.</p>}
-            </Card>
-          )}
+          {file && <SourceCard event={event} />}
           {stack && (
             <Card title="Stack">
               <pre class="pad">{stack}</pre>
@@ -114,7 +105,7 @@ export function EventPage({ id }: { id: string }) {
           )}
           {logTail.length > 0 && (
             <Card title="Last log lines">
-              <pre class="pad">{logTail.join('\n')}</pre>
+              <pre class="pad">{plainText(logTail.join('\n'))}</pre>
             </Card>
           )}
         </div>
@@ -144,22 +135,6 @@ function Bar({ label, value, top, unit }: { label: string; value: number; top: n
   )
 }
 
-function Source({ source: { firstLine, lines }, guilty }: { source: SourceExcerpt; guilty: number | undefined }) {
-  return (
-    <div class="source">
-      {lines.map((text, index) => {
-        const number = firstLine + index
-        return (
-          <div key={number} aria-current={number === guilty ? 'location' : undefined}>
-            <span>{number}</span>
-            <code>{text}</code>
-          </div>
-        )
-      })}
-    </div>
-  )
-}
-
 function Details({ event }: { event: BulkheadEvent }) {
   const { request } = event
   const facts = {
@@ -167,7 +142,7 @@ function Details({ event }: { event: BulkheadEvent }) {
     By: event.actor && actorInWords(event.actor),
     Tenant: event.tenant && <TenantLink id={event.tenant} />,
     Request: request ? `${request.method} ${request.path}` : request === null ? 'None known' : undefined,
-    'Request ID': request?.id,
+    'Request ID': request && <a href={`#/requests/${request.id}`}>{request.id}</a>,
     Time: new Date(event.at).toLocaleString(),
     Node: useLive().host.nodes.length > 1 ? event.node : undefined,
     Process: event.pid,

@@ -1,7 +1,8 @@
 import { plural } from '../format.js'
+import { NeedsAttention } from '../history/health.js'
+import { HistoryCard } from '../history/history-card.js'
 import { useLive } from '../live.js'
-import { Charts } from '../parts/charts.js'
-import { isQuarantined, PluginTable } from '../parts/plugin-table.js'
+import { PluginTable } from '../parts/plugin-table.js'
 import { Timeline } from '../parts/timeline.js'
 import { QuotasCard } from '../tenants/quotas.js'
 
@@ -22,7 +23,7 @@ export function Overview() {
   }
 
   const all = [...plugins.values()]
-  const quarantined = all.filter(isQuarantined).length
+  const failing = all.filter(({ status }) => status.health.state === 'failing').length
   const suspended = all.filter(({ status }) => status.suspended).length
   return (
     <>
@@ -32,7 +33,7 @@ export function Overview() {
           <p class="muted">
             {plural(all.length, 'plugin')}
             {may.seeHost && ` · ${host.processes.running} of ${host.processes.max} processes`}
-            {quarantined > 0 && <b class="alarm"> · {quarantined} quarantined</b>}
+            {failing > 0 && <b class="alarm"> · {failing} failing</b>}
             {suspended > 0 && ` · ${suspended} suspended`}
           </p>
         </div>
@@ -42,9 +43,10 @@ export function Overview() {
           </a>
         )}
       </div>
+      <NeedsAttention statuses={all.map(({ status }) => status)} />
       {quotas}
-      <Charts samples={totals} />
       <PluginTable plugins={all} showTenants={!ownTenant && all.some(({ status }) => status.tenant !== null)} />
+      <HistoryCard title="All plugins" initialRange="day" samples={totals} />
       <Timeline title="Timeline" limit={6} initialType="kill,cut" />
     </>
   )

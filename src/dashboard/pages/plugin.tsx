@@ -1,8 +1,10 @@
 import { plural } from '../format.js'
+import { ErrorGroups } from '../history/error-groups.js'
+import { HealthBadge, HealthNotice } from '../history/health.js'
+import { HistoryCard } from '../history/history-card.js'
 import { useAction } from '../hooks.js'
 import { useLive } from '../live.js'
 import { Failure, Missing, StateBadge } from '../parts/basics.js'
-import { Charts } from '../parts/charts.js'
 import { Logs } from '../parts/logs.js'
 import { Processes, Versions } from '../parts/tables.js'
 import { Timeline } from '../parts/timeline.js'
@@ -39,6 +41,10 @@ export function PluginPage({ name }: { name: string }) {
         <div>
           <div class="row">
             <h1>{name}</h1>
+            <HealthBadge
+              health={status.health}
+              text={status.health.state === 'unknown' ? 'health unknown' : undefined}
+            />
             <StateBadge status={status} />
           </div>
           {description && <p>{description}</p>}
@@ -88,9 +94,11 @@ export function PluginPage({ name }: { name: string }) {
           {outcome}
         </p>
       )}
-      <Charts samples={samples} />
+      <HealthNotice status={status} />
+      <HistoryCard title="History" plugin={name} initialRange="hour" samples={samples} />
       <div class="columns">
         <div>
+          <ErrorGroups name={name} />
           <Timeline title="Timeline" plugin={name} limit={6} initialType="kill,cut" />
           <Processes status={status} />
           <Logs name={name} />

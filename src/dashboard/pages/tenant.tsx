@@ -2,6 +2,7 @@ import { useState } from 'preact/hooks'
 import type { TenantInfo } from '../../contract/tenants/tenant.js'
 import { namePrefixOf } from '../../contract/tenants/tenant-id.js'
 import { plural } from '../format.js'
+import { HistoryCard } from '../history/history-card.js'
 import { useAction, usePolled } from '../hooks.js'
 import { useLive } from '../live.js'
 import { Ago, Badge, Card, Facts, Failure, Missing } from '../parts/basics.js'
@@ -76,6 +77,7 @@ export function TenantPage({ id }: { id: string }) {
       )}
       {editing && <SettingsForm tenant={tenant} onSaved={showSaved} onCancel={() => setEditing(false)} />}
       <QuotasCard tenant={tenant} />
+      <HistoryCard title="Usage" tenant={id} initialRange="month" />
       <PluginTable plugins={[...plugins.values()].filter(({ status }) => status.tenant === id)} />
       <div class="columns">
         <div>

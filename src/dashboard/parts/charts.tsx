@@ -53,7 +53,7 @@ function Chart({ title, unit, metric, samples }: { title: string; unit: string; 
 
   const shown = samples.at(pointed ?? -1)
   return (
-    <figure class="card chart">
+    <figure class="chart">
       <figcaption>
         <span class="muted">{pointed != null && shown ? clock(shown.at) : title}</span>
         <strong>{amount(shown?.[metric], unit)}</strong>

@@ -1,18 +1,26 @@
 import { useLayoutEffect, useRef, useState } from 'preact/hooks'
-import type { LogLine } from '../../contract/events.js'
+import { LOG_LEVELS, type LogLevel, type LogLine } from '../../contract/events.js'
 import { batched } from '../batched.js'
-import { clock } from '../format.js'
+import { dayAndClock, plainText } from '../format.js'
 import { useTask } from '../hooks.js'
 import { useLive } from '../live.js'
-import { Card, Failure } from './basics.js'
+import { Card, Failure, Options } from './basics.js'
 
-const MAX_LINES = 500
+/** All that the host keeps, so that the filter searches the whole log. */
+const MAX_LINES = 1000
 const BATCH_MS = 100
+const LEVELS: Record<LogLevel, string> = {
+  debug: 'All levels',
+  info: 'Info and up',
+  warn: 'Warnings and up',
+  error: 'Errors',
+}
 
 export function Logs({ name }: { name: string }) {
-  const { client, host } = useLive()
+  const { client } = useLive()
   const [lines, setLines] = useState<(LogLine & { key: number })[]>([])
   const [filter, setFilter] = useState('')
+  const [least, setLeast] = useState<LogLevel>('debug')
   const box = useRef<HTMLDivElement>(null)
   const atEnd = useRef(true)
 
@@ -22,7 +30,7 @@ export function Logs({ name }: { name: string }) {
       let key = 0
       const show = batched(BATCH_MS, () => setLines([...kept]))
       for await (const line of client.followLogs(name, { tail: MAX_LINES, signal })) {
-        if (kept.push({ ...line, key: key++ }) > MAX_LINES) kept.shift()
+        if (kept.push({ ...line, message: plainText(line.message), key: key++ }) > MAX_LINES) kept.shift()
         show()
       }
     },
@@ -30,21 +38,32 @@ export function Logs({ name }: { name: string }) {
   )
   useLayoutEffect(() => {
     if (atEnd.current) box.current?.scrollTo(0, box.current.scrollHeight)
-  }, [lines, filter])
+  }, [lines, filter, least])
 
-  const shown = lines.filter(({ level, message }) => `${level} ${message}`.toLowerCase().includes(filter.toLowerCase()))
+  const levels = LOG_LEVELS.slice(LOG_LEVELS.indexOf(least))
+  const shown = lines.filter(
+    ({ level, message, requestId = '' }) =>
+      levels.includes(level) && `${level} ${message} ${requestId}`.toLowerCase().includes(filter.trim().toLowerCase()),
+  )
   const tools = (
-    <input
-      type="search"
-      aria-label="Filter the log"
-      placeholder="Filter"
-      onInput={(event) => setFilter(event.currentTarget.value)}
-    />
+    <div class="row tight">
+      <select aria-label="Lowest level" onChange={(event) => setLeast(event.currentTarget.value as LogLevel)}>
+        <Options labels={LEVELS} />
+      </select>
+      <input
+        type="search"
+        aria-label="Filter the log"
+        placeholder="Text or request ID"
+        onInput={(event) => setFilter(event.currentTarget.value)}
+      />
+    </div>
   )
   return (
     <Card title="Logs" tools={tools}>
       <Failure text={error} />
-      {shown.length === 0 && <p class="none">{filter ? 'No line matches.' : 'What the plugin prints appears here.'}</p>}
+      {shown.length === 0 && (
+        <p class="none">{lines.length > 0 ? 'No line matches.' : 'What the plugin prints appears here.'}</p>
+      )}
       <div
         class="log"
         role="log"
@@ -54,15 +73,27 @@ export function Logs({ name }: { name: string }) {
         }}
       >
         {shown.map((line) => (
-          <div key={line.key} data-level={line.level} title={`${line.version}, process ${line.pid}`}>
-            <span class="muted">
-              {clock(line.at)} {line.level.padEnd(5)}
-              {host.nodes.length > 1 && ` ${line.node}`}
-            </span>
-            <span>{line.message}</span>
-          </div>
+          <LogRow key={line.key} line={line} />
         ))}
       </div>
     </Card>
+  )
+}
+
+export function LogRow({ line: { at, level, message, version, pid, node, requestId } }: { line: LogLine }) {
+  const { host } = useLive()
+  return (
+    <div data-level={level} title={`${version}, process ${pid}`}>
+      <span class="muted">
+        {dayAndClock(at)} {level.padEnd(5)}
+        {host.nodes.length > 1 && ` ${node}`}
+      </span>
+      <span>{plainText(message)}</span>
+      {requestId && (
+        <a href={`#/requests/${requestId}`} title={`Request ${requestId}`}>
+          #{requestId.split('-').at(-1)?.slice(-6)}
+        </a>
+      )}
+    </div>
   )
 }

@@ -1,6 +1,7 @@
 import { useState } from 'preact/hooks'
 import type { PluginStatus } from '../../contract/status.js'
 import { amount, number } from '../format.js'
+import { byHealth, HealthBadge } from '../history/health.js'
 import type { Tracked } from '../samples.js'
 import { hasRules } from '../tenants/policy-words.js'
 import { TenantLink } from '../tenants/tenant-link.js'
@@ -22,14 +23,14 @@ export function PluginTable({ plugins, showTenants = false }: { plugins: Tracked
 
   const matching = plugins
     .filter(({ status }) => searchText(status).includes(filter))
-    .sort((a, b) => Number(isQuarantined(b)) - Number(isQuarantined(a)))
+    .sort((a, b) => byHealth(a.status, b.status))
   const start = Number(trail.at(-1) ?? 0)
   const end = start + PAGE_SIZE
   const tools = (
     <input
       type="search"
       aria-label="Filter the plugins"
-      placeholder="Filter by name or state"
+      placeholder="Name, health or state"
       onInput={(event) => {
         setFilter(event.currentTarget.value.trim().toLowerCase())
         setTrail([])
@@ -44,12 +45,13 @@ export function PluginTable({ plugins, showTenants = false }: { plugins: Tracked
             <tr>
               <th>Name</th>
               {showTenants && <th class="wide">Tenant</th>}
+              <th>Health</th>
               <th>State</th>
-              <th class="num">Requests</th>
+              <th class="num wide">Requests</th>
               <th class="num wide">Latency</th>
               <th class="num wide">Memory</th>
-              <th class="num">Kills</th>
-              <th class="wide">Last kill</th>
+              <th class="num wide">Kills</th>
+              <th class="wider">Last kill</th>
             </tr>
           </thead>
           <tbody>
@@ -80,16 +82,19 @@ function Row({ plugin: { status, samples }, showTenant }: { plugin: Tracked; sho
         <td class="wide tenant">{tenant === null ? <span class="muted">–</span> : <TenantLink id={tenant} />}</td>
       )}
       <td>
+        <HealthBadge health={status.health} />
+      </td>
+      <td>
         <StateBadge status={status} />
       </td>
-      <td class="num">
+      <td class="num wide">
         <Sparkline samples={samples} />
         <span class="rate">{amount(now?.rate, '/s')}</span>
       </td>
       <td class="num wide">{amount(now?.latencyMs, ' ms')}</td>
       <td class="num wide">{amount(now?.memoryMb || null, ' MB')}</td>
-      <td class={counters.kills > 0 ? 'num alarm' : 'num muted'}>{number(counters.kills)}</td>
-      <td class="wide muted">
+      <td class={counters.kills > 0 ? 'num wide alarm' : 'num wide muted'}>{number(counters.kills)}</td>
+      <td class="wider muted">
         {lastKill ? (
           <a href={`#/events/${lastKill.id}`}>
             {lastKill.reason}, <Ago at={lastKill.at} />
@@ -102,10 +107,6 @@ function Row({ plugin: { status, samples }, showTenant }: { plugin: Tracked; sho
   )
 }
 
-function searchText({ name, state, suspended, description }: PluginStatus): string {
-  return `${name} ${state} ${suspended ? 'suspended' : ''} ${description ?? ''}`.toLowerCase()
-}
-
-export function isQuarantined({ status }: Tracked): boolean {
-  return status.state === 'quarantined'
+function searchText({ name, state, health, suspended, description }: PluginStatus): string {
+  return `${name} ${state} ${health.state} ${suspended ? 'suspended' : ''} ${description ?? ''}`.toLowerCase()
 }

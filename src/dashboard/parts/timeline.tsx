@@ -1,7 +1,7 @@
 import { useState } from 'preact/hooks'
 import type { BulkheadEvent, EventType } from '../../contract/events.js'
 import { HOST_PLUGIN } from '../../contract/names.js'
-import { actorInWords } from '../format.js'
+import { actorInWords, plainText } from '../format.js'
 import { useLoaded } from '../hooks.js'
 import { useLive } from '../live.js'
 import { Ago, Badge, Card, Failure, Options, Pager } from './basics.js'
@@ -14,6 +14,7 @@ const TYPES: Record<Choice, string> = {
   kill: 'Kills',
   cut: 'Cuts',
   exception: 'Exceptions',
+  health: 'Health',
   quarantine: 'Quarantines',
   denied: 'Denials',
   deploy: 'Deploys',
@@ -30,7 +31,7 @@ export function Timeline(props: {
   initialType: Choice
 }) {
   const { title, plugin, tenant, limit } = props
-  const { client, revision, host } = useLive()
+  const { client, revision } = useLive()
   const [type, setType] = useState(props.initialType)
   const [trail, setTrail] = useState<string[]>([])
   const query = { plugin, tenant, limit, type, cursor: trail.at(-1) }
@@ -48,31 +49,43 @@ export function Timeline(props: {
     <Card title={title} tools={tools}>
       <Failure text={error} />
       {page?.items.length === 0 && <p class="none">None so far. New ones appear here as they happen.</p>}
-      <ol class="timeline">
-        {page?.items.map((event) => (
-          <li key={event.id}>
-            <a href={`#/events/${event.id}`}>
-              <span>
-                <EventBadge event={event} />
-              </span>
-              <span class="what">
-                {plugin === undefined && <b>{event.plugin === HOST_PLUGIN ? event.tenant : event.plugin} </b>}
-                {event.message}
-                {event.actor && <span class="muted"> · by {actorInWords(event.actor)}</span>}
-              </span>
-              <span class="muted">
-                {host.nodes.length > 1 && `${event.node} · `}
-                <Ago at={event.at} />
-              </span>
-            </a>
-          </li>
-        ))}
-      </ol>
+      <EventList events={page?.items ?? []} showPlugins={plugin === undefined} />
       <Pager trail={trail} next={page?.next} onChange={setTrail} />
     </Card>
   )
 }
 
+export function EventList({ events, showPlugins }: { events: BulkheadEvent[]; showPlugins?: boolean }) {
+  const { host } = useLive()
+  return (
+    <ol class="timeline">
+      {events.map((event) => (
+        <li key={event.id}>
+          <a href={`#/events/${event.id}`}>
+            <span>
+              <EventBadge event={event} />
+            </span>
+            <span class="what">
+              {showPlugins && <b>{event.plugin === HOST_PLUGIN ? event.tenant : event.plugin} </b>}
+              {plainText(event.message)}
+              {event.actor && <span class="muted"> · by {actorInWords(event.actor)}</span>}
+            </span>
+            <span class="muted">
+              {host.nodes.length > 1 && `${event.node} · `}
+              <Ago at={event.at} />
+            </span>
+          </a>
+        </li>
+      ))}
+    </ol>
+  )
+}
+
 export function EventBadge({ event }: { event: BulkheadEvent }) {
-  return <Badge kind={event.failed ? 'failed' : event.type} text={event.reason ?? event.type} />
+  return (
+    <Badge
+      kind={event.failed ? 'failed' : (event.state ?? event.type)}
+      text={event.reason ?? event.state ?? event.type}
+    />
+  )
 }
