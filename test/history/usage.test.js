@@ -90,6 +90,7 @@ test('a request whose caller has left counts, and percentiles are of the time to
   await host.invoke('timed?wait=300')
   await expect.poll(() => totalOf(host, { plugin: 'timed' })).toMatchObject({ requests: 22, errors: 0 })
   const { p50Ms, p99Ms } = await totalOf(host, { plugin: 'timed' })
+  expect((await host.status('timed')).health.requests).toBe(21)
   expect(p99Ms).toBeGreaterThanOrEqual(299)
   expect(p50Ms).toBeLessThan(p99Ms)
 })

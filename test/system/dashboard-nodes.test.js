@@ -44,7 +44,7 @@ test("one node's dashboard shows the processes, logs and kills of another, and n
   await texts(card(page, 'Processes').locator('td:nth-child(2)')).toEqual(['east', 'west'])
   for (const name of ['east', 'west'])
     await card(page, 'Logs')
-      .getByText(new RegExp(`${name}served$`))
+      .getByText(new RegExp(`${name}served#\\d+$`))
       .waitFor()
 
   expect((await west.invoke('app/spin')).body.code).toBe('PLUGIN_BLOCKED')

@@ -55,17 +55,18 @@ export class RequestMeter {
     this.fail(request, status, { code, message: text, ...extras.fault, eventId: extras.eventId })
   }
 
-  /** Its caller left before there was an answer. */
+  /** Its caller left before there was an answer, so it has no latency and says nothing of the plugin's health. */
   abandoned(request: MeteredRequest): void {
     this.count(request, performance.now(), false)
   }
 
-  private count(request: MeteredRequest, now: number, hasLatency: boolean): UsageTotals {
+  private count(request: MeteredRequest, now: number, hasAnswer: boolean): UsageTotals {
     const totals = this.owner.usage()
     if (request.countedAs !== undefined) return totals
     request.countedAs = 'request'
     totals.requests++
-    if (hasLatency) totals.latencies.add(now - request.submittedAt)
+    if (!hasAnswer) return totals
+    totals.latencies.add(now - request.submittedAt)
     this.owner.onRequest?.(request.submittedAt, now)
     return totals
   }

@@ -81,9 +81,13 @@ export class PluginState implements PluginMetrics {
     return this.recorder.health.report(this.isQuarantined)
   }
 
-  /** It may be failing or degraded, by what this node has seen. */
+  /** It may be failing or degraded, once the other nodes' reports are added. */
   isTroubled(now: number): boolean {
-    return this.recorder.health.isTroubled(now) || this.isQuarantined
+    if (this.isQuarantined) return true
+    if (!this.recorder.health.isTroubled(now)) return false
+    const report = this.health()
+    // Each node may have only a few of the failures among the last requests of all.
+    return report.recent.some(([, failed]) => failed) || judgeHealth(report).state === 'degraded'
   }
 
   setLive(live: Alias | undefined): void {

@@ -18,7 +18,7 @@ export async function openDashboard(browser, host, token) {
     open: (name, within = page) => within.getByRole('link', { name, exact: true }).first().click(),
     go: (hash) => page.goto(`${host.adminUrl}/#/${hash}`),
     shows: (text, within = page) => within.getByText(text).first().waitFor(),
-    buttons: () => page.locator('main :is(button, a.button):not(.pager *)').allTextContents(),
+    buttons: () => page.locator('main :is(button, a.button):not(.pager *, .ranges *)').allTextContents(),
     links: () => page.locator('nav a').allTextContents(),
   }
   page.setDefaultTimeout(20_000)
