@@ -31,7 +31,7 @@ export class HealthWindow {
 
   /** It has a failure or a kill in it. */
   isTroubled(now: number): boolean {
-    return troubleOf(this.lastFailure, now) !== undefined || troubleOf(this.lastKill, now) !== undefined
+    return isWithin(this.lastFailure, now) || isWithin(this.lastKill, now)
   }
 
   addRequest(now: number): void {
@@ -54,8 +54,8 @@ export class HealthWindow {
       this.failed[index] = true
       break
     }
-    const earlier = isEcho && troubleOf(this.lastFailure, failure.at) ? this.lastFailure : undefined
-    this.lastFailure = { ...(earlier ?? failure), at: failure.at }
+    if (isEcho && isWithin(this.lastFailure, failure.at)) this.lastFailure.at = failure.at
+    else this.lastFailure = failure
   }
 
   addKill(kill: Noted, byOperator: boolean): void {
@@ -99,8 +99,12 @@ export class HealthWindow {
   }
 }
 
+function isWithin(noted: Noted | undefined, now: number, maxAgeMs = WINDOW_MS): noted is Noted {
+  return noted !== undefined && now - noted.at <= maxAgeMs
+}
+
 function troubleOf(noted: Noted | undefined, now: number, maxAgeMs = WINDOW_MS): Trouble | undefined {
-  if (noted === undefined || now - noted.at > maxAgeMs) return undefined
+  if (!isWithin(noted, now, maxAgeMs)) return undefined
   const { at, ...trouble } = noted
   return { ...trouble, ageMs: Math.round(now - at) }
 }

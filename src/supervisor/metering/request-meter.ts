@@ -14,7 +14,7 @@ export interface MeteredRequest {
   countedAs: 'request' | 'error' | undefined
 }
 
-export type Failure = Omit<FailedRequest, 'plugin' | 'node'>
+type Cause = Pick<FailedRequest, 'code' | 'message' | 'file' | 'line' | 'eventId'>
 
 /** Gives the function that gives a plugin's, or the evals', totals of the present minute. */
 export type OpenUsage = (plugin: string, tenant: string | undefined) => () => UsageTotals
@@ -24,7 +24,8 @@ export interface MeterOwner {
   /** The totals of the present minute. */
   usage(): UsageTotals
   onRequest?(submittedAt: number, now: number): void
-  onFailure?(failure: Failure, submittedAt: number): void
+  /** It fills in `plugin` and `node`. */
+  onFailure?(failure: FailedRequest, submittedAt: number): void
 }
 
 /** Counts the requests of one version, each when its outcome is known. It runs on their path, and only adds in memory. */
@@ -71,29 +72,30 @@ export class RequestMeter {
     return totals
   }
 
-  private fail(
-    request: MeteredRequest,
-    status: number,
-    cause: Pick<Failure, 'code' | 'message' | 'file' | 'line' | 'eventId'>,
-  ): void {
+  private fail(request: MeteredRequest, status: number, { code, message, file, line, eventId }: Cause): void {
     if (request.countedAs === 'error') return
     request.countedAs = 'error'
     this.owner.usage().errors++
     const { id: requestId, method, path } = request.summary
-    this.owner.onFailure?.(
-      {
-        at: new Date().toISOString(),
-        requestId,
-        version: this.version,
-        method,
-        // A query may hold a credential.
-        path: copyOfStart(path.replace(/\?.*/s, ''), MAX_PATH_CHARS),
-        status,
-        ...cause,
-        message: copyOfStart(cause.message, MAX_MESSAGE_CHARS),
-      },
-      request.submittedAt,
-    )
+    // A query may hold a credential.
+    const queryAt = path.indexOf('?')
+    // One literal, with no spread: a plugin can fail tens of thousands of requests a second.
+    const failure = {
+      at: new Date().toISOString(),
+      requestId,
+      plugin: '',
+      version: this.version,
+      node: '',
+      method,
+      path: copyOfStart(path, Math.min(queryAt < 0 ? path.length : queryAt, MAX_PATH_CHARS)),
+      status,
+      code,
+      message: code === null ? message : copyOfStart(message, MAX_MESSAGE_CHARS),
+      file,
+      line,
+      eventId,
+    }
+    this.owner.onFailure?.(failure, request.submittedAt)
   }
 }
 

@@ -3,7 +3,7 @@ import type { FailedRequest } from '../../contract/history/failures.js'
 import type { UsageTotals } from '../../util/history/usage-totals.js'
 import { RateLimit } from '../../util/rate-limit.js'
 import { PluginHealth } from '../health/plugin-health.js'
-import type { Failure, MeterOwner, OpenUsage } from '../metering/request-meter.js'
+import type { MeterOwner, OpenUsage } from '../metering/request-meter.js'
 import type { EventSink, PrintedLine, RateLimitedEvent, Recorded } from '../report/event-sink.js'
 import type { LogBuffer } from '../report/log-buffer.js'
 import { emptyCounters } from './status.js'
@@ -59,10 +59,11 @@ export class PluginRecorder implements EventSink, MeterOwner {
     this.health.onRequest(submittedAt, now)
   }
 
-  onFailure(failure: Failure, submittedAt: number): void {
-    const failed = { ...failure, plugin: this.name, node: this.deps.node }
-    this.health.onFailure(failed, submittedAt)
-    if (!this.deleted) this.deps.failures.append(failed, this.tenant)
+  onFailure(failure: FailedRequest, submittedAt: number): void {
+    failure.plugin = this.name
+    failure.node = this.deps.node
+    this.health.onFailure(failure, submittedAt)
+    if (!this.deleted) this.deps.failures.append(failure, this.tenant)
   }
 
   countKill(reason: KillReason): void {

@@ -124,7 +124,7 @@ test('suspends and resumes one plugin, and shows its own policy', async () => {
   expect(await tab.buttons()).toEqual(['New version', 'Roll back', 'Kill', 'Resume'])
   expect((await host.invoke('acme--shop')).status).toBe(503)
   await tab.open('Plugins')
-  await tab.shows(/own policy\s*acme\s*suspended/, card(page, 'Plugins'))
+  await tab.shows(/own policy\s*acme\s*\w+\s*suspended/, card(page, 'Plugins'))
   await tab.open('acme--shop')
   await tab.press('Resume')
   await card(page, 'Try a request').waitFor()
