@@ -14,10 +14,9 @@ export async function describePlugins(
   // A status is wanted most when something is wrong, the database included.
   const lastKills = await events.lastKills(plugins.map(({ record }) => record.name)).catch(() => undefined)
   return plugins.map((plugin) => {
-    const { record } = plugin
+    const { record, live } = plugin
     const config = plugin.config()
     const activity = activities.get(record.name)
-    const live = record.versions.find(({ version }) => version === record.aliases[LIVE]?.version)
     return {
       name: record.name,
       description: live?.manifest.description ?? null,

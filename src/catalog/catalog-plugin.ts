@@ -37,6 +37,12 @@ export class CatalogPlugin implements PluginSnapshot {
     return this.anyStatic
   }
 
+  /** The version that `live` names, leaving its canary aside. */
+  get live(): VersionRecord | undefined {
+    const { versions, aliases } = this.record
+    return versions.find(({ version }) => version === aliases[LIVE]?.version)
+  }
+
   /**
    * The version that serves `ref`: an alias, a version or a range. Each call counts towards a canary's share, unless
    * `refuses` says that one of the alias's versions would turn this request down.

@@ -9,7 +9,7 @@ import { type Line, type Positioned, withinBounds } from '../util/history/log-bo
 import { withTimeout } from '../util/with-timeout.js'
 
 /** Logs are wanted most when something is wrong, so a store that hangs is not waited for. */
-const STORE_WAIT_MS = 2000
+const STORE_WAIT_MS = 5000
 
 export interface ReaderDeps {
   cluster: Cluster

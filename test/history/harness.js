@@ -1,4 +1,6 @@
-import { expect } from 'vitest'
+import { rmSync } from 'node:fs'
+import { beforeAll, expect } from 'vitest'
+import { startHost, tempDir } from '../helpers/host.js'
 
 /** The numbers of its lines are in the tests. */
 export const SOURCE = `export default { async fetch(request, env, ctx) {
@@ -19,6 +21,17 @@ export function fail() { throw new Error('refused') }
 export class Counter { next() { return 1 } }`
 
 export const MANIFEST = { limits: { blockMs: 400 }, instances: { max: 1 } }
+
+/** A host for a whole test file. `restart` stops it cleanly, which writes all that it has gathered, and starts it again. */
+export function useRestartableHost() {
+  const host = { restart: () => host.close().then(start) }
+  const start = async () => Object.assign(host, await startHost({ data: host.data ?? tempDir(), pool: 0 }))
+  beforeAll(async () => {
+    await start()
+    return () => host.close().then(() => rmSync(host.data, { recursive: true }))
+  })
+  return host
+}
 
 /** One after the other. */
 export async function repeat(count, act) {

@@ -137,3 +137,20 @@ test('the alert rules name only metrics that the host has', async () => {
   expect(names.size).toBeGreaterThan(3)
   for (const name of names) expect(body).toContain(`# TYPE ${name} `)
 })
+
+test('health starts anew when a version first becomes live, and when a canary is withdrawn', async () => {
+  await host.deploy('staged', SOURCE, { version: '1.0.0' })
+  await host.deploy('staged', `${SOURCE} // next`, { version: '2.0.0' }, '?activate=false')
+  await host.client.setAlias('staged', 'live', { version: '1.0.0', canary: { version: '2.0.0', percent: 50 } })
+  await host.invoke('staged/throw')
+  await host.client.setAlias('staged', 'live', { version: '1.0.0', canary: { version: '2.0.0', percent: 10 } })
+  expect((await healthOf('staged')).state).toBe('failing')
+  await host.client.setAlias('staged', 'live', { version: '1.0.0' })
+  expect((await healthOf('staged')).state).toBe('unknown')
+
+  await host.deploy('fresh', SOURCE, { version: '1.0.0' }, '?activate=false')
+  await host.invoke('fresh@1.0.0/throw')
+  expect((await healthOf('fresh')).state).toBe('failing')
+  await host.client.setAlias('fresh', 'live', { version: '1.0.0' })
+  expect((await healthOf('fresh')).state).toBe('unknown')
+})

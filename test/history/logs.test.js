@@ -1,23 +1,9 @@
 import { rmSync } from 'node:fs'
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
-import { ONE_PROCESS, spawnHost, startHost, tempDir } from '../helpers/host.js'
-import { idOf, repeat, SOURCE } from './harness.js'
+import { expect, onTestFinished, test } from 'vitest'
+import { ONE_PROCESS, spawnHost, tempDir } from '../helpers/host.js'
+import { idOf, repeat, SOURCE, useRestartableHost } from './harness.js'
 
-const data = tempDir()
-let host
-
-beforeAll(async () => {
-  host = await startHost({ data, pool: 0 })
-})
-afterAll(async () => {
-  await host.close()
-  rmSync(data, { recursive: true })
-})
-
-async function restart() {
-  await host.close()
-  host = await startHost({ data, pool: 0 })
-}
+const host = useRestartableHost()
 
 const search = async (name, query) =>
   (await host.api('GET', `/v1/plugins/${name}/logs?${query}`)).body.items.map(({ message }) => message).reverse()
@@ -71,7 +57,7 @@ test('lines outlive a restart, and are found by time, level and text', async () 
   await host.invoke('kept?say=100%25%20First')
   await expect.poll(() => host.logLines('kept')).toHaveLength(2)
   const before = await host.logLines('kept')
-  await restart()
+  await host.restart()
   expect(await host.logLines('kept')).toEqual(before)
   const since = new Date().toISOString()
   await host.invoke('kept?say=second')
@@ -101,7 +87,7 @@ test("a flood keeps within its bounds across a restart, and pushes out nobody el
     "export default () => { for (let n = 0; n < 1500; n++) console.log(n, 'x'.repeat(4000)); return new Response() }"
   await host.deploy('flood', flood, { limits: { blockMs: 20_000 } })
   await host.invoke('flood')
-  await restart()
+  await host.restart()
   const lines = await host.logLines('flood')
   expect(lines).toHaveLength(Math.floor(2 ** 20 / (4005 + 200)))
   expect(lines.at(-1).message).toMatch(/^1499 /)
@@ -112,7 +98,7 @@ test('a new plugin of the same name has none of the old lines', async () => {
   await host.invoke('kept?say=unstored')
   await host.api('DELETE', '/v1/plugins/kept')
   await host.api('PUT', '/v1/plugins/kept', {})
-  await restart()
+  await host.restart()
   expect(await host.logLines('kept')).toEqual([])
 })
 

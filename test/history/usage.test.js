@@ -1,26 +1,11 @@
 import { rmSync } from 'node:fs'
 import { connect } from 'node:net'
-import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest'
-import { spawnHost, startHost, tempDir } from '../helpers/host.js'
+import { expect, onTestFinished, test } from 'vitest'
+import { spawnHost, tempDir } from '../helpers/host.js'
 import { addTenant, addToken } from '../helpers/tenants.js'
-import { MANIFEST, repeat, SOURCE, totalOf, usageOf } from './harness.js'
+import { MANIFEST, repeat, SOURCE, totalOf, usageOf, useRestartableHost } from './harness.js'
 
-const data = tempDir()
-let host
-
-beforeAll(async () => {
-  host = await startHost({ data, pool: 0 })
-})
-afterAll(async () => {
-  await host.close()
-  rmSync(data, { recursive: true })
-})
-
-/** A clean stop writes all that is gathered, so what is read afterwards is final. */
-async function restart() {
-  await host.close()
-  host = await startHost({ data, pool: 0 })
-}
+const host = useRestartableHost()
 
 test('requests, calls, objects, hooks, files and evals each count once, for the plugin, its tenant and the host', async () => {
   const token = await addTenant(host, 'acme')
@@ -48,7 +33,7 @@ test('requests, calls, objects, hooks, files and evals each count once, for the 
   await repeat(3, () => host.invoke('house'))
   // These reach no plugin.
   for (const path of ['acme--shop@9', 'acme--missing']) await host.invoke(path)
-  await restart()
+  await host.restart()
 
   const bytesOut = 9 * 10 + 300_000 + 'abc'.length + '42'.length + 'null'.length + '1'.length + '500"free"'.length
   const shop = await totalOf(host, { plugin: 'acme--shop' })

@@ -1,7 +1,6 @@
 import type { CatalogPlugin } from '../../catalog/catalog-plugin.js'
 import { BulkheadError, type ErrorCode } from '../../contract/errors.js'
 import type { Ceilings } from '../../contract/manifest.js'
-import { LIVE } from '../../contract/names.js'
 import { resolveManifest } from '../../contract/resolve-manifest.js'
 import { lowerManifest } from '../../contract/tenants/lowered-manifest.js'
 import { ServiceError } from '../../protocol/host-call.js'
@@ -52,8 +51,7 @@ export class KvEditor {
   }
 
   private async run(plugin: CatalogPlugin, fields: Record<string, unknown>): Promise<unknown> {
-    const { record, policy, tenant } = plugin
-    const live = record.versions.find(({ version }) => version === record.aliases[LIVE]?.version)
+    const { record, policy, tenant, live } = plugin
     const { limits } = lowerManifest(live?.manifest ?? resolveManifest({}, this.ceilings), policy)
     try {
       const outcome = await this.kv.run(

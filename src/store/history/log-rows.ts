@@ -11,9 +11,9 @@ import {
 } from '../../util/history/log-bounds.js'
 import { lockCounter } from '../counters.js'
 import { type LogKind, type Queries, type Tables, toKey } from '../tables.js'
+import { inStatements } from './statements.js'
 
 const CHUNK_BYTES = 16 * 1024
-const ROWS_PER_STATEMENT = 100
 /** A log is trimmed only when it is this far over its bounds, so that most writes remove nothing. */
 const SLACK = 1.25
 
@@ -158,9 +158,4 @@ function toHead(row: Tables['log_heads']): Head {
     first_line: Number(first_line),
     first_byte: Number(first_byte),
   }
-}
-
-function* inStatements<T>(rows: T[]): Generator<T[]> {
-  for (let start = 0; start < rows.length; start += ROWS_PER_STATEMENT)
-    yield rows.slice(start, start + ROWS_PER_STATEMENT)
 }

@@ -2,10 +2,8 @@ import { startOfStep, USAGE_STEPS, type UsageGap } from '../../contract/history/
 import { UsageTotals } from '../../util/history/usage-totals.js'
 import { lockCounter } from '../counters.js'
 import type { Queries, Tables } from '../tables.js'
+import { inStatements } from './statements.js'
 import { subjectsOf, type UsageOwner } from './usage-subjects.js'
-
-/** Few enough that the statements which SQLite keeps prepared stay small. */
-const ROWS_PER_STATEMENT = 100
 
 export const FIGURE_COLUMNS = [
   'requests',
@@ -67,10 +65,7 @@ export async function addBatch(trx: Queries, { writer, number, entries, gaps }: 
     .executeTakeFirst()
   if (isNew === undefined) return
   for (const { step, at, sums } of stepsOf(entries)) {
-    const all = [...sums.values()]
-    for (let start = 0; start < all.length; start += ROWS_PER_STATEMENT) {
-      await addSums(trx, step, at, all.slice(start, start + ROWS_PER_STATEMENT))
-    }
+    for (const some of inStatements([...sums.values()])) await addSums(trx, step, at, some)
   }
   if (gaps.length === 0) return
   await trx

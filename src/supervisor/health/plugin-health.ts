@@ -18,10 +18,11 @@ export class PluginHealth {
   setLive(live: Alias | undefined, pidsOf: (version: string) => number[]): void {
     const before = this.live
     this.live = live
-    if (before === undefined) return
     const staying = [live?.version, live?.canary?.version]
-    const left = [before.version, before.canary?.version ?? []].flat().filter((version) => !staying.includes(version))
-    if (left.length === 0 && before.version === live?.version) return
+    const left = [before?.version ?? [], before?.canary?.version ?? []]
+      .flat()
+      .filter((version) => !staying.includes(version))
+    if (left.length === 0 && before?.version === live?.version) return
     this.window = new HealthWindow(performance.now())
     this.formerPids = left.flatMap(pidsOf)
   }

@@ -2,6 +2,7 @@ import type { BulkheadError } from '../../contract/errors.js'
 import type { RequestSummary } from '../../contract/events.js'
 import type { FailedRequest } from '../../contract/history/failures.js'
 import type { UsageTotals } from '../../util/history/usage-totals.js'
+import { copyOfStart } from '../report/copy-of-start.js'
 
 const MAX_MESSAGE_CHARS = 1000
 const MAX_PATH_CHARS = 200
@@ -97,9 +98,4 @@ export class RequestMeter {
     }
     this.owner.onFailure?.(failure, request.submittedAt)
   }
-}
-
-/** A slice of a string keeps the whole string alive. */
-function copyOfStart(text: string, chars: number): string {
-  return Buffer.from(text.slice(0, chars)).toString()
 }

@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream'
 import type { LogLevel } from '../../contract/events.js'
 import { RateLimit } from '../../util/rate-limit.js'
+import { copyOfStart } from './copy-of-start.js'
 import type { Mask } from './mask.js'
 import { KEPT_LINE_BYTES, LevelReader, type LineListener, LineSplitter } from './output-lines.js'
 
@@ -102,7 +103,7 @@ export class Output {
     const masked = this.sink?.mask(bare) ?? bare
     const whole = masked.length <= MAX_LINE_CHARS && totalBytes <= KEPT_LINE_BYTES
     if (performance.now() - this.noticedAt >= NOTICE_MS) this.reportDropped()
-    const message = whole ? masked : `${detach(masked.slice(0, MAX_LINE_CHARS))}… [cut from ${totalBytes} bytes]`
+    const message = whole ? masked : `${copyOfStart(masked, MAX_LINE_CHARS)}… [cut from ${totalBytes} bytes]`
     this.log(level, message, exchangeId)
   }
 
@@ -117,9 +118,4 @@ export class Output {
     if (this.tail.push(message.slice(0, TAIL_LINE_CHARS)) > TAIL_LINES) this.tail.shift()
     this.sink?.line(level, message, exchangeId)
   }
-}
-
-/** A slice of a string keeps the whole string alive; this is a copy. */
-function detach(text: string): string {
-  return Buffer.from(text).toString()
 }
