@@ -1,4 +1,5 @@
 import { sql } from 'kysely'
+import { namePrefixOf } from '../../contract/tenants/tenant-id.js'
 import type { Line, Positioned } from '../../util/history/log-bounds.js'
 import type { Database } from '../database.js'
 import { fromKey, type LogKind, toKey } from '../tables.js'
@@ -46,7 +47,7 @@ export class LogStore<T extends Line> {
   /** The plugin that has an entry of this request. Quotes are escaped inside a message, so no plugin can print a match. */
   async pluginOf(requestId: string, { tenant, plugins }: PluginScope): Promise<string | undefined> {
     const pattern = `%"requestId":${JSON.stringify(requestId)}%`
-    for (let after: unknown[] = ['', -1]; ; ) {
+    for (let after: unknown[] = [tenant === undefined ? '' : namePrefixOf(tenant), -1]; ; ) {
       const rows = await this.#database.run((db) =>
         db
           .selectFrom('log_chunks')

@@ -15,6 +15,7 @@ import { toKey } from '../tables.js'
 import { addBatch, addRowTo, FIGURE_COLUMNS, type UsageBatch } from './usage-rows.js'
 
 const ROWS_PER_READ = 1000
+const MIN_ROWS_PER_READ = 100
 const ROWS_PER_DELETE = 2000
 /** A page that adds up several subjects has fewer steps, so that it reads no more rows than this. */
 const ROWS_PER_PAGE = 20_000
@@ -77,8 +78,11 @@ export class UsageStore {
   /** Adds the subject's first `limit` steps and one more, which shows that another page follows. */
   async #addSubject(steps: Map<number, UsageTotals>, subject: string, query: UsageQuery): Promise<void> {
     const { step, owner, to, limit } = query
-    const rowsAtOnce = Math.min(ROWS_PER_READ, limit + 1)
+    const rowsAtOnce = Math.min(ROWS_PER_READ, Math.max(MIN_ROWS_PER_READ, limit + 1))
     const seen = new Set<number>()
+    // Not in the query: given an owner, SQLite walks the primary key, over the rows of every subject.
+    const isWanted = (stored: number): boolean =>
+      owner === undefined || (owner === 'any' ? stored !== 0 : stored === Date.parse(owner))
     for (let after = [query.from, -1]; seen.size <= limit; ) {
       const rows = await this.#database.run((db) =>
         db
@@ -89,8 +93,6 @@ export class UsageStore {
           .where('at', '>=', after[0] ?? 0)
           .where(sql<boolean>`(at, owner) > (${sql.join(after)})`)
           .where('at', '<', to)
-          .$if(owner === 'any', (all) => all.where('owner', '<>', 0))
-          .$if(owner !== undefined && owner !== 'any', (all) => all.where('owner', '=', Date.parse(owner ?? '')))
           .orderBy('at')
           .orderBy('owner')
           .limit(rowsAtOnce)
@@ -98,11 +100,12 @@ export class UsageStore {
       )
       for (const row of rows) {
         const at = Number(row.at)
+        after = [at, Number(row.owner)]
+        if (!isWanted(Number(row.owner))) continue
         const totals = steps.get(at) ?? new UsageTotals()
         steps.set(at, totals)
         addRowTo(totals, row)
         seen.add(at)
-        after = [at, Number(row.owner)]
       }
       if (rows.length < rowsAtOnce) return
     }
