@@ -131,3 +131,18 @@ test('nothing waits in memory for over 10 s, however slow the writes before it w
   await Promise.all([writer.close(), vi.advanceTimersByTimeAsync(5000)])
   expect(stored()).toBe(60)
 })
+
+test("a busy plugin is written each second, and an idle one's memory less often, but within 10 s", async () => {
+  const { usage, log, entries } = setUp()
+  const writer = new BatchWriter(usage, log)
+  const [busy, idle] = ['busy', 'idle'].map((plugin) => usage.open(plugin, undefined))
+  const writesOf = (name) => entries().filter(({ plugin }) => plugin === name)
+  for (let second = 1; second <= 30; second++) {
+    busy().requests++
+    idle().memoryMbMs++
+    await vi.advanceTimersByTimeAsync(1000)
+    expect(second - writesOf('idle').reduce((sum, { totals }) => sum + totals.memoryMbMs, 0)).toBeLessThan(10)
+  }
+  expect([writesOf('busy').length, writesOf('idle').length]).toEqual([30, 5])
+  await writer.close()
+})

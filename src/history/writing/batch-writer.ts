@@ -2,11 +2,10 @@ import { messageOf } from '../../contract/errors.js'
 import type { Logger } from '../../contract/logger.js'
 
 const TICK_MS = 1000
-/** With a tick and the write itself, this keeps what a SIGKILL loses under 10 s. */
-const MAX_PAUSE_MS = 4000
+/** All is written at least this often. With a tick and the write itself, that keeps what a SIGKILL loses under 10 s. */
+const COMPLETE_MS = 6000
 /** The pause after a write is this many times as long as the write, so that many plugins cost a small share of the host. */
 const PAUSE_FACTOR = 20
-const RETRY_MS = 1500
 const SLOW_MS = 10_000
 
 /** What is gathered in memory, on its way to the store. */
@@ -15,8 +14,8 @@ export interface Gathered {
   readonly what: string
   /** `now` for what somebody may be waiting to read, and `later` for the rest. */
   due(): 'now' | 'later' | undefined
-  /** Stores all that has been gathered so far. What it fails to store is kept. */
-  write(): Promise<void>
+  /** Stores what is due now, or all that has been gathered so far. What it fails to store is kept. */
+  write(all: boolean): Promise<void>
   /** For the log of a host that stops without having stored it. */
   describeRest(): object
 }
@@ -29,6 +28,8 @@ export class BatchWriter {
   private writing: Promise<void> | undefined
   private endedAt = 0
   private pauseMs = 0
+  /** The store has all that was gathered until then. */
+  private completeAt = performance.now()
   /** When the first write began that has not succeeded. */
   private behindSince: number | undefined
   private hasWarned = false
@@ -47,7 +48,7 @@ export class BatchWriter {
     const { gathered } = this
     clearInterval(this.timer)
     await this.writing
-    if (gathered.due()) await this.write()
+    if (gathered.due()) await this.write(true)
     if (this.behindSince === undefined) return
     this.log.error(gathered.describeRest(), `Lost ${gathered.what} that could not be written before the host stopped`)
   }
@@ -58,25 +59,30 @@ export class BatchWriter {
       return
     }
     const due = this.gathered.due()
-    if (due === undefined) this.behindSince = undefined
-    else if (performance.now() - this.endedAt >= (due === 'now' ? this.pauseMs : MAX_PAUSE_MS)) {
-      this.writing = this.write().finally(() => {
+    const now = performance.now()
+    const all = now - this.completeAt >= COMPLETE_MS
+    if (due === undefined) {
+      this.behindSince = undefined
+      this.completeAt = now
+    } else if (all || (due === 'now' && now - this.endedAt >= this.pauseMs)) {
+      this.writing = this.write(all).finally(() => {
         this.writing = undefined
       })
     }
   }
 
-  private async write(): Promise<void> {
+  private async write(all: boolean): Promise<void> {
     const startedAt = performance.now()
     this.behindSince ??= startedAt
     try {
-      await this.gathered.write()
-      this.pauseMs = Math.min(PAUSE_FACTOR * (performance.now() - startedAt), MAX_PAUSE_MS)
+      await this.gathered.write(all)
+      if (all) this.completeAt = startedAt
+      this.pauseMs = PAUSE_FACTOR * (performance.now() - startedAt)
       if (this.hasWarned) this.log.info({ behindMs: Math.round(this.behindMs) }, `Writing ${this.gathered.what} again`)
       this.hasWarned = false
       this.behindSince = undefined
     } catch (error) {
-      this.pauseMs = RETRY_MS
+      this.pauseMs = 0
       this.warn(messageOf(error))
     }
     this.endedAt = performance.now()

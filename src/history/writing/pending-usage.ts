@@ -10,6 +10,8 @@ import type { Gathered } from './batch-writer.js'
 export const MAX_ENTRIES = 20_000
 const ENTRIES_AFTER_DROP = 0.9 * MAX_ENTRIES
 const ENTRIES_PER_BATCH = 200
+/** An idle process uses less than this between two writes. */
+const BUSY_CPU_MS = 50
 
 /** Nothing more is added to an entry once it is `closed`. */
 type Entry = UsageEntry & { closed: boolean }
@@ -50,20 +52,19 @@ export class PendingUsage implements Gathered {
 
   due(): 'now' | 'later' | undefined {
     if (this.unconfirmed) return 'now'
-    for (const { totals } of this.entries.values()) if (totals.requests + totals.errors + totals.kills > 0) return 'now'
+    for (const entry of this.entries.values()) if (isBusy(entry)) return 'now'
     return this.entries.size > 0 ? 'later' : undefined
   }
 
-  async write(): Promise<void> {
-    // Not until there is none left: under load there always is.
-    let left = this.entries.size
-    while (this.unconfirmed || (left > 0 && this.entries.size > 0)) {
-      if (this.unconfirmed === undefined) {
-        this.unconfirmed = this.takeBatch()
-        left -= this.unconfirmed.entries.length
-      }
-      await this.store.add(this.unconfirmed)
-      this.unconfirmed = undefined
+  /** The memory of idle processes waits for `all`, or one busy plugin would have theirs written each second. */
+  async write(all = true): Promise<void> {
+    await this.sendUnconfirmed()
+    const keys = [...this.entries].flatMap(([key, entry]) => (all || isBusy(entry) ? key : []))
+    for (let start = 0; start < keys.length; start += ENTRIES_PER_BATCH) {
+      const entries = this.take(keys.slice(start, start + ENTRIES_PER_BATCH))
+      this.unconfirmed = { writer: this.writer, number: ++this.batches, entries, gaps: [...this.gaps.values()] }
+      this.gaps.clear()
+      await this.sendUnconfirmed()
     }
   }
 
@@ -80,26 +81,25 @@ export class PendingUsage implements Gathered {
     return entry
   }
 
-  private takeBatch(): UsageBatch {
-    const gaps = [...this.gaps.values()]
-    this.gaps.clear()
-    return { writer: this.writer, number: ++this.batches, entries: this.takeOldest(ENTRIES_PER_BATCH), gaps }
+  private async sendUnconfirmed(): Promise<void> {
+    if (this.unconfirmed) await this.store.add(this.unconfirmed)
+    this.unconfirmed = undefined
   }
 
-  private takeOldest(count: number): Entry[] {
-    const taken: Entry[] = []
-    for (const [key, entry] of this.entries) {
-      if (taken.length === count) break
+  /** Leaves out a key whose entry has been merged or dropped meanwhile. */
+  private take(keys: string[]): Entry[] {
+    return keys.flatMap((key) => {
+      const entry = this.entries.get(key)
+      if (entry === undefined) return []
       this.entries.delete(key)
       entry.closed = true
-      taken.push(entry)
-    }
-    return taken
+      return entry
+    })
   }
 
   /** Gives up the minutes first, which leaves the hours and days that a bill is made from whole. */
   private makeRoom(): void {
-    const all = this.takeOldest(this.entries.size)
+    const all = this.take([...this.entries.keys()])
     this.noteGap(
       'minutes',
       all.filter(({ wholeHour }) => !wholeHour),
@@ -107,7 +107,7 @@ export class PendingUsage implements Gathered {
     for (const entry of all) {
       this.entryFor({ ...entry, at: startOfStep('hour', entry.at), wholeHour: true }).totals.merge(entry.totals)
     }
-    const dropped = this.takeOldest(Math.max(0, this.entries.size - ENTRIES_AFTER_DROP))
+    const dropped = this.take([...this.entries.keys()].slice(0, -ENTRIES_AFTER_DROP))
     this.droppedRequests += requestsIn(dropped)
     this.noteGap('all', dropped)
   }
@@ -128,4 +128,8 @@ export class PendingUsage implements Gathered {
 
 function requestsIn(entries: UsageEntry[]): number {
   return entries.reduce((sum, { totals }) => sum + totals.requests, 0)
+}
+
+function isBusy({ totals }: Entry): boolean {
+  return totals.requests + totals.errors + totals.kills > 0 || totals.cpuMs >= BUSY_CPU_MS
 }
