@@ -10,8 +10,8 @@ const worker = test.extend('shared', { scope: 'worker' }, async ({}, { onCleanup
 })
 
 /**
- * The host that the files of one worker use in turn. A file finds it with nothing stored. One that needs
- * options, closes its host, or counts the host's processes or files takes `useOwnHost`.
+ * The host that the files of one worker use in turn. A file finds it with nothing stored but usage. One that needs
+ * options, closes its host, or counts usage or the host's processes or files takes `useOwnHost`.
  */
 export function useSharedHost() {
   const host = {}

@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest'
 import { useCli } from '../cli/harness.js'
 import { addTenant } from '../helpers/tenants.js'
-import { useSharedHost } from '../helpers/use-host.js'
+import { useOwnHost } from '../helpers/use-host.js'
 import { idOf, MANIFEST, repeat, SOURCE } from './harness.js'
 
-const host = useSharedHost()
+const host = useOwnHost()
 const cli = useCli(host)
 
 const report = async (id, token) => (await host.api('GET', `/v1/requests/${id}`, undefined, token)).body
