@@ -13,6 +13,9 @@ import { addInit } from './cli/commands/init.js'
 import { addKv } from './cli/commands/kv.js'
 import { addControls, addInspection } from './cli/commands/plugins.js'
 import { addPolicy } from './cli/commands/policy.js'
+import { addRun } from './cli/commands/runs/run.js'
+import { addRuns } from './cli/commands/runs/runs.js'
+import { addWebhooks } from './cli/commands/runs/webhooks.js'
 import { addSecret } from './cli/commands/secret.js'
 import { addServe } from './cli/commands/serve.js'
 import { addTenants } from './cli/commands/tenants.js'
@@ -30,9 +33,9 @@ const program = new Command('bulkhead')
   .configureOutput({ outputError: (message, write) => write(usageMessage(message)) })
 const groups = {
   'Run a host:': [addServe, addDoctor, addBackupCommands],
-  'Write a plugin:': [addInit, addDev, addDeploy, addCall, addTypes],
-  'Inspect:': [addInspection, addLogs, addEvents, addUsage, addWhoami],
-  'Operate:': [addControls, addSecret, addKv, addToken, addTenants, addPolicy, addHooks],
+  'Write a plugin:': [addInit, addDev, addDeploy, addCall, addRun, addTypes],
+  'Inspect:': [addInspection, addLogs, addEvents, addRuns, addUsage, addWhoami],
+  'Operate:': [addControls, addSecret, addKv, addToken, addTenants, addPolicy, addHooks, addWebhooks],
 }
 for (const [heading, adders] of Object.entries(groups)) {
   program.commandsGroup(heading)

@@ -82,6 +82,13 @@ test('the first plugin in the guide works as described', async () => {
   expect((await host.invoke('visits/a')).body).toEqual({ site: 'example', path: '/a', visits: 1 })
 })
 
+test('report sums up its orders in a run, and has a schedule for that', async () => {
+  for (const body of ['12.5', '7']) await host.invoke('report', { method: 'POST', body })
+  await host.api('POST', '/v1/plugins/report/runs', { export: 'sumUp' })
+  await expect.poll(async () => (await host.invoke('report')).body).toEqual({ orders: 2, total: 19.5 })
+  expect((await host.status('report')).schedules).toMatchObject([{ export: 'sumUp', nextAt: expect.any(String) }])
+})
+
 test('counter counts and lists visits', async () => {
   await host.invoke('counter/a')
   expect((await host.invoke('counter/a')).body).toEqual({ visits: 2 })

@@ -26,6 +26,8 @@ import { kvRoutes } from './routes/kv.js'
 import { metricsRoutes } from './routes/metrics.js'
 import { objectRoutes } from './routes/objects.js'
 import { pluginRoutes } from './routes/plugins.js'
+import { runRoutes } from './routes/runs/runs.js'
+import { webhookRoutes } from './routes/runs/webhooks.js'
 import { settingsRoutes } from './routes/settings.js'
 import { tenantRoutes } from './routes/tenants.js'
 import { tokenRoutes } from './routes/tokens.js'
@@ -92,6 +94,8 @@ export function buildAdmin(deps: AdminDeps): Admin {
       hookRoutes(v1, deps)
       functionRoutes(v1, deps)
       typeRoutes(v1, deps)
+      runRoutes(v1, deps)
+      webhookRoutes(v1, deps)
       kvRoutes(v1, deps)
       usageRoutes(v1, deps)
       failureRoutes(v1, deps)

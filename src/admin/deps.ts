@@ -22,9 +22,11 @@ import type { Deployer } from '../deploy/deployer.js'
 import type { Reconciler } from '../deploy/reconciler.js'
 import type { HistoryWriter } from '../history/writing/history-writer.js'
 import type { Invoker, Target } from '../invoke/invoker.js'
+import type { RunRequests } from '../invoke/runs/run-requests.js'
 import type { SchemaChecker } from '../schemas/checker.js'
 import type { Store } from '../store/store.js'
 import type { Supervisor } from '../supervisor/index.js'
+import type { WebhookSettings } from '../webhooks/webhook-settings.js'
 
 export type Admin = FastifyInstance<
   RawServerDefault,
@@ -39,11 +41,13 @@ export interface AdminDeps {
   catalog: Catalog
   deployer: Deployer
   invoker: Invoker
+  runs: RunRequests
+  webhooks: WebhookSettings
   reconciler: Reconciler
   supervisor: Supervisor
   cluster: Cluster
   checker: SchemaChecker
-  store: Pick<Store, 'events' | 'blobs' | 'tenants' | 'kv' | 'usage' | 'logs' | 'failures' | 'ping'>
+  store: Pick<Store, 'events' | 'blobs' | 'tenants' | 'kv' | 'usage' | 'logs' | 'failures' | 'schedules' | 'ping'>
   history: Pick<HistoryWriter, 'behindMs' | 'droppedRequests'>
   ceilings: Ceilings
   log: Logger

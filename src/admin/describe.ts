@@ -1,5 +1,6 @@
 import type { CatalogPlugin } from '../catalog/catalog-plugin.js'
 import { LIVE } from '../contract/names.js'
+import type { Schedule, ScheduleStatus } from '../contract/runs/schedule.js'
 import type { PluginStatus, VersionInfo } from '../contract/status.js'
 import type { PluginRecord, VersionRecord } from '../store/records.js'
 import type { Store } from '../store/store.js'
@@ -9,10 +10,12 @@ import { type Activity, emptyCounters, judgeHealth, NOTHING_SEEN } from '../supe
 export async function describePlugins(
   plugins: CatalogPlugin[],
   activities: Map<string, Activity>,
-  events: Store['events'],
+  { events, schedules }: Pick<Store, 'events' | 'schedules'>,
 ): Promise<PluginStatus[]> {
   // A status is wanted most when something is wrong, the database included.
   const lastKills = await events.lastKills(plugins.map(({ record }) => record.name)).catch(() => undefined)
+  const scheduled = plugins.flatMap(({ record, live }) => (live?.manifest.schedules?.length ? record.name : []))
+  const nextTimes = await schedules.nextTimes(scheduled).catch(() => undefined)
   return plugins.map((plugin) => {
     const { record, live } = plugin
     const config = plugin.config()
@@ -33,6 +36,7 @@ export async function describePlugins(
       instances: activity?.instances ?? [],
       counters: activity?.counters ?? emptyCounters(),
       lastKill: lastKills?.get(record.name) ?? null,
+      schedules: describeSchedules(live?.manifest.schedules, nextTimes?.get(record.name)),
     }
   })
 }
@@ -40,6 +44,13 @@ export async function describePlugins(
 export function describeVersion(name: string, record: VersionRecord): VersionInfo {
   const { version, digest, exports, manifest, createdAt } = record
   return { name, version, digest, exports, manifest, sizeBytes: record.source.size, createdAt }
+}
+
+function describeSchedules(schedules: Schedule[] = [], nextTimes: (number | null)[] = []): ScheduleStatus[] {
+  return schedules.map(({ cron, timezone, export: name }, index) => {
+    const nextAt = nextTimes[index]
+    return { cron, timezone, export: name, nextAt: nextAt ? new Date(nextAt).toISOString() : null }
+  })
 }
 
 function stateOf(record: PluginRecord, activity: Activity | undefined): PluginStatus['state'] {

@@ -56,8 +56,9 @@ export function createTenantTurns(): (app: Admin) => void {
   }
 }
 
-/** Calls, evals and uploads, which last for as long as a plugin's code or a build does. */
-function hasOwnBound({ config, schema }: RouteOptions): boolean {
+/** Calls, evals and uploads, which last for as long as a plugin's code or a build does. A run is only stored. */
+function hasOwnBound({ config, schema, url }: RouteOptions): boolean {
+  if (/\/runs(\/|$)/.test(url)) return false
   return config?.scope === 'invoke' || config?.scope === 'eval' || schema?.operationId === 'uploadVersion'
 }
 

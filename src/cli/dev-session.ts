@@ -26,11 +26,13 @@ import { showWarnings } from './output/warnings.js'
 import { type Packing, withBundle } from './pack-project.js'
 import { assertBundle, assertDataOutside, declared, envFilesOf, nameOf, type ProjectFlags } from './project.js'
 import { collect } from './remote.js'
+import { DevSchedules } from './runs/dev-schedules.js'
 
 const WATCH_TIMING = { settleMs: 100, pollMs: 2000, pollMsPerEntry: 2 }
 
 export interface DevFlags extends HostOptions, ProjectFlags {
   standIns?: string
+  fire?: string | true
 }
 
 interface Project {
@@ -40,13 +42,23 @@ interface Project {
   envFiles: string[]
   packHoisted: boolean | undefined
   standIns: string | undefined
+  fire: DevFlags['fire']
 }
 
 /** Runs until `stopped` settles or stdout is closed. */
 export async function runDev(dir: string, flags: DevFlags, stopped: Promise<void>): Promise<void> {
   assertBundle(dir)
   if (flags.data) assertDataOutside(dir, flags.data)
-  const { name = nameOf(dir), trust = 'restricted', envFile, secretsFile, packHoisted, standIns, ...options } = flags
+  const {
+    name = nameOf(dir),
+    trust = 'restricted',
+    envFile,
+    secretsFile,
+    packHoisted,
+    standIns,
+    fire,
+    ...options
+  } = flags
   const envFiles = envFilesOf({ envFile, secretsFile })
   assertWatchable(envFiles, 'KEY=value lines')
   assertWatchable(standIns === undefined ? [] : [standIns], 'hooks and functions')
@@ -60,7 +72,7 @@ export async function runDev(dir: string, flags: DevFlags, stopped: Promise<void
   try {
     const host = await createHost({ ...options, data, logger: DEV_LOGGER })
     let closingAt = ''
-    await develop(host, { dir, name, trust, envFiles, packHoisted, standIns }, ending.signal).finally(() => {
+    await develop(host, { dir, name, trust, envFiles, packHoisted, standIns, fire }, ending.signal).finally(() => {
       closingAt = new Date().toISOString()
       return host.close()
     })
@@ -82,6 +94,7 @@ async function develop(host: Host, project: Project, signal: AbortSignal): Promi
   stream({}, client.followEvents({ type: 'all', signal }), describeEvent).catch(unlessEnding)
   const env = new DevEnv(client, name, dir, envFiles)
   const hooks = new DevHooks(host, name, dir, project.standIns)
+  const schedules = new DevSchedules(client, project.fire)
   let siblings: string[] = []
   const packing: Packing = {
     packHoisted,
@@ -107,12 +120,13 @@ async function develop(host: Host, project: Project, signal: AbortSignal): Promi
         const digest = await (file === dir ? digestOf(file) : fingerprintOf(createReadStream(file)))
         if (digest === deployed) return
         deployed = undefined
-        const { version, warnings = [] } = await upload(client, project, file)
+        const uploaded = await upload(client, project, file)
         showUrl()
-        showWarnings(warnings)
+        showWarnings(uploaded.warnings ?? [])
         deployed = digest
         changed = true
-        print(`${paint('green', 'Serving')} ${safe(`${name}@${version} at ${url}`)}`)
+        print(`${paint('green', 'Serving')} ${safe(`${name}@${uploaded.version} at ${url}`)}`)
+        await schedules.onDeployed(uploaded, signal)
       })
       if (changed) await hooks.showExamples()
     } catch (error) {

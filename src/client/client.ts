@@ -8,6 +8,8 @@ import type { FunctionInfo, FunctionRequest } from '../contract/hooks/host-funct
 import type { KvEntry } from '../contract/kv.js'
 import type { ManifestInput } from '../contract/manifest.js'
 import type { PluginPatch, TokenRequest } from '../contract/requests.js'
+import type { Run, RunFilter } from '../contract/runs/run.js'
+import type { WebhookInfo, WebhookRequest } from '../contract/runs/webhook.js'
 import type { Page } from '../contract/schema.js'
 import type { Alias, HostInfo, PluginStatus, VersionInfo } from '../contract/status.js'
 import type { TenantInfo, TenantRequest } from '../contract/tenants/tenant.js'
@@ -18,6 +20,7 @@ import { type Following, follow } from './follow.js'
 import { type LeaseOptions, leaseObject, releaseObject } from './lease.js'
 import { type AnyClasses, type AnyFunctions, type RemoteClasses, type RemotePlugin, remote } from './remote.js'
 import { type ClientOptions, path, Transport } from './transport.js'
+import { type WaitOptions, waitForRun } from './wait-for-run.js'
 
 export type Paging = { limit?: number; cursor?: string }
 export type OfTenant = { tenant?: string }
@@ -51,6 +54,15 @@ export interface RunHookOptions extends Pick<CallOptions, 'context'> {
   tenant?: string | null
   /** Only these, in this order. */
   plugins?: string[]
+}
+
+export interface QueueRunOptions extends Pick<CallOptions, 'context'> {
+  /** When it is due. Without it, that is now. */
+  at?: Date | string
+  /** How often a failed attempt is repeated, up to 10. */
+  retries?: number
+  /** The same key on one plugin gives the first run again. */
+  key?: string
 }
 
 /** The admin API. Where a method takes `target`, that is `NAME` or `NAME@REF`. */
@@ -277,7 +289,7 @@ export class Client {
     return this.transport.json('PATCH', path`/tenants/${id}`, { json })
   }
 
-  /** Removes the tenant with its plugins, tokens and events. */
+  /** Removes the tenant with its plugins, tokens, runs, events and webhooks. */
   removeTenant(id: string): Promise<void> {
     return this.transport.json('DELETE', path`/tenants/${id}`)
   }
@@ -333,6 +345,58 @@ export class Client {
 
   removeFunction(name: string): Promise<void> {
     return this.transport.json('DELETE', path`/functions/${name}`)
+  }
+
+  /** Queues a background run of an exported function, and settles once it is stored. */
+  queueRun(plugin: string, name: string, args: unknown[] = [], options: QueueRunOptions = {}): Promise<Run> {
+    const json = { ...options, export: name, ...packArguments(args) }
+    return this.transport.json('POST', path`/plugins/${plugin}/runs`, { json })
+  }
+
+  runs(query: RunFilter & Paging = {}): Promise<Page<Run>> {
+    return this.transport.json('GET', '/runs', { query: { ...query, state: query.state?.toString() } })
+  }
+
+  run(id: string): Promise<Run> {
+    return this.transport.json('GET', path`/runs/${id}`)
+  }
+
+  /** Gives the run once it has finished, whether or not it succeeded. */
+  waitForRun(id: string, options: WaitOptions = {}): Promise<Run> {
+    return waitForRun(this.transport, id, options)
+  }
+
+  cancelRun(id: string): Promise<Run> {
+    return this.transport.json('POST', path`/runs/${id}/cancel`)
+  }
+
+  retryRun(id: string): Promise<Run> {
+    return this.transport.json('POST', path`/runs/${id}/retry`)
+  }
+
+  removeRun(id: string): Promise<void> {
+    return this.transport.json('DELETE', path`/runs/${id}`)
+  }
+
+  webhooks(query?: Paging & OfTenant): Promise<Page<WebhookInfo>> {
+    return this.transport.json('GET', '/webhooks', { query })
+  }
+
+  webhook(id: string): Promise<WebhookInfo> {
+    return this.transport.json('GET', path`/webhooks/${id}`)
+  }
+
+  createWebhook(json: WebhookRequest): Promise<WebhookInfo & { secret: string }> {
+    return this.transport.json('POST', '/webhooks', { json })
+  }
+
+  /** Gives the webhook a new secret. The old one signs too for a day. */
+  rotateWebhook(id: string): Promise<WebhookInfo & { secret: string }> {
+    return this.transport.json('POST', path`/webhooks/${id}/rotate`)
+  }
+
+  removeWebhook(id: string): Promise<void> {
+    return this.transport.json('DELETE', path`/webhooks/${id}`)
   }
 
   /** The text of a `.d.ts` file for the hooks, and for the host functions that the plugins in question may call. */

@@ -2,6 +2,7 @@ import type { Tokens } from '../auth/tokens.js'
 import type { Catalog } from '../catalog/catalog.js'
 import { messageOf } from '../contract/errors.js'
 import type { Logger } from '../contract/logger.js'
+import type { RunWorker } from '../invoke/runs/run-worker.js'
 import type { Topic } from '../store/peers.js'
 import type { Store } from '../store/store.js'
 import type { Prefetcher } from './prefetcher.js'
@@ -12,13 +13,15 @@ export function followStore(deps: {
   prefetcher: Prefetcher
   tokens: Tokens
   store: Store
+  runWorker: RunWorker
   log: Logger
 }): (topic: Topic) => void {
-  const { catalog, prefetcher, tokens, store, log } = deps
+  const { catalog, prefetcher, tokens, store, runWorker, log } = deps
   const refresh: Record<Topic, () => void> = {
     plugins: coalesced(() => catalog.sync().then(() => prefetcher.resume()), log),
     tokens: coalesced(() => tokens.sync(), log),
     events: () => store.events.wake(),
+    runs: () => runWorker.wake(),
   }
   return (topic) => refresh[topic]()
 }

@@ -9,6 +9,7 @@ import type { Reconciler } from '../deploy/reconciler.js'
 import { argumentsOf } from '../invoke/arguments.js'
 import type { Reach, Tally } from '../invoke/hooks/tallies.js'
 import type { Invoker } from '../invoke/invoker.js'
+import type { RunWorker } from '../invoke/runs/run-worker.js'
 import type { PluginScope } from '../store/history/logs.js'
 import type { Activity, HealthReport, LogEntry, Supervisor } from '../supervisor/index.js'
 import type { Positioned } from '../util/history/log-bounds.js'
@@ -30,6 +31,8 @@ export interface NodeRpc {
   /** Takes in the latest plugins, tenants, hooks, functions and tokens. */
   update(ask: object): Promise<void>
   kill(ask: { name: string; actor?: string }): Promise<number>
+  /** Ends the attempt of a run that has been cancelled. */
+  killRun(ask: { id: string; actor: string }): Promise<void>
   /** Takes in a stop, and waits for the processes that it ends. */
   unload(ask: { name: string }): Promise<void>
   /** Takes in a deletion that is about to happen, and ends the plugin's processes. */
@@ -50,11 +53,12 @@ export interface NodeRpcDeps {
   catalog: Catalog
   invoker: Invoker
   reconciler: Reconciler
+  runWorker: RunWorker
   supervisor: Supervisor
   tokens: Tokens
 }
 
-export function localRpc({ catalog, invoker, reconciler, supervisor, tokens }: NodeRpcDeps): NodeRpc {
+export function localRpc({ catalog, invoker, reconciler, runWorker, supervisor, tokens }: NodeRpcDeps): NodeRpc {
   return {
     activity: async ({ names }) =>
       names.flatMap((name) => {
@@ -73,6 +77,7 @@ export function localRpc({ catalog, invoker, reconciler, supervisor, tokens }: N
     hookTallies: async ({ hook, names }) => invoker.hooks.tallies.of(hook, names),
     update: () => catalog.sync().then(() => tokens.sync()),
     kill: ({ name, actor }) => supervisor.kill(name, actor),
+    killRun: ({ id, actor }) => runWorker.kill(id, actor),
     async unload({ name }) {
       await catalog.sync()
       const plugin = catalog.find(name)

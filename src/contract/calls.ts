@@ -18,7 +18,7 @@ export const CallContext = Type.Optional(
   }),
 )
 
-const ARGUMENTS = {
+export const CallArguments = {
   args: Type.Optional(Type.Array(Type.Unknown(), { maxItems: MAX_ARGS })),
   undefinedArgs: Type.Optional(
     Type.Array(Type.Integer({ minimum: 0 }), {
@@ -32,7 +32,7 @@ const LeaseMs = Type.Optional(Type.Integer({ minimum: 10, maximum: 86_400_000 })
 
 export const CallRequestSchema = Type.Object(
   {
-    ...ARGUMENTS,
+    ...CallArguments,
     versions: Type.Optional(Type.String({ maxLength: 256, description: 'A semver range' })),
     timeoutMs: Type.Optional(
       Type.Integer({ minimum: 1, maximum: 86_400_000, description: "The caller's deadline. Missing it kills nothing" }),
@@ -61,10 +61,10 @@ export const VersionOutcomeSchema = Type.Object({
 export const VersionOutcomesSchema = PageOf(VersionOutcomeSchema)
 
 export const ObjectRequestSchema = Type.Object(
-  { class: Type.String({ maxLength: 200 }), ...ARGUMENTS, leaseMs: LeaseMs },
+  { class: Type.String({ maxLength: 200 }), ...CallArguments, leaseMs: LeaseMs },
   CLOSED,
 )
-export const MethodRequestSchema = Type.Object(ARGUMENTS, CLOSED)
+export const MethodRequestSchema = Type.Object(CallArguments, CLOSED)
 export const RenewRequestSchema = Type.Object({ leaseMs: LeaseMs }, CLOSED)
 export const LeaseSchema = Type.Object({ id: Type.String(), expiresAt: Time })
 export const MethodResultSchema = Type.Object({ ...CallResultSchema.properties, ...LeaseSchema.properties })
@@ -74,7 +74,7 @@ export const EvalRequestSchema = Type.Object(
     source: Type.String(),
     language: Type.Optional(OneOf(['js', 'ts'])),
     export: Type.Optional(Type.String({ maxLength: 200 })),
-    ...ARGUMENTS,
+    ...CallArguments,
     limits: Type.Optional(Type.Partial(LimitsSchema)),
     tenant: Type.Optional(TenantId),
   },

@@ -16,7 +16,7 @@ export const KILL_REASONS = [
 ] as const
 /** What a reader gets who names no type. Programs rely on meeting no other, so this list never grows. */
 export const DEFAULT_EVENT_TYPES = ['kill', 'deploy', 'rollback', 'quarantine', 'exception', 'denied'] as const
-export const EVENT_TYPES = [...DEFAULT_EVENT_TYPES, 'cut', 'change', 'health'] as const
+export const EVENT_TYPES = [...DEFAULT_EVENT_TYPES, 'cut', 'change', 'health', 'run'] as const
 /** The words that the filter `type` is made of. */
 export const EVENT_TYPE_CHOICES = [...EVENT_TYPES, 'all'] as const
 /** The `what` of an event of type `change`. */
@@ -36,6 +36,8 @@ export const CHANGE_KINDS = [
   'hook',
   'function',
   'kv',
+  'run',
+  'webhook',
 ] as const
 export const LOG_LEVELS = ['debug', 'info', 'warn', 'error'] as const
 
@@ -62,6 +64,7 @@ export const EventSchema = Type.Object({
   message: Type.String(),
   tenant: Type.Optional(Type.String()),
   actor: Type.Optional(Type.String({ description: 'Whose request caused it: the id of a token, or `admin`' })),
+  runId: Type.Optional(Type.String({ description: 'The background run that it is about' })),
   // kill, exception, denied, cut
   pid: Type.Optional(Nullable(Type.Integer())),
   // kill
@@ -71,7 +74,7 @@ export const EventSchema = Type.Object({
   exitCode: Type.Optional(Nullable(Type.Integer())),
   signal: Type.Optional(Nullable(Type.String())),
   logTail: Type.Optional(Type.Array(Type.String())),
-  // kill, exception; cut has `request` alone
+  // kill, exception; cut has `request` alone, and run has `file` and `line`
   request: Type.Optional(Nullable(RequestSummarySchema)),
   stack: Type.Optional(Nullable(Type.String())),
   file: Type.Optional(Type.String()),
@@ -83,13 +86,16 @@ export const EventSchema = Type.Object({
   suppressed: Type.Optional(Type.Integer()),
   // deploy, rollback
   alias: Type.Optional(Type.String()),
+  // run: the error's code, and the kill or exception behind it
+  code: Type.Optional(Type.String()),
+  eventId: Type.Optional(Type.String()),
   // health
   state: Type.Optional(OneOf(HEALTH_STATES)),
   // deploy, rollback: the version before; health: the state before
   previous: Type.Optional(Nullable(Type.String())),
   // deploy, when a bundle in the watched folder is refused
   failed: Type.Optional(Type.Boolean()),
-  // denied; change: the key, alias, token, tenant, hook or function that it is about
+  // denied; change: the key, alias, token, tenant, hook, function, run or webhook that it is about; run: the export
   target: Type.Optional(Type.String()),
   // cut, change; denied, for a host function
   what: Type.Optional(Type.String({ description: 'The kind of work that a stop had to end, or what was changed' })),
@@ -117,7 +123,7 @@ export type EventDraft = Omit<BulkheadEvent, 'id' | 'at' | 'node'>
 export interface EventFilter {
   plugin?: string
   tenant?: string
-  /** One type, several, or `all`. Without it, `cut`, `change` and `health` events are left out. */
+  /** One type, several, or `all`. Without it, `cut`, `change`, `health` and `run` events are left out. */
   type?: EventType | 'all' | `${EventType},${string}` | readonly EventType[]
   reason?: KillReason
 }

@@ -1,4 +1,5 @@
 import { type Static, Type } from '@sinclair/typebox'
+import { type ScheduleInput, ScheduleSchema } from './runs/schedule.js'
 import { Nullable, OneOf } from './schema.js'
 
 export const API_VERSION = 1
@@ -14,6 +15,7 @@ export const LimitsSchema = Type.Object({
   processes: Type.Integer(),
   bodyMb: Type.Integer(),
   connections: Type.Optional(Type.Integer()),
+  runMs: Type.Optional(Type.Integer()),
 })
 
 export const InstancesSchema = Type.Object({
@@ -35,8 +37,8 @@ export const ISOLATIONS = ['shared', 'request'] as const
 export const PREFIXES = ['strip', 'keep'] as const
 
 /**
- * A manifest with its defaults filled in. A version's digest covers it, so `prefix`, `writable` and
- * `limits.connections`, which came after the first release, are absent unless the author wrote them.
+ * A manifest with its defaults filled in. A version's digest covers it, so `prefix`, `writable`, `schedules`,
+ * `limits.connections` and `limits.runMs`, which came after the first release, are absent unless the author wrote them.
  */
 export const ManifestSchema = Type.Object({
   apiVersion: Type.Integer(),
@@ -55,6 +57,7 @@ export const ManifestSchema = Type.Object({
   instances: InstancesSchema,
   limits: LimitsSchema,
   permissions: PermissionsSchema,
+  schedules: Type.Optional(Type.Array(ScheduleSchema)),
 })
 
 export type Limits = Static<typeof LimitsSchema>
@@ -63,7 +66,8 @@ export type Permissions = Static<typeof PermissionsSchema>
 export type Manifest = Static<typeof ManifestSchema>
 
 /** A manifest as its author writes it. */
-export type ManifestInput = Partial<Omit<Manifest, 'instances' | 'limits' | 'permissions'>> & {
+export type ManifestInput = Partial<Omit<Manifest, 'instances' | 'limits' | 'permissions' | 'schedules'>> & {
+  schedules?: ScheduleInput[]
   instances?: Partial<Instances>
   limits?: Partial<Limits>
   permissions?: Partial<Permissions>
@@ -86,6 +90,8 @@ export const DEFAULT_LIMITS: Limits = {
 
 /** For a manifest without `limits.connections`. It applies when a process starts, and is never stored. */
 export const DEFAULT_CONNECTIONS = 256
+/** Likewise, for a manifest without `limits.runMs`. */
+export const DEFAULT_RUN_MS = 60_000
 
 export const DEFAULT_INSTANCES: Instances = { min: 0, max: 4, idleMs: 300_000, concurrency: 256 }
 
@@ -100,6 +106,7 @@ export const DEFAULT_CEILINGS: Ceilings = {
   processes: 128,
   bodyMb: 2048,
   connections: 1024,
+  runMs: 900_000,
   min: 16,
   max: 16,
   idleMs: 86_400_000,
@@ -118,6 +125,7 @@ export const FLOORS: Ceilings = {
   processes: 1,
   bodyMb: 0,
   connections: 1,
+  runMs: 10,
   min: 0,
   max: 1,
   idleMs: 0,

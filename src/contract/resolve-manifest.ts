@@ -15,6 +15,7 @@ import {
 } from './manifest.js'
 import { ManifestFaults, show } from './manifest-checks/faults.js'
 import { policyCeilingFault } from './manifest-checks/policy-ceilings.js'
+import { readSchedules } from './manifest-checks/schedules.js'
 import { describeUnknownKey, KNOWN_KEYS, type Section } from './manifest-checks/unknown-key.js'
 import { parseNetRule } from './net-rule.js'
 
@@ -80,6 +81,7 @@ class ManifestReader {
       instances,
       limits: this.numbers(fields.limits, 'limits', DEFAULT_LIMITS),
       permissions: this.permissions(fields.permissions),
+      schedules: readSchedules(fields.schedules, this.faults),
     }
   }
 

@@ -2,6 +2,7 @@ import { type Static, Type } from '@sinclair/typebox'
 import { EventSchema } from './events.js'
 import { HealthSchema } from './history/health.js'
 import { ManifestSchema } from './manifest.js'
+import { ScheduleStatusSchema } from './runs/schedule.js'
 import { Nullable, OneOf, Time } from './schema.js'
 import { PluginPolicySchema } from './tenants/policy.js'
 import { TRUST_LEVELS } from './trust.js'
@@ -72,6 +73,7 @@ export const PluginStatusSchema = Type.Object({
   instances: Type.Array(InstanceStatusSchema),
   counters: CountersSchema,
   lastKill: Nullable(EventSchema),
+  schedules: Type.Array(ScheduleStatusSchema, { description: 'Those of live. nextAt is null while none can fire' }),
 })
 
 export const LayerSchema = Type.Object({ name: Type.String(), active: Type.Boolean(), detail: Type.String() })

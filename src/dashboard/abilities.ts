@@ -20,6 +20,9 @@ export interface Abilities {
   start(plugin: PluginStatus): boolean
   tryRequest(plugin: PluginStatus): boolean
   runHook: boolean
+  /** Queue, cancel and retry background runs. */
+  queueRuns: boolean
+  seeWebhooks: boolean
   /** Why a plugin of this name is out of the token's reach, if it is. */
   whyOutOfReach(name: string): string | undefined
   /** Whether it can make a token that expires at this time. Infinity stands for never. */
@@ -40,6 +43,8 @@ export function abilitiesOf({ scopes, plugins, tenant, operator, suspended, expi
     start: (plugin) => deploy && !plugin.suspended,
     tryRequest: (plugin) => has('invoke') && !suspended && !plugin.suspended,
     runHook: has('invoke') && !suspended,
+    queueRuns: has('invoke') && !suspended,
+    seeWebhooks: operator,
     whyOutOfReach(name) {
       if (tenant !== null && tenantIdIn(name) !== tenant) {
         return `The names of your plugins start with "${namePrefixOf(tenant)}". Write a name without "--" to have that added.`

@@ -13,6 +13,9 @@ import { TenantsPage } from './pages/tenants.js'
 import { UploadPage } from './pages/upload.js'
 import { Failure, Missing } from './parts/basics.js'
 import { Timeline } from './parts/timeline.js'
+import { RunPage } from './runs/run-page.js'
+import { RunsPage } from './runs/runs-page.js'
+import { WebhookPage, WebhooksPage } from './runs/webhook-pages.js'
 import type { Session } from './session.js'
 import { toggleTheme } from './theme.js'
 
@@ -43,7 +46,13 @@ export function Shell({ session }: { session: Session }) {
           <a href="#/events" aria-current={current('events')}>
             Events
           </a>
-          {live && <HooksLink live={live} current={current('hooks')} />}
+          <a href="#/runs" aria-current={current('runs')}>
+            Runs
+          </a>
+          {live && <LinkIfAny live={live} to="hooks" label="Hooks" current={current('hooks')} />}
+          {live?.may.seeWebhooks && (
+            <LinkIfAny live={live} to="webhooks" label="Webhooks" current={current('webhooks')} />
+          )}
           {live?.may.deploy && (
             <a href="#/upload" aria-current={current('upload')}>
               Upload
@@ -94,17 +103,18 @@ export function Shell({ session }: { session: Session }) {
   )
 }
 
-/** Only for a host that has hooks. */
-function HooksLink({ live: { client, revision }, current }: { live: Live; current: 'page' | undefined }) {
+/** Only for a host that has some. */
+function LinkIfAny(props: { live: Live; to: 'hooks' | 'webhooks'; label: string; current: 'page' | undefined }) {
+  const { live, to, label, current } = props
   const found = useRef(false)
   useLoaded(async () => {
-    found.current ||= (await client.hooks({ limit: 1 })).items.length > 0
+    found.current ||= (await live.client[to]({ limit: 1 })).items.length > 0
     return found.current
-  }, [revision])
+  }, [live.revision])
   if (!found.current && !current) return null
   return (
-    <a href="#/hooks" aria-current={current}>
-      Hooks
+    <a href={`#/${to}`} aria-current={current}>
+      {label}
     </a>
   )
 }
@@ -115,6 +125,8 @@ function Page({ section, id }: { section: string; id: string }) {
   if (section === 'plugins') return <PluginPage name={id} />
   if (section === 'requests' && id !== '') return <RequestPage id={id} />
   if (section === 'hooks') return id === '' ? <HooksPage /> : <HookPage name={id} />
+  if (section === 'runs') return id === '' ? <RunsPage /> : <RunPage id={id} />
+  if (section === 'webhooks' && may.seeWebhooks) return id === '' ? <WebhooksPage /> : <WebhookPage id={id} />
   if (section === 'upload')
     return may.deploy ? <UploadPage initialName={id} /> : <Missing text="This token cannot upload." />
   if (section === 'tenants' && id === '' && may.listTenants) return <TenantsPage />

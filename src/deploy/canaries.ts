@@ -68,7 +68,7 @@ export class Canaries {
 }
 
 function counts(event: BulkheadEvent): boolean {
-  return event.type === 'kill' && event.reason !== 'operator'
+  return event.type === 'kill' && event.reason !== 'operator' && event.runId === undefined
 }
 
 function canariesOf(plugin: RecordDraft): Canary[] {

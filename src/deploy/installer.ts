@@ -21,6 +21,7 @@ import { type Numbering, numberBumpedUpload, numberUpload } from './numbering.js
 import type { Admission, Terms } from './policy/admission.js'
 import { assertWithinPolicy } from './policy/build-policy.js'
 import { assertUploadHasHooks } from './policy/required-hooks.js'
+import { assertSchedulesHaveExports } from './policy/scheduled-exports.js'
 import { toDeployment } from './to-deployment.js'
 import type { Deployed, Upload } from './upload.js'
 
@@ -79,6 +80,7 @@ export async function install(candidate: Candidate, deps: InstallDeps): Promise<
     const trial = trialOf(plugin, numbering.version)
     const { exports, warnings } = await checkBuild(trial, lease.folder, numbering.existing, deps)
     assertUploadHasHooks(exports, policy)
+    assertSchedulesHaveExports(built.manifest, exports)
     upload.signal?.throwIfAborted()
     let chosen = numbering
     const store = (now: Terms): Change | undefined => {

@@ -60,6 +60,7 @@ async function start(settings: Settings, onClose: OnClose): Promise<Omit<Host, '
     const deadline = performance.now() + DRAIN_MS
     const cutRequests = (): void => deps.supervisor.cutRequests()
     await Promise.all([
+      deps.runWorker.stop(),
       drain(gateway.server, DRAIN_MS, settings.databaseUrl ? IDLE_GRACE_MS : 0, cutRequests),
       drain(admin.server, DRAIN_MS, 0, cutRequests),
     ])
@@ -68,6 +69,8 @@ async function start(settings: Settings, onClose: OnClose): Promise<Omit<Host, '
   deps.network.protect(gateway.server, admin.server)
   const gatewayUrl = await listen(gateway, settings.host, settings.port, '--port')
   const adminUrl = await listen(admin, settings.adminHost, settings.adminPort, '--admin-port')
+  // Only now, so that a host that cannot listen uses up no attempt.
+  deps.runWorker.start()
   const { adminToken, adminTokenFile, catalog, data, log } = deps
   log.info({ gatewayUrl, adminUrl, data }, 'listening')
   return {

@@ -33,8 +33,8 @@ export function guardLogger(logger: Logger): Logger {
 
 /** The plugin's text stays in a field, where JSON escaping keeps its control characters from the terminal. */
 export function logEvent(log: Logger, event: BulkheadEvent): void {
-  const { id, type, plugin, tenant, version, reason, what, file, line } = event
-  log.warn({ eventId: id, plugin, tenant, version, reason, what, file, line, detail: event.message }, type)
+  const { id, type, plugin, tenant, version, reason, what, runId, file, line } = event
+  log.warn({ eventId: id, plugin, tenant, version, reason, what, runId, file, line, detail: event.message }, type)
 }
 
 export function logPluginLine(log: Logger, line: LogLine, tenant: string | undefined): void {

@@ -9,7 +9,7 @@ import { readExtraCa } from '../capabilities/net/extra-ca.js'
 import { Network } from '../capabilities/net/network.js'
 import { openFileLimit } from '../capabilities/net/open-file-limit.js'
 import { Catalog } from '../catalog/catalog.js'
-import { openVault } from '../catalog/vault.js'
+import { openVault, type Vault } from '../catalog/vault.js'
 import { Cluster } from '../cluster/cluster.js'
 import { followStore } from '../cluster/follow-store.js'
 import { localRpc, type NodeRpcDeps } from '../cluster/node-rpc.js'
@@ -26,6 +26,8 @@ import { PluginsFolder } from '../deploy/watch/plugins-folder.js'
 import { HealthAnnouncer } from '../history/health-announcer.js'
 import { HistoryWriter } from '../history/writing/history-writer.js'
 import { Invoker } from '../invoke/invoker.js'
+import { RunRequests } from '../invoke/runs/run-requests.js'
+import { RunWorker } from '../invoke/runs/run-worker.js'
 import { Sandbox } from '../sandbox/sandbox.js'
 import { SchemaChecker } from '../schemas/checker.js'
 import { openStore, type Store } from '../store/store.js'
@@ -34,6 +36,8 @@ import { Supervisor } from '../supervisor/index.js'
 import { readOrCreateSecret } from '../util/secret-file.js'
 import { openTempFolder } from '../util/temp-folder.js'
 import { VERSION } from '../util/version.js'
+import { WebhookSender } from '../webhooks/webhook-sender.js'
+import { WebhookSettings } from '../webhooks/webhook-settings.js'
 import { define } from './definitions.js'
 import { createLogger, guardLogger, logEvent, logPluginLine } from './log.js'
 import type { Settings } from './options.js'
@@ -72,6 +76,9 @@ export interface HostDeps extends Base, AdminToken, Processes {
   deployer: Deployer
   invoker: Invoker
   reconciler: Reconciler
+  runs: RunRequests
+  runWorker: RunWorker
+  webhooks: WebhookSettings
 }
 
 /** Opens all of a host but its listeners. Each part is given to `onClose` after those that it needs. */
@@ -81,6 +88,7 @@ export async function openHostDeps(settings: Settings, onClose: OnClose): Promis
   const { data, ceilings, log, store, checker } = base
   const adminToken = readAdminToken(base)
   const vault = await openVault(store, join(data, 'secret-key'), settings.secretKey)
+  const webhooks = openWebhooks(base, vault)
   const catalog = new Catalog(store, vault)
   const tokens = new Tokens(store.tokens, adminToken.adminToken, catalog.tenants)
   onClose(() => tokens.close())
@@ -96,6 +104,9 @@ export async function openHostDeps(settings: Settings, onClose: OnClose): Promis
   onClose(() => builder.close())
   const cache = new BundleCache(await tempFolder('cache'), store.blobs, builder)
   onClose(() => cache.close())
+  let runWorker: RunWorker | undefined
+  // Before the supervisor, so that it is closed after every process has ended.
+  onClose(() => runWorker?.close())
   const processes = openProcesses(base, sandbox, catalog, (draft) => {
     const recorded = record(draft)
     logEvent(log, recorded.event)
@@ -111,7 +122,9 @@ export async function openHostDeps(settings: Settings, onClose: OnClose): Promis
   await define(settings, catalog, checker)
   await catalog.sync()
   const invoker = new Invoker({ catalog, tokens, reconciler, supervisor, builder, ceilings, checker, log })
-  const cluster = await joinCluster(base, { catalog, cache, pins, supervisor, reconciler, invoker, tokens })
+  runWorker = new RunWorker({ catalog, reconciler, supervisor, store, node: base.self.name, log })
+  const runs = new RunRequests(catalog, store.runs, () => runWorker?.wake())
+  const cluster = await joinCluster(base, { catalog, cache, pins, supervisor, reconciler, invoker, runWorker, tokens })
   const announcer = new HealthAnnouncer({ catalog, cluster, supervisor, unhealthy: store.unhealthy, log })
   onClose(() => announcer.close())
   const { blobs } = store
@@ -131,7 +144,27 @@ export async function openHostDeps(settings: Settings, onClose: OnClose): Promis
     onClose(() => folder.close())
     await folder.start()
   }
-  return { ...base, ...adminToken, ...processes, tokens, catalog, cluster, deployer, invoker, reconciler }
+  const background = { runs, runWorker, webhooks }
+  return {
+    ...base,
+    ...adminToken,
+    ...processes,
+    ...background,
+    tokens,
+    catalog,
+    cluster,
+    deployer,
+    invoker,
+    reconciler,
+  }
+}
+
+function openWebhooks({ store, log, onClose }: Base, vault: Vault): WebhookSettings {
+  const sender = new WebhookSender(store.deliveries, vault, log)
+  onClose(() => sender.close())
+  store.events.subscribe(() => sender.loop.wake())
+  sender.loop.start()
+  return new WebhookSettings(store.webhooks, vault)
 }
 
 async function openBase(settings: Settings, onClose: OnClose): Promise<Base> {
@@ -217,14 +250,14 @@ async function joinCluster(
   { self, log, store, onClose }: Base,
   deps: NodeRpcDeps & { cache: BundleCache; pins: BundlePins },
 ): Promise<Cluster> {
-  const { catalog, cache, pins, tokens } = deps
+  const { catalog, cache, pins, tokens, runWorker } = deps
   const { peers } = store
   const cluster = new Cluster(self, localRpc(deps), peers, log)
   if (peers === undefined) return cluster
   const prefetcher = new Prefetcher(catalog, cache, pins)
   onClose(() => Promise.all([peers.leave(), prefetcher.close()]))
   await peers.join(self, {
-    onNews: followStore({ catalog, prefetcher, tokens, store, log }),
+    onNews: followStore({ catalog, prefetcher, tokens, store, runWorker, log }),
     onQuestion: (asked) => cluster.answer(asked),
   })
   return cluster

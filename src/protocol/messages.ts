@@ -19,6 +19,8 @@ export interface LoadOrder {
   traceExceptions: boolean
   /** The trial load of an upload. */
   trial: boolean
+  /** The process of a background run. */
+  run: boolean
   /** Whether native addons may be loaded. */
   addons: boolean
   /** Present when the plugin has a network grant. */

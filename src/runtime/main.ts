@@ -18,6 +18,7 @@ import { installOutput } from './output.js'
 import { runInOwnContext } from './requests/async-context.js'
 import { Exchange } from './requests/exchange.js'
 import { follow } from './requests/marker.js'
+import { notePendingAwait, watchPendingAwaits } from './requests/pending-awaits.js'
 import { endBatch, inOwnStretch, schedule } from './requests/scheduler.js'
 
 let plugin: Plugin | undefined
@@ -79,6 +80,7 @@ function onOtherFrame(type: FrameType, id: number, data: Buffer, start: number, 
       break
     }
     case Frame.Ping:
+      notePendingAwait()
       if (id === 0) writer.empty(Frame.Pong, 0)
       else writer.json(Frame.Pong, id, selfUsage())
       writer.flush()
@@ -108,6 +110,7 @@ async function load(order: LoadOrder): Promise<void> {
     plugin = await loadPlugin(order)
     collectIfOverLimit()
     follow(true)
+    if (order.run) watchPendingAwaits()
     writer.json(Frame.Loaded, 0, plugin.report)
   } catch (error) {
     writer.json(Frame.LoadFailed, 0, describeThrown(error))

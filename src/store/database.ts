@@ -13,6 +13,8 @@ export interface Backend {
   columnTypes: Record<'key' | 'bytes' | 'inKeyOrder', Expression<unknown>>
   /** True when no other host can have this database open. */
   exclusive: boolean
+  /** The time in ms, by one clock for all hosts on the database. Without this, it is the host's own. */
+  now?(db: Queries): Promise<number>
   /** Makes hosts that start together migrate one after the other. It holds until the transaction ends. */
   lockSchema?(trx: Queries): Promise<unknown>
   /** Adds what only this kind of database needs, after the migration to that format. */
@@ -35,6 +37,11 @@ export function rollBackOnThrow<T>(call: () => T): T {
   } catch (error) {
     throw new Rollback(error)
   }
+}
+
+interface Lockable<Query> {
+  forUpdate(): Query
+  skipLocked(): Query
 }
 
 type Work<T> = (db: Queries) => Promise<T>
@@ -83,6 +90,17 @@ export class Database {
     return this.run((db) =>
       db.transaction().setIsolationLevel('repeatable read').setAccessMode('read only').execute(work),
     )
+  }
+
+  /** The time by which runs and deliveries are due, and leases end. `db` is that of the caller's unit of work. */
+  async now(db: Queries): Promise<number> {
+    return (await this.backend.now?.(db)) ?? Date.now()
+  }
+
+  /** Locks the rows that a query reads. The embedded database needs no locks, since it does one thing at a time. */
+  locking<Query extends Lockable<Query>>(query: Query, ifTaken: 'wait' | 'skip' = 'wait'): Query {
+    if (this.backend.exclusive) return query
+    return ifTaken === 'skip' ? query.forUpdate().skipLocked() : query.forUpdate()
   }
 
   async close(): Promise<void> {

@@ -1,6 +1,7 @@
 import { type Backend, type Database, Rollback } from './database.js'
 import { addHistory } from './formats/add-history.js'
 import { addHooks } from './formats/add-hooks.js'
+import { addRuns } from './formats/add-runs.js'
 import { addTenants } from './formats/add-tenants.js'
 import { createTables } from './formats/create-tables.js'
 import type { Queries } from './tables.js'
@@ -8,7 +9,7 @@ import type { Queries } from './tables.js'
 type Migration = (trx: Queries, types: Backend['columnTypes']) => Promise<void>
 
 /** Entry N takes format N to N + 1. Append only: a released entry never changes. */
-const MIGRATIONS: Migration[] = [createTables, addTenants, addHooks, addHistory]
+const MIGRATIONS: Migration[] = [createTables, addTenants, addHooks, addHistory, addRuns]
 
 export const FORMAT_VERSION: number = MIGRATIONS.length
 

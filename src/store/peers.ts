@@ -6,7 +6,7 @@ export interface Peer {
   startedAt: string
 }
 
-export type Topic = 'plugins' | 'tokens' | 'events'
+export type Topic = 'plugins' | 'tokens' | 'events' | 'runs'
 
 export interface PeerListener {
   /** Something may have changed. It is also called for every topic after a gap in which news could be lost. */

@@ -10,6 +10,8 @@ import { dropHealth } from './history/unhealthy.js'
 import { createKv, dropKv } from './kv/rows.js'
 import { deletePlugin, readPlugins, writePlugin } from './plugin-rows.js'
 import type { KeptSettings, NameContext, PluginRecord, TenantRecord } from './records.js'
+import { createRunQueue, dropRunQueue } from './runs/queue.js'
+import { syncSchedules } from './runs/schedules.js'
 import { fromKey, type Queries, toKey } from './tables.js'
 import { dropKeptSettings, keepSettings, readKeptSettings } from './tenants/kept-settings.js'
 import { readOwnerOf, readTenantIds, readTenantsSince } from './tenants/rows.js'
@@ -81,7 +83,7 @@ export class Plugins {
       // `apply` may change the record in place.
       const before = { plugin: plugin && { ...plugin, versions: [...plugin.versions] }, tenant, kept }
       const change = rollBackOnThrow(() => apply(plugin, { tenant, kept }))
-      if (change?.plugin) await save(trx, { ...change.plugin, name, revision }, before)
+      if (change?.plugin) await save(trx, this.#database, { ...change.plugin, name, revision }, before)
       else if (change) await remove(trx, name, revision, before)
       else await setCounter(trx, 'catalog', revision - 1)
       await this.#events.insert(trx, change?.events)
@@ -97,14 +99,21 @@ export class Plugins {
   }
 }
 
-async function save(trx: Queries, plugin: PluginRecord, { plugin: old, tenant, kept }: Before): Promise<void> {
+async function save(
+  trx: Queries,
+  database: Database,
+  plugin: PluginRecord,
+  { plugin: old, tenant, kept }: Before,
+): Promise<void> {
   const { name, versions } = plugin
   if (tenant?.deleting) assertAddsNothing(plugin, old, tenant)
   await writePlugin(trx, plugin)
   await createKv(trx, name, tenant?.id)
+  if (!old) await createRunQueue(trx, name, tenant?.id)
+  await syncSchedules(trx, database, plugin, tenant?.suspended ?? false)
   if (tenant) {
     const bytes = chargedBytes(versions) - chargedBytes(old?.versions ?? [])
-    await chargeTenant(trx, tenant, { plugins: old ? 0 : 1, bytes })
+    await chargeTenant(trx, tenant, { plugins: old ? 0 : 1, runs: 0, bytes })
   }
   if (kept) await dropKeptSettings(trx, name)
   if (!old) await reclaimEventsOf(trx, name)
@@ -113,9 +122,14 @@ async function save(trx: Queries, plugin: PluginRecord, { plugin: old, tenant, k
 async function remove(trx: Queries, name: string, revision: number, { plugin, tenant }: Before): Promise<void> {
   await deletePlugin(trx, name)
   const kvBytes = await dropKv(trx, name)
+  const { runs, bytes: runBytes } = await dropRunQueue(trx, name)
   if (plugin) await keepSettings(trx, plugin, tenant, revision)
   if (plugin && tenant)
-    await chargeTenant(trx, tenant, { plugins: -1, bytes: -chargedBytes(plugin.versions) - kvBytes })
+    await chargeTenant(trx, tenant, {
+      plugins: -1,
+      runs: -runs,
+      bytes: -chargedBytes(plugin.versions) - kvBytes - runBytes,
+    })
   await setCounter(trx, 'deletion', revision)
   await retireEventsOf(trx, name, tenant?.id)
   await dropHealth(trx, name)

@@ -9,6 +9,7 @@ import { Database } from './database.js'
 import { Definitions } from './definitions.js'
 import { Events } from './events/events.js'
 import type { FollowedEvents } from './events/feed.js'
+import { EventIds } from './events/ids.js'
 import { pruneExpired } from './events/retention.js'
 import type { EventQuery } from './events/rows.js'
 import { LogStore } from './history/logs.js'
@@ -21,11 +22,16 @@ import { openBackend } from './open.js'
 import type { Peers } from './peers.js'
 import { type ApplyChange, type CatalogChanges, Plugins } from './plugins.js'
 import type { BlobRef, KeptSettings, PluginRecord, TenantRecord, TokenRecord } from './records.js'
+import { RunClaims } from './runs/claims.js'
+import { Runs } from './runs/runs.js'
+import { Schedules } from './runs/schedules.js'
 import { toKey } from './tables.js'
 import { type ApplyTenantChange, Tenants } from './tenants/tenants.js'
 import type { TenantUsage } from './tenants/usage.js'
 import type { TokenChanges } from './tokens/rows.js'
 import { TokenRows } from './tokens/tokens.js'
+import { Deliveries } from './webhooks/deliveries.js'
+import { Webhooks } from './webhooks/webhooks.js'
 
 export { FORMAT_VERSION } from './migrations.js'
 
@@ -76,6 +82,8 @@ export interface Store {
     lastKills(plugins: string[]): Promise<Map<string, BulkheadEvent>>
     /** Makes followers look for events that another host wrote. */
     wake(): void
+    /** The listener is called whenever events may have been stored, by this host or another. */
+    subscribe(listener: () => void): void
   }
   kv: {
     /**
@@ -90,6 +98,11 @@ export interface Store {
   logs: LogStore<LogLine>
   failures: LogStore<FailedRequest>
   unhealthy: Unhealthy
+  runs: Runs
+  runClaims: RunClaims
+  schedules: Schedules
+  webhooks: Webhooks
+  deliveries: Deliveries
   tokens: {
     /** What was added and removed after `revision`; 0 gives all. Reads one row when nothing was. */
     changesSince(revision: number): Promise<TokenChanges>
@@ -133,13 +146,16 @@ export async function assembleStore(database: Database, node: string, log: Logge
   const events = new Events(database, node, log)
   const blobs = new Blobs(database, log)
   const tokens = new TokenRows(database, events)
+  const runIds = new EventIds()
+  const runs = new Runs(database, events, runIds)
   const sweep = async (holdsExpiredBefore: number): Promise<void> => {
     try {
       await blobs.collect(holdsExpiredBefore)
       await pruneExpired(database)
       await tokens.removeLongExpired()
+      await runs.pruneFinished(await database.run((db) => database.now(db)))
     } catch (err) {
-      log.warn({ err }, 'Could not remove expired events, tokens and blobs; will try again')
+      log.warn({ err }, 'Could not remove expired events, tokens, runs and blobs; will try again')
     }
   }
   // With no other host, every hold is a dead one's.
@@ -159,6 +175,11 @@ export async function assembleStore(database: Database, node: string, log: Logge
     logs: new LogStore(database, 'lines'),
     failures: new LogStore(database, 'failures'),
     unhealthy: new Unhealthy(database, events),
+    runs,
+    runClaims: new RunClaims(database, events),
+    schedules: new Schedules(database, events, runIds),
+    webhooks: new Webhooks(database, events),
+    deliveries: new Deliveries(database),
     tokens,
     readSetting: (key) => readSetting(database, toKey(key)),
     claimSetting: (key, value) => claimSetting(database, toKey(key), value),

@@ -1,4 +1,7 @@
-import type { Kysely } from 'kysely'
+import type { Generated, Kysely } from 'kysely'
+import type { EventType } from '../contract/events.js'
+import type { RunState } from '../contract/runs/run.js'
+import type { Delivery } from '../contract/runs/webhook.js'
 
 export interface Tables {
   store_format: { version: number }
@@ -14,7 +17,7 @@ export interface Tables {
     record: Json
   }
   tenants: { id: string; revision: BigInteger; record: Json }
-  tenant_usage: { tenant: string; plugins: number; bytes: BigInteger; quota_bytes: BigInteger }
+  tenant_usage: { tenant: string; plugins: number; runs: Generated<number>; bytes: BigInteger; quota_bytes: BigInteger }
   /** `tenant` is empty for a name that has none. */
   kept_settings: { name: string; tenant: string; revision: BigInteger; record: Json }
   /** Hooks, and the host functions that have a URL. */
@@ -93,6 +96,69 @@ export interface Tables {
   }
   /** The plugins whose last `health` event told of trouble. `live` is what that alias named then. */
   unhealthy: { plugin: string; state: 'failing' | 'degraded'; live: string }
+  /** Each plugin has a row, which sums up its runs. Whoever changes those sums locks it first. */
+  run_queues: { plugin: string; tenant: string | null; unfinished: number; bytes: BigInteger }
+  runs: {
+    id: string
+    plugin: string
+    tenant: string | null
+    state: RunState
+    /** The caller's key, or the firing that made it. No two runs of a plugin have the same. */
+    unique_key: string | null
+    /** When it is due. Null unless it is queued and no node has claimed it. */
+    ready_at: BigInteger | null
+    /** Names one node's hold on it, from before the start of its process until the attempt has ended. */
+    claim: string | null
+    lease_until: BigInteger | null
+    finished_at: BigInteger | null
+    /** What it has been counted as towards `storageMb`. */
+    bytes: number
+    record: Json
+  }
+  /** Those of each plugin's `live` version. */
+  schedules: {
+    plugin: string
+    /** The same in each version that has this schedule. */
+    id: string
+    position: number
+    next_at: BigInteger | null
+    planned_at: BigInteger
+    /** The run of its last firing that was not skipped. */
+    last_run: string | null
+    /** 1 if a quota had no room for its last firing. */
+    refused: number
+    record: Json
+  }
+  webhooks: {
+    id: string
+    /** Empty for one that hears of everybody's events. */
+    tenant: string
+    types: Json
+    created_at: BigInteger
+    sealed_endpoint: string
+    pending: number
+    dropped: BigInteger
+    /** How many attempts in a row have failed. */
+    failures: number
+    paused_until: BigInteger
+  }
+  deliveries: {
+    webhook: string
+    /** That of its event. */
+    seq: BigInteger
+    event_id: string
+    type: EventType
+    state: Delivery['state']
+    created_at: BigInteger
+    attempts: number
+    attempted_at: BigInteger | null
+    /** Null unless it is pending. A node that takes it moves this on, so that it is sent again if the node dies. */
+    next_at: BigInteger | null
+    status: number | null
+    error: Json | null
+    /** What is sent. It is a copy, since the event may be removed first. Null unless it is pending. */
+    body: Json | null
+  }
 }
 
 /** Each plugin has two logs: the lines that it printed, and its failed requests. */

@@ -35,6 +35,8 @@ export interface Deployment {
   traceExceptions: boolean
   /** The trial load of an upload. */
   trial?: boolean
+  /** Set for the process of a background run. While the run's call is in it, this is its only time limit. */
+  runMs?: number
   /** Asked at each call of a host function, so that a change of policy or props needs no new process. */
   functionGrant(): FunctionGrant
   openBundle(): Promise<BundleLease | undefined>
@@ -56,6 +58,7 @@ export function loadOrder(deployment: Deployment, appDir: string, extraCa: strin
     memoryMb: manifest.limits.memoryMb,
     traceExceptions: deployment.traceExceptions && !deployment.trial,
     trial: deployment.trial ?? false,
+    run: deployment.runMs !== undefined,
     addons: deployment.permissions.addons,
     net: deployment.permissions.net.length > 0 ? { extraCa, loopbackPorts: loopbackPorts(deployment) } : undefined,
   }

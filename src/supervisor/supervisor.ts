@@ -4,7 +4,7 @@ import { BulkheadError } from '../contract/errors.js'
 import type { EventDraft, LogLine } from '../contract/events.js'
 import type { FailedRequest } from '../contract/history/failures.js'
 import type { Logger } from '../contract/logger.js'
-import type { Ceilings } from '../contract/manifest.js'
+import { type Ceilings, DEFAULT_RUN_MS } from '../contract/manifest.js'
 import { resolveManifest } from '../contract/resolve-manifest.js'
 import type { Alias, ProcessCounts } from '../contract/status.js'
 import { profileOf } from '../sandbox/profile.js'
@@ -25,6 +25,7 @@ import type { VersionPool } from './plugins/version-pool.js'
 import type { Services } from './process/host-call-dispatcher.js'
 import { LogBuffer } from './report/log-buffer.js'
 import type { Exchange } from './requests/exchange.js'
+import type { RunProcess } from './runs/run-process.js'
 import { InstanceStarter } from './spawn/instance-starter.js'
 import { ProcessCap } from './spawn/process-cap.js'
 import { Spawner } from './spawn/spawner.js'
@@ -58,6 +59,7 @@ export class Supervisor {
   private readonly plugins = new Map<string, PluginState>()
   private readonly evaluator: Evaluator
   private readonly deps: PluginStateDeps
+  private readonly defaultRunMs: number
 
   constructor(options: SupervisorOptions) {
     const { node, nodeId, sandbox, log, services, record, openUsage, onLog, ceilings, poolSize, maxProcesses } = options
@@ -71,6 +73,7 @@ export class Supervisor {
     const { logs, failures } = this
     const waitingRequests = new WaitingRequests()
     this.deps = { node, starter, watchdog, waitingRequests, logs, failures, record, openUsage, onLog }
+    this.defaultRunMs = Math.min(DEFAULT_RUN_MS, ceilings.runMs)
     this.objects = new Objects(nodeId, watchdog)
     this.evaluator = new Evaluator(starter, record, openUsage)
   }
@@ -101,6 +104,19 @@ export class Supervisor {
 
   evaluate(snippet: Snippet, signal: AbortSignal): Promise<Evaluated> {
     return this.evaluator.evaluate(snippet, signal)
+  }
+
+  /** A plugin has as many runs at once as `instances.max`, within its share of the processes. */
+  mayStartRun(deployment: Deployment): boolean {
+    const running = this.plugins.get(deployment.plugin)?.runCount ?? 0
+    return running < deployment.manifest.instances.max && this.deps.starter.cap.mayStartRun(deployment)
+  }
+
+  /** Starts the process for one attempt, if `mayStartRun` allows it. The version must be registered. */
+  startRun(deployment: Deployment, runId: string): RunProcess | undefined {
+    if (!this.mayStartRun(deployment)) return undefined
+    const { runMs = this.defaultRunMs } = deployment.manifest.limits
+    return this.plugins.get(deployment.plugin)?.startRun(deployment, runId, runMs)
   }
 
   /** Keeps `instances.min` processes of the version running, until it is retired. */

@@ -43,7 +43,7 @@ test.each([
 
 test.each(['', 'kill,', 'kill,party', 'kill cut'])('the type "%s" is refused with the choices', async (type) => {
   const { body } = await host.api('GET', `/v1/events?${new URLSearchParams({ type })}`)
-  expect(body).toMatchObject({ status: 400, detail: expect.stringContaining('cut, change, health, all') })
+  expect(body).toMatchObject({ status: 400, detail: expect.stringContaining('cut, change, health, run, all') })
 })
 
 test('only a token for every plugin sees an event about no plugin', async () => {

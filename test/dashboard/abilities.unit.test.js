@@ -27,19 +27,19 @@ test.each([
   [
     'an operator',
     { scopes: ['admin'], operator: true },
-    'read seeHost listTenants manageTenants deploy runHook start tryRequest',
+    'read seeHost listTenants manageTenants deploy runHook queueRuns seeWebhooks start tryRequest',
   ],
   ['a reader', { scopes: ['read'] }, 'read seeHost listTenants'],
-  ['a limited admin', { scopes: ['admin'], plugins: ['a'] }, 'read seeHost deploy runHook start tryRequest'],
-  ['a tenant', { tenant: 'acme' }, 'read deploy runHook start tryRequest'],
-  ['a tenant that only invokes', { tenant: 'acme', scopes: ['invoke'] }, 'runHook tryRequest'],
+  ['a limited admin', { scopes: ['admin'], plugins: ['a'] }, 'read seeHost deploy runHook queueRuns start tryRequest'],
+  ['a tenant', { tenant: 'acme' }, 'read deploy runHook queueRuns start tryRequest'],
+  ['a tenant that only invokes', { tenant: 'acme', scopes: ['invoke'] }, 'runHook queueRuns tryRequest'],
   ['a suspended tenant', { tenant: 'acme', suspended: true }, 'read'],
 ])('offers %s what its token can do', (_, token, expected) => {
   expect(offered(token)).toBe(expected)
 })
 
 test('lets nobody start or try a suspended plugin, but lets its tenant upload', () => {
-  expect(offered({ tenant: 'acme' }, { suspended: true })).toBe('read deploy runHook')
+  expect(offered({ tenant: 'acme' }, { suspended: true })).toBe('read deploy runHook queueRuns')
   expect(offered({ scopes: ['admin'], operator: true }, { suspended: true })).not.toMatch(/start|try/)
 })
 

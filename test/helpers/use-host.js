@@ -44,6 +44,7 @@ async function empty(host) {
     ['tokens', 'id'],
     ['hooks', 'name'],
     ['functions', 'name'],
+    ['webhooks', 'id'],
   ]) {
     const { items } = (await host.api('GET', `/v1/${kind}?limit=1000`)).body
     const answers = await Promise.all(items.map((item) => host.api('DELETE', `/v1/${kind}/${item[key]}`)))

@@ -11,7 +11,7 @@ import { openBackend } from '../../src/store/open.js'
 import { startApplication } from '../helpers/application.js'
 import { startHost } from '../helpers/host.js'
 import { dumpPostgres, fixturePath, loadFixture } from './fixtures/stored-formats.js'
-import { SECRET_KEY, survey, surveyHistory, surveyHooks, surveyTenant } from './installation.js'
+import { SECRET_KEY, survey, surveyHistory, surveyHooks, surveyRuns, surveyTenant } from './installation.js'
 import { newLocation, open, tempDir } from './open.js'
 import { putTenant, token } from './samples.js'
 
@@ -37,8 +37,11 @@ async function expectWhole({ dataDir, databaseUrl, expected }) {
   if (expected.history) {
     expect(await surveyHistory(host, expected.history.requestId)).toMatchObject(expected.history.survey)
   }
+  if (expected.runs) expect(await surveyRuns(host)).toMatchObject(expected.runs)
   if (expected.hooks) {
     expect(await surveyHooks(host)).toMatchObject(expected.hooks.survey)
+    const { id } = await host.client.queueRun('doubler', 'double', [4])
+    expect((await host.client.waitForRun(id)).result).toBe(8)
     const application = await startApplication(({ verifies }) => ({ result: verifies(expected.hooks.secret) }))
     await host.api('PUT', '/v1/functions/orders', { url: application.url })
     expect((await host.api('POST', '/v1/plugins/doubler/call/ask')).body.result).toBe(true)

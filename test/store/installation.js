@@ -119,6 +119,32 @@ export async function surveyHistory(host, requestId) {
   }
 }
 
+const REPORTER = `export const report = (text) => (console.log(text), { text })
+export const tear = () => { throw new Error('torn') }`
+
+/** Leaves a run in each of four states, and a webhook that has had one delivery. `receiverUrl` must answer 200. */
+export async function populateRuns(host, receiverUrl) {
+  const { client } = host
+  // February next has five Mondays in 2044.
+  await host.deploy('reporter', REPORTER, { schedules: [{ cron: '0 2 * 2 1#5', export: 'report', args: ['x'] }] })
+  const webhook = await client.createWebhook({ url: receiverUrl, types: ['run'] })
+  const queue = async (name, options) => (await client.queueRun('reporter', name, ['a\0😀'], options)).id
+  await client.waitForRun(await queue('report', { key: 'first' }))
+  await client.waitForRun(await queue('tear'))
+  await client.cancelRun(await queue('report', { at: '2099-01-01T00:00:00Z' }))
+  await queue('report', { at: '2099-01-01T00:00:00Z', retries: 2 })
+  while ((await client.webhook(webhook.id)).deliveries[0]?.state !== 'delivered') await setTimeout(50)
+}
+
+export async function surveyRuns({ client }) {
+  return {
+    runs: (await client.runs()).items,
+    byKey: (await client.queueRun('reporter', 'report', [], { key: 'first' })).id,
+    schedules: (await client.status('reporter')).schedules,
+    webhooks: (await client.webhooks()).items,
+  }
+}
+
 /** Gives `{ code, stdout, stderr }`. */
 export function bulkhead(...args) {
   return new Promise((resolve) => {

@@ -10,6 +10,8 @@ import { HookRunSchema, HookSchema } from '../../contract/hooks/hook.js'
 import { FunctionSchema } from '../../contract/hooks/host-function.js'
 import { KvEntrySchema } from '../../contract/kv.js'
 import { ManifestSchema } from '../../contract/manifest.js'
+import { RunSchema } from '../../contract/runs/run.js'
+import { WebhookSchema } from '../../contract/runs/webhook.js'
 import { HostInfoSchema, InstanceStatusSchema, PluginStatusSchema, VersionSchema } from '../../contract/status.js'
 import { TenantRequestSchema, TenantSchema } from '../../contract/tenants/tenant.js'
 import { NewTokenSchema, TokenSchema, WhoamiSchema } from '../../contract/tokens.js'
@@ -37,12 +39,14 @@ const NAMED_SCHEMAS = {
   PluginStatus: PluginStatusSchema,
   Problem: ProblemSchema,
   RequestReport: RequestReportSchema,
+  Run: RunSchema,
   Tenant: TenantSchema,
   TenantRequest: TenantRequestSchema,
   Token: TokenSchema,
   Usage: UsageSchema,
   Version: VersionSchema,
   VersionOutcome: VersionOutcomeSchema,
+  Webhook: WebhookSchema,
   Whoami: WhoamiSchema,
 }
 

@@ -135,6 +135,6 @@ async function statusesOf(
   { cluster, store }: AdminDeps,
 ): Promise<PluginStatus[]> {
   const names = plugins.map(({ record }) => record.name)
-  const statuses = await describePlugins(plugins, await activityOf(cluster, names), store.events)
+  const statuses = await describePlugins(plugins, await activityOf(cluster, names), store)
   return statuses.map((status) => statusFor(caller, status))
 }

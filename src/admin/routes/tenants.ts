@@ -109,7 +109,7 @@ export function tenantRoutes(app: Admin, deps: AdminDeps): void {
       config: { scope: 'admin' },
       schema: {
         operationId: 'deleteTenant',
-        summary: 'Remove a tenant with its plugins, tokens and events',
+        summary: 'Remove a tenant with its plugins, tokens, runs, events and webhooks',
         params,
         response: { 204: NoContent },
       },
@@ -126,9 +126,9 @@ async function describeTenants(records: TenantRecord[], caller: Caller, deps: Ad
   const ids = records.map(({ id }) => id)
   const [usage, loads] = await Promise.all([deps.store.tenants.usage(ids), loadOfTenants(deps.cluster, ids)])
   return records.map(({ id, createdAt, props, trust, suspended, quotas, policy }) => {
-    const { plugins = 0, bytes = 0 } = usage.get(id) ?? {}
+    const { plugins = 0, runs = 0, bytes = 0 } = usage.get(id) ?? {}
     const { processes = 0, requestsPerSecond = 0 } = loads.get(id) ?? {}
-    const used = { plugins, processes, requestsPerSecond, storageMb: inMb(bytes), runs: 0 }
+    const used = { plugins, processes, requestsPerSecond, storageMb: inMb(bytes), runs }
     return { id, createdAt, ...(caller.isOperator && { props }), trust, suspended, quotas, used, policy }
   })
 }

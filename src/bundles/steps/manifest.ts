@@ -6,6 +6,7 @@ import type { ManifestFaults } from '../../contract/manifest-checks/faults.js'
 import { MB } from '../../contract/names.js'
 import { resolveManifest } from '../../contract/resolve-manifest.js'
 import { isObject, type JsonObject } from '../../util/json/object.js'
+import { cronFault, isTimeZone } from '../../util/time/cron.js'
 import { quote } from '../errors.js'
 import { MAX_MANIFEST_BYTES } from '../limits.js'
 import { decodeText } from '../text.js'
@@ -38,6 +39,7 @@ export function readManifest(
   const input = { ...packageFallbacks(pkg), ...overlaid(own, overlay) }
   const refine = (manifest: Manifest, faults: ManifestFaults): Manifest => {
     const { version, static: assets } = manifest
+    checkScheduleTimes(manifest, faults)
     return {
       ...manifest,
       version: version === undefined ? undefined : faults.attempt(() => normaliseVersion(version)),
@@ -47,6 +49,15 @@ export function readManifest(
   const manifest = resolveManifest(input, ceilings, { refine, policyCeilings: policy?.ceilings })
   const { limits, instances } = input as ManifestInput
   return { manifest, written: { ...limits, ...instances } }
+}
+
+function checkScheduleTimes({ schedules = [] }: Manifest, faults: ManifestFaults): void {
+  for (const [index, { cron, timezone }] of schedules.entries()) {
+    const fault = cronFault(cron, Date.now())
+    if (fault) faults.add(`schedules[${index}].cron is ${quote(cron)}: ${fault}`)
+    if (isTimeZone(timezone)) continue
+    faults.add(`schedules[${index}].timezone is ${quote(timezone)}; name a zone such as "UTC" or "Europe/Berlin"`)
+  }
 }
 
 function readObject(folder: string, name: string, dialect: 'json' | 'jsonc'): JsonObject | undefined {

@@ -1,9 +1,9 @@
 // Calls a host function that lives behind a URL.
-import { Agent, request as httpRequest, type IncomingMessage } from 'node:http'
-import { Agent as HttpsAgent, request as httpsRequest } from 'node:https'
+import { Agent, type IncomingMessage } from 'node:http'
+import { Agent as HttpsAgent } from 'node:https'
 import { HostFunctionError } from '../../contract/hooks/host-function.js'
 import { isObject } from '../../util/json/object.js'
-import { signatureHeaders } from '../../util/standard-webhooks.js'
+import { postSigned } from '../../util/standard-webhooks.js'
 
 /** A call is never repeated, so a connection must not be kept for as long as any common server would keep it. */
 const KEEP_ALIVE = { keepAlive: true, timeout: 1000 }
@@ -16,12 +16,8 @@ export class HttpCaller {
   /** Gives the result. Throws a `HostFunctionError` for an error that is meant for the plugin. */
   async call(url: string, secrets: string[], message: object, signal: AbortSignal): Promise<unknown> {
     const body = Buffer.from(JSON.stringify(message))
-    const headers = { 'content-type': 'application/json', 'user-agent': 'Bulkhead', ...signatureHeaders(secrets, body) }
-    const isHttps = new URL(url).protocol === 'https:'
-    const options = { method: 'POST', headers, signal, agent: isHttps ? this.agents.https : this.agents.http }
-    const response = await new Promise<IncomingMessage>((resolve, reject) => {
-      ;(isHttps ? httpsRequest : httpRequest)(url, options, resolve).on('error', reject).end(body)
-    })
+    const agent = new URL(url).protocol === 'https:' ? this.agents.https : this.agents.http
+    const response = await postSigned(url, { secrets, body }, { signal, agent })
     return resultOf(response.statusCode ?? 0, await readText(response))
   }
 

@@ -1,4 +1,4 @@
-// Where a host function is, and the secrets with which its calls are signed.
+// Where a host function or a webhook is, and the secrets with which the requests to it are signed.
 import { BulkheadError } from '../../contract/errors.js'
 import { newSigningSecret } from '../../util/standard-webhooks.js'
 

@@ -6,7 +6,7 @@ import type { ExportInfo } from '../../contract/status.js'
 import type { SchemaChecker } from '../../schemas/checker.js'
 import { Schema } from '../../schemas/schema.js'
 import type { ApplyDefinitionChange, Stored } from '../../store/definitions.js'
-import { changeEvent } from '../audit.js'
+import { changeEvent, listKeys } from '../audit.js'
 import { checkDefinition } from './check-definition.js'
 
 const EXAMPLES_CHECK_MS = 10_000
@@ -96,6 +96,11 @@ export class Hooks {
 
 export function exportsFunction(exports: ExportInfo[], wanted: string): boolean {
   return exports.some(({ name, kind }) => name === wanted && kind === 'function')
+}
+
+/** For a message about a function that is missing. */
+export function listFunctions(exports: ExportInfo[]): string {
+  return listKeys(exports.flatMap(({ name, kind }) => (kind === 'function' ? name : []))) || 'no function'
 }
 
 function toHook({ name, revision, record }: Stored<'hook'>): Hook {

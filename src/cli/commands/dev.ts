@@ -21,6 +21,7 @@ export function addDev(program: Command): void {
       '--stand-ins <file>',
       "hooks and host functions, as JSON or a module (default: the folder's bulkhead.dev.json)",
     )
+    .option('--fire [export]', "fire the manifest's schedules, or those of one export, now and after each save")
     .option('--data <dir>', 'keep versions, secrets and kv here (default: a temporary folder)')
     .action(async (dir: string, flags: DevFlags) => {
       const stopped = stopRequested()

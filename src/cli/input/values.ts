@@ -13,6 +13,16 @@ export function listOf(parse: (item: string) => string): (text: string, earlier?
   return (text, earlier = []) => [...earlier, ...text.split(',').map((item) => parse(item.trim()))]
 }
 
+/** For a flag that takes one of `choices`, or several with commas between them. */
+export function someOf<T extends string>(choices: readonly T[]): (text: string) => T[] {
+  return (text) =>
+    text.split(',').map((word) => {
+      const choice = choices.find((known) => known === word)
+      if (choice !== undefined) return choice
+      throw new InvalidArgumentError(`Allowed choices are ${choices.join(', ')}. Put commas between several.`)
+    })
+}
+
 export function tenantId(text: string): string {
   if (TENANT_ID.test(text)) return text
   throw new InvalidArgumentError(

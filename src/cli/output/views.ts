@@ -1,5 +1,6 @@
 import type { BulkheadEvent, LogLine } from '../../contract/events.js'
 import type { Health } from '../../contract/history/health.js'
+import type { ScheduleStatus } from '../../contract/runs/schedule.js'
 import type { HostInfo, PluginStatus } from '../../contract/status.js'
 import { policyLine } from '../tenants/views.js'
 import { bytes, type Cell, fields, paint, type Style, safe, safeLines, table } from './terminal.js'
@@ -12,6 +13,12 @@ const STYLES: Record<string, Style> = {
   quarantined: 'red',
   stopped: 'yellow',
   suspended: 'yellow',
+  succeeded: 'green',
+  delivered: 'green',
+  failed: 'red',
+  cancelled: 'yellow',
+  skipped: 'yellow',
+  run: 'red',
   kill: 'red',
   quarantine: 'red',
   exception: 'yellow',
@@ -67,7 +74,6 @@ export function pluginDetail(status: PluginStatus): string {
     Kills: counters.kills,
     'Last kill': lastKill && `${lastKill.at} ${lastKill.message} (bulkhead events ${lastKill.id})`,
   })
-  if (instances.length === 0) return summary
   const processes = table(
     ['PID', 'VERSION', 'STATE', 'IN FLIGHT', 'MEMORY', 'CPU', 'STARTED'],
     instances.map((one) => [
@@ -80,7 +86,16 @@ export function pluginDetail(status: PluginStatus): string {
       one.startedAt,
     ]),
   )
-  return `${summary}\n\n${processes}`
+  return [summary, instances.length > 0 && processes, scheduleTable(status.schedules)].filter(Boolean).join('\n\n')
+}
+
+/** Empty without schedules, of which a host of an earlier release knows nothing. */
+export function scheduleTable(schedules: ScheduleStatus[] = []): string {
+  if (schedules.length === 0) return ''
+  return table(
+    ['SCHEDULE', 'TIME ZONE', 'EXPORT', 'NEXT'],
+    schedules.map(({ cron, timezone, export: name, nextAt }) => [cron, timezone, name, nextAt ?? '-']),
+  )
 }
 
 /** A tenant is told nothing of the host's uptime, pool or nodes, and its processes are its own. */
@@ -98,7 +113,7 @@ export function hostDetail(host: HostInfo, tenant?: string): string {
   })
 }
 
-export function logLine({ at, level, message }: LogLine): string {
+export function logLine({ at, level, message }: Pick<LogLine, 'at' | 'level' | 'message'>): string {
   return `${paint('dim', safe(at))} ${paint(STYLES[level], safe(level).padEnd(5))} ${safeLines(message, '    ')}`
 }
 
@@ -146,6 +161,7 @@ export function eventDetail(event: BulkheadEvent): string {
     'Exit code': event.exitCode,
     Signal: event.signal,
     Request: request && `${request.method} ${request.path} (${request.id})`,
+    Run: event.runId,
     Target: event.target,
     Work: event.type === 'change' ? undefined : event.what,
     Previous: event.previous,
@@ -172,7 +188,7 @@ function evidenceCommand({ requestId, eventId }: Health): string | undefined {
   return requestId ? `bulkhead logs --request ${requestId}` : eventId && `bulkhead events ${eventId}`
 }
 
-function section(title: string, text: string | null | undefined): string {
+export function section(title: string, text: string | null | undefined): string {
   return text ? `${paint('bold', title)}\n  ${safeLines(text)}` : ''
 }
 
@@ -196,6 +212,6 @@ function stateOf({ state, suspended, aliases }: Pick<PluginStatus, 'state' | 'su
   return state === 'idle' && Object.keys(aliases).length === 0 ? { text: 'not live', style: 'dim' } : styled(state)
 }
 
-function styled(text: string): Cell {
+export function styled(text: string): Cell {
   return { text, style: STYLES[text] }
 }

@@ -27,6 +27,7 @@ const ADVICE: [keys: RegExp, advice: string][] = [
   [/^(entry|entrypoint|script|start)$/, 'Name the entry file with "main".'],
   [/^(environment|vars|variables)$/, 'Put variables under "env".'],
   [/^(public|assets)$/, 'Name a folder of static files with "static".'],
+  [/^(crons?|triggers)$/, 'Write "schedules": [{ "cron": "0 2 * * *", "export": "report" }].'],
   [/^(basepath|baseurl)$/, 'For an app built with the base path /p/NAME, write "prefix": "keep".'],
 ]
 

@@ -1,4 +1,4 @@
-import { type Ceilings, DEFAULT_CONNECTIONS, type Manifest } from '../manifest.js'
+import { type Ceilings, DEFAULT_CONNECTIONS, DEFAULT_RUN_MS, type Manifest } from '../manifest.js'
 import { intersectNet } from '../manifest-checks/net-overlap.js'
 import { type JoinedPolicy, NO_POLICY } from './joined-policy.js'
 
@@ -7,8 +7,9 @@ export function lowerManifest(manifest: Manifest, policy: JoinedPolicy): Manifes
   if (policy === NO_POLICY) return manifest
   const { ceilings } = policy
   const limits = lowered(manifest.limits, ceilings)
-  const { connections = DEFAULT_CONNECTIONS } = ceilings
+  const { connections = DEFAULT_CONNECTIONS, runMs = DEFAULT_RUN_MS } = ceilings
   if (connections < DEFAULT_CONNECTIONS) limits.connections ??= connections
+  if (runMs < DEFAULT_RUN_MS) limits.runMs ??= runMs
   const instances = lowered(manifest.instances, ceilings)
   return {
     ...manifest,

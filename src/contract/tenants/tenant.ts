@@ -23,7 +23,7 @@ export const QuotasSchema = Type.Object({
     maximum: MAX_QUOTA,
     description: 'For each node; null for no limit',
   }),
-  storageMb: Type.Number({ minimum: 0, maximum: MAX_QUOTA, description: 'Bundles and kv' }),
+  storageMb: Type.Number({ minimum: 0, maximum: MAX_QUOTA, description: "Bundles, kv and runs' data" }),
   runs: Type.Integer({ minimum: 0, maximum: MAX_QUOTA, description: 'Unfinished background runs' }),
 })
 

@@ -4,7 +4,7 @@ import { actorInWords, amount, plainText } from '../format.js'
 import { useLoaded } from '../hooks.js'
 import { useLive } from '../live.js'
 import { Ago, Card, Facts, Missing } from '../parts/basics.js'
-import { SourceCard } from '../parts/source.js'
+import { SourceCard, SourceOfEvent } from '../parts/source.js'
 import { EventBadge } from '../parts/timeline.js'
 import { TenantLink } from '../tenants/tenant-link.js'
 
@@ -57,6 +57,16 @@ const REASONS: Record<KillReason, { title: string; unit: string; advice: string 
   },
 }
 
+const REASONS_OF_A_RUN: typeof REASONS = {
+  ...REASONS,
+  timeout: {
+    title: 'Killed for running too long',
+    unit: ' ms',
+    advice: 'End the loop or the wait at this line, split the work into several runs, or raise limits.runMs.',
+  },
+  operator: { ...REASONS.operator, advice: 'The run can be retried from its page.' },
+}
+
 const TITLES: Record<BulkheadEvent['type'], string> = {
   kill: 'Killed',
   deploy: 'Deploy',
@@ -67,6 +77,7 @@ const TITLES: Record<BulkheadEvent['type'], string> = {
   cut: 'A stop cut work short',
   change: 'Change',
   health: 'Its health changed',
+  run: 'A run failed',
 }
 
 export function EventPage({ id }: { id: string }) {
@@ -74,7 +85,7 @@ export function EventPage({ id }: { id: string }) {
   const { value: event, error } = useLoaded(() => client.event(id), [id])
   if (!event) return error ? <Missing text={error} /> : null
   const { plugin, limit, observed, file, stack, logTail = [] } = event
-  const reason = event.reason && REASONS[event.reason]
+  const reason = event.reason && (event.runId ? REASONS_OF_A_RUN : REASONS)[event.reason]
   return (
     <>
       <div class="title">
@@ -97,7 +108,8 @@ export function EventPage({ id }: { id: string }) {
       </div>
       <div class="columns">
         <div>
-          {file && <SourceCard event={event} />}
+          {file && event.type !== 'run' && <SourceCard event={event} />}
+          {event.eventId && <SourceOfEvent id={event.eventId} />}
           {stack && (
             <Card title="Stack">
               <pre class="pad">{stack}</pre>
@@ -136,13 +148,16 @@ function Bar({ label, value, top, unit }: { label: string; value: number; top: n
 }
 
 function Details({ event }: { event: BulkheadEvent }) {
-  const { request } = event
+  const { runId } = event
+  const request = runId ? undefined : event.request
   const facts = {
     [event.type === 'change' ? 'Changed' : 'Work']: event.what,
     By: event.actor && actorInWords(event.actor),
     Tenant: event.tenant && <TenantLink id={event.tenant} />,
     Request: request ? `${request.method} ${request.path}` : request === null ? 'None known' : undefined,
     'Request ID': request && <a href={`#/requests/${request.id}`}>{request.id}</a>,
+    Run: runId && <a href={`#/runs/${runId}`}>{runId}</a>,
+    Cause: event.eventId && <a href={`#/events/${event.eventId}`}>{event.eventId}</a>,
     Time: new Date(event.at).toLocaleString(),
     Node: useLive().host.nodes.length > 1 ? event.node : undefined,
     Process: event.pid,

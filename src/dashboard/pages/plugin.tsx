@@ -9,6 +9,8 @@ import { Logs } from '../parts/logs.js'
 import { Processes, Versions } from '../parts/tables.js'
 import { Timeline } from '../parts/timeline.js'
 import { TryRequest } from '../parts/try.js'
+import { RunList } from '../runs/run-list.js'
+import { Schedules } from '../runs/schedules.js'
 import { PluginPolicyCard, PluginSuspension } from '../tenants/plugin-policy.js'
 import { TenantLink } from '../tenants/tenant-link.js'
 
@@ -100,11 +102,13 @@ export function PluginPage({ name }: { name: string }) {
         <div>
           <ErrorGroups name={name} />
           <Timeline title="Timeline" plugin={name} limit={6} initialType="kill,cut" />
+          <RunList title="Runs" plugin={name} limit={5} />
           <Processes status={status} />
           <Logs name={name} />
         </div>
         <div>
           {may.tryRequest(status) && <TryRequest name={name} />}
+          <Schedules status={status} />
           <Versions status={status} />
           <PluginPolicyCard status={status} />
         </div>

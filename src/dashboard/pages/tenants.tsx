@@ -4,7 +4,7 @@ import { usePolled } from '../hooks.js'
 import { useLive } from '../live.js'
 import { Badge, Card, Failure, Form, Pager } from '../parts/basics.js'
 import { CreateTenantForm } from '../tenants/create-form.js'
-import { QUOTA_LABELS, SHOWN_QUOTAS } from '../tenants/quota-use.js'
+import { QUOTA_KEYS, QUOTA_LABELS } from '../tenants/quota-use.js'
 import { QuotaMeter } from '../tenants/quotas.js'
 import { TenantLink } from '../tenants/tenant-link.js'
 
@@ -55,7 +55,7 @@ function TenantTable({ tenants }: { tenants: TenantInfo[] }) {
       <thead>
         <tr>
           <th>Tenant</th>
-          {SHOWN_QUOTAS.map((key) => (
+          {QUOTA_KEYS.map((key) => (
             <th key={key}>{QUOTA_LABELS[key]}</th>
           ))}
         </tr>
@@ -66,7 +66,7 @@ function TenantTable({ tenants }: { tenants: TenantInfo[] }) {
             <td>
               <TenantLink id={tenant.id} /> {tenant.suspended && <Badge kind="suspended" />}
             </td>
-            {SHOWN_QUOTAS.map((key) => (
+            {QUOTA_KEYS.map((key) => (
               <td key={key} data-label={QUOTA_LABELS[key]}>
                 <QuotaMeter tenant={tenant} quota={key} />
               </td>

@@ -37,6 +37,18 @@ export function Ago({ at }: { at: string }) {
   )
 }
 
+/** For a time that may be in the future. */
+export function When({ at }: { at: string }) {
+  useLive()
+  const aheadMs = Date.parse(at) - Date.now()
+  if (aheadMs <= 0) return <Ago at={at} />
+  return (
+    <time dateTime={at} title={new Date(at).toLocaleString()}>
+      in {duration(aheadMs)}
+    </time>
+  )
+}
+
 export function Failure({ text }: { text: string | undefined }) {
   return text ? (
     <p class="notice bad" role="alert">
@@ -45,7 +57,7 @@ export function Failure({ text }: { text: string | undefined }) {
   ) : null
 }
 
-export function Missing({ text, back }: { text: string; back?: 'tenants' | 'hooks' }) {
+export function Missing({ text, back }: { text: string; back?: 'tenants' | 'hooks' | 'runs' | 'webhooks' }) {
   return (
     <div class="card welcome">
       <h1>Nothing here</h1>

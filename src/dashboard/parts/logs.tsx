@@ -1,5 +1,6 @@
 import { useLayoutEffect, useRef, useState } from 'preact/hooks'
 import { LOG_LEVELS, type LogLevel, type LogLine } from '../../contract/events.js'
+import type { RunLogLine } from '../../contract/runs/run.js'
 import { batched } from '../batched.js'
 import { dayAndClock, plainText } from '../format.js'
 import { useTask } from '../hooks.js'
@@ -80,13 +81,14 @@ export function Logs({ name }: { name: string }) {
   )
 }
 
-export function LogRow({ line: { at, level, message, version, pid, node, requestId } }: { line: LogLine }) {
+export function LogRow({ line }: { line: RunLogLine & Partial<LogLine> }) {
+  const { at, level, message, version, pid, node, requestId } = line
   const { host } = useLive()
   return (
-    <div data-level={level} title={`${version}, process ${pid}`}>
+    <div data-level={level} title={version && `${version}, process ${pid}`}>
       <span class="muted">
         {dayAndClock(at)} {level.padEnd(5)}
-        {host.nodes.length > 1 && ` ${node}`}
+        {host.nodes.length > 1 && node && ` ${node}`}
       </span>
       <span>{plainText(message)}</span>
       {requestId && (

@@ -14,6 +14,7 @@ const TYPES: Record<Choice, string> = {
   kill: 'Kills',
   cut: 'Cuts',
   exception: 'Exceptions',
+  run: 'Failed runs',
   health: 'Health',
   quarantine: 'Quarantines',
   denied: 'Denials',

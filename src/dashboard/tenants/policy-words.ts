@@ -22,6 +22,7 @@ export const CEILING_PATHS: Record<keyof Ceilings, string> = {
   processes: 'limits.processes',
   bodyMb: 'limits.bodyMb',
   connections: 'limits.connections',
+  runMs: 'limits.runMs',
   min: 'instances.min',
   max: 'instances.max',
   idleMs: 'instances.idleMs',

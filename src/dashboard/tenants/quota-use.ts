@@ -2,17 +2,15 @@ import { MB } from '../../contract/names.js'
 import type { Quotas, TenantInfo } from '../../contract/tenants/tenant.js'
 import { bytes, exact, number } from '../format.js'
 
-/** Nothing uses `runs` yet, so it is neither shown nor edited. */
-export type ShownQuota = Exclude<keyof Quotas, 'runs'>
-
-export const QUOTA_LABELS: Record<ShownQuota, string> = {
+export const QUOTA_LABELS: Record<keyof Quotas, string> = {
   plugins: 'Plugins',
   processes: 'Processes',
   requestsPerSecond: 'Requests a second',
   storageMb: 'Storage',
+  runs: 'Unfinished runs',
 }
 
-export const SHOWN_QUOTAS = Object.keys(QUOTA_LABELS) as ShownQuota[]
+export const QUOTA_KEYS = Object.keys(QUOTA_LABELS) as (keyof Quotas)[]
 
 export interface QuotaUse {
   used: string
@@ -23,7 +21,7 @@ export interface QuotaUse {
   level: 'under' | 'full' | 'over'
 }
 
-export function quotaUse(tenant: Pick<TenantInfo, 'used' | 'quotas'>, key: ShownQuota): QuotaUse {
+export function quotaUse(tenant: Pick<TenantInfo, 'used' | 'quotas'>, key: keyof Quotas): QuotaUse {
   const used = tenant.used[key]
   const quota = tenant.quotas[key]
   const storage = key === 'storageMb'

@@ -1,12 +1,12 @@
-import type { TenantInfo } from '../../contract/tenants/tenant.js'
+import type { Quotas, TenantInfo } from '../../contract/tenants/tenant.js'
 import { Badge, Card } from '../parts/basics.js'
-import { QUOTA_LABELS, quotaUse, SHOWN_QUOTAS, type ShownQuota } from './quota-use.js'
+import { QUOTA_KEYS, QUOTA_LABELS, quotaUse } from './quota-use.js'
 
 export function QuotasCard({ tenant }: { tenant: TenantInfo }) {
   return (
     <Card title="Use and quotas">
       <dl class="quotas pad">
-        {SHOWN_QUOTAS.map((key) => (
+        {QUOTA_KEYS.map((key) => (
           <div key={key}>
             <dt class="muted">{QUOTA_LABELS[key]}</dt>
             <dd>
@@ -19,7 +19,7 @@ export function QuotasCard({ tenant }: { tenant: TenantInfo }) {
   )
 }
 
-export function QuotaMeter({ tenant, quota: key }: { tenant: TenantInfo; quota: ShownQuota }) {
+export function QuotaMeter({ tenant, quota: key }: { tenant: TenantInfo; quota: keyof Quotas }) {
   const { used, quota, share, level } = quotaUse(tenant, key)
   return (
     <div class="meter" data-level={level}>

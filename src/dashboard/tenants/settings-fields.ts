@@ -2,14 +2,14 @@ import type { Policy } from '../../contract/tenants/policy.js'
 import type { TenantInfo, TenantRequest } from '../../contract/tenants/tenant.js'
 import type { Trust } from '../../contract/trust.js'
 import { CEILING_KEYS } from './policy-words.js'
-import { SHOWN_QUOTAS } from './quota-use.js'
+import { QUOTA_KEYS } from './quota-use.js'
 
 /** The text of each field of the settings form, by the field's name. */
 export type Fields = Record<string, string>
 
 export function fieldsOf({ trust, quotas, policy, props = {} }: TenantInfo): Fields {
   return {
-    ...Object.fromEntries(SHOWN_QUOTAS.map((key) => [`quotas.${key}`, String(quotas[key] ?? '')])),
+    ...Object.fromEntries(QUOTA_KEYS.map((key) => [`quotas.${key}`, String(quotas[key] ?? '')])),
     ...Object.fromEntries(CEILING_KEYS.map((key) => [`ceilings.${key}`, String(policy.ceilings[key] ?? '')])),
     trust,
     netRule: policy.net === null ? 'trust' : 'list',
@@ -48,7 +48,7 @@ export function patchOf(opened: Fields, edited: Fields, current: TenantInfo): Te
   if (changed('functions')) policy.functions = list('functions')
   if (changed('requiredHooks')) policy.requiredHooks = list('requiredHooks')
 
-  const quotas = SHOWN_QUOTAS.filter((key) => changed(`quotas.${key}`))
+  const quotas = QUOTA_KEYS.filter((key) => changed(`quotas.${key}`))
   const patch: TenantRequest = {}
   if (quotas.length > 0) patch.quotas = Object.fromEntries(quotas.map((key) => [key, numberOrNull(`quotas.${key}`)]))
   if (Object.keys(policy).length > 0) patch.policy = policy

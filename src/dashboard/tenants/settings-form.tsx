@@ -50,6 +50,10 @@ export function SettingsForm(props: { tenant: TenantInfo; onSaved(tenant: Tenant
             Storage in MB
             <input type="number" required min={0} step="any" {...field('quotas.storageMb')} />
           </label>
+          <label>
+            Unfinished runs
+            <input type="number" required min={0} {...field('quotas.runs')} />
+          </label>
         </fieldset>
         <fieldset class="fields halves">
           <legend>Policy</legend>

@@ -51,7 +51,7 @@ export function TokensCard({ tenant }: { tenant: string }) {
       {page?.items.length === 0 && !making && (
         <p class="none">No tokens. With one, the customer can upload plugins and sign in here.</p>
       )}
-      <ol class="tokens">
+      <ol class="entries">
         {page?.items.map((token) => (
           <li key={token.id}>
             <TokenSummary token={token} />

@@ -72,7 +72,7 @@ const ADVICE: Record<ForeignShape, (subject: Subject) => string> = {
     ]),
   triggers: ({ from, name, names }) =>
     adapter(
-      `The default export has ${names.map((each) => `"${each}"`).join(' and ')}, which Cloudflare Workers calls and Bulkhead never does. As a named export it can be run with "bulkhead call NAME ${name}", from cron for example`,
+      `The default export has ${names.map((each) => `"${each}"`).join(' and ')}, which Cloudflare Workers calls and Bulkhead never does. As a named export it can be run with "bulkhead call NAME ${name}", or by "schedules" in the manifest`,
       [
         `import worker from ${from}`,
         'export default worker',

@@ -21,11 +21,17 @@ export function sampleStack(stretch: number, stretchBeganAt: number, exchangeId:
 
 /** False if none of the plugin's code is on the stack. */
 export function noteStack(stretch: number, exchangeId: number): boolean {
+  if (!writeSample(new Error(), stretch, exchangeId)) return false
+  sampledAt = now()
+  sampledStretch = stretch
+  return true
+}
+
+/** As `noteStack`, for the stack on which `error` was made. */
+export function writeSample(error: Error, stretch: number, exchangeId: number): boolean {
   try {
-    const frames = new Error().stack?.match(PLUGIN_FRAME)
+    const frames = error.stack?.match(PLUGIN_FRAME)
     if (!frames) return false
-    sampledAt = now()
-    sampledStretch = stretch
     const text = Buffer.from(`${stretch} ${exchangeId}\n${frames.join('\n')}\0`)
     writeSync(MARKER_FD, text, 0, Math.min(text.length, MAX_SAMPLE_BYTES), MARKER_BYTES)
     return true

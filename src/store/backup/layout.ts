@@ -64,6 +64,11 @@ export const SAVED_TABLES: Record<Saved, SavedTable> = {
   log_heads: { key: ['kind', 'plugin'], page: 1000 },
   log_chunks: { key: ['kind', 'plugin', 'first_line'], page: 64 },
   unhealthy: { key: ['plugin'], page: 1000 },
+  run_queues: { key: ['plugin'], page: 1000 },
+  runs: { key: ['id'], page: 16 },
+  schedules: { key: ['plugin', 'id'], page: 500 },
+  webhooks: { key: ['id'], page: 500 },
+  deliveries: { key: ['webhook', 'seq'], page: 200 },
 }
 
 export function noRows(): Summary['rows'] {

@@ -26,6 +26,7 @@ export class Events {
   readonly #ids = new EventIds()
   readonly #feed: EventFeed
   readonly #writer: EventWriter
+  readonly #listeners: (() => void)[] = []
 
   constructor(database: Database, node: string, log: Logger) {
     this.#database = database
@@ -99,6 +100,11 @@ export class Events {
 
   wake(): void {
     this.#feed.wake()
+    for (const listener of this.#listeners) listener()
+  }
+
+  subscribe(listener: () => void): void {
+    this.#listeners.push(listener)
   }
 
   /** Stores the events of a change in its transaction. The caller calls `wake` after the commit. */

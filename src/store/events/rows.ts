@@ -3,6 +3,7 @@ import { type BulkheadEvent, type EventFilter, selectedTypes } from '../../contr
 import { HOST_PLUGIN } from '../../contract/names.js'
 import { bumpCounter } from '../counters.js'
 import { fromKey, type Queries, type Tables, toKey } from '../tables.js'
+import { addDeliveries } from '../webhooks/fan-out.js'
 import { choosePools, pruneSurplus } from './retention.js'
 
 export interface EventQuery extends EventFilter {
@@ -39,11 +40,16 @@ export async function insertEvents(trx: Queries, events: BulkheadEvent[]): Promi
     record: JSON.stringify(event),
   }))
   for (let start = 0; start < rows.length; start += EVENTS_PER_INSERT) {
-    await trx
+    const added = await trx
       .insertInto('events')
       .values(rows.slice(start, start + EVENTS_PER_INSERT))
       .onConflict((conflict) => conflict.column('id').doNothing())
+      .returning('seq')
       .execute()
+    await addDeliveries(
+      trx,
+      added.map(({ seq }) => ({ seq: Number(seq), event: events[Number(seq) - first] as BulkheadEvent })),
+    )
   }
   await pruneSurplus(trx, rows)
 }

@@ -23,6 +23,7 @@ export async function openPostgres(url: string): Promise<Backend> {
     dialect: new PostgresDialect({ pool: discardingBroken(pool) }),
     columnTypes: { key: sql`text collate "C"`, bytes: sql`bytea`, inKeyOrder: sql`` },
     exclusive: false,
+    now,
     lockSchema: (trx) => sql`select pg_advisory_xact_lock(hashtext('bulkhead schema'))`.execute(trx),
     prepare,
     peers: (database, log) => new PostgresPeers(url, database, log),
@@ -55,6 +56,14 @@ const ADDED_BY_FORMAT: Record<number, string[]> = {
        execute function bulkhead_refuse_format_1()`,
   ],
   3: [announceChangesOf('definitions')],
+  5: ['create trigger announce after insert or update of ready_at on runs execute function bulkhead_announce()'],
+}
+
+async function now(db: Queries): Promise<number> {
+  const { rows } = await sql<{ ms: string }>`select floor(extract(epoch from clock_timestamp()) * 1000) as ms`.execute(
+    db,
+  )
+  return Number(rows[0]?.ms)
 }
 
 async function prepare(trx: Queries, formatVersion: number): Promise<void> {

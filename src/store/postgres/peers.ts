@@ -6,7 +6,7 @@ import type { Database } from '../database.js'
 import type { Peer, PeerListener, Peers, Topic } from '../peers.js'
 import { mailChannel, Presence } from './presence.js'
 
-const TOPICS: Topic[] = ['plugins', 'tokens', 'events']
+const TOPICS: Topic[] = ['plugins', 'tokens', 'events', 'runs']
 const RECONCILE_MS = 2000
 const MAX_WAITING = 4096
 /** Several of a node's attempts to reconnect fit in this. */

@@ -5,16 +5,20 @@ import { bumpCounter, lockCounter, setCounter } from '../counters.js'
 import { type Database, rollBackOnThrow } from '../database.js'
 import type { Events } from '../events/events.js'
 import { deleteEventsOfTenant } from '../events/rows.js'
+import { readPlugins } from '../plugin-rows.js'
 import type { TenantRecord } from '../records.js'
+import { adoptRunQueues } from '../runs/queue.js'
+import { syncSchedules } from '../runs/schedules.js'
 import { fromKey, type Queries, toKey } from '../tables.js'
 import { deleteSomeTokens, findTokenNaming } from '../tokens/rows.js'
+import { deleteWebhooks } from '../webhooks/webhooks.js'
 import { isNameOf, readTenant, writeTenant } from './rows.js'
 import { chargedBytes, copyQuota, createUsage, readUsage, type TenantUsage } from './usage.js'
 
 export const MAX_TENANTS = 100_000
 
 export interface TenantChange {
-  /** null removes the tenant, which must have no plugin left, with its tokens and events. */
+  /** null removes the tenant, which must have no plugin left, with its tokens, events and webhooks. */
   tenant: Omit<TenantRecord, 'revision'> | null
   events?: EventDraft[]
 }
@@ -43,8 +47,10 @@ export class Tenants {
       const change = rollBackOnThrow(() => apply(current))
       if (change?.tenant) {
         const tenant = { ...change.tenant, id, revision }
+        if (current) await this.#suspendSchedules(trx, tenant, current.suspended)
         if (current) await copyQuota(trx, tenant)
         else adopted = await create(trx, tenant, adopt)
+        if (adopted.length > 0) await this.#suspendSchedules(trx, tenant, false)
         await writeTenant(trx, tenant)
       } else if (change && current) await remove(trx, id, revision)
       else await setCounter(trx, 'catalog', revision - 1)
@@ -59,6 +65,15 @@ export class Tenants {
 
   usage(ids: string[]): Promise<Map<string, TenantUsage>> {
     return this.#database.run((db) => readUsage(db, ids))
+  }
+
+  /** Takes out the schedules of a tenant that is being suspended, and puts back those of one that is being resumed. */
+  async #suspendSchedules(trx: Queries, { id, suspended }: TenantRecord, wasSuspended: boolean): Promise<void> {
+    if (suspended === wasSuspended) return
+    for (const { name } of await trx.selectFrom('plugins').select('name').where(isNameOf(id, 'name')).execute()) {
+      for (const plugin of await readPlugins(trx, 'name', '=', name))
+        await syncSchedules(trx, this.#database, plugin, suspended)
+    }
   }
 }
 
@@ -77,12 +92,12 @@ async function create(trx: Queries, tenant: TenantRecord, adopt: boolean): Promi
     .where(isNameOf(id, 'plugin'))
     .returning(['plugin', 'bytes'])
     .execute()
-  let bytes = 0
+  let { runs, bytes } = await adoptRunQueues(trx, id)
   for (const { plugin, bytes: kvBytes } of plugins) {
     const versions = await trx.selectFrom('versions').select('record').where('plugin', '=', plugin).execute()
     bytes += Number(kvBytes) + chargedBytes(versions.map(({ record }) => JSON.parse(record)))
   }
-  await createUsage(trx, tenant, { plugins: plugins.length, bytes })
+  await createUsage(trx, tenant, { plugins: plugins.length, runs, bytes })
   await trx.updateTable('kept_settings').set({ tenant: key }).where(isNameOf(id, 'name')).execute()
   await lockCounter(trx, 'events')
   // A process of an earlier tenant of this id may have ended after that tenant was removed.
@@ -107,6 +122,7 @@ async function remove(trx: Queries, id: string, revision: number): Promise<void>
   await setCounter(trx, 'tenant_deletion', revision)
   await lockCounter(trx, 'events')
   await deleteEventsOfTenant(trx, id)
+  await deleteWebhooks(trx, 'tenant', key)
 }
 
 async function assertNamesFree(trx: Queries, id: string): Promise<void> {

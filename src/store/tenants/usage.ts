@@ -1,5 +1,6 @@
-// A tenant's row in `tenant_usage` sums up its plugins, versions and kv, and changes in the same transaction as they do.
-// Locks are taken in this order: the `catalog` counter, rows of `kv_usage`, that row, the `events` counter.
+// A tenant's row in `tenant_usage` sums up its plugins, versions, kv and runs, and changes in the same transaction as they do.
+// Locks are taken in this order: the `catalog` counter, rows of `kv_usage`, of `run_queues` and of `runs`, that row, the
+// `events` counter, rows of `webhooks`.
 import { BulkheadError } from '../../contract/errors.js'
 import { MB } from '../../contract/names.js'
 import type { TenantRecord, VersionRecord } from '../records.js'
@@ -7,7 +8,9 @@ import { fromKey, type Queries, toKey } from '../tables.js'
 
 export interface TenantUsage {
   plugins: number
-  /** Of versions and kv. */
+  /** Those that are queued or running. */
+  runs: number
+  /** Of versions, kv and runs. */
   bytes: number
 }
 
@@ -20,7 +23,9 @@ export function chargedBytes(versions: VersionRecord[]): number {
 export async function readUsage(db: Queries, ids: string[]): Promise<Map<string, TenantUsage>> {
   if (ids.length === 0) return new Map()
   const rows = await db.selectFrom('tenant_usage').selectAll().where('tenant', 'in', ids.map(toKey)).execute()
-  return new Map(rows.map(({ tenant, plugins, bytes }) => [fromKey(tenant), { plugins, bytes: Number(bytes) }]))
+  return new Map(
+    rows.map(({ tenant, plugins, runs, bytes }) => [fromKey(tenant), { plugins, runs, bytes: Number(bytes) }]),
+  )
 }
 
 export async function createUsage(trx: Queries, tenant: TenantRecord, usage: TenantUsage): Promise<void> {
@@ -47,32 +52,51 @@ export async function addTenantUsage(
 ): Promise<TenantUsage & { quotaBytes: number }> {
   const row = await trx
     .updateTable('tenant_usage')
-    .set((eb) => ({ plugins: eb('plugins', '+', added.plugins ?? 0), bytes: eb('bytes', '+', added.bytes ?? 0) }))
+    .set((eb) => ({
+      plugins: eb('plugins', '+', added.plugins ?? 0),
+      runs: eb('runs', '+', added.runs ?? 0),
+      bytes: eb('bytes', '+', added.bytes ?? 0),
+    }))
     .where('tenant', '=', tenantKey)
     .returningAll()
     .executeTakeFirstOrThrow()
-  return { plugins: row.plugins, bytes: Number(row.bytes), quotaBytes: Number(row.quota_bytes) }
+  return { plugins: row.plugins, runs: row.runs, bytes: Number(row.bytes), quotaBytes: Number(row.quota_bytes) }
 }
 
 /** Counts a change of one plugin. It throws, which rolls the change back, if that adds more than a quota allows. */
-export async function chargeTenant(trx: Queries, { id, quotas }: TenantRecord, added: TenantUsage): Promise<void> {
-  if (added.plugins === 0 && added.bytes === 0) return
-  const { plugins, bytes, quotaBytes } = await addTenantUsage(trx, toKey(id), added)
+export async function chargeTenant(trx: Queries, tenant: TenantRecord, added: TenantUsage): Promise<void> {
+  if (added.plugins === 0 && added.runs === 0 && added.bytes === 0) return
+  const refusal = quotaRefusal(tenant, await addTenantUsage(trx, toKey(tenant.id), added), added)
+  if (refusal) throw refusal
+}
+
+/** `sums` are the tenant's with `added` in them. */
+export function quotaRefusal(tenant: TenantRecord, sums: TenantUsage, added: TenantUsage): BulkheadError | undefined {
+  const { id, quotas } = tenant
+  const { plugins, runs, bytes } = sums
   if (added.plugins > 0 && plugins > quotas.plugins) {
-    throw new BulkheadError(
+    return new BulkheadError(
       'QUOTA_EXCEEDED',
       `The tenant "${id}" has no room for another plugin: it has ${plugins - added.plugins}, and quotas.plugins is ` +
         `${quotas.plugins}. Delete a plugin, or ask the operator to raise the quota.`,
     )
   }
-  if (added.bytes > 0 && bytes > quotaBytes) {
-    throw new BulkheadError(
+  if (added.runs > 0 && runs > quotas.runs) {
+    return new BulkheadError(
       'QUOTA_EXCEEDED',
-      `The tenant "${id}" has no room for ${inMb(added.bytes)} MB more: its bundles and kv take ` +
-        `${inMb(bytes - added.bytes)} MB, and quotas.storageMb is ${quotas.storageMb}. ` +
-        'Delete old versions or kv keys, or ask the operator to raise the quota.',
+      `The tenant "${id}" has no room for another run: it has ${runs - added.runs} that are queued or running, and ` +
+        `quotas.runs is ${quotas.runs}. Wait for some, cancel some, or ask the operator to raise the quota.`,
     )
   }
+  if (added.bytes > 0 && bytes > quotaBytesOf(tenant)) {
+    return new BulkheadError(
+      'QUOTA_EXCEEDED',
+      `The tenant "${id}" has no room for ${inMb(added.bytes)} MB more: its bundles, kv and runs take ` +
+        `${inMb(bytes - added.bytes)} MB, and quotas.storageMb is ${quotas.storageMb}. ` +
+        'Delete old versions, kv keys or runs, or ask the operator to raise the quota.',
+    )
+  }
+  return undefined
 }
 
 function quotaBytesOf({ quotas }: TenantRecord): number {

@@ -48,8 +48,8 @@ export class CallExchange extends Exchange {
   private deadline: NodeJS.Timeout | undefined
 
   /** `path` is how events name the call. */
-  constructor({ bytes, context }: EncodedCall, path: string) {
-    super(Frame.Call, '', { id: `call-${randomInt(CALL_IDS)}`, method: 'POST', path }, false)
+  constructor({ bytes, context }: EncodedCall, path: string, id = `call-${randomInt(CALL_IDS)}`) {
+    super(Frame.Call, '', { id, method: 'POST', path }, false)
     this.body = new WholeBody(bytes)
     this.context = context
     this.submittedAt = performance.now()
@@ -116,8 +116,6 @@ export class CallExchange extends Exchange {
   }
 
   private withRequestId(error: BulkheadError, detail = error.message): BulkheadError {
-    // An eval that is given up fails with the reason of its signal.
-    if (!(error instanceof BulkheadError)) return error
     return new BulkheadError(error.code, detail, { ...error.extras, requestId: this.summary.id })
   }
 

@@ -74,7 +74,7 @@ export class PluginRecorder implements EventSink, MeterOwner {
 
   record(draft: EventDraft): Recorded {
     const recorded = this.deps.record(draft)
-    if (draft.type === 'kill') this.health.onKill(recorded.event)
+    if (draft.type === 'kill' && draft.runId === undefined) this.health.onKill(recorded.event)
     return recorded
   }
 

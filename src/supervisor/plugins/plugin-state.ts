@@ -7,6 +7,8 @@ import { type HealthReport, judgeHealth } from '../health/health-rules.js'
 import { RequestMeter } from '../metering/request-meter.js'
 import type { Watchdog } from '../monitor/watchdog.js'
 import { STREAM_GRACE_MS } from '../process/instance.js'
+import { RunProcess } from '../runs/run-process.js'
+import { RunSink } from '../runs/run-sink.js'
 import type { InstanceStarter } from '../spawn/instance-starter.js'
 import type { WaitingRequests } from '../tenants/waiting-requests.js'
 import { LatencyHistogram } from './latency-histogram.js'
@@ -49,6 +51,7 @@ export class PluginState implements PluginMetrics {
   private readonly pools = new Map<string, VersionPool>()
   /** Pools that take no more requests, and still have processes. */
   private readonly leaving = new Set<VersionPool>()
+  private readonly runs = new Set<RunProcess>()
   private readonly deps: PluginStateDeps
 
   constructor(name: string, deps: PluginStateDeps) {
@@ -63,6 +66,18 @@ export class PluginState implements PluginMetrics {
 
   poolFor(deployment: Deployment): VersionPool {
     return this.pools.get(deployment.version) ?? this.addPool(deployment)
+  }
+
+  /** The processes of its background runs, those that are still starting or stopping included. */
+  get runCount(): number {
+    return this.runs.size
+  }
+
+  startRun(deployment: Deployment, runId: string, runMs: number): RunProcess {
+    const run = new RunProcess(deployment, runMs, new RunSink(runId, this.recorder), this.deps.starter)
+    this.runs.add(run)
+    void run.gone.then(() => this.runs.delete(run))
+    return run
   }
 
   activity(): Activity {
@@ -116,16 +131,19 @@ export class PluginState implements PluginMetrics {
 
   /** Gives the number of processes, once they are gone. */
   async kill(actor?: string): Promise<number> {
-    const counts = await Promise.all(this.allPools().map((pool) => pool.kill(actor)))
+    const ofRuns = [...this.runs].map((run) => run.kill(actor).then(() => 1))
+    const counts = await Promise.all([...this.allPools().map((pool) => pool.kill(actor)), ...ofRuns])
     return counts.reduce((sum, count) => sum + count, 0)
   }
 
   get hasRequests(): boolean {
-    return this.allPools().some((pool) => pool.hasRequests)
+    return this.allPools().some((pool) => pool.hasRequests) || [...this.runs].some((run) => run.working)
   }
 
   cutRequests(error: BulkheadError): void {
     for (const pool of this.allPools()) pool.cutRequests(error)
+    const interrupted = new BulkheadError('PLUGIN_INTERRUPTED', 'Its host was shut down during this attempt.')
+    for (const run of this.runs) if (run.working) void run.cut(interrupted)
   }
 
   /** Without `version`, that of every version. */
@@ -145,7 +163,9 @@ export class PluginState implements PluginMetrics {
       if (change.retire) pool.retire(STREAM_GRACE_MS, true)
       if (change.deployment && change.enforced) {
         const error = new BulkheadError('PLUGIN_INTERRUPTED', `The policy of "${this.name}" has changed. Try again.`)
-        pool.abandonPresentAfter(pool.deployment.manifest.limits.timeoutMs + UNLOAD_EXTRA_MS, error)
+        const graceMs = pool.deployment.manifest.limits.timeoutMs + UNLOAD_EXTRA_MS
+        pool.abandonPresentAfter(graceMs, error)
+        void this.cutRuns([pool], error, graceMs)
       }
       if (change.deployment === undefined) continue
       this.recorder.setTenant(change.deployment.tenant)
@@ -171,12 +191,21 @@ export class PluginState implements PluginMetrics {
       this.leaving.add(pool)
       pool.retire(Math.min(graceMs / 2, MAX_STREAM_GRACE_MS))
     }
+    const runsEnded = this.cutRuns(pools, new BulkheadError('PLUGIN_STOPPED', why), graceMs)
     const emptied = Promise.all(pools.map((pool) => pool.emptied()))
     if ((await withTimeout(graceMs, emptied)) === undefined) {
       for (const pool of pools) pool.abandon(new BulkheadError('PLUGIN_STOPPED', why))
       await emptied
     }
+    await runsEnded
     for (const pool of pools) this.leaving.delete(pool)
+  }
+
+  /** Those that run the versions of `pools`. */
+  private cutRuns(pools: VersionPool[], error: BulkheadError, graceMs: number): Promise<unknown> {
+    const versions = pools.map(({ deployment }) => deployment.version)
+    const runs = [...this.runs].filter(({ deployment }) => versions.includes(deployment.version))
+    return Promise.all(runs.map((run) => run.cut(error, graceMs)))
   }
 
   private get isQuarantined(): boolean {

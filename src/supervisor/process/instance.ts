@@ -34,7 +34,7 @@ import {
   type ProcessState,
   publicState,
 } from './process-state.js'
-import { checkRequestDeadlines } from './request-deadlines.js'
+import { checkRequestDeadlines, checkRunDeadline } from './request-deadlines.js'
 
 /** From here on, a stack and the marker say where a process is stuck, and not just where it happened to be. */
 const STUCK_MS = 15
@@ -280,6 +280,7 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
   private checkDeadlines(now: number): void {
     const { state, monitor } = this
     const blocked = this.loaded ? monitor.stretch.verdict() : undefined
+    const { runMs } = this.deployment
     if (state.phase === 'starting') {
       const limit = this.limits.startMs
       if (!isOverdue(state, now, limit)) return
@@ -290,6 +291,9 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
         limit,
         observed,
       })
+    } else if (runMs !== undefined && this.requests.count > 0) {
+      const [decision] = this.exchanges().map((call) => checkRunDeadline(call, monitor.interval, runMs, now))
+      if (decision) this.kill(decision)
     } else if (blocked) {
       this.kill({ cause: blocked, stuck: true })
     } else if (state.phase === 'stopping') {

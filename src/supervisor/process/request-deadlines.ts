@@ -1,8 +1,10 @@
 import { BulkheadError } from '../../contract/errors.js'
 import type { Limits } from '../../contract/manifest.js'
-import type { ResourceMonitor } from '../monitor/resource-monitor.js'
+import { MAX_STRETCH_FACTOR } from '../monitor/core-wait.js'
+import type { Interval, ResourceMonitor } from '../monitor/resource-monitor.js'
 import { advanceDeadline, type Tick } from '../requests/deadline.js'
 import type { Exchange } from '../requests/exchange.js'
+import type { KillDecision } from '../terminate/exit-cause.js'
 import type { KillCause } from '../terminate/kill-cause.js'
 
 export interface TimedOut {
@@ -45,4 +47,19 @@ export function checkRequestDeadlines(
     }
   }
   return timedOut
+}
+
+/** Moves on the time of a background run, all of which counts but for its waits for a core. Gives its kill, once that is due. */
+export function checkRunDeadline(
+  call: Exchange,
+  interval: Interval,
+  limit: number,
+  now: number,
+): KillDecision | undefined {
+  const elapsedMs = Math.min(interval.elapsedMs, now - call.enteredAt)
+  call.spentMs += elapsedMs
+  call.chargedMs = Math.max(0, call.chargedMs + elapsedMs - interval.excusedMs)
+  if (call.chargedMs < limit && call.spentMs < MAX_STRETCH_FACTOR * limit) return undefined
+  const cause: KillCause = { reason: 'timeout', limit, observed: Math.round(call.spentMs), ofRun: true }
+  return { cause, culprit: call.id, stuck: true }
 }

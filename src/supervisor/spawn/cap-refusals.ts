@@ -50,7 +50,7 @@ export function tooManyWaiting({ tenant }: Claim): BulkheadError {
 
 export function noPlaceForObject(max: number): BulkheadError {
   return overloaded(
-    `The object needs a process, and leases and instances.min already keep their share of this host's ${max}. ` +
+    `The object needs a process, and leases, runs and instances.min already keep their share of this host's ${max}. ` +
       'Release an object, lower instances.min, or raise --max-processes.',
   )
 }
@@ -59,9 +59,9 @@ export function noPlaceForObject(max: number): BulkheadError {
 export function noPlaceForTenantsObject(quota: number | undefined): BulkheadError {
   return overloaded(
     quota === undefined
-      ? "The object needs a process, and the tenant's leases and instances.min may keep no more for now. " +
+      ? "The object needs a process, and the tenant's leases, runs and instances.min may keep no more for now. " +
           'Release an object, lower instances.min, or try again later.'
-      : "The object needs a process, and leases and instances.min must leave one of the tenant's for requests " +
+      : "The object needs a process, and leases, runs and instances.min must leave one of the tenant's for requests " +
           `(quotas.processes is ${quota}). Release an object, lower instances.min, or ask the operator for a higher quota.`,
   )
 }

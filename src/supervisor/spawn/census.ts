@@ -5,6 +5,7 @@ interface HolderCount {
   places: Place[]
   working: number
   idle: number
+  runs: number
 }
 
 /** Who holds the places under the cap at one moment. */
@@ -23,12 +24,13 @@ export class Census {
 
   add(place: Place): void {
     const { holder, claim } = place
-    const count = this.holders.get(holder) ?? { places: [], working: 0, idle: 0 }
+    const count = this.holders.get(holder) ?? { places: [], working: 0, idle: 0, runs: 0 }
     this.holders.set(holder, count)
     count.places.push(place)
     this.total++
     // A start for `instances.min` that has yet to get its place competes for one like any other.
     if (place.waiting || !place.kept) count.working++
+    if (claim.purpose === 'run') count.runs++
     if (place.serving) this.servedVersions.add(claim.version)
     if (place.serving && !place.waiting) this.runningVersions.add(claim.version)
     if (place.idle) {
@@ -61,8 +63,8 @@ export class Census {
   }
 
   sharesOf(holder: string): Shares {
-    const { places = [], working = 0, idle = 0 } = this.holders.get(holder) ?? {}
-    return { max: this.max, free: this.max - this.total + this.idle - idle, held: places.length, working }
+    const { places = [], working = 0, idle = 0, runs = 0 } = this.holders.get(holder) ?? {}
+    return { max: this.max, free: this.max - this.total + this.idle - idle, held: places.length, working, runs }
   }
 
   /** Whether the version of a place that is asking has no process yet to serve its requests. */

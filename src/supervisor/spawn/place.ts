@@ -12,7 +12,7 @@ export interface Claim {
   tenant?: string
   /** The same value for all places of one version. */
   version: object | string
-  purpose: 'requests' | 'eval' | 'trial'
+  purpose: 'requests' | 'eval' | 'trial' | 'run'
   /** The process serves one request, and counts as its version's for as long as that lasts. */
   singleUse: boolean
 }
@@ -86,9 +86,9 @@ export class Place {
     return this.open || (this.claim.singleUse && (this.instance?.inFlight ?? 0) > 0)
   }
 
-  /** `instances.min` or a lease keeps it, with or without requests. */
+  /** `instances.min`, a lease or a background run keeps it, with or without requests. */
   get kept(): boolean {
-    return (this.forMin && this.open) || this.leased
+    return (this.forMin && this.open) || this.leased || this.claim.purpose === 'run'
   }
 
   /** An object lives in its process, or is being created there. */

@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os'
 import type { BulkheadError } from '../../contract/errors.js'
 import type { Logger } from '../../contract/logger.js'
 import type { Deployment } from '../deployment.js'
@@ -17,10 +18,12 @@ import { Census } from './census.js'
 import { ExtraPlaces } from './extra-places.js'
 import { makeRoomInShare, makeRoomOnHost } from './make-room.js'
 import { type Claim, holderOf, Place } from './place.js'
-import { mayKeep, mayStart } from './process-shares.js'
+import { mayKeep, mayRun, mayStart } from './process-shares.js'
 
 const MAX_WAITING = 4096
 const MAX_WAITING_PER_PLUGIN = 256
+/** Processes boot in turn, so a request's start, or another holder's run, is never behind more runs than this. */
+const MAX_LAUNCHING_RUNS = Math.max(2, availableParallelism())
 
 /** The cap on running processes. It hands out places by the rules in `process-shares.ts` and `quota-rules.ts`. */
 export class ProcessCap implements Watched {
@@ -87,6 +90,16 @@ export class ProcessCap implements Watched {
     const kept = [...this.held, ...this.waiting].filter((place) => place.kept)
     const byHolder = kept.filter((place) => place.holder === holder).length
     return mayKeep({ max: this.max, byHolder, byAll: kept.length })
+  }
+
+  /** Whether a background run of the plugin may ask for a place now. */
+  mayStartRun(owner: Pick<Claim, 'plugin' | 'tenant'>): boolean {
+    const holder = holderOf(owner)
+    const all = [...this.held, ...this.waiting].filter(({ claim }) => claim.purpose === 'run')
+    const own = all.filter((place) => place.holder === holder)
+    if (all.filter(({ waiting, instance }) => !waiting && !instance).length >= MAX_LAUNCHING_RUNS) return false
+    if (own.filter(({ instance }) => !instance).length >= MAX_LAUNCHING_RUNS / 2) return false
+    return mayRun({ max: this.max, byHolder: own.length, byAll: all.length }) && this.mayKeep(owner)
   }
 
   /** For when `mayKeep` has said no. */

@@ -3,8 +3,9 @@
 //
 // 1. No holder has more than three quarters of the places.
 // 2. A version that has a process gets another only while its holder has fewer at work than there are places free.
-// 3. Leases and `instances.min` keep a further place only while the holder keeps fewer than could still be kept, and all
-//    holders together leave one place for requests.
+// 3. Leases, runs and `instances.min` keep a further place only while the holder keeps fewer than could still be kept,
+//    and all holders together leave one place for requests.
+// 4. Runs have at most half of the places, and share that half in the same way.
 
 /** The places as one holder sees them. */
 export interface Shares {
@@ -16,6 +17,8 @@ export interface Shares {
   held: number
   /** Those of them that leases or `instances.min` do not keep. */
   working: number
+  /** Those of them that background runs have. They never keep a version from its first process. */
+  runs?: number
 }
 
 export interface KeptPlaces {
@@ -31,11 +34,16 @@ export function mostForOneHolder(max: number): number {
 }
 
 /** Whether a holder may have another place. `first` is for a version that has no process to serve its requests. */
-export function mayStart({ max, free, held, working }: Shares, first: boolean): boolean {
-  return held < mostForOneHolder(max) && (first || working < free)
+export function mayStart({ max, free, held, working, runs = 0 }: Shares, first: boolean): boolean {
+  return held - (first ? runs : 0) < mostForOneHolder(max) && (first || working < free)
 }
 
 /** Whether a holder may keep another place with no request in it. */
 export function mayKeep({ max, byHolder, byAll }: KeptPlaces): boolean {
   return byHolder < max - 1 - byAll
+}
+
+/** Whether a holder may start another run, if `mayKeep` allows it too. The counts are of runs alone. */
+export function mayRun({ max, byHolder, byAll }: KeptPlaces): boolean {
+  return byHolder < Math.floor(max / 2) - byAll
 }

@@ -1,7 +1,7 @@
 // How a tenant's processes are bounded, besides the rules that `process-shares.ts` has for every holder of places:
 //
 // 1. It holds at most `quotas.processes` places, and one more for a trial load.
-// 2. Leases and `instances.min` leave one of them for requests.
+// 2. Leases, runs and `instances.min` leave one of them for requests.
 // 3. When it has more busy plugins than places, they take turns.
 // 4. It has a bounded part of the line in which starts wait for a place.
 import type { Claim } from '../spawn/place.js'

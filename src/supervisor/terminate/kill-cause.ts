@@ -6,7 +6,7 @@ import type { Exit } from '../../sandbox/process/child.js'
 export type KillCause =
   /** `ownMs` is set when `observed` is by the clock, because the process got too little of a core to reach the limit. */
   | { reason: 'blocked'; limit: number; observed: number; ownMs?: number }
-  | { reason: 'timeout'; limit: number; observed: number; stillRunning?: boolean }
+  | { reason: 'timeout'; limit: number; observed: number; stillRunning?: boolean; ofRun?: boolean }
   | { reason: 'memory' | 'cpu' | 'disk' | 'processes'; limit: number; observed: number }
   | { reason: 'crash'; exit: Exit; error?: PluginError }
   | { reason: 'protocol'; sent: string }
@@ -28,6 +28,7 @@ export function describeKillCause(cause: KillCause): string {
         ? `Blocked the event loop for ${cause.observed} ms (limits.blockMs is ${cause.limit})`
         : `Blocked the event loop for ${cause.observed} ms on a crowded machine, and had a core for ${cause.ownMs} ms of that (limits.blockMs is ${cause.limit})`
     case 'timeout':
+      if (cause.ofRun) return `Ran for ${cause.observed} ms without finishing (limits.runMs is ${cause.limit})`
       return `Gave no response for ${cause.observed} ms (limits.timeoutMs is ${cause.limit})${cause.stillRunning ? STILL_RUNNING : ''}`
     case 'memory':
       return cause.observed > cause.limit

@@ -98,13 +98,14 @@ export class Termination {
   }
 }
 
-/** A sample counts only if it is of the very stretch that blocked, or of the request that used the CPU. */
+/** A sample counts only if it is of the very stretch that blocked, or of the request that used the CPU. A run is alone. */
 function stackOf(
   cause: KillCause,
   sample: StackSample | undefined,
   marker: Marker,
   culprit: number,
 ): string | undefined {
+  if (cause.reason === 'timeout') return cause.ofRun ? sample?.stack : undefined
   if (cause.reason === 'blocked') return sample?.stretch === marker.stretch ? sample.stack : undefined
   return cause.reason === 'cpu' && sample?.exchangeId === culprit ? sample.stack : undefined
 }

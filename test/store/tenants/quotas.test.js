@@ -24,7 +24,7 @@ test('two nodes together create no more plugins than the quota', async () => {
   expect([await count('plugins'), await count('events')]).toEqual([5, 5])
   await removePlugin(store, results.find(({ value }) => value).value.name)
   await putPlugin(store, 'acme--again')
-  expect(await usageOf(store)).toEqual({ plugins: 5, bytes: 0 })
+  expect(await usageOf(store)).toEqual({ plugins: 5, runs: 0, bytes: 0 })
 })
 
 test('a version is charged the larger of its two files, to the byte', async () => {
@@ -36,7 +36,7 @@ test('a version is charged the larger of its two files, to the byte', async () =
   )
   expect([await count('plugins'), await count('blob_chunks')]).toEqual([1, 2])
   await upload(store, 'acme--b', '1.0.0', bundle(5), bundle(400))
-  expect(await usageOf(store)).toEqual({ plugins: 2, bytes: 1000 })
+  expect(await usageOf(store)).toEqual({ plugins: 2, runs: 0, bytes: 1000 })
 })
 
 test('over a lowered quota, all works that adds nothing', async () => {
@@ -53,9 +53,9 @@ test('over a lowered quota, all works that adds nothing', async () => {
   expect(await store.kv.run('acme--a', put('x'))).toEqual({})
   expect(await store.kv.run('acme--a', { op: 'delete', key: 'y' })).toEqual({ value: true })
   expect(await store.kv.run('acme--a', put('x', { value: '10' }))).toEqual({ refused: 'tenant-quota' })
-  expect(await usageOf(store)).toEqual({ plugins: 1, bytes: 230 })
+  expect(await usageOf(store)).toEqual({ plugins: 1, runs: 0, bytes: 230 })
   await removePlugin(store, 'acme--a')
-  expect(await usageOf(store)).toEqual({ plugins: 0, bytes: 0 })
+  expect(await usageOf(store)).toEqual({ plugins: 0, runs: 0, bytes: 0 })
 })
 
 test('a tenant that is being deleted takes no plugin and no version', async () => {
@@ -67,7 +67,7 @@ test('a tenant that is being deleted takes no plugin and no version', async () =
   await expect(upload(store, 'acme--a', '2.0.0', bundle(1))).rejects.toMatchObject({ code: 'CONFLICT' })
   await store.plugins.change('acme--a', (current) => ({ plugin: { ...current, stopped: true } }))
   await removePlugin(store, 'acme--a')
-  expect(await usageOf(store)).toEqual({ plugins: 0, bytes: 0 })
+  expect(await usageOf(store)).toEqual({ plugins: 0, runs: 0, bytes: 0 })
 })
 
 test("a plugin is told of its tenant's quota, and expired keys make room in it", async () => {
@@ -128,7 +128,11 @@ test('the sum stays true while two nodes write, upload, delete, sweep and adopt 
   )
   const [{ kv, versions, plugins }] = await execute(`select (select coalesce(sum(size), 0) from kv) as kv,
     (select count(*) from versions) as versions, (select count(*) from plugins) as plugins`)
-  expect(await usageOf(store)).toEqual({ plugins: Number(plugins), bytes: Number(kv) + 300 * Number(versions) })
+  expect(await usageOf(store)).toEqual({
+    plugins: Number(plugins),
+    runs: 0,
+    bytes: Number(kv) + 300 * Number(versions),
+  })
 })
 
 test("a tenant's plugins share one turn at kv", async () => {

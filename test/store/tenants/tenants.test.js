@@ -49,8 +49,8 @@ test('a name that is in use keeps a tenant from being created, and a similar one
   await store.tokens.remove('t1')
   await putTenant(store, 'gamma')
   expect([...(await store.tenants.usage(['acme', 'beta', 'gamma']))]).toEqual([
-    ['acme', { plugins: 0, bytes: 0 }],
-    ['gamma', { plugins: 0, bytes: 0 }],
+    ['acme', { plugins: 0, runs: 0, bytes: 0 }],
+    ['gamma', { plugins: 0, runs: 0, bytes: 0 }],
   ])
 })
 
@@ -61,7 +61,7 @@ test('adoption takes over storage and events, even beyond the quotas', async () 
   await store.kv.run('acme--shop', put)
   const [event] = await recordAll(store, [draft({ plugin: 'acme--shop' }), draft({ plugin: 'acme--deleted' })])
   await putTenant(store, 'acme', { quotas: { plugins: 0, storageMb: 0 } }, { adopt: true })
-  expect((await store.tenants.usage(['acme'])).get('acme')).toEqual({ plugins: 1, bytes: 6 + 130 })
+  expect((await store.tenants.usage(['acme'])).get('acme')).toEqual({ plugins: 1, runs: 0, bytes: 6 + 130 })
   const adopted = { ...event, tenant: 'acme' }
   expect(await eventsOf(store, { tenant: 'acme' })).toEqual([adopted])
   expect(await store.events.get(event.id)).toEqual(adopted)

@@ -76,7 +76,7 @@ test('edits quotas, trust, policy and props, and loses nothing that it does not 
     policy: { ceilings: { memoryMb: 128 }, net: ['api.example.com', '*.example.org'], functions: ['orders'] },
   })
   expect(await card(page, 'Policy').innerText()).toContain('It may call the host functions orders.')
-  expect(await card(page, 'Use and quotas').innerText()).not.toMatch(/runs/i)
+  expect(await card(page, 'Use and quotas').innerText()).toContain('Unfinished runs\n0 of 7')
 })
 
 test('does not reset a tenant whose ID is typed again', async () => {

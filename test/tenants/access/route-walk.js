@@ -12,6 +12,7 @@ export default () => new Response('hi')
 export function add(a, b) { console.log('adding'); return a + b }
 export class Counter { next() { return 1 } }`
 const CRASH = { source: 'export default () => process.exit(3)' }
+const LATER = { export: 'add', at: '2099-01-01T00:00:00Z' }
 
 const OPEN = 'open'
 /** It names a plugin or an object, and is refused for another's. */
@@ -50,6 +51,17 @@ const ROUTES = {
   'PUT /v1/functions/{function}': [REFUSED, REFUSED, { url: 'http://127.0.0.1:9/' }],
   'POST /v1/functions/{function}/rotate': [REFUSED, REFUSED],
   'DELETE /v1/functions/{function}': [REFUSED, REFUSED],
+  'GET /v1/webhooks': [REFUSED, REFUSED],
+  'POST /v1/webhooks': [REFUSED, REFUSED, { url: 'http://127.0.0.1:9/', types: ['kill'] }],
+  'GET /v1/webhooks/{id}': [REFUSED, REFUSED],
+  'POST /v1/webhooks/{id}/rotate': [REFUSED, REFUSED],
+  'DELETE /v1/webhooks/{id}': [REFUSED, REFUSED],
+  'GET /v1/runs': [FILTERED, FILTERED],
+  'GET /v1/runs/{id}': [OWN, OWN],
+  'POST /v1/runs/{id}/cancel': [OWN, OWN],
+  'POST /v1/runs/{id}/retry': [OWN, OWN],
+  'DELETE /v1/runs/{id}': [OWN, OWN],
+  'POST /v1/plugins/{name}/runs': [OWN, OWN, LATER],
   'GET /v1/events/{id}': [OWN, OWN],
   'GET /v1/requests/{id}': [OWN, OWN],
   'GET /v1/tenants': [FILTERED, REFUSED],
@@ -102,6 +114,7 @@ export function walkEveryRoute(getHosts) {
   /** By plugin: the values for a route's parameters. */
   const subjects = {}
   const tokens = {}
+  let webhook
 
   beforeAll(async () => {
     ;[home, asked] = getHosts()
@@ -109,6 +122,9 @@ export function walkEveryRoute(getHosts) {
     tokens.limited = (await addToken(home, { scopes: ['admin'], plugins: ['helper'] })).token
     tokens.tenant = await addTenant(home, 'acme', { props: { note: 'private-props' } })
     const rival = await addTenant(home, 'rival', { props: { note: 'private-props' } })
+    // No event of this type happens here, so nothing is sent.
+    const receiver = { url: 'http://127.0.0.1:9/private-props', types: ['quarantine'], tenant: 'rival' }
+    webhook = (await home.api('POST', '/v1/webhooks', receiver)).body.id
     for (const name of ['acme--shop', 'helper', 'rival--shop', 'house']) subjects[name] = await addPlugin(name)
     await home.api('PUT', '/v1/hooks/add', { timeoutMs: 60_000 })
     await home.api('PUT', '/v1/functions/rivalOrders', { url: 'http://127.0.0.1:9/private-props' })
@@ -128,11 +144,15 @@ export function walkEveryRoute(getHosts) {
     const [{ id: event }] = await home.events({ plugin: name })
     const { id: token } = await addToken(home, { scopes: ['read'], plugins: [name] })
     const [{ requestId: request }] = await home.logLines(name)
-    return { name, request, tenant: name.includes('--') ? name.split('--')[0] : 'rival', object, event, token }
+    const queue = async () => (await home.api('POST', `/v1/plugins/${name}/runs`, LATER)).body.id
+    const [run, finishedRun] = [await queue(), await queue()]
+    await home.api('POST', `/v1/runs/${finishedRun}/cancel`)
+    const tenant = name.includes('--') ? name.split('--')[0] : 'rival'
+    return { name, request, tenant, object, event, token, run, finishedRun, webhook }
   }
 
   /** The same in form as `subject`, but nothing of it exists. */
-  function absent({ name, object, event, request, token }) {
+  function absent({ name, object, event, request, token, run, finishedRun }) {
     const other = name.replace(/rival|house/, 'ghost')
     const changed = (id) => id.replace(/^./, 'f')
     return {
@@ -142,11 +162,14 @@ export function walkEveryRoute(getHosts) {
       event: changed(event),
       request: changed(request),
       token: changed(token),
+      run: changed(run),
+      finishedRun: changed(finishedRun),
+      webhook: 'f'.repeat(webhook.length),
     }
   }
 
   async function send({ method, path, route }, subject, token, query = '') {
-    const id = subject[{ objects: 'object', events: 'event', requests: 'request', tokens: 'token' }[path.split('/')[2]]]
+    const id = subject[route === 'DELETE /v1/runs/{id}' ? 'finishedRun' : path.split('/')[2]?.slice(0, -1)]
     // A rollback has made 1.0.0 live again by the time that a version is deleted.
     const version = method === 'DELETE' ? '1.0.1' : '1.0.0'
     const values = {
@@ -185,6 +208,9 @@ export function walkEveryRoute(getHosts) {
       'events?type=all&tenant=rival',
       'events?type=all&plugin=house',
       'plugins/rival--shop/kv',
+      'runs?tenant=rival',
+      'runs?plugin=house',
+      'webhooks',
     ]
     const lists = await Promise.all(paths.map(async (path) => (await home.api('GET', `/v1/${path}`)).body))
     const statuses = await Promise.all(['rival--shop', 'house'].map(home.status))
@@ -219,11 +245,13 @@ export function walkEveryRoute(getHosts) {
           const missing = await send(operation, absent(subject), tokens[kind])
           // An id is looked up among those that the token reaches, where a name is refused unread.
           const byId =
-            /\/(events|requests|tokens)\/{id}/.test(operation.path) && ROUTES[operation.route][column] === OWN
+            /\/(events|requests|tokens|runs)\/{id}/.test(operation.path) && ROUTES[operation.route][column] === OWN
           expect(existing.status, operation.route).toBe(byId ? 404 : 403)
           const text = missing.text
             .replace(absent(subject).event, subject.event)
             .replace(absent(subject).request, subject.request)
+            .replace(absent(subject).run, subject.run)
+            .replace(absent(subject).finishedRun, subject.finishedRun)
           expect(existing, operation.route).toEqual({ ...missing, text })
           expect(existing.text, operation.route).not.toMatch(hidden)
         }

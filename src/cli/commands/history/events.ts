@@ -1,6 +1,6 @@
-import { type Command, InvalidArgumentError, Option } from 'commander'
+import { type Command, Option } from 'commander'
 import { EVENT_TYPE_CHOICES, type EventFilter, KILL_REASONS } from '../../../contract/events.js'
-import { itemCount, tenantFlag } from '../../input/values.js'
+import { itemCount, someOf, tenantFlag } from '../../input/values.js'
 import { CliError } from '../../output/failure.js'
 import { onConnected, stream } from '../../output/stream.js'
 import { show } from '../../output/terminal.js'
@@ -27,10 +27,10 @@ export function addEvents(program: Command): void {
       .addOption(
         new Option(
           '--type <types>',
-          'only of these types, with commas between them; without it, all but cut, change and health',
+          'only of these types, with commas between them; without it, all but cut, change, health and run',
         )
           .choices(EVENT_TYPE_CHOICES)
-          .argParser(eventTypes),
+          .argParser(someOf(EVENT_TYPE_CHOICES)),
       )
       .addOption(new Option('--reason <reason>', 'only kills for this reason').choices(KILL_REASONS)),
     [
@@ -55,10 +55,4 @@ export function addEvents(program: Command): void {
       show(flags, events.reverse(), eventTable)
     },
   )
-}
-
-function eventTypes(text: string): string {
-  const choices: readonly string[] = EVENT_TYPE_CHOICES
-  if (text.split(',').every((word) => choices.includes(word))) return text
-  throw new InvalidArgumentError(`Allowed choices are ${choices.join(', ')}. Put commas between several.`)
 }

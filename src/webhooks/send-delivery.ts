@@ -1,0 +1,34 @@
+import { type Endpoint, signingSecrets } from '../catalog/hooks/endpoint.js'
+import { codeOf, messageOf } from '../contract/errors.js'
+import type { DeliveryResult, TakenDelivery } from '../store/webhooks/deliveries.js'
+import { postSigned } from '../util/standard-webhooks.js'
+
+export const ANSWER_MS = 10_000
+const MAX_ERROR_CHARS = 300
+
+/** One attempt, on a connection of its own. Only the status of the answer is read. Never rejects. */
+export async function sendDelivery(
+  endpoint: Endpoint,
+  { seq, eventId, body }: TakenDelivery,
+  closing: AbortSignal,
+): Promise<DeliveryResult> {
+  const attempt = new AbortController()
+  const timer = setTimeout(() => attempt.abort(`No answer within ${ANSWER_MS} ms`), ANSWER_MS)
+  const giveUp = (): void => attempt.abort('The host was shut down before there was an answer')
+  closing.addEventListener('abort', giveUp)
+  if (closing.aborted) giveUp()
+  try {
+    const message = { secrets: signingSecrets(endpoint), body: Buffer.from(body), id: `msg_${eventId}` }
+    const response = await postSigned(endpoint.url, message, { signal: attempt.signal, agent: false })
+    const status = response.statusCode ?? 0
+    response.destroy()
+    return { seq, status, error: status >= 200 && status < 300 ? null : `The receiver answered ${status}` }
+  } catch (error) {
+    // The error for a name whose addresses all refused has no message.
+    const cause = attempt.signal.aborted ? attempt.signal.reason : messageOf(error) || codeOf(error)
+    return { seq, status: null, error: String(cause).slice(0, MAX_ERROR_CHARS) }
+  } finally {
+    clearTimeout(timer)
+    closing.removeEventListener('abort', giveUp)
+  }
+}
