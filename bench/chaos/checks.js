@@ -76,7 +76,7 @@ export async function descriptorsAtRest(world, names) {
   return count
 }
 
-async function all(host, path, filter) {
+export async function all(host, path, filter) {
   const items = []
   for (let cursor = ''; cursor !== null; ) {
     const query = new URLSearchParams({ ...filter, limit: 1000, ...(cursor && { cursor }) })

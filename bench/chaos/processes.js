@@ -33,10 +33,16 @@ export function rssMb(pid) {
   return Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) / 1024
 }
 
+/** Of all its threads. Linux counts it in hundredths of a second. */
+export function cpuMs(pid) {
+  return statOf(pid).cpuTicks * 10
+}
+
 function statOf(pid) {
   try {
     const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1).split(' ')
-    return { pid: Number(pid), parent: Number(fields[1]), zombie: fields[0] === 'Z', startedAt: fields[19] }
+    const cpuTicks = Number(fields[11]) + Number(fields[12])
+    return { pid: Number(pid), parent: Number(fields[1]), zombie: fields[0] === 'Z', startedAt: fields[19], cpuTicks }
   } catch {
     return undefined
   }

@@ -1,4 +1,4 @@
-// Mixes honest load with every kind of runaway, deploys and restarts, and checks what must hold throughout:
+// Mixes honest load and background runs with every kind of runaway, deploys and restarts, and checks what must hold throughout:
 // npm run chaos -- [--seconds 600] [--seed 1] [--min-kills 0] [--runaways 10] [--busy]
 import { rmSync } from 'node:fs'
 import { setTimeout } from 'node:timers/promises'
@@ -6,6 +6,7 @@ import { parseArgs } from 'node:util'
 import { tempDir } from '../../test/helpers/host.js'
 import { median } from '../compare/report.js'
 import { bystanders, healthyLoad, operator, runaway } from './actors.js'
+import { Background } from './background.js'
 import { checkEvents, checkJobs, checkPosts, checkVersions, descriptorsAtRest } from './checks.js'
 import { honestCaller, postJobToBeCut, redeployer } from './honest-actors.js'
 import { HONEST } from './honest-plugins.js'
@@ -13,6 +14,7 @@ import { healthy, RUNAWAY, RUNAWAY_MANIFEST } from './plugins.js'
 import { occupyCores, rssMb } from './processes.js'
 import { randomFrom, World } from './world.js'
 
+const BETWEEN_RUNS_MS = 1500
 const MAX_GROWTH_MB = 24
 /** A builder process and open connections come and go; a leak of one for each kill would be hundreds. */
 const MAX_EXTRA_DESCRIPTORS = 12
@@ -34,7 +36,7 @@ if (!(seconds >= 10 && seconds <= 1200)) throw new Error('--seconds must be from
 if (!(runaways >= 1 && runaways <= 32)) throw new Error('--runaways must be from 1 to 32')
 
 const RUNAWAYS = Array.from({ length: runaways }, (_, index) => `runaway-${index + 1}`)
-const EVERY_PLUGIN = ['healthy', ...Object.keys(HONEST), ...RUNAWAYS]
+const EVERY_PLUGIN = ['healthy', 'background', ...Object.keys(HONEST), ...RUNAWAYS]
 
 const tally = {
   healthy: 0,
@@ -51,6 +53,7 @@ const tally = {
   jobs: [],
 }
 const world = new World(tempDir(), values.busy ? 5000 : 1000)
+const background = new Background(world)
 let phases = 0
 await world.start()
 const busy = values.busy ? occupyCores(seconds + 300) : []
@@ -58,6 +61,7 @@ try {
   await world.host.deploy('healthy', healthy(0))
   for (const name of RUNAWAYS) await world.host.deploy(name, RUNAWAY, RUNAWAY_MANIFEST, '?trust=full')
   for (const [name, { source, manifest }] of Object.entries(HONEST)) await world.host.deploy(name, source, manifest)
+  await background.start()
 
   // The host is restarted only in the first part, so that one life is long enough to show a leak.
   await phase(seconds * 0.3, async (random) => {
@@ -74,6 +78,7 @@ try {
   await phase(seconds * 0.55, async () => {
     for (; !world.over; await setTimeout(500)) rss.push(rssMb(world.host.child.pid))
   })
+  const runs = await background.check()
   const descriptorsAfter = await descriptorsAtRest(world, EVERY_PLUGIN)
 
   const quarter = Math.ceil(rss.length / 4)
@@ -97,6 +102,7 @@ deploys and rollbacks: ${tally.deploys}
 healthy requests: ${tally.healthy}
 rounds of honest plugins: ${JSON.stringify(tally.rounds)}
 accepted jobs: ${jobs.finished} finished, ${jobs.cut} cut, ${jobs.killed} ended by a SIGKILL of the host
+${runs}
 POSTs: ${tally.posts} sent, ${postsRun} run
 host memory: ${earlyMb} MB, then ${lateMb} MB
 descriptors at rest: ${descriptorsBefore}, then ${descriptorsAfter}`)
@@ -120,6 +126,7 @@ async function phase(length, extra) {
     operator(world, tally, random(0)),
     extra?.(random(1)),
     redeployer(world, tally, random(100)),
+    background.queue([world], random(99), BETWEEN_RUNS_MS, () => world.over),
     ...Object.keys(HONEST).map((name, index) => honestCaller(world, tally, name, random(index + 101))),
     ...RUNAWAYS.map((name, index) => runaway(world, tally, name, random(index + 2))),
     // The others are left without, or they would never be idle enough for a `cpu` kill.

@@ -10,8 +10,9 @@ export class World {
   /** Settles when the host is up. */
   up = Promise.resolve()
 
-  /** `orphanMs` is how long a descendant may outlive the host. */
-  constructor(data, orphanMs) {
+  /** `orphanMs` is how long a descendant may outlive the host. `env` is added to the host's. */
+  constructor(data, orphanMs, env) {
+    this.env = env
     this.data = data
     this.orphanMs = orphanMs
   }
@@ -21,7 +22,7 @@ export class World {
   }
 
   async start() {
-    const host = await spawnHost(this.data, ['--sandbox', 'kernel'])
+    const host = await spawnHost(this.data, ['--sandbox', 'kernel'], { env: this.env })
     host.exited.then((exit) => host.doomed || this.violate('host exit', `it ended with ${exit}`))
     this.host = host
   }
