@@ -32,6 +32,20 @@ test("runs leave the last of a tenant's processes to its requests", async () => 
   expect(await host.client.waitForRun(id)).toMatchObject({ result: 'b', attempts: [{}] })
 })
 
+test('instances.min does not keep a run waiting, and both leave a place for the requests of another plugin', async () => {
+  await addTenant(host, 'warm', { quotas: { processes: 2 } })
+  await host.deploy('warm--other', SOURCE)
+  await host.deploy('warm--jobs', SOURCE, { instances: { min: 1 } })
+  const processes = async () => (await host.status('warm--jobs')).instances
+  await expect.poll(processes).toMatchObject([{ state: 'ready' }])
+  const id = await holding(host, 'warm--jobs', 'a')
+  expect((await host.invoke('warm--other')).status).toBe(200)
+  await release(host, 'warm--jobs', 'a')
+  expect((await host.client.waitForRun(id)).result).toBe('a')
+  await expect.poll(processes).toMatchObject([{ state: 'ready' }])
+  await host.client.removeTenant('warm')
+})
+
 test('with one process, a run says what it waits for, and starts once there are two', async () => {
   await addTenant(host, 'one', { quotas: { processes: 1 } })
   await host.deploy('one--jobs', SOURCE)

@@ -45,7 +45,7 @@ export class RunProcess implements InstanceOwner {
       this.endLoad = resolve
     })
     if (tenant !== undefined) cpuBudget.charge(tenant, PROCESS_START_MS)
-    this.place = starter.cap.ask({ plugin, tenant, version: `runs of ${plugin}`, purpose: 'run', singleUse: true })
+    this.place = starter.cap.askForRun({ plugin, tenant })
     this.launched = starter.start(this.place, this.deployment, sink, this).catch(() => undefined)
     this.gone = this.launched.then((instance) => instance?.gone).catch(() => {})
   }

@@ -99,7 +99,15 @@ export class ProcessCap implements Watched {
     const own = all.filter((place) => place.holder === holder)
     if (all.filter(({ waiting, instance }) => !waiting && !instance).length >= MAX_LAUNCHING_RUNS) return false
     if (own.filter(({ instance }) => !instance).length >= MAX_LAUNCHING_RUNS / 2) return false
-    return mayRun({ max: this.max, byHolder: own.length, byAll: all.length }) && this.mayKeep(owner)
+    if (!mayRun({ max: this.max, byHolder: own.length, byAll: all.length })) return false
+    return this.mayKeep(owner) || (own.length === 0 && this.keptOnlyForMin(holder) !== undefined)
+  }
+
+  /** Needs `mayStartRun`. A process that `instances.min` has to give up goes on running, until its place is needed. */
+  askForRun(owner: Pick<Claim, 'plugin' | 'tenant'>): Place {
+    const givenUp = this.mayKeep(owner) ? undefined : this.keptOnlyForMin(holderOf(owner))
+    if (givenUp) givenUp.forMin = false
+    return this.ask({ ...owner, version: `runs of ${owner.plugin}`, purpose: 'run', singleUse: true })
   }
 
   /** For when `mayKeep` has said no. */
@@ -152,6 +160,10 @@ export class ProcessCap implements Watched {
     if (this.waiting.size > 0) this.serve(now)
     if (this.waiting.size > 0 || this.tenants.areShrinking) this.watchdog.add(this)
     else this.watchdog.delete(this)
+  }
+
+  private keptOnlyForMin(holder: string): Place | undefined {
+    return [...this.held].findLast((place) => place.holder === holder && place.forMin && place.open && !place.leased)
   }
 
   private quotaKeptBy(tenant: string): number | undefined {

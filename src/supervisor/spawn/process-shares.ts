@@ -5,7 +5,8 @@
 // 2. A version that has a process gets another only while its holder has fewer at work than there are places free.
 // 3. Leases, runs and `instances.min` keep a further place only while the holder keeps fewer than could still be kept,
 //    and all holders together leave one place for requests.
-// 4. Runs have at most half of the places, and share that half in the same way.
+// 4. Runs have at most half of the places, and share that half in the same way. A holder's first run comes before
+//    its `instances.min`, which would otherwise keep it waiting for ever.
 
 /** The places as one holder sees them. */
 export interface Shares {
