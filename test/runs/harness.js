@@ -10,6 +10,7 @@ export function spin() {
   for (;;); // spins
 }
 export async function hang() {
+  for (let step = 0; step < 1000; step++) await step
   await new Promise(() => {}) // hangs
 }
 export function fail(message = 'as planned') {

@@ -3,8 +3,9 @@
 import { promiseHooks } from 'node:v8'
 import { writeSample } from './stack-sample.js'
 
-/** A stack takes a few microseconds, so only so many promises get one between two of the host's pings. */
-const STACKS_PER_PING = 100
+/** A stack takes a few microseconds, so only so many promises get one for each of the host's pings, after a first burst. */
+const STACKS_PER_PING = 300
+const BURST = 10_000
 const MAX_PENDING = 256
 /** Of the newest. The others may all have been made inside Node. */
 const MAX_SEARCHED = 32
@@ -16,7 +17,7 @@ let changed = false
 
 export function watchPendingAwaits(): void {
   watching = true
-  stacksLeft = STACKS_PER_PING
+  stacksLeft = BURST
   promiseHooks.createHook({
     init(promise: Promise<unknown>): void {
       if (stacksLeft === 0) return
@@ -34,7 +35,7 @@ export function watchPendingAwaits(): void {
 /** Call at each ping, when none of the plugin's code is running. */
 export function notePendingAwait(): void {
   if (!watching) return
-  stacksLeft = STACKS_PER_PING
+  stacksLeft = Math.min(stacksLeft + STACKS_PER_PING, BURST)
   if (!changed) return
   changed = false
   const newestFirst = [...pending.values()].slice(-MAX_SEARCHED).reverse()
