@@ -109,7 +109,7 @@ async function save(
   if (tenant?.deleting) assertAddsNothing(plugin, old, tenant)
   await writePlugin(trx, plugin)
   await createKv(trx, name, tenant?.id)
-  if (!old) await createRunQueue(trx, name, tenant?.id)
+  await createRunQueue(trx, name, tenant?.id)
   await syncSchedules(trx, database, plugin, tenant?.suspended ?? false)
   if (tenant) {
     const bytes = chargedBytes(versions) - chargedBytes(old?.versions ?? [])
