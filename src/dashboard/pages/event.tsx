@@ -3,7 +3,7 @@ import { HOST_PLUGIN, PLUGIN_NAME } from '../../contract/names.js'
 import { actorInWords, amount, plainText } from '../format.js'
 import { useLoaded } from '../hooks.js'
 import { useLive } from '../live.js'
-import { Ago, Card, Facts, Missing } from '../parts/basics.js'
+import { Ago, Card, DetailsCard, Missing } from '../parts/basics.js'
 import { SourceCard, SourceOfEvent } from '../parts/source.js'
 import { EventBadge } from '../parts/timeline.js'
 import { TenantLink } from '../tenants/tenant-link.js'
@@ -169,11 +169,5 @@ function Details({ event }: { event: BulkheadEvent }) {
     'More like it': event.suppressed || undefined,
     'Event ID': event.id,
   }
-  return (
-    <Card title="Details">
-      <div class="pad">
-        <Facts facts={facts} />
-      </div>
-    </Card>
-  )
+  return <DetailsCard facts={facts} />
 }

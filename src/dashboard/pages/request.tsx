@@ -2,7 +2,7 @@ import { PLUGIN_NAME } from '../../contract/names.js'
 import { plainText } from '../format.js'
 import { useLoaded } from '../hooks.js'
 import { useLive } from '../live.js'
-import { Ago, Badge, Card, Facts, Missing } from '../parts/basics.js'
+import { Ago, Badge, Card, DetailsCard, Missing } from '../parts/basics.js'
 import { LogRow } from '../parts/logs.js'
 import { SourceCard } from '../parts/source.js'
 import { EventList } from '../parts/timeline.js'
@@ -58,11 +58,7 @@ export function RequestPage({ id }: { id: string }) {
               <EventList events={events} />
             </Card>
           )}
-          <Card title="Details">
-            <div class="pad">
-              <Facts facts={facts} />
-            </div>
-          </Card>
+          <DetailsCard facts={facts} />
         </div>
       </div>
     </>

@@ -82,6 +82,16 @@ export function Facts({ facts }: { facts: Record<string, ComponentChildren> }) {
   )
 }
 
+export function DetailsCard({ facts }: { facts: Record<string, ComponentChildren> }) {
+  return (
+    <Card title="Details">
+      <div class="pad">
+        <Facts facts={facts} />
+      </div>
+    </Card>
+  )
+}
+
 /** A form that the page handles itself. */
 export function Form(props: { class: string; onSubmit(form: FormData): unknown; children: ComponentChildren }) {
   return (

@@ -2,7 +2,7 @@ import type { Attempt, Run } from '../../contract/runs/run.js'
 import { plainText, seconds } from '../format.js'
 import { useAction, usePolled } from '../hooks.js'
 import { useLive } from '../live.js'
-import { Ago, Badge, Card, Facts, Failure, Missing, When } from '../parts/basics.js'
+import { Ago, Badge, Card, DetailsCard, Facts, Failure, Missing, When } from '../parts/basics.js'
 import { LogRow } from '../parts/logs.js'
 import { SourceOfEvent } from '../parts/source.js'
 
@@ -101,13 +101,7 @@ function Details({ run: { id, state, dueAt, finishedAt, schedule, retries, key }
     Key: key && plainText(key),
     'Run ID': id,
   }
-  return (
-    <Card title="Details">
-      <div class="pad">
-        <Facts facts={facts} />
-      </div>
-    </Card>
-  )
+  return <DetailsCard facts={facts} />
 }
 
 function JsonCard({ title, value }: { title: string; value: unknown }) {
