@@ -42,7 +42,8 @@ async function leaveWork(host) {
     ])
     expect([await startsOf(next, 'jobs', 'once'), await startsOf(next, 'jobs', 'again')]).toEqual([1, 2])
     const states = async () => (await next.client.webhook(webhook.id)).deliveries.map(({ state }) => state)
-    await expect.poll(states).toEqual(['delivered', 'delivered'])
+    // The pause before the next delivery has grown to about the time that has passed.
+    await expect.poll(states, { timeout: 90_000 }).toEqual(['delivered', 'delivered'])
     expect(new Set(calls.map(({ body }) => body.data.runId))).toEqual(new Set([failed.id, once]))
     expect(calls.at(-1).verifies(webhook.secret)).toBe(true)
   }

@@ -54,8 +54,8 @@ test('a receiver that never answers, and one that hangs up, delay no other', asy
   for (let value = 0; value < 20; value++) await change('jobs', value)
   await expect.poll(() => good.calls.length).toBe(20)
   expect((await host.client.webhook(ids[0])).pending).toBe(22)
-  const tried = (await host.client.webhook(ids[1])).deliveries.at(-1)
-  expect(tried).toMatchObject({ state: 'pending', status: null, error: 'socket hang up' })
+  const oldest = async () => (await host.client.webhook(ids[1])).deliveries.at(-1)
+  await expect.poll(oldest).toMatchObject({ state: 'pending', status: null, error: 'socket hang up' })
 })
 
 test("a tenant's webhook gets only that tenant's events, and goes with it", async () => {

@@ -55,8 +55,10 @@ test('a cancel on one node kills the attempt on the other', async () => {
 })
 
 test('an attempt that ends while the database is down is stored when that is back', async () => {
+  let stopped
   const application = await startApplication(async () => {
-    await postgres.stop()
+    stopped = postgres.stop()
+    await stopped
     return { result: 'asked' }
   })
   await nodes[0].client.putFunction('ask', { url: application.url })
@@ -64,6 +66,7 @@ test('an attempt that ends while the database is down is stored when that is bac
   await nodes[0].api('PATCH', '/v1/plugins/asker', { policy: { functions: ['ask'] } })
   const { id } = await nodes[0].client.queueRun('asker', 'ask')
   await expect.poll(() => application.calls.length).toBe(1)
+  await stopped
   await expect.poll(async () => (await nodes[0].api('GET', `/v1/runs/${id}`)).status).toBe(503)
   expect((await nodes[0].api('POST', '/v1/plugins/asker/runs', { export: 'ask' })).status).toBe(503)
   await postgres.start()
