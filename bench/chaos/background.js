@@ -27,6 +27,8 @@ const TYPES = ['kill', 'exception', 'run']
 const REFUSE_EVERY = 7
 const SETTLE_MS = 180_000
 const MINUTE_MS = 60_000
+/** A firing that is due this shortly before a stop may not have been made. */
+const FIRING_LAG_MS = 5000
 
 export class Background {
   /** By label, how often the export has been called. */
@@ -37,6 +39,8 @@ export class Background {
   accepted = new Map()
   posts = 0
   labels = 0
+  /** The times for which the run itself has stopped the plugin, whose schedules then do not fire. */
+  stops = []
 
   /** `world` is told of each violation. */
   constructor(world) {
@@ -85,10 +89,18 @@ export class Background {
     }
   }
 
+  /** `work` may stop the plugin, and must start it again. */
+  async whileStopped(work) {
+    const from = Date.now() - FIRING_LAG_MS
+    const result = await work()
+    this.stops.push({ from, to: Date.now() })
+    return result
+  }
+
   /** Call when no host is killed any more. Gives the lines of the report. */
   async check() {
     const { host } = this.world
-    const until = Date.now()
+    const until = Date.now() - FIRING_LAG_MS
     const isBusy = async () => (await host.api('GET', '/v1/runs?state=queued,running&limit=1')).body.items.length > 0
     const webhook = async () => (await host.api('GET', `/v1/webhooks/${this.webhook.id}`)).body
     await this.settle(isBusy)
@@ -141,9 +153,11 @@ events delivered to the webhook: ${this.received.size}, in ${this.posts} POSTs`
     const fired = runs.filter(({ schedule }) => schedule !== null)
     for (const [, label] of SCHEDULES.map(({ args }) => args)) {
       const own = fired.filter(({ args }) => args[1] === label)
-      for (let at = this.firstFiring; at < until - 1000; at += MINUTE_MS) {
+      for (let at = this.firstFiring; at < until; at += MINUTE_MS) {
         const { length } = own.filter(({ schedule }) => Date.parse(schedule.at) === at)
-        if (length !== 1) this.world.violate('firings', `${label} has ${length} runs for ${new Date(at).toISOString()}`)
+        const stopped = this.stops.some(({ from, to }) => from <= at && at <= to)
+        if (length > 1 || (length === 0 && !stopped))
+          this.world.violate('firings', `${label} has ${length} runs for ${new Date(at).toISOString()}`)
       }
       const starts = this.starts.get(label) ?? 0
       const attempted = own.filter(({ attempts }) => attempts.length > 0).length

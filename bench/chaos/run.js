@@ -73,7 +73,7 @@ try {
     }
   })
   await phase(seconds * 0.15)
-  const descriptorsBefore = await descriptorsAtRest(world, EVERY_PLUGIN)
+  const descriptorsBefore = await background.whileStopped(() => descriptorsAtRest(world, EVERY_PLUGIN))
   const rss = []
   await phase(seconds * 0.55, async () => {
     for (; !world.over; await setTimeout(500)) rss.push(rssMb(world.host.child.pid))
