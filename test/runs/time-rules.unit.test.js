@@ -67,10 +67,11 @@ describe('daylight saving', () => {
   })
 
   test.each([
-    ['2027-03-20T00:00', '2027-03-28T12:00', '2027-03-28T01:00'],
-    ['2027-10-20T00:00', '2027-10-31T01:45', '2027-10-31T00:30'],
-  ])('down from %s until %s, it makes up for %s', (from, until, expected) => {
-    expect(firings({ cron: '30 2 * * *', timezone: 'Europe/Berlin' }, at(from), [at(until)])).toEqual([expected])
+    ['Europe/Berlin', '30 2 * * *', '2027-03-20T00:00', '2027-03-28T12:00', '2027-03-28T01:00'],
+    ['Europe/Berlin', '30 2 * * *', '2027-10-20T00:00', '2027-10-31T01:45', '2027-10-31T00:30'],
+    ['America/Nuuk', '30 23 * * *', '2027-03-20T00:00', '2027-03-28T12:00', '2027-03-28T01:00'],
+  ])('%s, "%s", down from %s until %s, makes up for %s', (timezone, cron, from, until, expected) => {
+    expect(firings({ cron, timezone }, at(from), [at(until)])).toEqual([expected])
   })
 })
 

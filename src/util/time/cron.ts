@@ -44,12 +44,14 @@ export function nextFiring(time: CronTime, after: number): number | undefined {
 /** The last firing at or before `upTo`. */
 export function lastFiring(time: CronTime, upTo: number): number | undefined {
   const startOfNextSecond = (Math.floor(upTo / 1000) + 1) * 1000
-  return parsed(time).previousRuns(1, new Date(startOfNextSecond))[0]?.getTime()
+  const last = parsed(time).previousRuns(1, new Date(startOfNextSecond))[0]?.getTime()
+  const lost = last && firingInGap(time, last)
+  return lost && lost <= upTo ? lost : last
 }
 
 /** croner loses a firing in a gap that ends at midnight, as Greenland's does. */
 function firingInGap({ cron, timezone }: CronTime, after: number): number | undefined {
-  if (timezone === 'UTC' || new CronPattern(fieldsOf(cron).join(' ')).hour.every(Boolean)) return undefined
+  if (timezone === 'UTC' || isEveryHour(parsed({ cron, timezone }))) return undefined
   const wallTime = nextFiring({ cron, timezone: 'UTC' }, wallTimeAt(timezone, after))
   return wallTime && endOfGap(timezone, wallTime)
 }
@@ -73,6 +75,11 @@ function withListedTimes(cron: string): string {
   const { minute, hour } = new CronPattern(fields.join(' '))
   const listed = (flags: number[]): string => flags.flatMap((on, value) => (on ? value : [])).join()
   return [listed(minute), hour.every(Boolean) ? '*' : listed(hour), ...fields.slice(2)].join(' ')
+}
+
+/** For what `parsed` gives. */
+function isEveryHour(cron: Cron): boolean {
+  return cron.getPattern()?.split(' ')[1] === '*'
 }
 
 function fieldsOf(cron: string): string[] {
