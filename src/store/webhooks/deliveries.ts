@@ -1,13 +1,14 @@
 import { sql } from 'kysely'
-import { nextDeliveryAt, receiverPauseMs } from '../../util/time/retry-pause.js'
+import { nextDeliveryAt, receiverPauseEnd, receiverPauseMs } from '../../util/time/retry-pause.js'
 import type { Database } from '../database.js'
-import type { Queries } from '../tables.js'
+import type { Queries, Tables } from '../tables.js'
 
 /** Of each webhook's delivered ones, and of its failed ones. */
 const KEPT_FINISHED = 100
 
 export interface DueWebhook {
   id: string
+  /** Never from before its last attempt, so that webhooks with a backlog take turns. */
   dueInMs: number
   /** Its last attempt failed. */
   failing: boolean
@@ -44,7 +45,7 @@ export class Deliveries {
       const now = await this.#database.now(db)
       return rows.map(({ id, failures, paused_until, next_at }) => ({
         id,
-        dueInMs: Math.max(Number(next_at), Number(paused_until)) - now,
+        dueInMs: Math.max(Number(next_at), receiverPauseEnd(failures, Number(paused_until), now)) - now,
         failing: failures > 0,
       }))
     })
@@ -57,10 +58,9 @@ export class Deliveries {
     leaseMs: number,
   ): Promise<{ sealedEndpoint: string; deliveries: TakenDelivery[] } | undefined> {
     return this.#database.transaction(async (trx) => {
+      const row = await this.#lock(trx, webhook)
       const now = await this.#database.now(trx)
-      const unpaused = trx.selectFrom('webhooks').selectAll().where('id', '=', webhook).where('paused_until', '<=', now)
-      const row = await this.#database.locking(unpaused).executeTakeFirst()
-      if (row === undefined) return undefined
+      if (row === undefined || receiverPauseEnd(row.failures, Number(row.paused_until), now) > now) return undefined
       const due = trx.selectFrom('deliveries').select('seq').where('webhook', '=', webhook).where('next_at', '<=', now)
       const rows = await trx
         .updateTable('deliveries')
@@ -80,8 +80,7 @@ export class Deliveries {
 
   record(webhook: string, results: DeliveryResult[]): Promise<void> {
     return this.#database.transaction(async (trx) => {
-      const byId = trx.selectFrom('webhooks').selectAll().where('id', '=', webhook)
-      const row = await this.#database.locking(byId).executeTakeFirst()
+      const row = await this.#lock(trx, webhook)
       if (row === undefined) return
       const now = await this.#database.now(trx)
       const states: (string | undefined)[] = []
@@ -93,12 +92,16 @@ export class Deliveries {
       const sums = { pending: row.pending - delivered - failed, dropped: Number(row.dropped) + failed }
       await trx
         .updateTable('webhooks')
-        .set({ ...sums, failures, paused_until: failures === 0 ? 0 : now + receiverPauseMs(failures) })
+        .set({ ...sums, failures, paused_until: now + receiverPauseMs(failures) })
         .where('id', '=', webhook)
         .execute()
       if (delivered > 0) await pruneFinished(trx, webhook, 'delivered')
       if (failed > 0) await pruneFinished(trx, webhook, 'failed')
     })
+  }
+
+  #lock(trx: Queries, webhook: string): Promise<Tables['webhooks'] | undefined> {
+    return this.#database.locking(trx.selectFrom('webhooks').selectAll().where('id', '=', webhook)).executeTakeFirst()
   }
 }
 

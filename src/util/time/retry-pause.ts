@@ -27,3 +27,8 @@ export function receiverPauseMs(failuresInARow: number): number {
   const rounds = Math.floor(failuresInARow / FAILURES_OF_A_DEAD_RECEIVER)
   return rounds === 0 ? 0 : Math.min(retryPauseMs(rounds), LONGEST_RECEIVER_PAUSE_MS)
 }
+
+/** When such a pause ends. If more than the whole of it is left, the clock was set back, which ends it now. */
+export function receiverPauseEnd(failuresInARow: number, pausedUntil: number, now: number): number {
+  return pausedUntil - now > receiverPauseMs(failuresInARow) ? now : pausedUntil
+}

@@ -36,6 +36,35 @@ test('a delivery is given up after a day, and counted', async () => {
   expect(await store.deliveries.waiting()).toEqual([])
 })
 
+test.each([1, 8])('a clock that is set back after %i failures does not hold up new deliveries', async (failures) => {
+  const { store, clock } = await openWithWebhook()
+  await recordAll(store, Array(failures).fill(draft()))
+  const { deliveries } = await store.deliveries.take('w', failures, LEASE_MS)
+  await store.deliveries.record(
+    'w',
+    deliveries.map(({ seq }) => ({ seq, status: 500, error: 'refused' })),
+  )
+  const [{ id }] = await recordAll(store, [draft()])
+  const taken = async () => (await store.deliveries.take('w', 4, LEASE_MS))?.deliveries.map(({ eventId }) => eventId)
+  if (failures === 8) expect(await taken()).toBeUndefined()
+  clock.now -= 3_600_000
+  expect((await store.deliveries.waiting())[0].dueInMs).toBeLessThanOrEqual(0)
+  expect(await taken()).toEqual([id])
+})
+
+test('of two webhooks with a backlog, the one that was served last is due last', async () => {
+  const { store, clock } = await openWithWebhook()
+  await store.webhooks.add({ id: 'x', types: ['kill'], tenant: null, sealedEndpoint: 's' }, draft({ type: 'change' }))
+  await recordAll(store, [draft(), draft()])
+  for (const id of ['x', 'w']) {
+    const { deliveries } = await store.deliveries.take(id, 1, LEASE_MS)
+    await store.deliveries.record(id, [{ seq: deliveries[0].seq, status: 200, error: null }])
+    clock.now += 5
+  }
+  const due = (await store.deliveries.waiting()).map(({ id, dueInMs }) => [id, dueInMs])
+  expect(Object.fromEntries(due)).toEqual({ x: -10, w: -5 })
+})
+
 test('the backlog holds the newest 10,000, and the record the last 100 that were delivered', async () => {
   const { store, shown, count } = await openWithWebhook()
   const events = []
