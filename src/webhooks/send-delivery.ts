@@ -2,6 +2,7 @@ import { type Endpoint, signingSecrets } from '../catalog/hooks/endpoint.js'
 import { codeOf, messageOf } from '../contract/errors.js'
 import type { DeliveryResult, TakenDelivery } from '../store/webhooks/deliveries.js'
 import { postSigned } from '../util/standard-webhooks.js'
+import type { ReceiverLookups } from './receiver-lookups.js'
 
 export const ANSWER_MS = 10_000
 const MAX_ERROR_CHARS = 300
@@ -10,6 +11,7 @@ const MAX_ERROR_CHARS = 300
 export async function sendDelivery(
   endpoint: Endpoint,
   { seq, eventId, body }: TakenDelivery,
+  lookups: ReceiverLookups,
   closing: AbortSignal,
 ): Promise<DeliveryResult> {
   const attempt = new AbortController()
@@ -19,7 +21,8 @@ export async function sendDelivery(
   if (closing.aborted) giveUp()
   try {
     const message = { secrets: signingSecrets(endpoint), body: Buffer.from(body), id: `msg_${eventId}` }
-    const response = await postSigned(endpoint.url, message, { signal: attempt.signal, agent: false })
+    const options = { ...lookups.connectOptions(attempt.signal), signal: attempt.signal, agent: false }
+    const response = await postSigned(endpoint.url, message, options)
     const status = response.statusCode ?? 0
     response.destroy()
     return { seq, status, error: status >= 200 && status < 300 ? null : `The receiver answered ${status}` }

@@ -5,6 +5,7 @@ import type { Logger } from '../contract/logger.js'
 import type { Deliveries, DueWebhook } from '../store/webhooks/deliveries.js'
 import { WorkLoop } from '../util/time/work-loop.js'
 import { withTimeout } from '../util/with-timeout.js'
+import { ReceiverLookups } from './receiver-lookups.js'
 import { DAMAGED, openEndpoint } from './sealed-endpoint.js'
 import { ANSWER_MS, sendDelivery } from './send-delivery.js'
 
@@ -22,6 +23,7 @@ export class WebhookSender {
   private readonly vault: Vault
   private readonly log: Logger
   private readonly sending = new Map<string, { failing: boolean; done: Promise<void> }>()
+  private readonly lookups = new ReceiverLookups()
   private readonly closing = new AbortController()
   private restsUntil = 0
 
@@ -72,7 +74,7 @@ export class WebhookSender {
     const endpoint = openEndpoint(this.vault, id, taken.sealedEndpoint)
     const results = taken.deliveries.map((delivery) =>
       endpoint
-        ? sendDelivery(endpoint, delivery, this.closing.signal)
+        ? sendDelivery(endpoint, delivery, this.lookups, this.closing.signal)
         : { seq: delivery.seq, status: null, error: DAMAGED },
     )
     await this.deliveries.record(id, await Promise.all(results))

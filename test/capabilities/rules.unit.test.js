@@ -4,8 +4,8 @@ import { expect, onTestFinished, test } from 'vitest'
 import { refusalOf } from '../../src/capabilities/net/addresses.js'
 import { isGranted } from '../../src/capabilities/net/grants.js'
 import { Network } from '../../src/capabilities/net/network.js'
-import { Resolver } from '../../src/capabilities/net/resolver.js'
 import { TRUST_LEVELS } from '../../src/contract/trust.js'
+import { Resolver } from '../../src/util/fairness/resolver.js'
 import { callContext } from './call-context.js'
 
 const own = { ports: [8081], addresses: ['10.0.0.5', '8.8.4.4', 'fd00::5'] }

@@ -72,6 +72,14 @@ test("a tenant's webhook gets only that tenant's events, and goes with it", asyn
   await expect(host.client.webhook(id)).rejects.toMatchObject({ status: 404 })
 })
 
+test('a receiver is reached by its name', async () => {
+  const { url, calls } = await startReceiver()
+  const named = url.replace('127.0.0.1', 'localhost')
+  await host.client.createWebhook({ url: named, types: ['change'] })
+  await change('jobs', 'by name')
+  await expect.poll(() => calls.map(({ headers }) => `http://${headers.host}`)).toEqual([named])
+})
+
 test('after a rotation both secrets verify', async () => {
   const { url, calls } = await startReceiver()
   const before = await host.client.createWebhook({ url, types: ['change'] })

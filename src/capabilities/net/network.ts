@@ -10,6 +10,7 @@ import {
   type Service,
   ServiceError,
 } from '../../protocol/host-call.js'
+import { type Lookup, Resolver } from '../../util/fairness/resolver.js'
 import { type OwnListeners, refusalOf } from './addresses.js'
 import { type ConnectOrder, parseConnectOrder } from './connect-order.js'
 import { type ConnectionLimitOptions, ConnectionLimits } from './connection-limits.js'
@@ -17,7 +18,6 @@ import { dial, splice } from './dial.js'
 import { ANY_PORT, grantedPorts, isGranted } from './grants.js'
 import { LookedUp } from './looked-up.js'
 import { denyConnection, denyLookup, notAName, notGranted, printable, targetOf } from './refusals.js'
-import { type Lookup, Resolver } from './resolver.js'
 
 /** For resolving a name, and again for connecting. */
 const CONNECT_MS = 10_000

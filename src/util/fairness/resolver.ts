@@ -11,7 +11,7 @@ interface Waiter {
   settle(addresses: Promise<string[]>): void
 }
 
-/** Runs a few lookups at a time and one for each asker, a plugin or a tenant, so that slow names hold up only it. */
+/** Runs a few lookups at a time and one for each asker, such as a plugin or a tenant, so that slow names hold up only it. */
 export class Resolver {
   private readonly lookup: Lookup
   private readonly waiting = new Set<Waiter>()
@@ -59,6 +59,6 @@ export class Resolver {
   }
 }
 
-async function systemLookup(name: string): Promise<string[]> {
+export async function systemLookup(name: string): Promise<string[]> {
   return (await lookup(name, { all: true })).map(({ address }) => address)
 }
