@@ -9,6 +9,7 @@ import {
   type UsageStep,
 } from '../../contract/history/usage.js'
 import { UsageTotals } from '../../util/history/usage-totals.js'
+import { isoTime } from '../../util/time/iso-time.js'
 import { lockCounter } from '../counters.js'
 import type { Database } from '../database.js'
 import { toKey } from '../tables.js'
@@ -57,7 +58,7 @@ export class UsageStore {
     const total = new UsageTotals()
     const items = sorted.slice(0, limit).map(([at, totals]) => {
       total.merge(totals)
-      return { at: new Date(at).toISOString(), ...totals.figures() }
+      return { at: isoTime(at), ...totals.figures() }
     })
     const gaps = await this.#gaps(step, from, next ?? asked.to)
     return { items, next: next === undefined ? null : String(next), total: total.figures(), gaps }
@@ -123,8 +124,7 @@ export class UsageStore {
         .limit(MAX_GAPS)
         .execute(),
     )
-    const timeOf = (ms: number | string): string => new Date(Number(ms)).toISOString()
-    return rows.map(({ from_at, to_at, lost }) => ({ from: timeOf(from_at), to: timeOf(to_at), lost }))
+    return rows.map(({ from_at, to_at, lost }) => ({ from: isoTime(from_at), to: isoTime(to_at), lost }))
   }
 
   /** False when there was nothing to remove. */

@@ -1,8 +1,10 @@
 // How a node takes a run, and gives it back. It first claims the run, which is still `queued` while a process is found.
 // It records the attempt just before it calls the export. So a node that dies leaves either a claim, which costs the run
 // nothing, or an attempt, which is never repeated unless `retries` says so.
+
 import { sql } from 'kysely'
 import type { Attempt, RunLogLine } from '../../contract/runs/run.js'
+import { isoTime } from '../../util/time/iso-time.js'
 import type { Database } from '../database.js'
 import type { Events } from '../events/events.js'
 import { fromKey, type Queries, toKey } from '../tables.js'
@@ -155,7 +157,7 @@ async function conclude(
 
 /** The end of an attempt is always recorded. Its logs and a large result need room. */
 function withinQuota(outcome: Outcome, why: string, now: number): Outcome {
-  const logs: RunLogLine[] = [{ at: new Date(now).toISOString(), level: 'warn', message: `[logs dropped] ${why}` }]
+  const logs: RunLogLine[] = [{ at: isoTime(now), level: 'warn', message: `[logs dropped] ${why}` }]
   if (!('result' in outcome) || outcome.result.length <= SMALL_RESULT_CHARS) return { ...outcome, logs }
   const message = `The export returned, but its result could not be kept. ${why}`
   return { logs, error: { code: 'QUOTA_EXCEEDED', message }, noRetry: true }

@@ -4,6 +4,7 @@ import type { EventDraft } from '../../contract/events.js'
 import { LIVE } from '../../contract/names.js'
 import { isFinal } from '../../contract/runs/run.js'
 import type { Schedule } from '../../contract/runs/schedule.js'
+import { isoTime } from '../../util/time/iso-time.js'
 import { advanceSchedule, type Firing, MAX_SET_BACK_MS, planFrom } from '../../util/time/schedule-rules.js'
 import type { Database } from '../database.js'
 import type { Events } from '../events/events.js'
@@ -97,7 +98,7 @@ export class Schedules {
     const uniqueKey = `firing:${row.id}:${firing.at}`
     if (await findByKey(trx, plugin, uniqueKey)) return {}
     const { cron, timezone, ...call }: Schedule = JSON.parse(row.record)
-    const schedule = { cron, timezone, at: new Date(firing.at).toISOString() }
+    const schedule = { cron, timezone, at: isoTime(firing.at) }
     const made = queued(this.#ids.next(now), { plugin, ...call, schedule, at: firing.at }, now)
     const message = `The run ${row.last_run} of an earlier firing had not finished.`
     const run = {

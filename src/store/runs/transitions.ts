@@ -1,7 +1,9 @@
 // The life of a run. Each function gives the run as it is after one step, and none does any I/O or reads a clock.
+
 import { BulkheadError } from '../../contract/errors.js'
 import type { EventDraft } from '../../contract/events.js'
 import { type Attempt, isFinal, type RunError, type RunLogLine } from '../../contract/runs/run.js'
+import { isoTime } from '../../util/time/iso-time.js'
 import { nextAttemptAt } from '../../util/time/retry-pause.js'
 import type { StoredRun } from './rows.js'
 
@@ -24,16 +26,16 @@ export const INTERRUPTED: Outcome = {
 }
 
 export function queued(id: string, { at, ...given }: NewRun, now: number): StoredRun {
-  const times = { createdAt: iso(now), dueAt: iso(at ?? now), finishedAt: null }
+  const times = { createdAt: isoTime(now), dueAt: isoTime(at ?? now), finishedAt: null }
   return { id, tenant: null, key: null, schedule: null, ...given, ...times, state: 'queued', attempts: [], failures: 0 }
 }
 
 export function skipped(run: StoredRun, error: RunError, now: number): StoredRun {
-  return { ...run, state: 'skipped', error, finishedAt: iso(now) }
+  return { ...run, state: 'skipped', error, finishedAt: isoTime(now) }
 }
 
 export function started(run: StoredRun, where: Pick<Attempt, 'version' | 'node'>, now: number): StoredRun {
-  const attempt = { startedAt: iso(now), finishedAt: null, ...where, logs: [], eventId: null }
+  const attempt = { startedAt: isoTime(now), finishedAt: null, ...where, logs: [], eventId: null }
   const claim = run.claim && { ...run.claim, started: true }
   return { ...run, state: 'running', attempts: [...run.attempts, attempt], claim }
 }
@@ -42,11 +44,16 @@ export function started(run: StoredRun, where: Pick<Attempt, 'version' | 'node'>
 export function released({ claim, ...run }: StoredRun, now: number): StoredRun {
   const attempts = claim?.started ? run.attempts.slice(0, -1) : run.attempts
   if (isFinal(run.state)) return { ...run, attempts }
-  return { ...run, attempts, state: 'queued', dueAt: iso(Math.max(Date.parse(run.dueAt), now + NOT_STARTED_PAUSE_MS)) }
+  return {
+    ...run,
+    attempts,
+    state: 'queued',
+    dueAt: isoTime(Math.max(Date.parse(run.dueAt), now + NOT_STARTED_PAUSE_MS)),
+  }
 }
 
 export function ended({ claim: _, ...before }: StoredRun, outcome: Outcome, now: number): StoredRun {
-  const finishedAt = iso(now)
+  const finishedAt = isoTime(now)
   const error = 'error' in outcome ? outcome.error : undefined
   const { logs } = outcome
   const run = withLastAttempt(before, { finishedAt, error, eventId: error?.eventId ?? null, ...(logs && { logs }) })
@@ -56,12 +63,12 @@ export function ended({ claim: _, ...before }: StoredRun, outcome: Outcome, now:
   const failures = run.failures + 1
   const dueAt = outcome.noRetry ? undefined : nextAttemptAt(failures, run.retries, now)
   if (dueAt === undefined) return { ...run, state: 'failed', failures, error, finishedAt }
-  return { ...run, state: 'queued', failures, dueAt: iso(dueAt) }
+  return { ...run, state: 'queued', failures, dueAt: isoTime(dueAt) }
 }
 
 /** A node that holds the run keeps its claim, under which it records the end of the attempt. */
 export function cancelled(run: StoredRun, now: number): StoredRun {
-  if (!isFinal(run.state)) return { ...run, state: 'cancelled', finishedAt: iso(now) }
+  if (!isFinal(run.state)) return { ...run, state: 'cancelled', finishedAt: isoTime(now) }
   throw conflict(`The run has already ended as ${run.state}, so there is nothing to cancel.`)
 }
 
@@ -74,7 +81,7 @@ export function retried({ error: _, ...run }: StoredRun, now: number): StoredRun
   if (run.attempts.length + run.retries >= MAX_ATTEMPTS) {
     throw conflict(`The run has had ${run.attempts.length} attempts, and may have ${MAX_ATTEMPTS}. Queue a new one.`)
   }
-  return { ...run, state: 'queued', failures: 0, dueAt: iso(now), finishedAt: null }
+  return { ...run, state: 'queued', failures: 0, dueAt: isoTime(now), finishedAt: null }
 }
 
 export function withLastAttempt(run: StoredRun, change: Partial<Attempt>): StoredRun {
@@ -99,10 +106,6 @@ export function failureEvent({ id, plugin, tenant, export: name, attempts }: Sto
     file,
     line,
   }
-}
-
-function iso(ms: number): string {
-  return new Date(ms).toISOString()
 }
 
 function conflict(detail: string): BulkheadError {

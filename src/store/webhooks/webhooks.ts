@@ -1,6 +1,7 @@
 import { BulkheadError } from '../../contract/errors.js'
 import type { EventDraft } from '../../contract/events.js'
 import type { Delivery, WebhookInfo } from '../../contract/runs/webhook.js'
+import { isoTime } from '../../util/time/iso-time.js'
 import { lockCounter } from '../counters.js'
 import type { Database } from '../database.js'
 import type { Events } from '../events/events.js'
@@ -113,7 +114,7 @@ function toRecord(row: Tables['webhooks'], deliveries: Delivery[]): WebhookRecor
     id: row.id,
     types: JSON.parse(row.types),
     tenant: row.tenant === '' ? null : fromKey(row.tenant),
-    createdAt: iso(row.created_at),
+    createdAt: isoTime(row.created_at),
     pending: row.pending,
     dropped: Number(row.dropped),
     deliveries,
@@ -133,15 +134,11 @@ async function latestOf(db: Queries, { id, paused_until }: Tables['webhooks'], l
     eventId: event_id,
     type,
     state,
-    createdAt: iso(created_at),
+    createdAt: isoTime(created_at),
     attempts,
-    lastAttemptAt: attempted_at === null ? null : iso(attempted_at),
-    nextAttemptAt: next_at === null ? null : iso(Math.max(...[next_at, paused_until, created_at].map(Number))),
+    lastAttemptAt: attempted_at === null ? null : isoTime(attempted_at),
+    nextAttemptAt: next_at === null ? null : isoTime(Math.max(...[next_at, paused_until, created_at].map(Number))),
     status,
     error: error === null ? null : JSON.parse(error),
   }))
-}
-
-function iso(ms: number | string): string {
-  return new Date(Number(ms)).toISOString()
 }
