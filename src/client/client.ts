@@ -6,7 +6,6 @@ import type { Usage, UsageFilter } from '../contract/history/usage.js'
 import type { HookInfo, HookPlugin, HookRequest, HookRun } from '../contract/hooks/hook.js'
 import type { FunctionInfo, FunctionRequest } from '../contract/hooks/host-function.js'
 import type { KvEntry } from '../contract/kv.js'
-import type { ManifestInput } from '../contract/manifest.js'
 import type { PluginPatch, TokenRequest } from '../contract/requests.js'
 import type { Run, RunFilter } from '../contract/runs/run.js'
 import type { WebhookInfo, WebhookRequest } from '../contract/runs/webhook.js'
@@ -14,56 +13,21 @@ import type { Page } from '../contract/schema.js'
 import type { Alias, HostInfo, PluginStatus, VersionInfo } from '../contract/status.js'
 import type { TenantInfo, TenantRequest } from '../contract/tenants/tenant.js'
 import type { TokenInfo, Whoami } from '../contract/tokens.js'
-import type { Trust } from '../contract/trust.js'
 import { packArguments } from './arguments.js'
 import { type Following, follow } from './follow.js'
 import { type LeaseOptions, leaseObject, releaseObject } from './lease.js'
+import type {
+  CallOptions,
+  OfTenant,
+  Paging,
+  PutTenantOptions,
+  QueueRunOptions,
+  RunHookOptions,
+  UploadOptions,
+} from './options.js'
 import { type AnyClasses, type AnyFunctions, type RemoteClasses, type RemotePlugin, remote } from './remote.js'
 import { type ClientOptions, path, Transport } from './transport.js'
 import { type WaitOptions, waitForRun } from './wait-for-run.js'
-
-export type Paging = { limit?: number; cursor?: string }
-export type OfTenant = { tenant?: string }
-
-export interface UploadOptions {
-  /** Tells a single source file's language. */
-  filename?: string
-  manifest?: ManifestInput
-  activate?: boolean
-  /** Takes the next free version number if the bundle's own is taken. */
-  bump?: boolean
-  trust?: Trust
-}
-
-export type PutTenantOptions = {
-  /** Gives a new tenant the plugins whose names already start with `ID--`. */
-  adopt?: boolean
-  /** With `false`, a tenant that exists is a `CONFLICT` and stays as it is. */
-  replace?: boolean
-}
-
-export interface CallOptions {
-  /** Up to 4 KB of JSON for the host functions that the plugin calls meanwhile. The plugin never sees it. */
-  context?: unknown
-  /** Your own deadline. Missing it fails the call, and kills nothing. */
-  timeoutMs?: number
-}
-
-export interface RunHookOptions extends Pick<CallOptions, 'context'> {
-  /** Whose plugins run. Without it, those that have no tenant do. */
-  tenant?: string | null
-  /** Only these, in this order. */
-  plugins?: string[]
-}
-
-export interface QueueRunOptions extends Pick<CallOptions, 'context'> {
-  /** When it is due. Without it, that is now. */
-  at?: Date | string
-  /** How often a failed attempt is repeated, up to 10. */
-  retries?: number
-  /** The same key on one plugin gives the first run again. */
-  key?: string
-}
 
 /** The admin API. Where a method takes `target`, that is `NAME` or `NAME@REF`. */
 export class Client {

@@ -17,7 +17,7 @@ export type { HostInfo, PluginStatus, VersionInfo, Warning } from '../contract/s
 export type { PluginPolicy, Policy } from '../contract/tenants/policy.js'
 export type { Quotas, TenantInfo, TenantRequest } from '../contract/tenants/tenant.js'
 export type { TokenInfo, Whoami } from '../contract/tokens.js'
-export type { CallOptions, QueueRunOptions, RunHookOptions, UploadOptions } from './client.js'
+export type { CallOptions, QueueRunOptions, RunHookOptions, UploadOptions } from './options.js'
 export type { RemoteClasses, RemoteObject, RemotePlugin } from './remote.js'
 export { ApiError, type ClientOptions } from './transport.js'
 

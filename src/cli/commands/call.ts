@@ -1,5 +1,5 @@
 import type { Command } from 'commander'
-import type { CallOptions } from '../../client/client.js'
+import type { CallOptions } from '../../client/options.js'
 import { parseCallArgument } from '../input/arguments.js'
 import { contextFlag, milliseconds } from '../input/values.js'
 import { CliError, EXIT } from '../output/failure.js'

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander'
-import type { RunHookOptions } from '../../client/client.js'
+import type { RunHookOptions } from '../../client/options.js'
 import type { HookRequest } from '../../contract/hooks/hook.js'
 import { isObject } from '../../util/json/object.js'
 import type { CommandClient } from '../command-client.js'

@@ -1,5 +1,6 @@
 import { type Command, InvalidArgumentError } from 'commander'
-import type { Client, QueueRunOptions } from '../../../client/client.js'
+import type { Client } from '../../../client/client.js'
+import type { QueueRunOptions } from '../../../client/options.js'
 import type { Run } from '../../../contract/runs/run.js'
 import { MAX_RETRIES } from '../../../contract/runs/schedule.js'
 import { parseCallArgument } from '../../input/arguments.js'
