@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { sql } from 'kysely'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
+import { Database as HostDatabase } from '../../dist/store/database.js'
 import { restore } from '../../src/store/backup/restore.js'
 import { Database } from '../../src/store/database.js'
 import { FORMAT_VERSION, migrate, migrationsUpTo } from '../../src/store/migrations.js'
@@ -23,9 +24,12 @@ async function locationOf(format) {
 }
 
 async function expectWhole({ dataDir, databaseUrl, expected }) {
-  // By the real date, its events, a token and one kv key have expired.
+  // By the real date, its events, its finished runs, a token and one kv key have expired.
   vi.setSystemTime(expected.madeAt)
   onTestFinished(() => vi.useRealTimers())
+  // Runs would otherwise go by PostgreSQL's clock, which cannot be set.
+  const storeClock = vi.spyOn(HostDatabase.prototype, 'now').mockImplementation(async () => Date.now())
+  onTestFinished(() => storeClock.mockRestore())
   const host = await startHost({ data: dataDir, databaseUrl, secretKey: SECRET_KEY, pool: 0 })
   onTestFinished(host.close)
   expect(await survey(host, expected.token)).toMatchObject(expected.survey)
