@@ -1,4 +1,8 @@
 FROM node:26-slim AS build
+# For the native launcher, which needs the kernel's headers and no C library.
+RUN apt-get update \
+  && apt-get install --yes --no-install-recommends gcc linux-libc-dev \
+  && rm -rf /var/lib/apt/lists/*
 WORKDIR /app
 COPY package.json package-lock.json ./
 RUN npm ci --ignore-scripts --include=dev --no-audit --no-fund

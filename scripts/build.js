@@ -5,6 +5,7 @@ import { createRequire } from 'node:module'
 import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { build } from 'esbuild'
+import { buildNativeLauncher } from './build-native-launcher.js'
 
 const root = fileURLToPath(new URL('..', import.meta.url))
 const dist = join(root, 'dist')
@@ -31,6 +32,8 @@ await build({
   target: 'node20',
   logLevel: 'warning',
 })
+
+buildNativeLauncher(join(root, 'src/sandbox/kernel/native-launcher.c'), join(dist, 'child'))
 
 await build({
   entryPoints: ['main.tsx', 'index.html', 'icon.svg'].map((file) => join(root, 'src/dashboard', file)),

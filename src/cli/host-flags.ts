@@ -3,7 +3,7 @@ import { isIP } from 'node:net'
 import { type Command, CommanderError, InvalidArgumentError, Option } from 'commander'
 import { messageOf } from '../contract/errors.js'
 import { type Ceilings, FLOORS } from '../contract/manifest.js'
-import { SANDBOX_MODES } from '../contract/status.js'
+import { LAUNCHER_CHOICES, SANDBOX_MODES } from '../contract/status.js'
 import { Domain } from '../gateway/domain.js'
 import { TrustedProxies } from '../gateway/proxies.js'
 import { HOST_DEFAULTS, HOST_LOG_LEVELS } from '../host/options.js'
@@ -23,6 +23,7 @@ export function addHostFlags(command: Command): Command {
     flag('--plugins <dir>', 'deploy each folder or archive in this folder').argParser(folder),
     flag('--registry <url>', "where dependencies come from (default: npm's setting)").argParser(registryUrl),
     sandboxFlag(),
+    launcherFlag(),
     flag('--ceilings <list>', 'highest limits that a manifest may ask for, as memoryMb=512,max=2').argParser(
       parseCeilings,
     ),
@@ -51,6 +52,12 @@ export function databaseFlag(): Option {
     process.stderr.write('error: --database-url must start with postgres://\n')
     throw new CommanderError(1, 'bulkhead.databaseUrl', 'invalid --database-url')
   })
+}
+
+export function launcherFlag(): Option {
+  return flag('--launcher <kind>', 'what confines a process in kernel mode; auto prefers the quicker, native one')
+    .choices(LAUNCHER_CHOICES)
+    .default(HOST_DEFAULTS.launcher)
 }
 
 export function sandboxFlag(): Option {

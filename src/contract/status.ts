@@ -7,6 +7,9 @@ import { Nullable, OneOf, Time } from './schema.js'
 import { PluginPolicySchema } from './tenants/policy.js'
 import { TRUST_LEVELS } from './trust.js'
 
+/** `auto` is the native launcher where there is one that works. */
+export const LAUNCHER_CHOICES = ['auto', 'node'] as const
+export type LauncherChoice = (typeof LAUNCHER_CHOICES)[number]
 export const SANDBOX_MODES = ['kernel', 'basic'] as const
 export type SandboxMode = (typeof SANDBOX_MODES)[number]
 
@@ -94,7 +97,12 @@ export const HostInfoSchema = Type.Object({
   node: Type.String(),
   gatewayUrl: Type.String(),
   domain: Nullable(Type.String()),
-  sandbox: Type.Object({ mode: OneOf(SANDBOX_MODES), layers: Type.Array(LayerSchema), note: Type.String() }),
+  sandbox: Type.Object({
+    mode: OneOf(SANDBOX_MODES),
+    launcher: Type.Optional(OneOf(['native', 'node'] as const)),
+    layers: Type.Array(LayerSchema),
+    note: Type.String(),
+  }),
   processes: ProcessCountsSchema,
   nodes: Type.Array(NodeSchema),
 })

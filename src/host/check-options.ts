@@ -2,7 +2,7 @@ import { statSync } from 'node:fs'
 import { LOG_LEVELS } from '../contract/events.js'
 import type { Logger } from '../contract/logger.js'
 import { FLOORS } from '../contract/manifest.js'
-import { SANDBOX_MODES } from '../contract/status.js'
+import { LAUNCHER_CHOICES, SANDBOX_MODES } from '../contract/status.js'
 import { isObject } from '../util/json/object.js'
 import { HOST_LOG_LEVELS, type HostOptions } from './options.js'
 
@@ -26,6 +26,7 @@ const RULES: Record<keyof HostOptions, Rule> = {
     (value) => isText(value) && statSync(value, { throwIfNoEntry: false })?.isDirectory() === true,
   ],
   sandbox: oneOf(['auto', ...SANDBOX_MODES]),
+  launcher: oneOf([...LAUNCHER_CHOICES]),
   registry: ['an http or https URL', (value) => isText(value) && /^https?:$/.test(URL.parse(value)?.protocol ?? '')],
   pool: whole(0, 64),
   maxProcesses: whole(1, 100_000),

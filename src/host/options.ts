@@ -2,7 +2,7 @@ import type { HookRequest } from '../contract/hooks/hook.js'
 import type { HostFunction } from '../contract/hooks/host-function.js'
 import type { Logger } from '../contract/logger.js'
 import type { Ceilings } from '../contract/manifest.js'
-import type { SandboxMode } from '../contract/status.js'
+import type { LauncherChoice, SandboxMode } from '../contract/status.js'
 
 export const HOST_LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const
 
@@ -26,6 +26,8 @@ export interface HostOptions {
   nodeName?: string
   plugins?: string
   sandbox?: SandboxMode | 'auto'
+  /** `node` leaves the native launcher unused. Processes are then confined in the same way, and start more slowly. */
+  launcher?: LauncherChoice
   /** Where dependencies come from. Without it, the operator's npm setting decides. */
   registry?: string
   /** How many blank processes wait for a plugin. */
@@ -55,6 +57,7 @@ export const HOST_DEFAULTS = {
   adminPort: 8081,
   data: './data',
   sandbox: 'auto',
+  launcher: 'auto',
   pool: 2,
   maxProcesses: 256,
   logLevel: 'info',

@@ -97,7 +97,11 @@ export async function openHostDeps(settings: Settings, onClose: OnClose): Promis
   let canaries: Canaries | undefined
   onClose(() => canaries?.settled())
   const tempFolder = (name: string): Promise<string> => openTempFolder(join(data, 'bulkhead-tmp', name))
-  const sandbox = await Sandbox.open(await tempFolder('run'), settings.sandbox, [settings.host, settings.adminHost])
+  const sandbox = await Sandbox.open(await tempFolder('run'), {
+    mode: settings.sandbox,
+    launcher: settings.launcher,
+    listenOn: [settings.host, settings.adminHost],
+  })
   onClose(() => sandbox.close())
   if (sandbox.info.mode === 'basic') log.warn({ sandbox: 'basic' }, sandbox.info.note)
   const builder = new Builder({ ceilings, registry: settings.registry, guard: sandbox.guard })

@@ -23,5 +23,5 @@ export function basicCommand(profile: Profile, home: Home, script: string[]): Co
     ...script,
   ]
   const env = { ...startVariables(profile, home), ...processEnv(profile, home) }
-  return { args, env, pinsGroup: false, mayHaveChildren: profile.subprocess }
+  return { file: process.execPath, args, env, pinsGroup: false, mayHaveChildren: profile.subprocess }
 }

@@ -1,17 +1,18 @@
 import { join } from 'node:path'
-import type { SandboxMode } from '../contract/status.js'
 import { removeLater, removeNowOrLater } from '../util/remove-later.js'
 import { Semaphore } from '../util/semaphore.js'
 import { newTempPath } from '../util/temp-folder.js'
 import { basicCommand } from './basic-command.js'
 import { kernelCommand } from './kernel/command.js'
+import type { NativeLauncher } from './kernel/native-launcher.js'
 import { RUNTIME_FILE } from './node-command.js'
 import { Child } from './process/child.js'
 import { Home } from './process/home.js'
 import { Reaper } from './process/reaper.js'
 import { planWritable } from './process/writable-plan.js'
 import type { Profile } from './profile.js'
-import { chooseMode, type SandboxInfo } from './self-test/choose-mode.js'
+import type { SandboxInfo } from './self-test/choose-mode.js'
+import { type SandboxWish, selfTest } from './self-test/self-test.js'
 
 /** Each bundle that is being linked for its writable folders takes a little of every turn of the host's event loop. */
 const MAX_FILLING = 4
@@ -30,14 +31,17 @@ export interface Bundle {
 export class Sandbox {
   readonly info: SandboxInfo
   private readonly runDir: string
+  private readonly native: NativeLauncher | undefined
   private readonly reaper = new Reaper()
   private readonly filling = new Semaphore(MAX_FILLING, MAX_WAITING, 'Too many processes are waiting to start.')
 
-  static async open(runDir: string, wanted: SandboxMode | 'auto', listenOn: string[]): Promise<Sandbox> {
-    return new Sandbox(runDir, await chooseMode(wanted, listenOn, runDir))
+  static async open(runDir: string, wish: SandboxWish): Promise<Sandbox> {
+    const { info, native } = await selfTest(wish, runDir)
+    return new Sandbox(runDir, info, native)
   }
 
-  private constructor(runDir: string, info: SandboxInfo) {
+  private constructor(runDir: string, info: SandboxInfo, native: NativeLauncher | undefined) {
+    this.native = native
     this.runDir = runDir
     this.info = info
   }
@@ -62,7 +66,9 @@ export class Sandbox {
       home ??= new Home(root, bundle?.folder)
       home.extraCaFile = bundle?.extraCaFile && join(home.appDir, bundle.extraCaFile)
       const script = [RUNTIME_FILE]
-      const command = inKernel ? kernelCommand(profile, home, script, process.pid) : basicCommand(profile, home, script)
+      const command = inKernel
+        ? kernelCommand(profile, home, script, process.pid, this.native)
+        : basicCommand(profile, home, script)
       const child = await Child.spawn(command, home)
       this.reaper.guard(child.pid, child.exited)
       return child

@@ -8,7 +8,7 @@ import { tempDir } from '../helpers/host.js'
 const SANDBOX = new URL('../../dist/sandbox/sandbox.js', import.meta.url)
 const HOST = `
 const { Sandbox } = await import(process.argv[1])
-const sandbox = await Sandbox.open(process.argv[2], 'kernel', [])
+const sandbox = await Sandbox.open(process.argv[2], { mode: 'kernel', launcher: 'node', listenOn: [] })
 const child = await sandbox.launch({ memoryMb: 64, scratchMb: 1, subprocess: false, addons: false })
 child.signal('SIGSTOP')
 setImmediate(() => console.log(String(child.pid)))`

@@ -10,7 +10,7 @@ test('the last frames of a process are read even when a write to it fails first'
   const folder = tempDir()
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }))
   const profile = { memoryMb: 64, scratchMb: 1, subprocess: false, addons: false }
-  const sandbox = await Sandbox.open(folder, inject('sandbox'), [])
+  const sandbox = await Sandbox.open(folder, { mode: inject('sandbox'), launcher: 'auto', listenOn: [] })
   onTestFinished(() => sandbox.close())
   const channel = await ProcessChannel.open(await sandbox.launch(profile), { lowPriority: false, throttle() {} })
   const frames = []

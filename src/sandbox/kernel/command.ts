@@ -5,6 +5,7 @@ import { childFile, nodeFlags, PRELOAD_FILE, processEnv, startVariables } from '
 import type { Command } from '../process/child.js'
 import type { Home } from '../process/home.js'
 import type { Profile } from '../profile.js'
+import type { NativeLauncher } from './native-launcher.js'
 import type { Access, Grant, LaunchOrder } from './order.js'
 
 /** Thread stacks, the young generation and the allocator's slack are mapped, and mostly never touched. */
@@ -25,7 +26,13 @@ const PROGRAMS = ['/bin', '/usr/bin', '/usr/libexec', '/usr/local/bin']
 const OPENSSL_CONFIGS = ['/etc/ssl/openssl.cnf', resolve(process.execPath, '../../ssl/openssl.cnf')]
 const FOR_PROGRAMS = ['/usr/share', ...OPENSSL_CONFIGS]
 
-export function kernelCommand(profile: Profile, home: Home, script: string[], parentPid?: number): Command {
+export function kernelCommand(
+  profile: Profile,
+  home: Home,
+  script: string[],
+  parentPid?: number,
+  native?: NativeLauncher,
+): Command {
   const { subprocess, addons } = profile
   const shared = [
     ...grant('read', FOR_EVERYONE),
@@ -51,9 +58,12 @@ export function kernelCommand(profile: Profile, home: Home, script: string[], pa
     args: [...nodeFlags(profile), '--openssl-config=/dev/null', ...script],
     env: startVariables(profile, home),
   }
-  const args = [childFile('launcher.cjs'), JSON.stringify(order)]
   const env = { ...processEnv(profile, home), GLIBC_TUNABLES: mallocTunables(profile) }
-  return { args, env, pinsGroup: true, mayHaveChildren: subprocess }
+  const confined = { pinsGroup: true, mayHaveChildren: subprocess }
+  const quick = native?.command(order)
+  // The native launcher reads no variable, so those of the plugin can pass through its environment.
+  if (quick) return { ...quick, env: { ...order.env, ...env }, ...confined }
+  return { file: process.execPath, args: [childFile('launcher.cjs'), JSON.stringify(order)], env, ...confined }
 }
 
 /**

@@ -1,10 +1,12 @@
 // Confines this process, then replaces it with a fresh Node. It has to be in that order: Landlock binds only the
 // calling thread, and exec ends all others. No FFI is left in the process afterwards.
+// native-launcher.c takes the same steps, so a change here belongs there too.
 import { readFileSync } from 'node:fs'
 import { assemble } from './bpf.js'
-import { restrictFiles } from './landlock.js'
+import { landlockAbi, restrictFiles } from './landlock.js'
+import { rulesetFor } from './landlock-rules.js'
 import { architecture, cString, syscall, toWord, words } from './libc.js'
-import type { Grant, LaunchOrder } from './order.js'
+import { DESCRIBE_FLAG, type LaunchOrder, MAX_OPEN_FILES, type SystemFacts } from './order.js'
 import { buildFilter } from './seccomp.js'
 
 const PR_SET_PDEATHSIG = 1
@@ -15,12 +17,12 @@ const SIGKILL = 9
 const F_SETFD = 2
 const CAPABILITY_VERSION_3 = 0x2008_0522
 const RLIMIT = { fileSize: 1, data: 2, core: 4, openFiles: 7 }
-const MAX_OPEN_FILES = 1024
 /** stdin, stdout, stderr, the channel and the marker. */
 const INHERITED_FDS = [0, 1, 2, 3, 4]
 
 try {
-  launch(JSON.parse(process.argv[2] ?? ''))
+  if (process.argv[2] === DESCRIBE_FLAG) process.stdout.write(JSON.stringify(describeSystem()))
+  else launch(JSON.parse(process.argv[2] ?? ''))
 } catch (error) {
   process.stderr.write(`Confinement failed: ${error instanceof Error ? error.message : error}\n`)
   process.exit(1)
@@ -34,14 +36,15 @@ function launch(order: LaunchOrder): void {
   syscall('prctl', PR_SET_PDEATHSIG, SIGKILL)
   if (order.parentPid !== undefined && process.ppid !== order.parentPid) throw new Error('the host is gone')
 
-  const emptyDataBytes = Number(/VmData:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'latin1'))?.[1]) * 1024
-  lowerLimit(RLIMIT.data, emptyDataBytes + order.dataBytes)
+  const facts = describeSystem()
+  lowerLimit(RLIMIT.data, facts.emptyDataBytes + order.dataBytes)
   lowerLimit(RLIMIT.fileSize, order.fileBytes)
   lowerLimit(RLIMIT.core, 0)
   lowerLimit(RLIMIT.openFiles, MAX_OPEN_FILES)
   for (const fd of INHERITED_FDS) syscall('fcntl', fd, F_SETFD, 0)
 
-  const { signalsScoped } = restrictFiles([...nodeItself(), ...order.grants])
+  const ruleset = rulesetFor(facts.landlockAbi, [...facts.nodeGrants, ...order.grants])
+  restrictFiles(ruleset)
   const execPath = cString(process.execPath)
   const { pid } = process
   const filter = buildFilter({
@@ -50,7 +53,7 @@ function launch(order: LaunchOrder): void {
     uid: process.getuid?.() ?? -1,
     gid: process.getgid?.() ?? -1,
     subprocess: order.subprocess,
-    signalsScoped,
+    signalsScoped: ruleset.signalsScoped,
     execPathAt: toWord(execPath),
   })
   const argv = words(...[process.execPath, ...order.args].map(cString), 0)
@@ -70,8 +73,10 @@ function lowerLimit(resource: number, wanted: number): void {
   syscall('prlimit64', 0, resource, words(limit, limit), 0)
 }
 
-/** The binary, its loader and its libraries, wherever this system keeps them: whatever this Node has mapped. */
-function nodeItself(): Grant[] {
+function describeSystem(): SystemFacts {
+  const emptyDataBytes = Number(/VmData:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'latin1'))?.[1]) * 1024
+  // Wherever this system keeps them, they are what this Node has mapped.
   const libraries = new Set(readFileSync('/proc/self/maps', 'utf8').match(/\/.*\.so(\.[\d.]+)?$/gm))
-  return [process.execPath, ...libraries].map((path) => ({ path, access: 'run' }))
+  const nodeGrants = [process.execPath, ...libraries].map((path) => ({ path, access: 'run' as const }))
+  return { landlockAbi: landlockAbi(), emptyDataBytes, nodeGrants }
 }

@@ -1,3 +1,7 @@
+export const MAX_OPEN_FILES = 1024
+/** With this argument in the place of an order, the launcher in Node prints `SystemFacts` as JSON. */
+export const DESCRIBE_FLAG = '--describe'
+
 /** `read` and `run` hold for a file, or for all that is under a folder. `write` is everything but running. */
 export type Access = 'read' | 'run' | 'write'
 
@@ -8,7 +12,15 @@ export interface Grant {
   except?: string[]
 }
 
-/** What the host tells the launcher, as JSON in its one argument. */
+/** What only a Node that has just started can find out. */
+export interface SystemFacts {
+  landlockAbi: number
+  emptyDataBytes: number
+  /** The binary, its loader and its libraries. */
+  nodeGrants: Grant[]
+}
+
+/** How to confine one process. The launcher in Node gets this as JSON in its one argument. */
 export interface LaunchOrder {
   /** The launcher refuses to go on under any other parent, for that means that this one has died. */
   parentPid?: number

@@ -15,6 +15,7 @@ export interface Exit {
 }
 
 export interface Command {
+  file: string
   args: string[]
   env: Record<string, string>
   /** The kernel keeps every descendant in the process's group, which the command creates itself. */
@@ -37,7 +38,7 @@ export class Child {
 
   /** Throws when the process cannot be created. */
   static async spawn(command: Command, home: Home): Promise<Child> {
-    const subprocess = spawnProcess(process.execPath, command.args, {
+    const subprocess = spawnProcess(command.file, command.args, {
       // Not the bundle's folder yet: Node would remember that it has no package.json.
       cwd: home.root,
       env: command.env,

@@ -1,6 +1,6 @@
 import { isIP } from 'node:net'
 import type { HostInfo, SandboxMode } from '../../contract/status.js'
-import { type Probe, probe } from './probe.js'
+import type { Probe } from './probe.js'
 
 export type SandboxInfo = HostInfo['sandbox']
 
@@ -15,7 +15,7 @@ export async function chooseMode(
   wanted: SandboxMode | 'auto',
   listenOn: string[],
   dir: string,
-  tryMode: (mode: SandboxMode, dir: string) => Promise<Probe> = probe,
+  tryMode: (mode: SandboxMode, dir: string) => Promise<Probe>,
 ): Promise<SandboxInfo> {
   const kernel = wanted === 'basic' ? undefined : await tryMode('kernel', dir)
   if (kernel && kernel.fault === undefined) return { mode: 'kernel', layers: kernel.layers, note: NOTES.kernel }

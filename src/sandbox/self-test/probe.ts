@@ -7,7 +7,9 @@ import type { Layer, SandboxMode } from '../../contract/status.js'
 import { newTempPath } from '../../util/temp-folder.js'
 import { basicCommand } from '../basic-command.js'
 import { kernelCommand } from '../kernel/command.js'
+import type { NativeLauncher } from '../kernel/native-launcher.js'
 import { childFile } from '../node-command.js'
+import type { Command } from '../process/child.js'
 import { Home } from '../process/home.js'
 
 const PROFILE = { memoryMb: 32, scratchMb: 1, subprocess: false, addons: false }
@@ -32,7 +34,7 @@ export interface Probe {
 }
 
 /** Launches a process in `mode`, in a temporary folder under `dir`, and sees what it gets away with. */
-export async function probe(mode: SandboxMode, dir: string): Promise<Probe> {
+export async function probe(mode: SandboxMode, dir: string, native?: NativeLauncher): Promise<Probe> {
   if (mode === 'kernel' && !(process.platform === 'linux' && ['x64', 'arm64'].includes(process.arch))) {
     return { layers: [], fault: `it needs Linux on x64 or arm64, and this is ${process.platform} on ${process.arch}` }
   }
@@ -42,7 +44,10 @@ export async function probe(mode: SandboxMode, dir: string): Promise<Probe> {
   try {
     const canary = join(folder, 'canary')
     writeFileSync(canary, '')
-    const { lines, stderr } = await run(mode, home, [childFile('probe.cjs'), canary, String(OVER_THE_CAP_BYTES)])
+    const script = [childFile('probe.cjs'), canary, String(OVER_THE_CAP_BYTES)]
+    const command =
+      mode === 'kernel' ? kernelCommand(PROFILE, home, script, undefined, native) : basicCommand(PROFILE, home, script)
+    const { lines, stderr } = await run(mode, home, command)
     if (!lines[0]?.startsWith('{'))
       return { layers: [], fault: stderr.trim().slice(-500) || 'the probe gave no answer' }
     const refused = { ...JSON.parse(lines[0]), 'parent-death': mode === 'kernel' && lines.length === 1 }
@@ -61,8 +66,11 @@ export async function probe(mode: SandboxMode, dir: string): Promise<Probe> {
   }
 }
 
-async function run(mode: SandboxMode, home: Home, script: string[]): Promise<{ lines: string[]; stderr: string }> {
-  const { args, env } = (mode === 'kernel' ? kernelCommand : basicCommand)(PROFILE, home, script)
+async function run(
+  mode: SandboxMode,
+  home: Home,
+  { file, args, env }: Command,
+): Promise<{ lines: string[]; stderr: string }> {
   const fd = home.markerFd as 3
   const options = {
     cwd: home.appDir,
@@ -75,8 +83,8 @@ async function run(mode: SandboxMode, home: Home, script: string[]): Promise<{ l
   // Under a shell, so that the probe has a parent that can be killed.
   const parent =
     mode === 'kernel'
-      ? execa('/bin/sh', ['-c', '"$@" & wait', 'sh', process.execPath, ...args], options)
-      : execa(process.execPath, args, options)
+      ? execa('/bin/sh', ['-c', '"$@" & wait', 'sh', file, ...args], options)
+      : execa(file, args, options)
   parent.stdout.once('data', () => parent.kill('SIGKILL'))
   const { stdout, stderr, originalMessage } = await parent
   return { lines: stdout.split('\n'), stderr: stderr || (originalMessage ?? '') }
