@@ -28,7 +28,7 @@ end
 
 function done(summary, latency)
   local e = summary.errors
-  io.write(string.format('{"perSecond":%f,"p50Us":%d,"p99Us":%d,"wrong":%d,"broken":%d,"late":%d}\n',
-    summary.requests / summary.duration * 1e6, latency:percentile(50), latency:percentile(99),
+  io.write(string.format('{"requests":%d,"perSecond":%f,"p50Us":%d,"p99Us":%d,"wrong":%d,"broken":%d,"late":%d}\n',
+    summary.requests, summary.requests / summary.duration * 1e6, latency:percentile(50), latency:percentile(99),
     threads[1]:get("wrong"), e.connect + e.read + e.write, e.timeout))
 end

@@ -39,6 +39,11 @@ export async function serve({ name, bin }, data) {
       form.set('bundle', new Blob([source]), 'index.js')
       return api('POST', `/v1/plugins/${plugin}/versions`, form, caller)
     },
+    deployArchive(plugin, archive) {
+      const form = new FormData()
+      form.set('bundle', new Blob([archive]), 'bundle.tgz')
+      return api('POST', `/v1/plugins/${plugin}/versions`, form)
+    },
     async close() {
       child.kill()
       await exited

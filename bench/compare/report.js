@@ -1,3 +1,5 @@
+const FIRST_RELEASE = 'Bulkhead 9768a12'
+
 export function median(values) {
   const sorted = values.toSorted((a, b) => a - b)
   return (sorted[Math.floor((sorted.length - 1) / 2)] + sorted[Math.ceil((sorted.length - 1) / 2)]) / 2
@@ -22,6 +24,12 @@ export function target(label, value, { atLeast, atMost }) {
   const wanted = atLeast === undefined ? `at most ${atMost}` : `at least ${atLeast}`
   console.log(`  ${met ? 'MET   ' : 'MISSED'} ${label}: ${value.toFixed(2)} (${wanted})`)
   if (!met) process.exitCode = 1
+}
+
+/** A target that is set against the first release, and so is judged only in a run with `--against` that commit. */
+export function targetAgainstFirstRelease(label, medians, bound) {
+  const name = Object.keys(medians).find((one) => one.startsWith(FIRST_RELEASE))
+  if (name) target(`${label} against ${name}`, medians.Bulkhead / medians[name], bound)
 }
 
 export function show(value) {

@@ -6,12 +6,15 @@ import { Argument, Command, InvalidArgumentError } from 'commander'
 import { compareBuilds, printComparison } from './against.js'
 import { buildCommit, OURS } from './builds.js'
 import { cleanUpAtExit } from './cleanup.js'
+import { cpuBound } from './measures/cpu-bound.js'
 import { density } from './measures/density.js'
+import { evals } from './measures/evals.js'
 import { hooks } from './measures/hooks.js'
 import { manyTenants } from './measures/many-tenants.js'
+import { memory } from './measures/memory.js'
 import { neighbours } from './measures/neighbours.js'
-import { coldStart, memory } from './measures/processes.js'
 import { echo, echoStream, express, hono, json, latency } from './measures/requests.js'
+import { coldStart, expressStart, manyCold } from './measures/starts.js'
 import { tenantFlood } from './measures/tenant-flood.js'
 import { withServers } from './servers.js'
 
@@ -27,7 +30,11 @@ const MEASURES = {
   echo,
   echoStream,
   express,
+  cpuBound,
+  evals,
   coldStart,
+  manyCold,
+  expressStart,
   memory,
   neighbours,
   density,

@@ -7,9 +7,10 @@ import { build } from 'esbuild'
 import { execa } from 'execa'
 import { freePort } from '../../test/helpers/free-port.js'
 import { killAtExit, tempDir } from './cleanup.js'
+import { treeCpuMs } from './cpu.js'
 import { serve } from './host.js'
 
-const appFile = (name) => fileURLToPath(new URL(`apps/${name}`, import.meta.url))
+export const appFile = (name) => fileURLToPath(new URL(`apps/${name}`, import.meta.url))
 
 /** One file, so that every contender runs the same code. */
 export async function bundled(name) {
@@ -21,6 +22,7 @@ export async function bundled(name) {
 /** Runs `measure` with the means to start servers, and stops them all afterwards. */
 export async function withServers(measure) {
   const stops = []
+  const pidsByOrigin = new Map()
   const folder = () => {
     const path = tempDir()
     stops.push(() => rmSync(path, { recursive: true, force: true }))
@@ -34,6 +36,7 @@ export async function withServers(measure) {
     )
     stops.push(() => server.kill('SIGKILL') && server)
     const url = `http://127.0.0.1:${port}`
+    pidsByOrigin.set(url, server.pid)
     for (let tries = 0; tries < 200; tries++) {
       if (await fetch(url).catch(() => undefined)) return url
       await setTimeout(50)
@@ -43,9 +46,12 @@ export async function withServers(measure) {
 
   const servers = {
     folder,
+    /** What the server at `url` has used so far, with all its processes. */
+    cpuMsOf: (url) => treeCpuMs(pidsByOrigin.get(new URL(url).origin)),
     async bulkhead(build, data = folder()) {
       const host = await serve(build, data)
       stops.push(() => host.close())
+      pidsByOrigin.set(new URL(host.url('app')).origin, host.pid)
       return host
     },
     /** A host of each build, by the build's name, with `source` deployed as `app`. */
@@ -62,12 +68,12 @@ export async function withServers(measure) {
       if (source !== undefined) writeFileSync(file, source)
       return start(process.execPath, () => [file])
     },
-    workerd(source) {
+    workerd(source, { withLoader = false } = {}) {
       const dir = folder()
       writeFileSync(join(dir, 'app.js'), source)
       return start(createRequire(import.meta.url)('workerd').default, (port) => {
-        writeFileSync(join(dir, 'config.capnp'), workerdConfig(port))
-        return ['serve', join(dir, 'config.capnp')]
+        writeFileSync(join(dir, 'config.capnp'), workerdConfig(port, withLoader))
+        return ['serve', join(dir, 'config.capnp'), ...(withLoader ? ['--experimental'] : [])]
       })
     },
   }
@@ -85,10 +91,11 @@ export async function settled(...hosts) {
   }
 }
 
-function workerdConfig(port) {
+function workerdConfig(port, withLoader) {
+  const bindings = withLoader ? '(name = "LOADER", workerLoader = ())' : ''
   return `using Workerd = import "/workerd/workerd.capnp";
 const config :Workerd.Config = (
-  services = [(name = "app", worker = (modules = [(name = "app", esModule = embed "app.js")], compatibilityDate = "2025-06-01"))],
+  services = [(name = "app", worker = (modules = [(name = "app", esModule = embed "app.js")], bindings = [${bindings}], compatibilityDate = "2025-06-01"))],
   sockets = [(name = "http", address = "127.0.0.1:${port}", http = (), service = "app")],
 );`
 }

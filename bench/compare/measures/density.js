@@ -2,10 +2,10 @@ import { readFileSync } from 'node:fs'
 import { setTimeout } from 'node:timers/promises'
 import { execaNode } from 'execa'
 import { HELLO, load } from '../load.js'
+import { expectHello, timed } from '../one-request.js'
 import { figures, target } from '../report.js'
 import { interleave, mapValues, pluck } from '../rounds.js'
 import { bundled, settled } from '../servers.js'
-import { expectHello, timed } from './processes.js'
 
 const STORED = 10_000
 const RUNNING = 200

@@ -2,11 +2,11 @@ import { Agent, get } from 'node:http'
 import { text } from 'node:stream/consumers'
 import { execaNode } from 'execa'
 import { HELLO, load } from '../load.js'
+import { expectHello, timed } from '../one-request.js'
 import { figures, median, target } from '../report.js'
 import { interleave, mapValues, pluck } from '../rounds.js'
 import { bundled, settled } from '../servers.js'
 import { addTenant, buildsWithTenants } from '../tenants.js'
-import { expectHello, timed } from './processes.js'
 
 const MANY = { tenants: 10_000, tokens: 100_000 }
 const FEW = { tenants: 100, tokens: 1000 }

@@ -1,9 +1,9 @@
 import { setTimeout } from 'node:timers/promises'
 import { HELLO, load } from '../load.js'
+import { expectHello } from '../one-request.js'
 import { figures, target } from '../report.js'
 import { interleave, mapValues, pluck } from '../rounds.js'
 import { bundled, settled } from '../servers.js'
-import { expectHello } from './processes.js'
 
 const SPINNERS = ['spin-1', 'spin-2', 'spin-3', 'spin-4']
 
@@ -37,7 +37,7 @@ export async function neighbours(servers, { builds, rounds, seconds }) {
   const [noisy, quiet] = series.map(figures)
   const kills = await hosts.Bulkhead.api('GET', '/v1/events?type=kill&reason=blocked&limit=1000')
   console.log(`  ${kills.body.items.length} kills, no failed request`)
-  target('throughput against quiet', noisy.Bulkhead / quiet.Bulkhead, { atLeast: 0.7 })
+  target('throughput against quiet', noisy.Bulkhead / quiet.Bulkhead, { atLeast: 0.8 })
   return series
 }
 

@@ -1,5 +1,5 @@
 import { HELLO, load } from '../load.js'
-import { figures, target } from '../report.js'
+import { figures, target, targetAgainstFirstRelease } from '../report.js'
 import { interleave, mapValues, pluck } from '../rounds.js'
 import { bundled, settled } from '../servers.js'
 
@@ -12,9 +12,10 @@ export async function json(servers, settings) {
     urls.Fastify = await servers.node('fastify.js')
     urls['functions-framework'] = await servers.node('functions-framework.js')
   }
-  const runs = await race(urls, '/', HELLO, settings)
-  const series = [throughputOf(runs), { label: 'p99', unit: 'µs', runs: pluck(runs, 'p99Us') }]
-  const [rate, p99] = series.map(figures)
+  const runs = await race(servers, urls, '/', HELLO, settings)
+  const series = [...throughputOf(runs), { label: 'p99', unit: 'µs', runs: pluck(runs, 'p99Us') }]
+  const [rate, , p99] = series.map(figures)
+  targetAgainstFirstRelease('throughput', rate, { atLeast: 1 })
   if (settings.peers) {
     target('throughput against workerd', rate.Bulkhead / rate.workerd, { atLeast: 1.1 })
     target('throughput against Fastify', rate.Bulkhead / rate.Fastify, { atLeast: 0.65 })
@@ -25,7 +26,7 @@ export async function json(servers, settings) {
 
 export async function latency(servers, settings) {
   const urls = await againstWorkerd(servers, settings, 'json.js')
-  const runs = await race(urls, '/', HELLO, { ...settings, connections: 1 })
+  const runs = await race(servers, urls, '/', HELLO, { ...settings, connections: 1 })
   const series = { label: 'median with one connection', unit: 'µs', runs: pluck(runs, 'p50Us') }
   const p50 = figures(series)
   if (settings.peers) target('one connection against workerd', p50.Bulkhead / p50.workerd, { atMost: 1.5 })
@@ -33,24 +34,25 @@ export async function latency(servers, settings) {
 }
 
 export const hono = (servers, settings) => throughput(servers, settings, 'hono.js', USER_PATH, USER)
-export const echo = (servers, settings) => throughput(servers, settings, 'echo.js', '/', ['echo', '65536'])
+export const echo = (servers, settings) => throughput(servers, settings, 'echo.js', '/', ['echo', '65536'], 1)
 export const echoStream = (servers, settings) => throughput(servers, settings, 'echo-stream.js', '/', ['echo', '65536'])
 
 export async function express(servers, settings) {
   const source = await bundled('express.cjs')
   const urls = await pluginUrls(servers, settings, source)
   if (settings.peers) urls.direct = await servers.node('express.cjs', source)
-  const series = throughputOf(await race(urls, USER_PATH, USER, settings))
-  const rate = figures(series)
+  const series = throughputOf(await race(servers, urls, USER_PATH, USER, settings))
+  const [rate] = series.map(figures)
   if (settings.peers) target('throughput against the app run directly', rate.Bulkhead / rate.direct, { atLeast: 0.7 })
-  return [series]
+  return series
 }
 
-async function throughput(servers, settings, app, path, expected) {
-  const series = throughputOf(await race(await againstWorkerd(servers, settings, app), path, expected, settings))
-  const rate = figures(series)
-  if (settings.peers) target('throughput against workerd', rate.Bulkhead / rate.workerd, { atLeast: 0.9 })
-  return [series]
+async function throughput(servers, settings, app, path, expected, atLeast = 0.9) {
+  const urls = await againstWorkerd(servers, settings, app)
+  const series = throughputOf(await race(servers, urls, path, expected, settings))
+  const [rate] = series.map(figures)
+  if (settings.peers) target('throughput against workerd', rate.Bulkhead / rate.workerd, { atLeast })
+  return series
 }
 
 async function againstWorkerd(servers, settings, app) {
@@ -68,11 +70,23 @@ async function pluginUrls(servers, { builds }, source) {
   return urls
 }
 
-function race(urls, path, expected, settings) {
-  const contenders = mapValues(urls, (url) => () => load(url + path, expected, settings))
+function race(servers, urls, path, expected, settings) {
+  const contenders = mapValues(urls, (url) => async () => {
+    const cpuBefore = servers.cpuMsOf(url)
+    const result = await load(url + path, expected, settings)
+    return { ...result, perCpuSecond: result.requests / ((servers.cpuMsOf(url) - cpuBefore) / 1000) }
+  })
   return interleave(contenders, settings.rounds)
 }
 
 function throughputOf(runs) {
-  return { label: 'throughput', unit: 'requests/s', higherIsBetter: true, runs: pluck(runs, 'perSecond') }
+  return [
+    { label: 'throughput', unit: 'requests/s', higherIsBetter: true, runs: pluck(runs, 'perSecond') },
+    {
+      label: 'for each second of server CPU',
+      unit: 'requests',
+      higherIsBetter: true,
+      runs: pluck(runs, 'perCpuSecond'),
+    },
+  ]
 }

@@ -1,10 +1,10 @@
 import { setTimeout } from 'node:timers/promises'
 import { HELLO, load, loadCountingErrors } from '../load.js'
+import { expectHello } from '../one-request.js'
 import { figure, figures, target } from '../report.js'
 import { interleave, mapValues, pluck } from '../rounds.js'
 import { bundled, settled } from '../servers.js'
 import { addTenant, buildsWithTenants } from '../tenants.js'
-import { expectHello } from './processes.js'
 
 /** Of each kind that the flooder keeps open: uploads, and evals. */
 const AT_ONCE = 16
