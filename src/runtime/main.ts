@@ -6,12 +6,11 @@ import type { LoadOrder, SelfUsage } from '../protocol/messages.js'
 import { readChannel, socket, streams, writer } from './channel.js'
 import { exitQuietly, reportFatalErrors } from './errors/fatal-error.js'
 import { describeThrown } from './errors/thrown.js'
-import { installStandIns } from './fetch/globals.js'
 import { collectForHost, collectIfOverLimit, watchBufferAllocations } from './garbage-collection.js'
 import { stopGracefully } from './graceful-stop.js'
 import { onHostCallResult } from './host-calls/call-host.js'
-import { loadPlugin, type Plugin } from './load/load-plugin.js'
-import { warmUp } from './load/warm-up.js'
+import type { Plugin } from './load/load-entry.js'
+import { loadPlugin } from './load/load-plugin.js'
 import { tunnelSockets } from './net/socket.js'
 import { captureListen } from './node/listen.js'
 import { installOutput } from './output.js'
@@ -28,7 +27,6 @@ installOutput()
 reportFatalErrors()
 tunnelSockets()
 captureListen()
-installStandIns()
 watchBufferAllocations()
 
 const decoder = new FrameDecoder(onFrame)
@@ -38,7 +36,15 @@ readChannel((chunk) => {
 })
 socket.on('error', () => exitQuietly(1))
 socket.on('end', () => exitQuietly(1))
-void warmUp().then(() => writer.empty(Frame.Hello, PROTOCOL_VERSION))
+void sayHello()
+
+async function sayHello(): Promise<void> {
+  // Most evals need nothing of the warm-up, which takes longer than Node takes to start.
+  if (process.env.LEAN_PROCESS) delete process.env.LEAN_PROCESS
+  else await (await import('./load/warm-up.js')).warmUp()
+  writer.empty(Frame.Hello, PROTOCOL_VERSION)
+  writer.flush()
+}
 
 function onFrame(type: FrameType, id: number, data: Buffer, start: number, end: number): void {
   switch (type) {

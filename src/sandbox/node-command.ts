@@ -14,6 +14,7 @@ export function nodeFlags(profile: Profile): string[] {
   return [
     `--require=${PRELOAD_FILE}`,
     '--trace-sigint',
+    // runtime/preload/v8-flags.ts must know of each flag that is V8's.
     '--expose-gc',
     // Evaluated source is a module that is no file.
     '--experimental-vm-modules',
@@ -22,8 +23,6 @@ export function nodeFlags(profile: Profile): string[] {
     `--max-semi-space-size=${Math.min(8, Math.max(1, Math.floor(profile.memoryMb / 32)))}`,
     '--disable-warning=MODULE_TYPELESS_PACKAGE_JSON',
     '--disable-warning=ExperimentalWarning',
-    // An unrolled loop may never look for the interrupt that makes Node print its stack.
-    ...(Number.parseInt(process.versions.v8, 10) >= 13 ? ['--no-turboshaft-loop-unrolling'] : []),
     ...(profile.addons ? [] : ['--no-addons']),
   ]
 }
@@ -33,6 +32,8 @@ export function processEnv(profile: Profile, home: Home): Record<string, string>
   const env: Record<string, string> = { TMPDIR: home.scratchDir, HOME: home.scratchDir }
   // For the preload, which takes it out again.
   env.PRELOAD_FOLDERS = JSON.stringify([home.appDir, ...home.writableDirs, ...home.writableAliases])
+  // For the runtime, which does the same.
+  if (profile.lean) env.LEAN_PROCESS = '1'
   if (profile.subprocess) {
     env.PATH = '/usr/local/bin:/usr/bin:/bin'
     // git gives up when /etc/gitconfig is there and cannot be read, and warns about /etc/gitattributes.

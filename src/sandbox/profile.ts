@@ -9,6 +9,8 @@ export interface Profile {
   addons: boolean
   /** The plugin's `LANG` and `LC_*`, which Node reads at its start. */
   locale?: Record<string, string>
+  /** It does not load what only a bundle needs, and so can only evaluate source text. */
+  lean?: boolean
 }
 
 export function profileOf(limits: Limits, permissions: Permissions, env: Record<string, string> = {}): Profile {

@@ -26,6 +26,8 @@ export interface Deployment {
   entry: string | undefined
   /** For such a process: the source map of its text, if that was compiled from TypeScript. */
   sourceMap?: string
+  /** For such a process: its text needs none of the modules that are loaded ahead for a bundle. */
+  lean?: boolean
   fileCount: number
   env: Record<string, string>
   /** Values that must not show in logs, events or errors. */

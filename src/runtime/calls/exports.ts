@@ -1,6 +1,5 @@
 import type { ExportInfo } from '../../contract/status.js'
-import type { Namespace } from '../load/members.js'
-import { isClass } from '../load/shapes.js'
+import { isClass, type Namespace } from '../load/members.js'
 
 /** The routes take no longer name. */
 export const MAX_NAME_LENGTH = 200

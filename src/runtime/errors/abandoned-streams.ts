@@ -18,7 +18,7 @@ const LEFTOVER_WARNING =
   'A stream was written to after its caller had gone, and nothing caught the error. Further chunks are dropped. ' +
   "Stop the timer or listener in the stream's cancel(), or it runs for as long as the process."
 
-const stateKey = symbolOf(new ReadableStream(), 'kState')
+let stateKey: symbol | undefined
 const abandoned = new WeakSet<State>()
 /** Streams whose error nothing caught. Their timer would throw for ever, so they drop chunks instead. */
 const silenced = new WeakSet<State>()
@@ -26,6 +26,7 @@ const streamOfError = new WeakMap<object, State>()
 let warned = false
 
 export function watchAbandonedStreams(): void {
+  stateKey = symbolOf(new ReadableStream(), 'kState')
   for (const { prototype } of [ReadableStreamDefaultController, ReadableByteStreamController]) {
     wrap(prototype, symbolOf(prototype, 'kCancel'), notingCancel)
     wrap(prototype, 'enqueue', excusingThrow)

@@ -4,7 +4,7 @@ import { Frame } from '../../protocol/frames.js'
 import type { ThrownError } from '../../protocol/messages.js'
 import { writer } from '../channel.js'
 import { exchangeIdOf, runningExchangeId } from '../requests/marker.js'
-import { silenceStreamOf, watchAbandonedStreams } from './abandoned-streams.js'
+import { silenceStreamOf } from './abandoned-streams.js'
 import { causedByHangUp } from './hang-ups.js'
 import { describeThrown } from './thrown.js'
 
@@ -34,7 +34,6 @@ let current: Uncaught | undefined
 let unheard: Uncaught | undefined
 
 export function reportFatalErrors(): void {
-  watchAbandonedStreams()
   watchUncaughtErrors()
   watchProcessEvents()
 

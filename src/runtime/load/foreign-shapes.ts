@@ -5,9 +5,9 @@ import type { LoadOrder } from '../../protocol/messages.js'
 import { type Export, MAX_NAME_LENGTH } from '../calls/exports.js'
 import { listeningServer } from '../node/listen.js'
 import { isWorking, pause } from './idle.js'
-import { isPlain, method, type Namespace } from './members.js'
+import { isClass, isPlain, method, type Namespace } from './members.js'
 import { mentionsListen } from './mentions-listen.js'
-import { defaultExport, isClass, type Shape } from './shapes.js'
+import { defaultExport, type Shape } from './shapes.js'
 import { type AnyFunction, signatureOf } from './signature.js'
 
 type Finding = `${ForeignShape} ${string}`

@@ -1,30 +1,16 @@
-import { pathToFileURL } from 'node:url'
-import { type LoadOrder, type LoadReport, MAX_EXPORTS } from '../../protocol/messages.js'
-import { findExports } from '../calls/exports.js'
+import type { LoadOrder } from '../../protocol/messages.js'
 import { callHandler } from '../calls/handler.js'
-import { rethrowLocated } from '../errors/thrown.js'
-import { traceExceptions } from '../errors/trace-exceptions.js'
 import { limitGarbage } from '../garbage-collection.js'
 import { hostFunctions } from '../host-calls/functions.js'
 import { kv } from '../host-calls/kv.js'
 import { prepareGrantedNetwork } from '../net/granted.js'
 import { leaveToHost } from '../net/own-server.js'
-import { isNodeStyle } from '../node/handler.js'
-import { runAsMainIfServer } from '../node/listen.js'
-import { type Handler, setRequestTimeout } from '../requests/exchange.js'
+import { setRequestTimeout } from '../requests/exchange.js'
 import { setBlockLimit } from '../requests/marker.js'
-import { noHandlerError, shapeWarnings } from './foreign-shapes.js'
-import { lateHandler, untilScriptListens } from './late-server.js'
-import type { Namespace } from './members.js'
-import { secondServerWarnings } from './second-server.js'
-import { detectShape, type Shape } from './shapes.js'
-
-export interface Plugin extends Shape {
-  calls: Handler
-  report: LoadReport
-}
+import type { Plugin } from './load-entry.js'
 
 export async function loadPlugin(order: LoadOrder): Promise<Plugin> {
+  keepLoopsInterruptible()
   process.chdir(order.appDir)
   limitGarbage(order.memoryMb)
   setRequestTimeout(order.timeoutMs)
@@ -42,24 +28,15 @@ export async function loadPlugin(order: LoadOrder): Promise<Plugin> {
   })
 
   if (order.entry === undefined) return { calls: callHandler(new Map()), report: { exports: [] } }
-  if (order.traceExceptions) traceExceptions()
-  process.argv[1] = order.entry
-  runAsMainIfServer(order.entry)
-  const namespace: Namespace = await import(pathToFileURL(order.entry).href).catch(rethrowLocated)
-  let shape = await detectShape(namespace, order.handler)
-  const exports = findExports(namespace)
-  if (shape.handler === undefined && order.needsHandler && exports.size === 0) {
-    // A script may listen only after some work of its own.
-    await untilScriptListens(order.entry)
-    shape = await detectShape(namespace, order.handler)
-    if (shape.handler === undefined) throw await noHandlerError(namespace)
-  }
-  await shape.start?.(process.env)
-  const listed = [...exports.values()].slice(0, MAX_EXPORTS).map(({ name, kind }) => ({ name, kind }))
-  const warnings = order.trial
-    ? [...(await shapeWarnings(namespace, exports, shape, order)), ...secondServerWarnings()]
-    : undefined
-  const report = { exports: listed, nodeStyle: isNodeStyle(), warnings }
-  const handler = shape.handler ?? lateHandler(order.entry, order.timeoutMs)
-  return { ...shape, handler, calls: callHandler(exports), report }
+  const { loadEntry } = await import('./load-entry.js')
+  return loadEntry({ ...order, entry: order.entry })
+}
+
+/**
+ * An unrolled loop may never look for the interrupt that makes Node print its stack. The flag is set this late because
+ * Node's own modules load more slowly under it.
+ */
+function keepLoopsInterruptible(): void {
+  if (Number.parseInt(process.versions.v8, 10) < 13) return
+  process.getBuiltinModule('node:v8').setFlagsFromString('--no-turboshaft-loop-unrolling')
 }

@@ -30,6 +30,10 @@ export function isPlain(value: unknown): value is Namespace {
   return value != null && Object.getPrototypeOf(value) === Object.prototype
 }
 
+export function isClass(value: unknown): boolean {
+  return typeof value === 'function' && /^class\b/.test(Function.prototype.toString.call(value))
+}
+
 function declares(holder: unknown, name: string): boolean {
   let object = holder
   for (let depth = 0; object != null && depth < MAX_PROTOTYPES; depth++) {

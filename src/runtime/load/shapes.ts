@@ -4,7 +4,7 @@ import { type FetchFunction, fetchHandler } from '../fetch/handler.js'
 import { listenerHandler, serverHandler } from '../node/handler.js'
 import { isHttpServer, listeningServer } from '../node/listen.js'
 import type { Handler } from '../requests/exchange.js'
-import { answersAnyName, isPlain, member, method, type Namespace } from './members.js'
+import { answersAnyName, isClass, isPlain, member, method, type Namespace } from './members.js'
 import { type AnyFunction, looksLikeListener } from './signature.js'
 
 /** What the runtime needs of a plugin, whatever its shape. */
@@ -37,10 +37,6 @@ export async function detectShape(namespace: Namespace, kind: LoadOrder['handler
   if (typeof main === 'function' && !isClass(main)) return { handler: functionHandler(main as AnyFunction, kind) }
   const fetch = method<FetchFunction>(namespace, 'fetch')
   return { ...hooks, handler: fetch && fetchHandler(fetch, process.env) }
-}
-
-export function isClass(value: unknown): boolean {
-  return typeof value === 'function' && /^class\b/.test(Function.prototype.toString.call(value))
 }
 
 async function appShape(app: unknown, kind: LoadOrder['handler']): Promise<Shape | undefined> {

@@ -1,7 +1,6 @@
 // Kept-alive HTTP connections could hold every place under `limits.connections` while others wait. The host cannot tell
 // an idle connection from a slow one, so it says which places are wanted, and the process closes those that are idle.
 // An HTTP client expects that of any server. No other kind of connection is ever closed.
-import { Agent } from 'node:http'
 import type { Socket } from 'node:net'
 
 interface IdleState {
@@ -16,7 +15,9 @@ interface IdleState {
 const states = new WeakMap<object, IdleState>()
 
 export function watchHttpPools(): void {
-  const prototype = Agent.prototype as unknown as { keepSocketAlive(socket: Socket): unknown }
+  const prototype = process.getBuiltinModule('node:http').Agent.prototype as unknown as {
+    keepSocketAlive(socket: Socket): unknown
+  }
   const { keepSocketAlive } = prototype
   prototype.keepSocketAlive = function (socket): unknown {
     const kept = keepSocketAlive.call(this, socket)

@@ -1,7 +1,6 @@
 // In Node a socket's events run in the async context of its handle. A tunnelled socket has no handle, and its bytes
 // arrive on the channel that all callers share, so it keeps that context here.
 import { AsyncResource } from 'node:async_hooks'
-import { ClientRequest } from 'node:http'
 import type { Socket } from 'node:net'
 import { runAs, runningExchangeId } from '../requests/marker.js'
 
@@ -47,6 +46,7 @@ export function shareContext(socket: Socket, secure: Socket): void {
 
 /** When an agent gives a kept-alive socket to another request, Node resets the context of the socket's handle. */
 export function followAgents(): void {
+  const { ClientRequest } = process.getBuiltinModule('node:http')
   const { onSocket } = ClientRequest.prototype
   ClientRequest.prototype.onSocket = function (...args): void {
     contexts.get(args[0])?.takeOver()

@@ -1,4 +1,5 @@
 // Runs first in the main thread and in every worker thread. Keeps ordinary calls working under confinement.
+import './first.js'
 import { syncBuiltinESMExports } from 'node:module'
 import os from 'node:os'
 import { adaptChildren } from './children.js'

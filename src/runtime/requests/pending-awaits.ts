@@ -1,6 +1,5 @@
 // A background run that waits for ever has no code on the stack, so its kill could name no line. This notes where the
 // plugin made each promise that is still pending, and keeps the newest of those places in the marker file.
-import { promiseHooks } from 'node:v8'
 import { writeSample } from './stack-sample.js'
 
 /** A stack takes a few microseconds, so only so many promises get one for each of the host's pings, after a first burst. */
@@ -18,7 +17,7 @@ let changed = false
 export function watchPendingAwaits(): void {
   watching = true
   stacksLeft = BURST
-  promiseHooks.createHook({
+  process.getBuiltinModule('node:v8').promiseHooks.createHook({
     init(promise: Promise<unknown>): void {
       if (stacksLeft === 0) return
       stacksLeft--

@@ -16,6 +16,7 @@ import type { Recorded } from '../report/event-sink.js'
 import { shuttingDown } from '../spawn/cap-refusals.js'
 import type { InstanceStarter } from '../spawn/instance-starter.js'
 import { CallExchange, encodeCall } from './call-exchange.js'
+import { needsModules } from './needs-modules.js'
 import { type CapturedLine, SingleUseProcess } from './single-use-process.js'
 
 const MAX_RUNNING = 4
@@ -174,7 +175,7 @@ function toFailure({ code, message, extras }: BulkheadError, logs: CapturedLine[
   return new BulkheadError('LOAD_FAILED', detail, { error, file, line: Number(line), logs })
 }
 
-function toDeployment({ manifest, sourceMap, tenant, functionGrant }: Snippet): Deployment {
+function toDeployment({ manifest, source, sourceMap, tenant, functionGrant }: Snippet): Deployment {
   return {
     plugin: EVAL_PLUGIN,
     tenant,
@@ -182,6 +183,7 @@ function toDeployment({ manifest, sourceMap, tenant, functionGrant }: Snippet): 
     manifest,
     entry: undefined,
     sourceMap,
+    lean: !needsModules(source),
     fileCount: 0,
     env: {},
     masked: [],

@@ -97,7 +97,10 @@ export class InstanceStarter {
     lowPriority: boolean,
   ): Promise<ProcessChannel> {
     const { pool, spawner } = this.deps
-    const profile = profileOf(deployment.manifest.limits, deployment.permissions, deployment.env)
+    const profile = {
+      ...profileOf(deployment.manifest.limits, deployment.permissions, deployment.env),
+      lean: deployment.lean,
+    }
     const { writable = [] } = deployment.manifest
     const caFile = bundleDir && extraCaFile(deployment.env, filesOf(bundleDir))
     // A blank process has been confined, and has read its certificates, before it has a bundle.

@@ -5,7 +5,7 @@ import type { ProcessChannel } from '../process/process-channel.js'
 import { RecentStarts } from '../tenants/recent-starts.js'
 import type { Spawner } from './spawner.js'
 
-/** Besides the default profile. */
+/** Besides the default profile and its lean form. */
 const MAX_PROFILES = 4
 const FORGET_PROFILE_MS = 300_000
 /** A spawn stops the host for milliseconds, which the request that just took a process should not wait for. */
@@ -22,15 +22,19 @@ interface ProfilePool {
 }
 
 /**
- * Blank processes, already confined, that wait to become a plugin. It keeps `size` for the default profile and one for
- * each of a few others that were lately asked for, and launches one at a time. A tenant has at most one of those
+ * Blank processes, already confined, that wait to become a plugin. It keeps `size` for the default profile, as many
+ * lean ones while there are evals, and one for each of a few other profiles that were lately asked for. It launches one
+ * at a time.
+ * A tenant has at most one of those
  * profiles to itself, and one that starts process after process leaves the last blank of a shared profile to others.
  */
 export class WarmPool {
   private readonly spawner: Spawner
   private readonly log: Logger
   private readonly size: number
-  /** The default profile first, and the others from the least recently used. */
+  private readonly defaultKey: string
+  private readonly leanKey: string
+  /** From the least recently used. */
   private readonly byProfile = new Map<string, ProfilePool>()
   private readonly leaving = new Set<Promise<unknown>>()
   private readonly recentStarts = new RecentStarts()
@@ -41,7 +45,9 @@ export class WarmPool {
     this.spawner = spawner
     this.size = size
     this.log = log
-    this.byProfile.set(keyOf(defaultProfile), { profile: defaultProfile, blanks: [], wanted: size })
+    this.defaultKey = keyOf(defaultProfile)
+    this.leanKey = keyOf({ ...defaultProfile, lean: true })
+    this.byProfile.set(this.defaultKey, { profile: defaultProfile, blanks: [], wanted: size })
     this.refillIn(0)
   }
 
@@ -51,7 +57,11 @@ export class WarmPool {
 
   take(profile: Profile, tenant?: string): ProcessChannel | undefined {
     if (this.size === 0 || this.byProfile.size === 0) return undefined
-    const pool = this.poolFor(profile, tenant)
+    const isFirst = !this.byProfile.has(keyOf(profile))
+    // The first eval in a while finds no lean process, and any other will do as well.
+    const standIn = isFirst && profile.lean ? this.byProfile.get(keyOf({ ...profile, lean: false })) : undefined
+    const own = this.poolFor(profile, tenant)
+    const pool = standIn ?? own
     this.refillIn(REFILL_DELAY_MS)
     const oneOfMany = tenant !== undefined && this.recentStarts.note(tenant, performance.now())
     const { blanks } = pool
@@ -80,16 +90,22 @@ export class WarmPool {
 
   private poolFor(profile: Profile, tenant: string | undefined): ProfilePool {
     const key = keyOf(profile)
-    const pool = this.byProfile.get(key) ?? { profile, blanks: [], wanted: 1, tenant }
-    const [defaultKey, oldestKey = ''] = this.byProfile.keys()
-    if (key === defaultKey) return pool
-    if (pool.tenant !== tenant) pool.tenant = undefined
+    const pool = this.byProfile.get(key) ?? {
+      profile,
+      blanks: [],
+      wanted: key === this.leanKey ? this.size : 1,
+      tenant,
+    }
+    if (key === this.defaultKey) return pool
+    if (pool.tenant !== tenant || key === this.leanKey) pool.tenant = undefined
     else if (tenant !== undefined) {
       for (const [otherKey, other] of this.byProfile)
         if (other !== pool && other.tenant === tenant) this.forget(otherKey)
     }
-    if (!this.byProfile.delete(key) && this.byProfile.size > MAX_PROFILES) this.forget(oldestKey)
+    this.byProfile.delete(key)
     this.byProfile.set(key, pool)
+    const others = [...this.byProfile.keys()].filter((one) => one !== this.defaultKey && one !== this.leanKey)
+    for (const oldest of others.slice(0, -MAX_PROFILES)) this.forget(oldest)
     pool.expiry = pool.expiry?.refresh() ?? setTimeout(() => this.forget(key), FORGET_PROFILE_MS).unref()
     return pool
   }
@@ -142,6 +158,6 @@ export class WarmPool {
   }
 }
 
-function keyOf({ memoryMb, scratchMb, subprocess, addons, locale = {} }: Profile): string {
-  return `${memoryMb} ${scratchMb} ${subprocess} ${addons} ${JSON.stringify(locale)}`
+function keyOf({ memoryMb, scratchMb, subprocess, addons, locale = {}, lean = false }: Profile): string {
+  return `${memoryMb} ${scratchMb} ${subprocess} ${addons} ${lean} ${JSON.stringify(locale)}`
 }
