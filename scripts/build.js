@@ -18,6 +18,7 @@ execFileSync(process.execPath, [tsc, '--project', root], { stdio: 'inherit' })
 // Every plugin process loads these, so each is one CommonJS file: the cheapest thing for Node to start.
 await build({
   entryPoints: {
+    boot: join(root, 'src/runtime/boot.ts'),
     runtime: join(root, 'src/runtime/main.ts'),
     preload: join(root, 'src/runtime/preload/main.ts'),
     launcher: join(root, 'src/sandbox/kernel/launcher.ts'),

@@ -1,4 +1,4 @@
-// The entry point of every plugin process. It starts blank, and is told later which plugin it is.
+// The runtime of every plugin process. It starts blank, and is told later which plugin it is.
 import { FrameDecoder, parseJson, parseNumber } from '../protocol/decoder.js'
 import { Frame, type FrameType, PROTOCOL_VERSION } from '../protocol/frames.js'
 import type { HostCallResult } from '../protocol/host-call.js'
@@ -39,9 +39,11 @@ socket.on('end', () => exitQuietly(1))
 void sayHello()
 
 async function sayHello(): Promise<void> {
+  // Set by `processEnv` in the sandbox.
+  const level = process.env.WARM_UP
+  delete process.env.WARM_UP
   // Most evals need nothing of the warm-up, which takes longer than Node takes to start.
-  if (process.env.LEAN_PROCESS) delete process.env.LEAN_PROCESS
-  else await (await import('./load/warm-up.js')).warmUp()
+  if (level !== 'none') await (await import('./load/warm-up.js')).warmUp(level === 'spare')
   writer.empty(Frame.Hello, PROTOCOL_VERSION)
   writer.flush()
 }

@@ -1,12 +1,12 @@
-import { nodeFlags, PRELOAD_FILE, processEnv, startVariables } from './node-command.js'
+import { nodeFlags, PRELOAD_FILE, processEnv, type Script, startVariables } from './node-command.js'
 import type { Command } from './process/child.js'
 import type { Home } from './process/home.js'
 import type { Profile } from './profile.js'
 
 /** Node's own permission model, which by its docs stops accidents and not hostile code. */
-export function basicCommand(profile: Profile, home: Home, script: string[]): Command {
+export function basicCommand(profile: Profile, home: Home, script: Script): Command {
   const known = process.allowedNodeEnvironmentFlags
-  const readable = [home.appDir, home.scratchDir, home.packageFile, PRELOAD_FILE, ...script.slice(0, 1)]
+  const readable = [home.appDir, home.scratchDir, home.packageFile, PRELOAD_FILE, ...script.files]
   const writable = [home.scratchDir, ...home.writableDirs, ...home.writableAliases]
   const args = [
     known.has('--permission') ? '--permission' : '--experimental-permission',
@@ -20,7 +20,8 @@ export function basicCommand(profile: Profile, home: Home, script: string[]): Co
     ...(profile.addons ? ['--allow-addons'] : []),
     '--disable-warning=SecurityWarning',
     ...nodeFlags(profile),
-    ...script,
+    ...script.files,
+    ...(script.args ?? []),
   ]
   const env = { ...startVariables(profile, home), ...processEnv(profile, home) }
   return { file: process.execPath, args, env, pinsGroup: false, mayHaveChildren: profile.subprocess }

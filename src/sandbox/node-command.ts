@@ -2,8 +2,16 @@ import { fileURLToPath } from 'node:url'
 import type { Home } from './process/home.js'
 import type { Profile } from './profile.js'
 
+export const BOOT_FILE = childFile('boot.cjs')
 export const RUNTIME_FILE = childFile('runtime.cjs')
 export const PRELOAD_FILE = childFile('preload.cjs')
+
+/** What Node is to run. */
+export interface Script {
+  /** Its first arguments, which are the files that it may read for that. */
+  files: string[]
+  args?: string[]
+}
 
 export function childFile(name: string): string {
   return fileURLToPath(new URL(`../../dist/child/${name}`, import.meta.url))
@@ -33,7 +41,7 @@ export function processEnv(profile: Profile, home: Home): Record<string, string>
   // For the preload, which takes it out again.
   env.PRELOAD_FOLDERS = JSON.stringify([home.appDir, ...home.writableDirs, ...home.writableAliases])
   // For the runtime, which does the same.
-  if (profile.lean) env.LEAN_PROCESS = '1'
+  if (profile.lean || profile.spare) env.WARM_UP = profile.lean ? 'none' : 'spare'
   if (profile.subprocess) {
     env.PATH = '/usr/local/bin:/usr/bin:/bin'
     // git gives up when /etc/gitconfig is there and cannot be read, and warns about /etc/gitattributes.

@@ -11,6 +11,8 @@ export interface Profile {
   locale?: Record<string, string>
   /** It does not load what only a bundle needs, and so can only evaluate source text. */
   lean?: boolean
+  /** Nobody waits for it, so it has time to rehearse more. That does not make it another profile. */
+  spare?: boolean
 }
 
 export function profileOf(limits: Limits, permissions: Permissions, env: Record<string, string> = {}): Profile {

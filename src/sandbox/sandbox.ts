@@ -5,8 +5,9 @@ import { newTempPath } from '../util/temp-folder.js'
 import { basicCommand } from './basic-command.js'
 import { kernelCommand } from './kernel/command.js'
 import type { NativeLauncher } from './kernel/native-launcher.js'
-import { RUNTIME_FILE } from './node-command.js'
+import { BOOT_FILE, RUNTIME_FILE } from './node-command.js'
 import { Child } from './process/child.js'
+import { removeCodeCache, writeCodeCache } from './process/code-cache.js'
 import { Home } from './process/home.js'
 import { Reaper } from './process/reaper.js'
 import { planWritable } from './process/writable-plan.js'
@@ -32,15 +33,23 @@ export class Sandbox {
   readonly info: SandboxInfo
   private readonly runDir: string
   private readonly native: NativeLauncher | undefined
+  private readonly codeCache: string | undefined
   private readonly reaper = new Reaper()
   private readonly filling = new Semaphore(MAX_FILLING, MAX_WAITING, 'Too many processes are waiting to start.')
 
   static async open(runDir: string, wish: SandboxWish): Promise<Sandbox> {
-    const { info, native } = await selfTest(wish, runDir)
-    return new Sandbox(runDir, info, native)
+    const compiling = writeCodeCache(runDir)
+    try {
+      const { info, native } = await selfTest(wish, runDir)
+      return new Sandbox(runDir, info, native, await compiling)
+    } catch (error) {
+      await removeCodeCache(await compiling)
+      throw error
+    }
   }
 
-  private constructor(runDir: string, info: SandboxInfo, native: NativeLauncher | undefined) {
+  private constructor(runDir: string, info: SandboxInfo, native?: NativeLauncher, codeCache?: string) {
+    this.codeCache = codeCache
     this.native = native
     this.runDir = runDir
     this.info = info
@@ -65,7 +74,7 @@ export class Sandbox {
       await turn?.()
       home ??= new Home(root, bundle?.folder)
       home.extraCaFile = bundle?.extraCaFile && join(home.appDir, bundle.extraCaFile)
-      const script = [RUNTIME_FILE]
+      const script = { files: [BOOT_FILE, RUNTIME_FILE, ...(this.codeCache ? [this.codeCache] : [])] }
       const command = inKernel
         ? kernelCommand(profile, home, script, process.pid, this.native)
         : basicCommand(profile, home, script)
@@ -81,7 +90,7 @@ export class Sandbox {
   /** Keeps a helper of the host's own from outliving it. `ended` settles when that is gone. */
   readonly guard = (pid: number, ended: Promise<unknown>): void => this.reaper.guard(pid, ended)
 
-  close(): Promise<void> {
-    return this.reaper.close()
+  async close(): Promise<void> {
+    await Promise.all([this.reaper.close(), removeCodeCache(this.codeCache)])
   }
 }

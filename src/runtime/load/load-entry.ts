@@ -1,4 +1,3 @@
-import { pathToFileURL } from 'node:url'
 import { type LoadOrder, type LoadReport, MAX_EXPORTS } from '../../protocol/messages.js'
 import { findExports } from '../calls/exports.js'
 import { callHandler } from '../calls/handler.js'
@@ -8,6 +7,7 @@ import { isNodeStyle } from '../node/handler.js'
 import { runAsMainIfServer } from '../node/listen.js'
 import type { Handler } from '../requests/exchange.js'
 import { noHandlerError, shapeWarnings } from './foreign-shapes.js'
+import { importEntry } from './import-entry.js'
 import { lateHandler, untilScriptListens } from './late-server.js'
 import type { Namespace } from './members.js'
 import { secondServerWarnings } from './second-server.js'
@@ -23,7 +23,7 @@ export async function loadEntry(order: LoadOrder & { entry: string }): Promise<P
   if (order.traceExceptions) traceExceptions()
   process.argv[1] = order.entry
   runAsMainIfServer(order.entry)
-  const namespace: Namespace = await import(pathToFileURL(order.entry).href).catch(rethrowLocated)
+  const namespace: Namespace = await importEntry(order.entry).catch(rethrowLocated)
   let shape = await detectShape(namespace, order.handler)
   const exports = findExports(namespace)
   if (shape.handler === undefined && order.needsHandler && exports.size === 0) {

@@ -1,7 +1,7 @@
 import { realpathSync } from 'node:fs'
 import { dirname, resolve, sep } from 'node:path'
 import { MB } from '../../contract/names.js'
-import { childFile, nodeFlags, PRELOAD_FILE, processEnv, startVariables } from '../node-command.js'
+import { childFile, nodeFlags, PRELOAD_FILE, processEnv, type Script, startVariables } from '../node-command.js'
 import type { Command } from '../process/child.js'
 import type { Home } from '../process/home.js'
 import type { Profile } from '../profile.js'
@@ -29,7 +29,7 @@ const FOR_PROGRAMS = ['/usr/share', ...OPENSSL_CONFIGS]
 export function kernelCommand(
   profile: Profile,
   home: Home,
-  script: string[],
+  script: Script,
   parentPid?: number,
   native?: NativeLauncher,
 ): Command {
@@ -45,7 +45,7 @@ export function kernelCommand(
     grants: [
       // An operator may keep the data folder anywhere, and no grant may take it in.
       ...shared.filter(({ path }) => !contains(path, dirname(home.scratchDir))),
-      ...grant('read', [PRELOAD_FILE, home.packageFile, home.appDir, ...script.slice(0, 1)]),
+      ...grant('read', [PRELOAD_FILE, home.packageFile, home.appDir, ...script.files]),
       // Nothing that a plugin has written may be run.
       ...(subprocess ? [{ path: home.appDir, access: 'run' as const, except: home.writableDirs }] : []),
       ...grant('write', [home.scratchDir, ...home.writableDirs, '/dev/null']),
@@ -55,7 +55,7 @@ export function kernelCommand(
     fileBytes: (profile.scratchMb + 1) * MB,
     subprocess,
     // The system's OpenSSL configuration is out of reach, and Node would refuse to start without it.
-    args: [...nodeFlags(profile), '--openssl-config=/dev/null', ...script],
+    args: [...nodeFlags(profile), '--openssl-config=/dev/null', ...script.files, ...(script.args ?? [])],
     env: startVariables(profile, home),
   }
   const env = { ...processEnv(profile, home), GLIBC_TUNABLES: mallocTunables(profile) }

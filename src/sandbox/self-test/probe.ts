@@ -44,7 +44,7 @@ export async function probe(mode: SandboxMode, dir: string, native?: NativeLaunc
   try {
     const canary = join(folder, 'canary')
     writeFileSync(canary, '')
-    const script = [childFile('probe.cjs'), canary, String(OVER_THE_CAP_BYTES)]
+    const script = { files: [childFile('probe.cjs')], args: [canary, String(OVER_THE_CAP_BYTES)] }
     const command =
       mode === 'kernel' ? kernelCommand(PROFILE, home, script, undefined, native) : basicCommand(PROFILE, home, script)
     const { lines, stderr } = await run(mode, home, command)
