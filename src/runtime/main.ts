@@ -43,7 +43,7 @@ async function sayHello(): Promise<void> {
   const level = process.env.WARM_UP
   delete process.env.WARM_UP
   // Most evals need nothing of the warm-up, which takes longer than Node takes to start.
-  if (level !== 'none') await (await import('./load/warm-up.js')).warmUp(level === 'spare')
+  if (level !== 'none') await (await import('./load/warm-up.js')).warmUp(level)
   writer.empty(Frame.Hello, PROTOCOL_VERSION)
   writer.flush()
 }

@@ -41,7 +41,7 @@ export function processEnv(profile: Profile, home: Home): Record<string, string>
   // For the preload, which takes it out again.
   env.PRELOAD_FOLDERS = JSON.stringify([home.appDir, ...home.writableDirs, ...home.writableAliases])
   // For the runtime, which does the same.
-  if (profile.lean || profile.spare) env.WARM_UP = profile.lean ? 'none' : 'spare'
+  env.WARM_UP = profile.warmUp ?? 'full'
   if (profile.subprocess) {
     env.PATH = '/usr/local/bin:/usr/bin:/bin'
     // git gives up when /etc/gitconfig is there and cannot be read, and warns about /etc/gitattributes.

@@ -1,14 +1,24 @@
 import { LazyResponse } from './lazy-response.js'
+import { CAN_DEFER, natives, onNativesLoaded } from './natives.js'
 import { constructRequest, fetch } from './outgoing.js'
-import { NativeRequest, NativeResponse } from './stand-in.js'
 
-export function installStandIns(): void {
-  const Request = new Proxy(NativeRequest, {
-    construct: (_, args, newTarget) => constructRequest(args, newTarget as typeof NativeRequest),
+/** With `deferred`, Node's own classes are loaded only when the plugin first needs them. */
+export function installStandIns(deferred: boolean): void {
+  onNativesLoaded(({ Request: NativeRequest, Response: NativeResponse }) => {
+    const Request = new Proxy(NativeRequest, {
+      construct: (_, args, newTarget) => constructRequest(args, newTarget as typeof NativeRequest),
+    })
+    NativeRequest.prototype.constructor = Request
+    NativeResponse.prototype.constructor = LazyResponse
+    if (Object.getOwnPropertyDescriptor(globalThis, 'Request')?.set === setRequest) setRequest(Request)
   })
-  NativeRequest.prototype.constructor = Request
-  NativeResponse.prototype.constructor = LazyResponse
   // The bundler may have renamed it.
   Object.defineProperty(fetch, 'name', { value: 'fetch' })
-  Object.assign(globalThis, { Request, Response: LazyResponse, fetch })
+  Object.defineProperty(globalThis, 'Request', { get: () => natives().Request.prototype.constructor, set: setRequest })
+  Object.assign(globalThis, { Response: LazyResponse, fetch })
+  if (!deferred || !CAN_DEFER) natives()
+}
+
+function setRequest(value: unknown): void {
+  Object.defineProperty(globalThis, 'Request', { value, writable: true })
 }

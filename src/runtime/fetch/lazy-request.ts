@@ -3,12 +3,17 @@ import { privateConcat } from '../private-buffers.js'
 import type { Exchange } from '../requests/exchange.js'
 import type { RequestHead } from '../requests/request-head.js'
 import { bodyStream, isDisturbed, isUntouched, owning, readChunk, shareLength } from './body-stream.js'
-import { copyHeaders, inherit, NativeRequest, SELF, spend } from './stand-in.js'
+import { inherit } from './inherit.js'
+import { natives, onNativesLoaded } from './natives.js'
+import { copyHeaders, SELF, spend } from './stand-in.js'
 
 /** A URL parser leaves such a target as it is: no dot segment, and no character that it would escape. */
 const PLAIN_TARGET = /^(?!.*\/(\.|%2e))[\w/?=&.,;:@!$()*+~%-]*$/i
 
-const nativeClone = NativeRequest.prototype.clone
+let nativeClone: Request['clone']
+onNativesLoaded(({ Request }) => {
+  nativeClone = Request.prototype.clone
+})
 
 /** The `Request` that a handler is given. */
 export class LazyRequest {
@@ -35,8 +40,10 @@ export class LazyRequest {
   }
 
   static {
-    inherit(LazyRequest.prototype, NativeRequest.prototype, LazyRequest.unwrap)
-    Reflect.deleteProperty(LazyRequest.prototype, 'constructor')
+    inherit(LazyRequest.prototype, 'Request', LazyRequest.unwrap)
+    const get = (): unknown => natives().Request.prototype.constructor
+    Object.defineProperty(LazyRequest.prototype, 'constructor', { get })
+    onNativesLoaded(() => Reflect.deleteProperty(LazyRequest.prototype, 'constructor'))
   }
 
   get method(): string {
@@ -85,7 +92,7 @@ export class LazyRequest {
     const { body } = native
     const cloned = nativeClone.call(native)
     // Given no body, the constructor would pipe the clone's into a stream that takes no BYOB reader.
-    const copy = new NativeRequest(cloned, { signal: self.signal, body: cloned.body, duplex: 'half' })
+    const copy = new (natives().Request)(cloned, { signal: self.signal, body: cloned.body, duplex: 'half' })
     shareLength(body, [native.body, copy.body])
     return copy
   }
@@ -153,7 +160,7 @@ export class LazyRequest {
 
   #build(body: Uint8Array | ReadableStream | null): Request {
     const { method } = this.#head
-    return new NativeRequest(this.url, {
+    return new (natives().Request)(this.url, {
       // The constructor refuses TRACE.
       method: method === 'TRACE' ? 'GET' : method,
       headers: this.#headers ?? this.#head.headers(),

@@ -1,7 +1,9 @@
 import { privateCopy } from '../private-buffers.js'
 import { isDisturbed, isUntouched, noteLength, shareLength } from './body-stream.js'
 import { noteBranches } from './fetched-bodies.js'
-import { copyHeaders, inherit, NativeResponse, SELF, spend } from './stand-in.js'
+import { inherit } from './inherit.js'
+import { natives, nativesIfLoaded, onNativesLoaded } from './natives.js'
+import { copyHeaders, SELF, spend } from './stand-in.js'
 
 type Body = ConstructorParameters<typeof Response>[0]
 type PlainBody = string | Uint8Array | ReadableStream | null
@@ -13,7 +15,10 @@ const TEXT_TYPE = '\ncontent-type\ntext/plain;charset=UTF-8'
 const JSON_TYPE = '\ncontent-type\napplication/json'
 const HAS_TYPE = /^(\n.*\n.*)*?\ncontent-type\n/
 
-const nativeClone = NativeResponse.prototype.clone
+let nativeClone: Response['clone']
+onNativesLoaded(({ Response }) => {
+  nativeClone = Response.prototype.clone
+})
 
 /** The `Response` that plugins see. */
 export class LazyResponse {
@@ -31,7 +36,7 @@ export class LazyResponse {
   constructor(body?: Body, init?: ResponseInit) {
     const plain = toPlainBody(body)
     if (plain === undefined || !this.#adopt(plain, init, typeof plain === 'string' ? TEXT_TYPE : '')) {
-      this.#native = new NativeResponse(body, init)
+      this.#native = new (natives().Response)(body, init)
       if (body instanceof Blob) noteLength(this.#native.body, body.size)
     }
   }
@@ -40,15 +45,15 @@ export class LazyResponse {
     const response = new LazyResponse()
     const text: string | undefined = JSON.stringify(args[0])
     if (text !== undefined && response.#adopt(text, args[1], JSON_TYPE)) return response as unknown as Response
-    return LazyResponse.claim(NativeResponse.json(...args))
+    return LazyResponse.claim(natives().Response.json(...args))
   }
 
   static redirect(...args: Parameters<typeof Response.redirect>): Response {
-    return LazyResponse.claim(NativeResponse.redirect(...args))
+    return LazyResponse.claim(natives().Response.redirect(...args))
   }
 
   static error(): Response {
-    return LazyResponse.claim(NativeResponse.error())
+    return LazyResponse.claim(natives().Response.error())
   }
 
   /** Lets a response that Node has made see what the plugin adds to `Response.prototype`. */
@@ -70,11 +75,11 @@ export class LazyResponse {
   }
 
   static {
-    inherit(LazyResponse.prototype, NativeResponse.prototype, (value) => {
+    inherit(LazyResponse.prototype, 'Response', (value) => {
       const self = (value as LazyResponse | undefined)?.[SELF]
       return self ? self.#toNative() : value
     })
-    Object.setPrototypeOf(LazyResponse, NativeResponse)
+    onNativesLoaded(({ Response }) => Reflect.setPrototypeOf(LazyResponse, Response))
     Object.defineProperties(LazyResponse, {
       name: { value: 'Response' },
       length: { value: 0 },
@@ -158,14 +163,15 @@ export class LazyResponse {
   #build(): Response {
     const init = { status: this.#status }
     // No Response can be built on a locked or disturbed stream. This one is not kept: the lock may yet be released.
-    if (this.#body instanceof ReadableStream && !isUntouched(this.#body)) return spend(new NativeResponse('', init))
-    this.#native = this.#sent ? spend(new NativeResponse('', init)) : new NativeResponse(this.#body, init)
+    if (this.#body instanceof ReadableStream && !isUntouched(this.#body))
+      return spend(new (natives().Response)('', init))
+    this.#native = this.#sent ? spend(new (natives().Response)('', init)) : new (natives().Response)(this.#body, init)
     return this.#native
   }
 }
 
 function nativeMember<K extends keyof Response>(response: object, key: K): Response[K] {
-  return Reflect.get(NativeResponse.prototype, key, response)
+  return Reflect.get(natives().Response.prototype, key, response)
 }
 
 /** What is redefined on one response decides what is sent. */
@@ -180,7 +186,9 @@ function hasOwnMembers(response: object): boolean {
 
 /** A response that Node makes by itself must pass too. A subclass still matches only its own kind. */
 function hasInstance(this: { prototype: object }, value: object): boolean {
-  return Object.prototype.isPrototypeOf.call(this === LazyResponse ? NativeResponse.prototype : this.prototype, value)
+  const inherits = Object.prototype.isPrototypeOf
+  const native = this === LazyResponse ? nativesIfLoaded()?.Response : undefined
+  return inherits.call(this.prototype, value) || (native !== undefined && inherits.call(native.prototype, value))
 }
 
 /** Bytes are copied, since a Response keeps what they were when it was made. */
@@ -193,9 +201,11 @@ function toPlainBody(body: Body): PlainBody | undefined {
 }
 
 function encodePlainHeaders(headers: NonNullable<ResponseInit['headers']>): string | undefined {
-  if (headers instanceof Headers) return encodeHeaders(headers)
-  if (headers === null || Object.getPrototypeOf(headers) !== Object.prototype || Symbol.iterator in headers)
-    return undefined
+  if (headers === null) return undefined
+  // Looking at the global Headers loads it, so a plain object is ruled out first.
+  if (Object.getPrototypeOf(headers) !== Object.prototype)
+    return headers instanceof Headers ? encodeHeaders(headers) : undefined
+  if (Symbol.iterator in headers) return undefined
   let fields = ''
   for (const [name, value] of Object.entries(headers)) {
     if (typeof value !== 'string' || !TOKEN.test(name) || !PLAIN_VALUE.test(value)) return undefined

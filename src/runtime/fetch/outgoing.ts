@@ -4,7 +4,7 @@ import { lengthOf, MARK_OF_REQUEST } from './body-stream.js'
 import { noteFetched } from './fetched-bodies.js'
 import { LazyRequest } from './lazy-request.js'
 import { LazyResponse } from './lazy-response.js'
-import { NativeRequest } from './stand-in.js'
+import { natives } from './natives.js'
 
 type Input = string | URL | Request
 /** What to send as `Content-Length`. `null` leaves it to Node, and `undefined` leaves the header as it is. */
@@ -19,6 +19,8 @@ const nativeFetch = globalThis.fetch
 const lengths = new WeakMap<object, Length>()
 
 export async function fetch(input: Input, init: RequestInit | undefined = undefined): Promise<Response> {
+  // Node's fetch would load them too, but leave them unknown to the stand-ins.
+  natives()
   const target = LazyRequest.unwrap(input)
   const headers = headersToSend(target, init)
   const response = await nativeFetch(target, overriding(init, { ...duplexFor(init), ...(headers && { headers }) }))
@@ -27,12 +29,12 @@ export async function fetch(input: Input, init: RequestInit | undefined = undefi
 }
 
 export function constructRequest(args: unknown[], newTarget: typeof Request): Request {
-  if (args.length === 0) return Reflect.construct(NativeRequest, args, newTarget)
+  if (args.length === 0) return Reflect.construct(natives().Request, args, newTarget)
   const input = LazyRequest.unwrap(args[0] as Input)
   const init = args[1] as RequestInit | undefined
-  const request: Request = Reflect.construct(NativeRequest, [input, overriding(init, duplexFor(init))], newTarget)
+  const request: Request = Reflect.construct(natives().Request, [input, overriding(init, duplexFor(init))], newTarget)
   // Not `request.headers`: a subclass may override that, and its constructor has yet to run.
-  const length = lengthToSend(input, init, Reflect.get(NativeRequest.prototype, 'headers', request))
+  const length = lengthToSend(input, init, Reflect.get(natives().Request.prototype, 'headers', request))
   if (length !== undefined) lengths.set(request, length)
   return request
 }
@@ -40,7 +42,7 @@ export function constructRequest(args: unknown[], newTarget: typeof Request): Re
 /** Gives nothing if the request's own headers will do. */
 function headersToSend(input: Input, init: RequestInit | undefined): Headers | undefined {
   const inherited = init?.headers === undefined
-  const headers = new Headers(inherited && input instanceof NativeRequest ? input.headers : init?.headers)
+  const headers = new Headers(inherited && input instanceof natives().Request ? input.headers : init?.headers)
   const length = lengthToSend(input, init, headers)
   const dropped = REFUSED_HEADERS.filter((name) => headers.has(name))
   if (!ACCEPTED_CONNECTION.test(headers.get('connection') ?? 'close')) dropped.push('connection')
@@ -53,10 +55,10 @@ function headersToSend(input: Input, init: RequestInit | undefined): Headers | u
 function lengthToSend(input: Input, init: RequestInit | undefined, headers: Headers): Length {
   const body = init?.body
   if (body === undefined || body === null) {
-    return input instanceof NativeRequest && input.body ? lengthOfRequest(input, input.body) : null
+    return input instanceof natives().Request && input.body ? lengthOfRequest(input, input.body) : null
   }
   if (!isStreamed(body)) return null
-  if (init instanceof NativeRequest) return lengthOfRequest(init, body)
+  if (init instanceof natives().Request) return lengthOfRequest(init, body)
   return lengthOf(body) ?? (headers.has(MARK_OF_REQUEST) ? null : undefined)
 }
 

@@ -1,5 +1,4 @@
 import { unlinkSync, writeFileSync } from 'node:fs'
-import { createServer } from 'node:http'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { Duplex } from 'node:stream'
@@ -8,7 +7,6 @@ import { findExports } from '../calls/exports.js'
 import { watchAbandonedStreams } from '../errors/abandoned-streams.js'
 import { installStandIns } from '../fetch/globals.js'
 import { collectIfOverLimit } from '../garbage-collection.js'
-import { followAgents } from '../net/socket-context.js'
 import { Exchange } from '../requests/exchange.js'
 import { follow } from '../requests/marker.js'
 import { importEntry } from './import-entry.js'
@@ -16,15 +14,18 @@ import { detectShape } from './shapes.js'
 
 const PLUGIN = 'export default { fetch: (request) => Response.json([request.url, request.headers.get("host")]) }'
 
-/** Sets up what a bundle needs, and does once what Node is slow at the first time. None of it counts against a plugin. */
-export async function warmUp(isSpare: boolean): Promise<void> {
+/**
+ * Sets up what a bundle needs, and does once what Node is slow at the first time. None of it counts against a plugin.
+ * The levels are those of `WarmUp` in sandbox/profile.ts.
+ */
+export async function warmUp(level: string | undefined): Promise<void> {
   watchAbandonedStreams()
-  followAgents()
-  installStandIns()
+  installStandIns(level === 'short')
   await import('./load-entry.js')
+  if (level === 'short') return
   // A full disk costs only the rehearsal.
   await rehearseFetchHandler().catch(() => {})
-  if (isSpare) await rehearseNodeServer()
+  if (level === 'spare') await rehearseNodeServer()
 }
 
 async function rehearseFetchHandler(): Promise<void> {
@@ -48,7 +49,7 @@ async function rehearseFetchHandler(): Promise<void> {
 }
 
 function rehearseNodeServer(): Promise<void> {
-  const server = createServer((_, response) => {
+  const server = process.getBuiltinModule('node:http').createServer((_, response) => {
     // Node would keep the date, with a timer to forget it.
     response.sendDate = false
     response.setHeader('content-type', 'text/plain').end('rehearsal')

@@ -2,6 +2,7 @@
 // arrive on the channel that all callers share, so it keeps that context here.
 import { AsyncResource } from 'node:async_hooks'
 import type { Socket } from 'node:net'
+import { onBuiltinLoad } from '../on-builtin-load.js'
 import { runAs, runningExchangeId } from '../requests/marker.js'
 
 const contexts = new WeakMap<object, SocketContext>()
@@ -46,6 +47,10 @@ export function shareContext(socket: Socket, secure: Socket): void {
 
 /** When an agent gives a kept-alive socket to another request, Node resets the context of the socket's handle. */
 export function followAgents(): void {
+  onBuiltinLoad(['http', 'https'], followClientRequests)
+}
+
+function followClientRequests(): void {
   const { ClientRequest } = process.getBuiltinModule('node:http')
   const { onSocket } = ClientRequest.prototype
   ClientRequest.prototype.onSocket = function (...args): void {

@@ -8,6 +8,7 @@ import { attach, type Internals, tunnelled } from './attach.js'
 import { type Destination, requestConnection } from './connect.js'
 import { serveDnsOnceLoaded } from './dns/on-load.js'
 import { connectToOwnServer } from './own-server.js'
+import { followAgents } from './socket-context.js'
 
 export interface Target {
   host?: string
@@ -19,6 +20,7 @@ export interface Target {
 }
 
 export function tunnelSockets(): void {
+  followAgents()
   serveDnsOnceLoaded()
   Socket.prototype.connect = function connect(this: Internals, ...given: unknown[]): Socket {
     // net.connect passes its arguments on as one array.

@@ -17,6 +17,7 @@ import type { Place } from './place.js'
 import type { ProcessCap } from './process-cap.js'
 import type { Spawner } from './spawner.js'
 import type { WarmPool } from './warm-pool.js'
+import { warmUpLevel } from './warm-up-level.js'
 
 export interface InstanceStarterDeps {
   spawner: Spawner
@@ -99,7 +100,7 @@ export class InstanceStarter {
     const { pool, spawner } = this.deps
     const profile = {
       ...profileOf(deployment.manifest.limits, deployment.permissions, deployment.env),
-      lean: deployment.lean,
+      warmUp: warmUpLevel(deployment),
     }
     const { writable = [] } = deployment.manifest
     const caFile = bundleDir && extraCaFile(deployment.env, filesOf(bundleDir))

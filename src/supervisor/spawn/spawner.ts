@@ -44,7 +44,7 @@ export class Spawner {
       for (const releaseOne of releases) releaseOne()
     }
     try {
-      const child = await this.sandbox.launch({ ...profile, spare: urgency === 'warm-pool' }, bundle, async () => {
+      const child = await this.sandbox.launch(profile, bundle, async () => {
         if (tenant !== undefined) releases.push(await this.tenantsBooting.take(tenant))
         releases.push(await this.booting.take())
         await setImmediate()

@@ -46,7 +46,7 @@ export class WarmPool {
     this.size = size
     this.log = log
     this.defaultKey = keyOf(defaultProfile)
-    this.leanKey = keyOf({ ...defaultProfile, lean: true })
+    this.leanKey = keyOf({ ...defaultProfile, warmUp: 'none' })
     this.byProfile.set(this.defaultKey, { profile: defaultProfile, blanks: [], wanted: size })
     this.refillIn(0)
   }
@@ -59,7 +59,8 @@ export class WarmPool {
     if (this.size === 0 || this.byProfile.size === 0) return undefined
     const isFirst = !this.byProfile.has(keyOf(profile))
     // The first eval in a while finds no lean process, and any other will do as well.
-    const standIn = isFirst && profile.lean ? this.byProfile.get(keyOf({ ...profile, lean: false })) : undefined
+    const standIn =
+      isFirst && profile.warmUp === 'none' ? this.byProfile.get(keyOf({ ...profile, warmUp: 'spare' })) : undefined
     const own = this.poolFor(profile, tenant)
     const pool = standIn ?? own
     this.refillIn(REFILL_DELAY_MS)
@@ -134,7 +135,8 @@ export class WarmPool {
   private async refill(pool: ProfilePool): Promise<void> {
     let pauseMs = 0
     try {
-      this.add(pool, await this.spawner.launch(pool.profile, 'warm-pool'))
+      const warmUp = pool.profile.warmUp === 'none' ? 'none' : 'spare'
+      this.add(pool, await this.spawner.launch({ ...pool.profile, warmUp }, 'warm-pool'))
     } catch (error) {
       this.log.warn({ error: messageOf(error) }, 'a blank process could not be launched')
       pauseMs = RETRY_MS
@@ -158,6 +160,6 @@ export class WarmPool {
   }
 }
 
-function keyOf({ memoryMb, scratchMb, subprocess, addons, locale = {}, lean = false }: Profile): string {
-  return `${memoryMb} ${scratchMb} ${subprocess} ${addons} ${lean} ${JSON.stringify(locale)}`
+function keyOf({ memoryMb, scratchMb, subprocess, addons, locale = {}, warmUp }: Profile): string {
+  return `${memoryMb} ${scratchMb} ${subprocess} ${addons} ${warmUp === 'none'} ${JSON.stringify(locale)}`
 }
