@@ -14,8 +14,9 @@ interface Loader {
 }
 
 const COMMONJS_PARAMETERS = ['exports', 'require', 'module', '__filename', '__dirname']
-/** Only spares a module the attempt. A file that this takes for a module in error is imported, which works too. */
-const LOOKS_LIKE_MODULE = /(?:^|[;}])(?:import[ {*"']|export[ {*])/m
+/** Imports are usually at the start of a file, and a bundler puts the exports at its end. */
+const END_BYTES = 8192
+const IMPORT_OR_EXPORT = /(?:^|[;}])(?:import[ {*"']|export[ {*])/m
 /** Besides `default`, the names that are looked for in an entry's namespace. */
 const NAMES = ['fetch', 'app', 'server']
 const NOT_COMMONJS = Symbol('not CommonJS')
@@ -23,9 +24,15 @@ const NOT_COMMONJS = Symbol('not CommonJS')
 const loader = Module as unknown as Loader
 
 export async function importEntry(entry: string): Promise<Namespace> {
-  const source = /\.c?js$/.test(entry) ? readFileSync(entry, 'latin1') : undefined
-  const required = source === undefined || LOOKS_LIKE_MODULE.test(source) ? undefined : requireIfCommonJs(entry)
-  return required ?? importModule(pathToFileURL(entry).href)
+  const mayBeCommonJs = entry.endsWith('.cjs') || (entry.endsWith('.js') && !looksLikeModule(entry))
+  return (mayBeCommonJs && requireIfCommonJs(entry)) || importModule(pathToFileURL(entry).href)
+}
+
+/** Only spares most modules the attempt. A file that this mistakes for a module is imported, which works too. */
+function looksLikeModule(file: string): boolean {
+  const bytes = readFileSync(file)
+  const ends = [bytes.subarray(0, END_BYTES), bytes.subarray(-END_BYTES)]
+  return ends.some((end) => IMPORT_OR_EXPORT.test(end.toString('latin1')))
 }
 
 /** Gives nothing only if none of the file has run. */

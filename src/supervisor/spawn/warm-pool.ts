@@ -10,6 +10,8 @@ const MAX_PROFILES = 4
 const FORGET_PROFILE_MS = 300_000
 /** A spawn stops the host for milliseconds, which the request that just took a process should not wait for. */
 const REFILL_DELAY_MS = 30
+/** While a spare is left there is no hurry, and a boot would slow the plugin that is loading. */
+const UNHURRIED_REFILL_MS = 200
 const RETRY_MS = 5000
 
 interface ProfilePool {
@@ -39,6 +41,9 @@ export class WarmPool {
   private readonly leaving = new Set<Promise<unknown>>()
   private readonly recentStarts = new RecentStarts()
   private timer: NodeJS.Timeout | undefined
+  private refillAt = 0
+  /** After a launch has failed, none is tried before this. */
+  private retryAt = 0
   private refilling: Promise<void> | undefined
 
   constructor(spawner: Spawner, defaultProfile: Profile, size: number, log: Logger) {
@@ -63,7 +68,7 @@ export class WarmPool {
       isFirst && profile.warmUp === 'none' ? this.byProfile.get(keyOf({ ...profile, warmUp: 'spare' })) : undefined
     const own = this.poolFor(profile, tenant)
     const pool = standIn ?? own
-    this.refillIn(REFILL_DELAY_MS)
+    this.refillIn(own.blanks.length > 1 ? UNHURRIED_REFILL_MS : REFILL_DELAY_MS)
     const oneOfMany = tenant !== undefined && this.recentStarts.note(tenant, performance.now())
     const { blanks } = pool
     if (oneOfMany && pool.tenant !== tenant && blanks.length === 1) return undefined
@@ -121,28 +126,33 @@ export class WarmPool {
   }
 
   private refillIn(ms: number): void {
-    if (this.timer || this.refilling || this.byProfile.size === 0) return
-    this.timer = setTimeout(() => {
-      this.timer = undefined
-      // The emptiest first, so that a busy default profile does not starve the others.
-      const [pool] = [...this.byProfile.values()]
-        .filter(({ blanks, wanted }) => blanks.length < wanted)
-        .sort((a, b) => a.blanks.length - b.blanks.length)
-      if (pool) this.refilling = this.refill(pool)
-    }, ms)
+    const at = Math.max(performance.now() + ms, this.retryAt)
+    if ((this.timer && this.refillAt <= at) || this.refilling || this.byProfile.size === 0) return
+    clearTimeout(this.timer)
+    this.refillAt = at
+    this.timer = setTimeout(
+      () => {
+        this.timer = undefined
+        // The emptiest first, so that a busy default profile does not starve the others.
+        const [pool] = [...this.byProfile.values()]
+          .filter(({ blanks, wanted }) => blanks.length < wanted)
+          .sort((a, b) => a.blanks.length - b.blanks.length)
+        if (pool) this.refilling = this.refill(pool)
+      },
+      Math.max(0, at - performance.now()),
+    )
   }
 
   private async refill(pool: ProfilePool): Promise<void> {
-    let pauseMs = 0
     try {
       const warmUp = pool.profile.warmUp === 'none' ? 'none' : 'spare'
       this.add(pool, await this.spawner.launch({ ...pool.profile, warmUp }, 'warm-pool'))
     } catch (error) {
       this.log.warn({ error: messageOf(error) }, 'a blank process could not be launched')
-      pauseMs = RETRY_MS
+      this.retryAt = performance.now() + RETRY_MS
     }
     this.refilling = undefined
-    this.refillIn(pauseMs)
+    this.refillIn(0)
   }
 
   private add(pool: ProfilePool, channel: ProcessChannel): void {
