@@ -63,10 +63,12 @@ export const Frame = {
   /** Work that outlives its request has begun. The id is the request's, and the payload a `JobKind`. */
   JobStarted: 0xb7,
   JobEnded: 0xb8,
+  /** A Node HTTP server that was not listening at `Loaded` serves the requests from now on. */
+  NodeStyle: 0xb9,
 } as const
 
 export type FrameType = (typeof Frame)[keyof typeof Frame]
 
 export function isFrameType(byte: number): byte is FrameType {
-  return byte >= Frame.HangUp && byte <= Frame.JobEnded
+  return byte >= Frame.HangUp && byte <= Frame.NodeStyle
 }

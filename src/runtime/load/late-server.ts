@@ -1,5 +1,7 @@
 // A plugin may call `listen` only after work of its own, such as connecting to a database.
+import { Frame } from '../../protocol/frames.js'
 import { NO_HTTP_HANDLER } from '../../protocol/messages.js'
+import { writer } from '../channel.js'
 import { serverHandler } from '../node/handler.js'
 import { listeningServer } from '../node/listen.js'
 import { runInOwnContext } from '../requests/async-context.js'
@@ -44,6 +46,7 @@ export function lateHandler(entry: string, timeoutMs: number): Handler {
 
   function findHandler(): Handler | undefined {
     const server = handler ? undefined : listeningServer()
+    if (server) writer.empty(Frame.NodeStyle, 0)
     handler ??= server && serverHandler(server)
     return handler
   }

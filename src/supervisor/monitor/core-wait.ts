@@ -17,6 +17,11 @@ export class CoreWait {
     this.last = readSchedulerTimes(pid)
   }
 
+  /** As of the last `take`. */
+  get totalRanMs(): number | undefined {
+    return this.last?.ranMs
+  }
+
   /** The wait since the last call, which was `elapsedMs` ago. It can be more than that, when it began before. */
   take(elapsedMs: number): number {
     const { last } = this

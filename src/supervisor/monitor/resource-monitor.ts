@@ -37,6 +37,7 @@ export interface Interval {
 export class ResourceMonitor {
   rssBytes = 0
   cpuMs = 0
+  responses = 0
   /** As of the last `watch`. */
   marker: Marker
   readonly interval: Interval = { elapsedMs: 0, excusedMs: 0, saturated: false }
@@ -82,6 +83,11 @@ export class ResourceMonitor {
     return this.rssBytes + this.scratchAndChildren.descendants.privateBytes
   }
 
+  /** How long its event loop has run. Where the kernel does not count that, its other threads count too. */
+  get ranMs(): number {
+    return this.coreWait.totalRanMs ?? this.cpuMs
+  }
+
   get hasLowPriority(): boolean {
     return this.priority.lowPriority
   }
@@ -102,6 +108,7 @@ export class ResourceMonitor {
   }
 
   noteResponse(): void {
+    this.responses++
     this.priority.noteResponse()
   }
 

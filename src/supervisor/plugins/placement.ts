@@ -3,17 +3,23 @@ import type { Instance } from '../process/instance.js'
 import type { Exchange } from '../requests/exchange.js'
 
 /**
- * The least busy of the `instances.min` oldest processes. Later ones get only what those cannot take, or would keep
+ * The least busy of the `width` oldest processes. Later ones get only what those cannot take, or would keep
  * waiting for the CPU: fewer processes mean larger batches, and the rest can fall idle.
  */
-export function place(exchange: Exchange, instances: Instance[], wanted: Instances, now: number): Instance | undefined {
+export function place(
+  exchange: Exchange,
+  instances: Instance[],
+  wanted: Instances,
+  width: number,
+  now: number,
+): Instance | undefined {
   let best: Instance | undefined
   let bestLoad = wanted.concurrency
   let seen = 0
   for (const instance of instances) {
     if (instance.phase !== 'ready') continue
     const sticky = isSticky(instance, wanted)
-    if (best && ++seen >= wanted.min && (sticky || !best.hasLowPriority)) break
+    if (best && ++seen >= (sticky ? 1 : width) && (sticky || !best.hasLowPriority)) break
     const load = instance.inFlight
     if (load >= bestLoad || !instance.hasRoom || (!sticky && instance.isStalled(now))) continue
     if (exchange.moves > 0 && mustStayApart(exchange, instance)) continue
@@ -38,7 +44,7 @@ export function mustWait(instances: Instance[], wanted: Instances): boolean {
  * An app that was written for Node expects to be the only process, and may keep its sessions in memory. It gets every
  * request that it has room for, however slow it is, unless `instances.min` says that it can be spread.
  */
-function isSticky(instance: Instance, wanted: Instances): boolean {
+export function isSticky(instance: Instance, wanted: Instances): boolean {
   return instance.nodeStyle && wanted.min < 2
 }
 

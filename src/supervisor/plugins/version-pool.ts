@@ -17,6 +17,7 @@ import { errorForCulprit } from '../terminate/kill-cause.js'
 import { mustWait, place } from './placement.js'
 import { Quarantine } from './quarantine.js'
 import { RequestQueue } from './request-queue.js'
+import { VersionSpread } from './version-spread.js'
 import { type StartsOwner, VersionStarts } from './version-starts.js'
 
 const IDLE_CHECK_MS = 250
@@ -43,6 +44,7 @@ export class VersionPool implements StartsOwner, Watched {
   private readonly reports = new Set<Promise<unknown>>()
   private readonly quarantine = new Quarantine()
   private readonly starts: VersionStarts
+  private readonly spread: VersionSpread
   private readonly deps: VersionPoolDeps
   private readonly lost: LostRequests
   private readonly waiting: RequestQueue
@@ -58,6 +60,7 @@ export class VersionPool implements StartsOwner, Watched {
     this.deployment = deployment
     this.deps = deps
     this.starts = new VersionStarts(deps.starter, deps.events, this)
+    this.spread = new VersionSpread(deps.starter.cap)
     this.waiting = new RequestQueue(deps.waitingRequests, deployment.tenant, () => this.quotaRefusal())
     this.lost = new LostRequests(deps.events, deployment)
   }
@@ -183,10 +186,13 @@ export class VersionPool implements StartsOwner, Watched {
     if (this.waiting.size === 0 && now - this.checkedAt < IDLE_CHECK_MS) return
     this.checkedAt = now
     const { instances } = this.deployment.manifest
-    const settled = this.waiting.size === 0 && instances.min === 0 && !this.launching && !this.retiring
+    const { spread, deployment } = this
+    spread.update(now, deployment, this.ready(), this.mayPause(now))
+    const needsMore = instances.min > 0 || spread.wanted(deployment) > 0
+    const settled = this.waiting.size === 0 && !needsMore && !this.launching && !this.retiring
     if (this.waiting.size > 0) this.expireWaiting(now)
     for (const instance of this.ready().slice(this.warm ? instances.min : 0))
-      if (now - instance.usedAt >= instances.idleMs && instance.unneeded) instance.drain(0)
+      if (now - instance.usedAt >= spread.idleMs(instance, deployment) && instance.unneeded) instance.drain(0)
     if (!settled || this.instances.length === 0) this.balance(now)
   }
 
@@ -225,6 +231,7 @@ export class VersionPool implements StartsOwner, Watched {
     const now = performance.now()
     const { cause, report, countsAsFault } = state
     this.instances = this.instances.filter(({ phase }) => phase !== 'ended')
+    if (this.ready().length === 0) this.spread.reset()
     this.deps.onEnded(cpuMs)
     const reported: Promise<unknown> = Promise.allSettled([report]).then(() => this.reports.delete(reported))
     this.reports.add(reported)
@@ -249,7 +256,7 @@ export class VersionPool implements StartsOwner, Watched {
       exchange.fail(this.deps.starter.cap.refusalOfObject(this.deployment))
       return true
     }
-    const instance = place(exchange, candidates, instances, now)
+    const instance = place(exchange, candidates, instances, this.spread.width(this.deployment), now)
     if (instance === undefined) return false
     instance.send(exchange, now)
     if (createsObject) places.noteCreation(instance, exchange)
@@ -265,7 +272,9 @@ export class VersionPool implements StartsOwner, Watched {
     }
     const min = this.warm ? deployment.manifest.instances.min : 0
     const requests = waiting.size === 0 || mustWait(instances, deployment.manifest.instances) ? 0 : waiting.size
-    this.starts.launchMissing({ deployment, instances, requests, min, quarantined: this.quarantine.active }, now)
+    const quarantined = this.quarantine.active
+    const forLoad = this.retiring || quarantined ? 0 : this.spread.wanted(deployment)
+    this.starts.launchMissing({ deployment, instances, requests, min, forLoad, quarantined }, now)
     if (waiting.size > 0 || instances.length > 0 || min > 0) this.deps.watchdog.add(this)
     else this.deps.watchdog.delete(this)
   }

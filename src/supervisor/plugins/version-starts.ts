@@ -25,6 +25,8 @@ export interface Demand {
   requests: number
   /** The processes to keep running without requests. */
   min: number
+  /** The processes to have running because their event loops are busy, or 0. */
+  forLoad: number
   quarantined: boolean
 }
 
@@ -53,10 +55,11 @@ export class VersionStarts {
   }
 
   launchMissing(demand: Demand, now: number): void {
-    const { deployment, requests, min, quarantined } = demand
+    const { deployment, requests, min, forLoad, quarantined } = demand
     const { instances, isolation } = deployment.manifest
     this.places.keepMin(deployment, min, now, () => !quarantined && this.launchIfAllowed(demand, true, now))
     if (requests === 0) {
+      if (forLoad > 0 && this.serving(demand) < forLoad) this.launchIfAllowed(demand, false, now)
       this.hindrance = undefined
       this.places.withdraw()
       return
@@ -70,7 +73,7 @@ export class VersionStarts {
   private launchIfAllowed(demand: Demand, forMin: boolean, now: number): boolean {
     const { deployment, instances, requests } = demand
     const { max } = deployment.manifest.instances
-    const serving = instances.filter(({ phase }) => phase === 'ready').length + this.coming(demand)
+    const serving = this.serving(demand)
     const paused =
       requests > 0 && serving === 0
         ? now - this.launchFailedAt < RELAUNCH_PAUSE_MS
@@ -82,6 +85,10 @@ export class VersionStarts {
     if (paused || serving + inUse >= max || existing >= 2 * max + 2) return false
     this.launch(deployment, forMin)
     return true
+  }
+
+  private serving(demand: Demand): number {
+    return demand.instances.filter(({ phase }) => phase === 'ready').length + this.coming(demand)
   }
 
   private coming({ instances }: Demand): number {

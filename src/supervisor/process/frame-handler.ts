@@ -25,6 +25,7 @@ export interface HandledProcess {
   readonly usedAt: number
   /** Set once the host has decided to kill it. */
   readonly killReason: KillReason | undefined
+  nodeStyle: boolean
   onLoaded(report: LoadReport, at: number): void
   stopIfDrained(): void
   kill(decision: KillDecision): void
@@ -92,6 +93,10 @@ export class FrameHandler implements ChannelListener, ReportListener, InFlightLi
 
   onLoaded(report: LoadReport): void {
     this.process.onLoaded(report, this.deps.channel.readAt)
+  }
+
+  onNodeStyle(): void {
+    this.process.nodeStyle = true
   }
 
   onLoadFailed(error: ThrownError): void {

@@ -21,6 +21,7 @@ export interface ReportListener {
   readonly loaded: boolean
   onPong(usage: SelfUsage | undefined): void
   onLoaded(report: LoadReport): void
+  onNodeStyle(): void
   onLoadFailed(error: ThrownError): void
   onFatalError(error: ThrownError, exchangeId: number): void
   onThrown(error: ThrownError, exchangeId: number): void
@@ -58,6 +59,8 @@ export class FrameRouter {
       listener.onLoaded(parseLoadReport(parseJson(data, start, end)))
     } else if (type === Frame.LoadFailed && !listener.loaded) {
       listener.onLoadFailed(parseThrown(parseJson(data, start, end)))
+    } else if (type === Frame.NodeStyle) {
+      listener.onNodeStyle()
     } else if (type === Frame.FatalError) {
       listener.onFatalError(parseThrown(parseJson(data, start, end)), id)
     } else if (type === Frame.Thrown) {

@@ -171,6 +171,10 @@ export class Instance implements ExchangeProcess, HandledProcess, Watched {
     return this.monitor.isStalled(now)
   }
 
+  loopLoad(): { ranMs: number; responses: number; inFlight: number } {
+    return { ranMs: this.monitor.ranMs, responses: this.monitor.responses, inFlight: this.inFlight }
+  }
+
   exchanges(): Exchange[] {
     return this.requests.list()
   }

@@ -83,6 +83,15 @@ export class ProcessCap implements Watched {
     place.refuse(reason)
   }
 
+  /** Whether the plugin could have one more place at once, with nobody making room for it. */
+  hasFreePlace(owner: Pick<Claim, 'plugin' | 'tenant'>): boolean {
+    const { tenant } = owner
+    if (this.waiting.size > 0 || this.held.size >= this.max) return false
+    const quota = tenant === undefined ? undefined : this.tenants.quotaOf(tenant)
+    if (tenant !== undefined && quota !== undefined && this.tenants.placesOf(tenant).length >= quota) return false
+    return mayStart(new Census(this.max, [...this.held]).sharesOf(holderOf(owner)), false)
+  }
+
   /** Whether leases or `instances.min` may keep one more of the plugin's places. */
   mayKeep(owner: Pick<Claim, 'plugin' | 'tenant'>): boolean {
     if (owner.tenant !== undefined && !this.tenants.mayKeep(owner.tenant)) return false
