@@ -13,6 +13,8 @@ export function endWithCopy(response: ResponseSink, data: Buffer, start: number,
   const bytes = end - start
   if (bytes <= SMALL_BODY_BYTES) {
     response.end(data.toString('latin1', start, end), 'latin1')
+  } else if (response.endBorrowed) {
+    response.endBorrowed(data.subarray(start, end))
   } else if (bytes < LARGE_BODY_BYTES || bytes > WINDOW_BYTES) {
     response.end(Buffer.from(data.subarray(start, end)))
   } else {

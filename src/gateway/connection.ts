@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net'
+import type { Origin } from './proxies.js'
 
 const connections = new WeakMap<Socket, Connection>()
 let lastId = 0
@@ -19,6 +20,8 @@ export class Connection {
   private readonly socket: Socket
   private readonly exchanges: InFlight[] = []
 
+  private lastRest: (Origin & { rawHeaders: string[]; text: string }) | undefined
+
   static of(socket: Socket): Connection {
     return connections.get(socket) ?? new Connection(socket)
   }
@@ -37,6 +40,19 @@ export class Connection {
 
   get busy(): boolean {
     return this.exchanges.some((exchange) => !exchange.settled)
+  }
+
+  /**
+   * The fields of a request's head from `RequestField.For` on, each after its line feed. The fast lane gives requests with
+   * the same headers the same array, which is never changed.
+   */
+  restOfHead({ client, host, proto }: Origin, rawHeaders: string[]): string {
+    const last = this.lastRest
+    if (last?.rawHeaders === rawHeaders && last.client === client && last.host === host && last.proto === proto)
+      return last.text
+    const text = ['', client, host, proto, this.id, rawHeaders.join('\n')].join('\n')
+    this.lastRest = { client, host, proto, rawHeaders, text }
+    return text
   }
 
   add(exchange: InFlight): void {

@@ -197,8 +197,7 @@ export class Forwarder {
     // An app puts `X-Forwarded-Prefix` in front of the paths that it sees, so it names only what was taken off them.
     const prefix = keepsPrefix ? '' : address.prefix
     const id = this.nextRequestId()
-    const forwarded = `${prefix}\n${origin.client}\n${origin.host}\n${origin.proto}\n${connection.id}`
-    const head = `${method}\n${target}\n${id}\n${forwarded}\n${rawHeaders.join('\n')}`
+    const head = `${method}\n${target}\n${id}\n${prefix}${connection.restOfHead(origin, rawHeaders)}`
     const type = hasBody ? Frame.RequestWithBody : request.upgrade ? Frame.Upgrade : Frame.Request
     const exchange = new (type === Frame.Upgrade ? UpgradeExchange : HttpExchange)(
       type,

@@ -6,10 +6,12 @@ import { BadResponse, Exchange } from '../supervisor/index.js'
 import { endWithCopy } from './body-buffers.js'
 import { type Mount, withCallerLocations } from './location.js'
 import { parseResponseHead, type ResponseHead } from './response-head.js'
-import type { ResponseSink } from './response-sink.js'
+import type { ResponseSink, SharedHead } from './response-sink.js'
 import { sandboxedResponseHeaders } from './sandboxed-origin.js'
 
 const PROBE_AFTER_MS = [20, 1000]
+
+let last: { head: ResponseHead; version: string; sandboxed?: boolean; shared: SharedHead } | undefined
 
 export interface Destination extends Mount {
   version: string
@@ -42,8 +44,11 @@ export class HttpExchange extends Exchange {
     if (head.contentLength !== undefined && head.contentLength !== bytes) {
       throw new BadResponse(`Content-Length is ${head.contentLength}, and the body has ${bytes} bytes`)
     }
-    this.writeHead(head, bytes)
-    endWithCopy(this.response, data, start, end)
+    const { response, destination } = this
+    if (response.writeSharedHead && !head.hasLocation && !head.closes) {
+      response.writeSharedHead(sharedHeadOf(head, destination), this.summary.id, bytes)
+    } else this.writeHead(head, bytes)
+    endWithCopy(response, data, start, end)
     return head.status
   }
 
@@ -97,6 +102,24 @@ export class HttpExchange extends Exchange {
     if (contentLength !== undefined && head.status !== 204) headers.push('Content-Length', String(contentLength))
     this.response.writeHead(head.status, head.statusText || undefined, headers)
   }
+}
+
+/** Responses arrive in batches from one process, and mostly with one head. */
+function sharedHeadOf(head: ResponseHead, { version, sandboxed }: Destination): SharedHead {
+  if (last?.head !== head || last.version !== version || last.sandboxed !== sandboxed) {
+    const headers = [
+      ...(sandboxed ? sandboxedResponseHeaders(head.headers) : head.headers),
+      'Bulkhead-Version',
+      version,
+    ]
+    last = {
+      head,
+      version,
+      sandboxed,
+      shared: { status: head.status, statusText: head.statusText || undefined, headers },
+    }
+  }
+  return last.shared
 }
 
 /** A caller that has closed its socket for good resets the connection at the first bytes, which only a later write shows. */

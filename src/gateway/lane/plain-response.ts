@@ -1,15 +1,13 @@
-import { STATUS_CODES } from 'node:http'
 import type { Socket } from 'node:net'
-import type { ResponseSink } from '../response-sink.js'
+import type { ResponseSink, SharedHead } from '../response-sink.js'
+import { writeText, writeWithBody } from './direct-write.js'
+import { dateHeader, headStart, sharedHeadText } from './head-text.js'
 
 export interface ResponseListener {
   /** The header lines that say what becomes of the connection. */
   connectionHeaders(shouldKeepAlive: boolean): string
   onResponseEnded(): void
 }
-
-let date = ''
-let dateSecond = 0
 
 /** Writes one HTTP/1.1 response. Its status and headers have been checked already. */
 export class PlainResponse implements ResponseSink {
@@ -33,20 +31,17 @@ export class PlainResponse implements ResponseSink {
   }
 
   writeHead(status: number, statusText: string | undefined, headers: string[]): void {
-    let head = `HTTP/1.1 ${status} ${statusText ?? STATUS_CODES[status] ?? 'unknown'}\r\n`
-    let hasLength = false
-    let hasDate = false
-    for (let at = 0; at < headers.length; at += 2) {
-      const name = headers[at] ?? ''
-      head += `${name}: ${headers[at + 1]}\r\n`
-      hasLength ||= name === 'Content-Length'
-      hasDate ||= name.length === 4 && name.toLowerCase() === 'date'
-    }
+    const { text, hasLength, hasDate } = headStart(status, statusText, headers)
     this.bodyless ||= status === 204 || status === 304
     this.chunked = !hasLength && !this.bodyless
-    if (!hasDate) head += dateHeader()
-    head += this.listener.connectionHeaders(this.shouldKeepAlive)
-    this.head = `${head}${this.chunked ? 'Transfer-Encoding: chunked\r\n' : ''}\r\n`
+    const connection = this.listener.connectionHeaders(this.shouldKeepAlive)
+    const framing = this.chunked ? 'Transfer-Encoding: chunked\r\n' : ''
+    this.head = `${text}${hasDate ? '' : dateHeader()}${connection}${framing}\r\n`
+    this.headersSent = true
+  }
+
+  writeSharedHead(shared: SharedHead, requestId: string, bytes: number): void {
+    this.head = sharedHeadText(shared, requestId, bytes, this.listener.connectionHeaders(this.shouldKeepAlive))
     this.headersSent = true
   }
 
@@ -74,18 +69,18 @@ export class PlainResponse implements ResponseSink {
     if (typeof body !== 'string') this.write(body)
     else if (!this.bodyless) this.head += body
     if (this.chunked) this.head += '0\r\n\r\n'
-    this.flushHeaders()
+    if (this.head !== '') writeText(this.socket, this.head)
+    this.head = ''
+    this.listener.onResponseEnded()
+  }
+
+  endBorrowed(body: Buffer): void {
+    writeWithBody(this.socket, this.head, body)
+    this.head = ''
     this.listener.onResponseEnded()
   }
 
   destroy(): void {
     this.socket.destroy()
   }
-}
-
-function dateHeader(): string {
-  const second = Math.floor(Date.now() / 1000)
-  if (second !== dateSecond) date = `Date: ${new Date(second * 1000).toUTCString()}\r\n`
-  dateSecond = second
-  return date
 }

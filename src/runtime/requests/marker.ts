@@ -1,7 +1,7 @@
 // Keeps the marker file up to date. It is all that the host has to tell which requests had started, which one is
 // running, and whether a held event loop is in one stretch of code or in many short ones.
 import { createHook, executionAsyncResource } from 'node:async_hooks'
-import { writeSync } from 'node:fs'
+import fs from 'node:fs'
 import { MARKER_FD } from '../../protocol/frames.js'
 import { MARKER_BYTES, MARKER_FIELDS, MarkerField } from '../../protocol/marker.js'
 import * as floods from './promise-floods.js'
@@ -28,6 +28,8 @@ type Tagged = { [EXCHANGE_ID]?: number; [BEGINS_STRETCH]?: boolean }
 
 const now = performance.now.bind(performance)
 const { nextTick } = process
+/** Node's own, from before the runtime or the plugin has replaced it. */
+const { writeSync } = fs
 const marker = new Uint32Array(MARKER_FIELDS)
 const turns = new Turns()
 let current = 0

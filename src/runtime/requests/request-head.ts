@@ -10,23 +10,29 @@ let lastOrigin = ''
 
 /** The head of an HTTP request, as the host sent it. */
 export class RequestHead {
-  private readonly fields: string[]
-
-  constructor(text: string) {
-    this.fields = text.split('\n')
-  }
-
-  get method(): string {
-    return this.field(RequestField.Method)
-  }
-
+  readonly method: string
   /** The path and query, exactly as the caller sent them. */
-  get target(): string {
-    return this.field(RequestField.Target)
+  readonly target: string
+  readonly requestId: string
+  readonly prefix: string
+  private readonly text: string
+  private split: string[] | undefined
+
+  /** Every request needs the first four of `RequestField`, and many need no other. */
+  constructor(text: string) {
+    const afterMethod = text.indexOf('\n')
+    const afterTarget = text.indexOf('\n', afterMethod + 1)
+    const afterId = text.indexOf('\n', afterTarget + 1)
+    this.method = text.slice(0, afterMethod)
+    this.target = text.slice(afterMethod + 1, afterTarget)
+    this.requestId = text.slice(afterTarget + 1, afterId)
+    this.prefix = text.slice(afterId + 1, text.indexOf('\n', afterId + 1))
+    this.text = text
   }
 
-  get requestId(): string {
-    return this.field(RequestField.RequestId)
+  private get fields(): string[] {
+    this.split ??= this.text.split('\n')
+    return this.split
   }
 
   get client(): string {
@@ -40,10 +46,6 @@ export class RequestHead {
   /** The port of the connection's other end, with which the connection's id ends. */
   get clientPort(): number {
     return Number(this.connection.split(':')[1] ?? 0)
-  }
-
-  get prefix(): string {
-    return this.field(RequestField.Prefix)
   }
 
   get url(): string {
