@@ -10,6 +10,7 @@ import { Child } from './process/child.js'
 import { removeCodeCache, writeCodeCache } from './process/code-cache.js'
 import { Home } from './process/home.js'
 import { Reaper } from './process/reaper.js'
+import { enlargeWhenBusy } from './process/send-buffer.js'
 import { planWritable } from './process/writable-plan.js'
 import type { Profile } from './profile.js'
 import type { SandboxInfo } from './self-test/choose-mode.js'
@@ -79,6 +80,7 @@ export class Sandbox {
         ? kernelCommand(profile, home, script, process.pid, this.native)
         : basicCommand(profile, home, script)
       const child = await Child.spawn(command, home)
+      if (inKernel) enlargeWhenBusy(child.channel)
       this.reaper.guard(child.pid, child.exited)
       return child
     } catch (error) {

@@ -75,7 +75,7 @@ test("the launcher gets none of a plugin's variables, and only passes them on", 
   onTestFinished(() => home.remove())
   home.extraCaFile = join(home.appDir, 'ca.pem')
   const profile = { memoryMb: 32, scratchMb: 1, subprocess: false, addons: false, locale: { LANG: 'de_DE' } }
-  const { args, env } = kernelCommand(profile, home, ['script.cjs'])
+  const { args, env } = kernelCommand(profile, home, { files: ['script.cjs'] })
   const passedOn = JSON.parse(args[1]).env
   expect(passedOn).toEqual({ LANG: 'de_DE', NODE_EXTRA_CA_CERTS: home.extraCaFile })
   expect(Object.keys(passedOn).filter((name) => name in env)).toEqual([])
@@ -87,7 +87,7 @@ async function launch(name, parentPid, options) {
   const [script, trace] = [join(home.appDir, 'script.cjs'), join(home.scratchDir, 'ran')]
   writeFileSync(script, "require('node:fs').writeFileSync(process.argv[2], '')")
   const profile = { memoryMb: 32, scratchMb: 1, subprocess: false, addons: false }
-  const { args, env } = kernelCommand(profile, home, [script, trace], parentPid)
+  const { args, env } = kernelCommand(profile, home, { files: [script], args: [trace] }, parentPid)
   const stdio = ['ignore', 'pipe', 'pipe', 'pipe', 'pipe']
   const { exitCode, stderr } = await execa(process.execPath, args, {
     cwd: home.appDir,

@@ -5,8 +5,8 @@ import { readFileSync } from 'node:fs'
 import { assemble } from './bpf.js'
 import { landlockAbi, restrictFiles } from './landlock.js'
 import { rulesetFor } from './landlock-rules.js'
-import { architecture, cString, syscall, toWord, words } from './libc.js'
-import { DESCRIBE_FLAG, type LaunchOrder, MAX_OPEN_FILES, type SystemFacts } from './order.js'
+import { architecture, cString, setSendBuffer, syscall, toWord, words } from './libc.js'
+import { DESCRIBE_FLAG, type LaunchOrder, MAX_OPEN_FILES, SEND_BUFFER_BYTES, type SystemFacts } from './order.js'
 import { buildFilter } from './seccomp.js'
 
 const PR_SET_PDEATHSIG = 1
@@ -19,6 +19,7 @@ const CAPABILITY_VERSION_3 = 0x2008_0522
 const RLIMIT = { fileSize: 1, data: 2, core: 4, openFiles: 7 }
 /** stdin, stdout, stderr, the channel and the marker. */
 const INHERITED_FDS = [0, 1, 2, 3, 4]
+const CHANNEL_FD = 3
 
 try {
   if (process.argv[2] === DESCRIBE_FLAG) process.stdout.write(JSON.stringify(describeSystem()))
@@ -42,6 +43,7 @@ function launch(order: LaunchOrder): void {
   lowerLimit(RLIMIT.core, 0)
   lowerLimit(RLIMIT.openFiles, MAX_OPEN_FILES)
   for (const fd of INHERITED_FDS) syscall('fcntl', fd, F_SETFD, 0)
+  setSendBuffer(CHANNEL_FD, SEND_BUFFER_BYTES)
 
   const ruleset = rulesetFor(facts.landlockAbi, [...facts.nodeGrants, ...order.grants])
   restrictFiles(ruleset)

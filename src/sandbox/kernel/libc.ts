@@ -8,6 +8,9 @@ export const architecture = process.arch as Architecture
 
 // Integer arguments travel the same way to a variadic function as to this one, on both architectures.
 const raw = koffi.load(null).func('syscall', 'long', Array(7).fill('long'))
+const setsockopt = koffi.load(null).func('int setsockopt(int, int, int, const int *, int)')
+const SOL_SOCKET = 1
+const SO_SNDBUF = 7
 /** The kernel is given bare addresses, so no buffer may be collected. */
 const held: Buffer[] = []
 
@@ -17,6 +20,11 @@ export function syscall(name: keyof typeof CALLS, ...args: Argument[]): number {
   const result = Number(raw(numberOn(architecture, CALLS[name]), ...words.map(toWord)))
   if (result < 0) throw new Error(`${name} failed with ${getSystemErrorName(-koffi.errno())}`)
   return result
+}
+
+/** Does nothing for a descriptor that is no socket. */
+export function setSendBuffer(fd: number, bytes: number): void {
+  setsockopt(fd, SOL_SOCKET, SO_SNDBUF, Int32Array.of(bytes), Int32Array.BYTES_PER_ELEMENT)
 }
 
 /** An array of 64-bit words, in which a buffer stands for its address. */

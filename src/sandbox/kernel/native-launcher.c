@@ -1,11 +1,11 @@
 // Does what launcher.ts does, without the cost of starting Node for it: confines this process, then replaces it with
 // Node. It decides nothing. The host works out every limit and rule, and native-launcher.ts writes them as arguments:
 //
-//   PARENT_PID DATA_BYTES FILE_BYTES OPEN_FILES HANDLED_FILES HANDLED_NET SCOPED FILE_RIGHTS FILTER RULE_COUNT
-//   [RIGHTS PATH]... NODE [ARGUMENT]...
+//   PARENT_PID DATA_BYTES FILE_BYTES OPEN_FILES SEND_BUFFER_BYTES HANDLED_FILES HANDLED_NET SCOPED FILE_RIGHTS
+//   FILTER RULE_COUNT [RIGHTS PATH]... NODE [ARGUMENT]...
 //
 // It uses no C library, so one build runs on every Linux of its architecture, and no variable of the environment acts
-// on it. Any step that fails ends the process before Node runs.
+// on it. Any step of the confinement that fails ends the process before Node runs.
 #include <asm/errno.h>
 #include <asm/resource.h>
 #include <asm/unistd.h>
@@ -18,10 +18,10 @@
 
 // Newer than some systems' headers, and the same on both architectures.
 enum { CLOSE_RANGE = 436, LANDLOCK_CREATE_RULESET = 444, LANDLOCK_ADD_RULE = 445, LANDLOCK_RESTRICT_SELF = 446 };
-enum { RULE_PATH_BENEATH = 1, SIGNAL_KILL = 9 };
+enum { RULE_PATH_BENEATH = 1, SIGNAL_KILL = 9, SOCKET_LEVEL = 1, SEND_BUFFER = 7 };
 // stdin, stdout, stderr, the channel and the marker.
-enum { INHERITED_FDS = 5 };
-enum { FIXED_ARGUMENTS = 11, MAX_PATH_BYTES = 4096 };
+enum { INHERITED_FDS = 5, CHANNEL_FD = 3 };
+enum { FIXED_ARGUMENTS = 12, MAX_PATH_BYTES = 4096 };
 
 // The filter has these in the place of what only this process knows. native-launcher.ts has the same values.
 #define PID_PLACEHOLDER 0x7f5a0001u
@@ -176,6 +176,9 @@ __attribute__((used)) static _Noreturn void launch(word *stack) {
   lower_limit(RLIMIT_CORE, 0);
   // The host may have been given descriptors that an exec does not close.
   must("close_range", SYSCALL(CLOSE_RANGE, INHERITED_FDS, ~0u));
+  int send_buffer_bytes = parse(*next++);
+  // This is only for speed, and fails for the probe, which has no channel.
+  SYSCALL(__NR_setsockopt, CHANNEL_FD, SOCKET_LEVEL, SEND_BUFFER, &send_buffer_bytes, sizeof send_buffer_bytes);
 
   word handled[3];
   for (int kind = 0; kind < 3; kind++) handled[kind] = parse(*next++);

@@ -4,7 +4,7 @@ import { promisify } from 'node:util'
 import { childFile } from '../node-command.js'
 import { assemble } from './bpf.js'
 import { FILE_RIGHTS, rulesetFor } from './landlock-rules.js'
-import { DESCRIBE_FLAG, type LaunchOrder, MAX_OPEN_FILES, type SystemFacts } from './order.js'
+import { DESCRIBE_FLAG, type LaunchOrder, MAX_OPEN_FILES, SEND_BUFFER_BYTES, type SystemFacts } from './order.js'
 import { buildFilter } from './seccomp.js'
 import type { Architecture } from './syscalls.js'
 
@@ -41,7 +41,7 @@ export class NativeLauncher {
     if (order.grants.some(({ except }) => except?.length) || !this.factsHold()) return undefined
     const { landlockAbi, emptyDataBytes, nodeGrants } = this.facts
     const { handled, rules, signalsScoped } = rulesetFor(landlockAbi, [...nodeGrants, ...order.grants])
-    const limits = [emptyDataBytes + order.dataBytes, order.fileBytes, MAX_OPEN_FILES]
+    const limits = [emptyDataBytes + order.dataBytes, order.fileBytes, MAX_OPEN_FILES, SEND_BUFFER_BYTES]
     const args = [
       ...[order.parentPid ?? 0, ...limits, ...handled, FILE_RIGHTS].map(hex),
       this.filter(order.subprocess, signalsScoped),

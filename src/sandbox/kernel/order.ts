@@ -1,4 +1,9 @@
 export const MAX_OPEN_FILES = 1024
+/**
+ * For each direction of the channel. By default it holds three bodies of 64 KB, so that the host and the process keep
+ * waiting for each other. The kernel doubles this, and lowers it to `net.core.wmem_max`.
+ */
+export const SEND_BUFFER_BYTES = 512 * 1024
 /** With this argument in the place of an order, the launcher in Node prints `SystemFacts` as JSON. */
 export const DESCRIBE_FLAG = '--describe'
 
