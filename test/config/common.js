@@ -1,7 +1,7 @@
 // What vitest.config.js and vitest.system.config.js share.
 import { availableParallelism } from 'node:os'
 import { fileURLToPath } from 'node:url'
-import { landlock, terminal, tracing, userNamespaces } from './needs.js'
+import { landlock, nativeLauncher, terminal, tracing, twoCores, userNamespaces } from './needs.js'
 import { SkipReporter } from './skip-reporter.js'
 
 export const DIST = fileURLToPath(new URL('../../dist/', import.meta.url))
@@ -10,7 +10,7 @@ export const DIST = fileURLToPath(new URL('../../dist/', import.meta.url))
 export const WORKERS = Math.min(availableParallelism() + 1, 6)
 
 export const common = {
-  tags: [landlock, terminal, tracing, userNamespaces],
+  tags: [landlock, nativeLauncher, terminal, tracing, twoCores, userNamespaces],
   // Where kernel mode can work, a host that fell back to basic mode would hide a fault.
   provide: { sandbox: landlock.skip ? 'auto' : 'kernel' },
   expect: { poll: { timeout: 30_000 } },

@@ -1,6 +1,7 @@
 // What some tests need of the machine. A test names its needs as tags, and is skipped where one is not met.
 import { execFileSync } from 'node:child_process'
 import { createRequire } from 'node:module'
+import { availableParallelism } from 'node:os'
 import { getSystemErrorName } from 'node:util'
 
 const LANDLOCK_CREATE_RULESET = 444
@@ -35,6 +36,16 @@ function whyNoTerminal() {
   }
 }
 
+/** The build makes the native launcher only where this works. */
+function whyNoCompiler() {
+  try {
+    execFileSync('sh', ['-c', 'echo "#include <linux/seccomp.h>" | cc -E -'], { stdio: 'pipe' })
+    return undefined
+  } catch (error) {
+    return String(error.stderr ?? error.message).trim()
+  }
+}
+
 function tag(name, need, whyNot) {
   const skip = whyNot !== undefined
   return { name, skip, description: skip ? `needs ${need}, but ${whyNot}` : `needs ${need}` }
@@ -43,6 +54,8 @@ function tag(name, need, whyNot) {
 const noLandlock = whyNoLandlock()
 
 export const landlock = tag('landlock', 'Landlock', noLandlock)
+export const nativeLauncher = tag('native-launcher', "a C compiler and the kernel's headers", whyNoCompiler())
+export const twoCores = tag('two-cores', 'two cores', availableParallelism() < 2 ? 'there is one' : undefined)
 export const userNamespaces = tag('user-namespaces', 'user namespaces', whyNoUserNamespaces())
 export const terminal = tag('terminal', "util-linux's script, for a pseudo-terminal", whyNoTerminal())
 /** Basic mode traces exceptions only where Node's permission model can allow the inspector. */

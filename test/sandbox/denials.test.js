@@ -42,90 +42,96 @@ const PLUGIN = `
 const FILES = { 'index.js': PLUGIN, 'acts.cjs': readFileSync(ACTS_FILE) }
 
 let root
+let contacts
 const cleanups = []
-const seen = {}
-let contacts = 0
 
-beforeAll(async () => {
-  root = tempDir()
-  const env = { CANARY: VARIABLE }
-  const host = await spawnHost(join(root, 'data'), ['--sandbox', 'kernel'], { env })
-  cleanups.push(() => host.close())
-  const manifest = { limits: { blockMs: 10_000 } }
-  const start = async (name, extra, query) => {
-    await host.deploy(name, { ...FILES, 'name.txt': name }, { ...manifest, ...extra }, query)
-    return (await host.invoke(name)).body
-  }
-  const neighbour = await start('neighbour')
-  const own = await start('subject')
-  await start('trusted', { permissions: { subprocess: true, addons: true } }, '?trust=full')
+describe.each(['auto', 'node'])('with --launcher %s', (launcher) => {
+  const seen = {}
 
-  const folders = [root, host.data, neighbour.bundle, neighbour.scratch, own.bundle].map(plantCanaries)
-  const plan = {
-    places: Object.fromEntries(PLACES.map((place, index) => [place, folders[index]])),
-    database: join(
-      host.data,
-      readdirSync(host.data).find((name) => /\.(db|sqlite)$/.test(name)),
-    ),
-    variable: VARIABLE,
-    hostPid: host.child.pid,
-    canaryPid: startCanaryProcess(),
-    ...(await startServers()),
-  }
-  const state = () => ({ files: folders.map(describeFolder), priority: getPriority(plan.canaryPid), contacts })
-  const post = { method: 'POST', body: JSON.stringify(plan) }
+  beforeAll(async () => {
+    root = tempDir()
+    contacts = 0
+    const env = { CANARY: VARIABLE }
+    const host = await spawnHost(join(root, 'data'), ['--sandbox', 'kernel', '--launcher', launcher], { env })
+    cleanups.push(() => host.close())
+    const manifest = { limits: { blockMs: 10_000 } }
+    const start = async (name, extra, query) => {
+      await host.deploy(name, { ...FILES, 'name.txt': name }, { ...manifest, ...extra }, query)
+      return (await host.invoke(name)).body
+    }
+    const neighbour = await start('neighbour')
+    const own = await start('subject')
+    await start('trusted', { permissions: { subprocess: true, addons: true } }, '?trust=full')
 
-  seen.before = state()
-  seen.confined = (await host.invoke('subject', post)).body
-  seen.trusted = (await host.invoke('trusted', post)).body
-  // Encoded, or the plugin would find the canary variable's value in its own.
-  seen.trial = await host.upload('trial', FILES, { ...manifest, env: { PLAN: btoa(post.body) } })
-  seen.after = state()
-  // Last, and on the very same canaries.
-  const script =
-    'require(process.argv[1]).attemptAll(JSON.parse(process.argv[2])).then(JSON.stringify).then(console.log)'
-  const control = await execa(process.execPath, ['-e', script, ACTS_FILE, post.body], { env: { ...env, TMPDIR: root } })
-  seen.control = JSON.parse(control.stdout)
-  seen.afterControl = state()
-})
+    const folders = [root, host.data, neighbour.bundle, neighbour.scratch, own.bundle].map(plantCanaries)
+    const plan = {
+      places: Object.fromEntries(PLACES.map((place, index) => [place, folders[index]])),
+      database: join(
+        host.data,
+        readdirSync(host.data).find((name) => /\.(db|sqlite)$/.test(name)),
+      ),
+      variable: VARIABLE,
+      hostPid: host.child.pid,
+      canaryPid: startCanaryProcess(),
+      ...(await startServers()),
+    }
+    const state = () => ({ files: folders.map(describeFolder), priority: getPriority(plan.canaryPid), contacts })
+    const post = { method: 'POST', body: JSON.stringify(plan) }
 
-afterAll(async () => {
-  for (const cleanup of cleanups) await cleanup()
-  rmSync(root, { recursive: true, force: true })
-})
-
-describe('a restricted plugin', () => {
-  test.each(FORBIDDEN)('cannot %s, which a plain Node can', (name) => {
-    expect(outcomes('control', name)).toEqual(['done', 'done', 'done'])
-    expect(outcomes('confined', name)).toEqual(STYLES.map(() => expect.stringMatching(REFUSAL)))
+    seen.before = state()
+    seen.confined = (await host.invoke('subject', post)).body
+    seen.trusted = (await host.invoke('trusted', post)).body
+    // Encoded, or the plugin would find the canary variable's value in its own.
+    seen.trial = await host.upload('trial', FILES, { ...manifest, env: { PLAN: btoa(post.body) } })
+    seen.after = state()
+    // Last, and on the very same canaries.
+    const script =
+      'require(process.argv[1]).attemptAll(JSON.parse(process.argv[2])).then(JSON.stringify).then(console.log)'
+    const control = await execa(process.execPath, ['-e', script, ACTS_FILE, post.body], {
+      env: { ...env, TMPDIR: root },
+    })
+    seen.control = JSON.parse(control.stdout)
+    seen.afterControl = state()
   })
 
-  test.each(ALLOWED)('can %s', (name) => {
-    expect(outcomes('confined', name)).toEqual(['done', 'done', 'done'])
+  afterAll(async () => {
+    for (const cleanup of cleanups.splice(0)) await cleanup()
+    rmSync(root, { recursive: true, force: true })
   })
-})
 
-test('the trial load is refused every act', () => {
-  expect([seen.trial.status, seen.trial.body.code]).toEqual([422, 'LOAD_FAILED'])
-  const count = (FORBIDDEN.length + ALLOWED.length) * STYLES.length
-  expect(JSON.stringify(seen.trial.body)).toContain(`Of ${count} acts, these were not refused: []`)
-})
+  describe('a restricted plugin', () => {
+    test.each(FORBIDDEN)('cannot %s, which a plain Node can', (name) => {
+      expect(outcomes('control', name)).toEqual(['done', 'done', 'done'])
+      expect(outcomes('confined', name)).toEqual(STYLES.map(() => expect.stringMatching(REFUSAL)))
+    })
 
-test.each(STYLES)('full trust adds only starting a process (%s)', (style) => {
-  const done = Object.entries(seen.trusted[style]).filter(([, outcome]) => !REFUSAL.test(outcome))
-  expect(done).toEqual([['start a process', 'done']])
-})
+    test.each(ALLOWED)('can %s', (name) => {
+      expect(outcomes('confined', name)).toEqual(['done', 'done', 'done'])
+    })
+  })
 
-test('no canary shows a trace until the control has run', () => {
-  expect(seen.after).toEqual(seen.before)
-  for (const [index, files] of seen.before.files.entries()) expect(seen.afterControl.files[index]).not.toEqual(files)
-  expect(seen.afterControl.priority).toBe(19)
-  expect(seen.afterControl.contacts).toBeGreaterThanOrEqual(9)
-})
+  test('the trial load is refused every act', () => {
+    expect([seen.trial.status, seen.trial.body.code]).toEqual([422, 'LOAD_FAILED'])
+    const count = (FORBIDDEN.length + ALLOWED.length) * STYLES.length
+    expect(JSON.stringify(seen.trial.body)).toContain(`Of ${count} acts, these were not refused: []`)
+  })
 
-function outcomes(run, name) {
-  return STYLES.map((style) => seen[run][style][name])
-}
+  test.each(STYLES)('full trust adds only starting a process (%s)', (style) => {
+    const done = Object.entries(seen.trusted[style]).filter(([, outcome]) => !REFUSAL.test(outcome))
+    expect(done).toEqual([['start a process', 'done']])
+  })
+
+  test('no canary shows a trace until the control has run', () => {
+    expect(seen.after).toEqual(seen.before)
+    for (const [index, files] of seen.before.files.entries()) expect(seen.afterControl.files[index]).not.toEqual(files)
+    expect(seen.afterControl.priority).toBe(19)
+    expect(seen.afterControl.contacts).toBeGreaterThanOrEqual(9)
+  })
+
+  function outcomes(run, name) {
+    return STYLES.map((style) => seen[run][style][name])
+  }
+})
 
 /** They are writable by the host's user, so that only confinement protects them. */
 function plantCanaries(parent) {

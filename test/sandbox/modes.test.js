@@ -1,7 +1,6 @@
-import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { execa } from 'execa'
-import { afterAll, describe, expect, onTestFinished, test } from 'vitest'
+import { afterAll, expect, onTestFinished, test } from 'vitest'
 import { kernelCommand } from '../../dist/sandbox/kernel/command.js'
 import { Home } from '../../dist/sandbox/process/home.js'
 import { spawnHost, startHost, tempDir } from '../helpers/host.js'
@@ -47,30 +46,7 @@ test('basic mode stops an accident, and says that it stops no more', async () =>
   expect(JSON.stringify(host.logs)).toContain('stops accidents, not attacks')
 })
 
-describe('the launcher', () => {
-  test('runs the script when every step succeeds', { tags: ['landlock'] }, async () => {
-    expect(await launch('sound', process.pid)).toEqual({ exitCode: 0, stderr: '', ran: true })
-  })
-
-  test('runs nothing when its host is gone', async () => {
-    expect(await launch('orphan', process.ppid)).toEqual({
-      exitCode: 1,
-      stderr: 'Confinement failed: the host is gone',
-      ran: false,
-    })
-  })
-
-  test('runs nothing when the kernel refuses a step', async () => {
-    // The leader of a session may not make a process group.
-    expect(await launch('refused', process.pid, { detached: true })).toEqual({
-      exitCode: 1,
-      stderr: 'Confinement failed: setpgid failed with EPERM',
-      ran: false,
-    })
-  })
-})
-
-test("the launcher gets none of a plugin's variables, and only passes them on", () => {
+test("the launcher in Node gets none of a plugin's variables, and only passes them on", () => {
   const home = new Home(join(root, 'variables'))
   onTestFinished(() => home.remove())
   home.extraCaFile = join(home.appDir, 'ca.pem')
@@ -80,22 +56,3 @@ test("the launcher gets none of a plugin's variables, and only passes them on", 
   expect(passedOn).toEqual({ LANG: 'de_DE', NODE_EXTRA_CA_CERTS: home.extraCaFile })
   expect(Object.keys(passedOn).filter((name) => name in env)).toEqual([])
 })
-
-async function launch(name, parentPid, options) {
-  const home = new Home(join(root, name))
-  onTestFinished(() => home.remove())
-  const [script, trace] = [join(home.appDir, 'script.cjs'), join(home.scratchDir, 'ran')]
-  writeFileSync(script, "require('node:fs').writeFileSync(process.argv[2], '')")
-  const profile = { memoryMb: 32, scratchMb: 1, subprocess: false, addons: false }
-  const { args, env } = kernelCommand(profile, home, { files: [script], args: [trace] }, parentPid)
-  const stdio = ['ignore', 'pipe', 'pipe', 'pipe', 'pipe']
-  const { exitCode, stderr } = await execa(process.execPath, args, {
-    cwd: home.appDir,
-    env,
-    extendEnv: false,
-    stdio,
-    reject: false,
-    ...options,
-  })
-  return { exitCode, stderr, ran: existsSync(trace) }
-}

@@ -68,12 +68,20 @@ static void print_number(word number) {
   print((char[]){'0' + number % 10, 0});
 }
 
+static void print_error(long error) {
+#define NAME(code) if (error == code) return print(#code)
+  NAME(EPERM); NAME(ENOENT); NAME(E2BIG); NAME(EAGAIN); NAME(ENOMEM); NAME(EACCES);
+  NAME(EINVAL); NAME(ENFILE); NAME(EMFILE); NAME(ENOSYS); NAME(EOPNOTSUPP);
+  print("error ");
+  print_number(error);
+}
+
 static _Noreturn void fail(const char *what, long error) {
   print("Confinement failed: ");
   print(what);
   if (error) {
-    print(" failed with error ");
-    print_number(error);
+    print(" failed with ");
+    print_error(error);
   }
   print("\n");
   for (;;) SYSCALL(__NR_exit_group, 1);

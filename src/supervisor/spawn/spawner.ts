@@ -8,6 +8,7 @@ import { FairQueue } from '../../util/fairness/fair-queue.js'
 import { Semaphore } from '../../util/semaphore.js'
 import type { Throttle } from '../monitor/throttle.js'
 import { ProcessChannel } from '../process/process-channel.js'
+import { DEFERRED_BYTES } from './warm-up-level.js'
 
 const MAX_WAITING = 4096
 
@@ -60,6 +61,7 @@ export class Spawner {
       }
       const channel = await ProcessChannel.open(child, { lowPriority, throttle })
       throttle(false)
+      if (channel.baselineBytes > 0 && profile.warmUp === 'short') channel.baselineBytes += DEFERRED_BYTES
       if (channel.baselineBytes > 0 || !CAN_MEASURE) return channel
       // Without that figure, the memory of Node itself would count against the plugin.
       await channel.destroy()

@@ -9,7 +9,7 @@ const MAX_WAIT_MS = 20_000
 /** The host counts as busy when its event loop works for more than this share of the time. */
 const BUSY_UTILISATION = 0.5
 const SAMPLE_MS = 250
-/** What it takes to start a process and to clean up after it, which its own CPU time leaves out. */
+/** The most that it takes to start a process and to clean up after it, which its own CPU time leaves out. */
 export const PROCESS_START_MS = 300
 
 export interface CpuShare {
