@@ -90,7 +90,7 @@ test.each([
   ['may not be run', (file) => chmodSync(file, 0o644), 'Permission denied'],
   [
     'confines nothing',
-    (file) => writeFileSync(file, '#!/bin/sh\nshift $((11 + 2 * 0x${11}))\nexec "$@"\n'),
+    (file) => writeFileSync(file, '#!/bin/sh\nshift 10\nshift $((1 + 2 * 0x$1))\nexec "$@"\n'),
     'no protection for: files',
   ],
 ])('where the native launcher %s, kernel mode works without it and says why', async (name, spoil, cause) => {
