@@ -69,7 +69,10 @@ describe.each(['native', 'node'])('the %s launcher', (kind) => {
     writeFileSync(canary, '')
     const fd = openSync(canary, 'r')
     onTestFinished(() => closeSync(fd))
-    const { stdout } = await launch(process.pid, { stdio: ['ignore', 'pipe', 'pipe', 'pipe', fd, fd, fd] })
+    // Node itself closes those of the first 16, and any that follow them without a gap.
+    const { stdout } = await launch(process.pid, {
+      stdio: ['ignore', 'pipe', 'pipe', 'pipe', fd, fd, ...Array(34).fill('ignore'), fd],
+    })
     expect(JSON.parse(stdout).filter((file) => file === statSync(canary).ino)).toHaveLength(1)
   })
 })
@@ -147,7 +150,7 @@ async function describeProcess(wanted, expected) {
   }
 }
 
-/** The script prints the inode of each of its first descriptors. */
+/** The script prints the inode of some of its descriptors. */
 async function run(parentPid, launcher, options) {
   const home = new Home(join(root, `home-${++homes}`))
   onTestFinished(() => home.remove())
@@ -157,7 +160,7 @@ async function run(parentPid, launcher, options) {
     `const fs = require('node:fs')
     fs.writeFileSync(process.argv[2], '')
     const inodeOf = (fd) => { try { return fs.fstatSync(fd).ino } catch { return null } }
-    console.log(JSON.stringify([3, 4, 5, 6].map(inodeOf)))`,
+    console.log(JSON.stringify([3, 4, 5, 40].map(inodeOf)))`,
   )
   const { file, args, env } = kernelCommand(PROFILE, home, { files: [script], args: [trace] }, parentPid, launcher)
   const stdio = ['ignore', 'pipe', 'pipe', 'pipe', 'pipe']

@@ -24,7 +24,10 @@ function send(url, body) {
 
 const invoke = (name) => send(`${host.gatewayUrl}/p/${name}`)
 const descriptors = () => readdirSync(`/proc/${host.child.pid}/fd`).map(Number)
-const folders = (name) => readdirSync(join(data, 'bulkhead-tmp', name))
+const folders = (name) =>
+  readdirSync(join(data, 'bulkhead-tmp', name), { withFileTypes: true }).filter(
+    (entry) => name !== 'run' || entry.isDirectory(),
+  )
 const processCounts = async () => (await host.api('GET', '/v1/host')).body.processes
 
 /** Runs `work` while the host can open only `spare` more descriptors. */

@@ -71,6 +71,8 @@ function addPlaceholders(standIn: object, kind: Kind, forwarded: Map<PropertyKey
     Object.defineProperty(standIn, key, { ...member, enumerable: key !== INSPECT, configurable: true })
   }
   Object.defineProperty(standIn, Symbol.toStringTag, { value: kind, configurable: true })
+  // Node's class has this member too, with no value.
+  if (kind === 'Request') Object.defineProperty(standIn, 'attribute', { enumerable: true })
   return placeholders
 }
 

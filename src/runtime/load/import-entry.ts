@@ -2,16 +2,15 @@
 // into one file, that takes longer than running it. So such an entry is required instead.
 import { readFileSync } from 'node:fs'
 import Module from 'node:module'
+import { dirname } from 'node:path'
 import { pathToFileURL } from 'node:url'
+import { makeMainIfServer } from '../node/listen.js'
 import type { Namespace } from './members.js'
 
 /** From boot.ts. */
 declare const importModule: (url: string) => Promise<Namespace>
 
-interface Loader {
-  _load(file: string): unknown
-  prototype: { _compile(source: string, filename: string, format?: string): unknown }
-}
+type Compile = (this: Module, source: string, filename: string, format?: string) => unknown
 
 const COMMONJS_PARAMETERS = ['exports', 'require', 'module', '__filename', '__dirname']
 /** Imports are usually at the start of a file, and a bundler puts the exports at its end. */
@@ -21,7 +20,7 @@ const IMPORT_OR_EXPORT = /(?:^|[;}])(?:import[ {*"']|export[ {*])/m
 const NAMES = ['fetch', 'app', 'server']
 const NOT_COMMONJS = Symbol('not CommonJS')
 
-const loader = Module as unknown as Loader
+const loader = Module as unknown as { _load(file: string): unknown; prototype: { _compile: Compile } }
 
 export async function importEntry(entry: string): Promise<Namespace> {
   const mayBeCommonJs = entry.endsWith('.cjs') || (entry.endsWith('.js') && !looksLikeModule(entry))
@@ -38,14 +37,14 @@ function looksLikeModule(file: string): boolean {
 /** Gives nothing only if none of the file has run. */
 function requireIfCommonJs(entry: string): Namespace | undefined {
   const { _compile } = loader.prototype
-  const compileEntry: typeof _compile = function (this: unknown, source, filename, format) {
+  const compileEntry: Compile = function (source, filename, format) {
     loader.prototype._compile = _compile
-    if (format === 'module') throw NOT_COMMONJS
-    try {
-      return _compile.call(this, source, filename, 'commonjs')
-    } catch (error) {
-      throw error instanceof SyntaxError && !compilesAsCommonJs(source) ? NOT_COMMONJS : error
-    }
+    // Node's own `_compile` would run a module that it detects, or print a warning if it is told not to.
+    const run = format === 'module' ? undefined : compileCommonJs(source, filename)
+    if (run === undefined) throw NOT_COMMONJS
+    makeMainIfServer(this, source)
+    const require = _compile.call(this, 'return require', filename, 'commonjs')
+    return run.call(this.exports, this.exports, require, this, filename, dirname(filename))
   }
   loader.prototype._compile = compileEntry
   try {
@@ -58,12 +57,14 @@ function requireIfCommonJs(entry: string): Namespace | undefined {
   }
 }
 
-function compilesAsCommonJs(source: string): boolean {
+/** Gives nothing for a module, and for a syntax error, which the import then reports. */
+function compileCommonJs(source: string, filename: string): ((...args: unknown[]) => unknown) | undefined {
+  const { compileFunction, constants } = process.getBuiltinModule('node:vm')
+  const options = { filename, importModuleDynamically: constants.USE_MAIN_CONTEXT_DEFAULT_LOADER }
   try {
-    process.getBuiltinModule('node:vm').compileFunction(source, COMMONJS_PARAMETERS)
-    return true
+    return compileFunction(source, COMMONJS_PARAMETERS, options) as (...args: unknown[]) => unknown
   } catch {
-    return false
+    return undefined
   }
 }
 

@@ -85,11 +85,16 @@ interface Compiling {
 }
 
 /** Many servers listen only `if (require.main === module)`. A library's command line hides there too, and must not run. */
+export function makeMainIfServer(module: object, source: string): void {
+  if (/\blisten\s*\(/.test(source)) Object.assign(process, { mainModule: module })
+}
+
+/** For a CommonJS entry that is imported. */
 export function runAsMainIfServer(entry: string): void {
   const prototype = Module.prototype as unknown as Compiling
   const compile = prototype._compile
   prototype._compile = function (source, filename, ...rest): unknown {
-    if (filename === entry && /\blisten\s*\(/.test(source)) Object.assign(process, { mainModule: this })
+    if (filename === entry) makeMainIfServer(this, source)
     return compile.call(this, source, filename, ...rest)
   }
 }

@@ -1,7 +1,7 @@
 // Confines this process, then replaces it with a fresh Node. It has to be in that order: Landlock binds only the
 // calling thread, and exec ends all others. No FFI is left in the process afterwards.
 // native-launcher.c takes the same steps, so a change here belongs there too.
-import { readFileSync } from 'node:fs'
+import { lstatSync, readdirSync, readFileSync } from 'node:fs'
 import { assemble } from './bpf.js'
 import { landlockAbi, restrictFiles } from './landlock.js'
 import { rulesetFor } from './landlock-rules.js'
@@ -15,6 +15,7 @@ const PR_SET_NO_NEW_PRIVS = 38
 const SECCOMP_MODE_FILTER = 2
 const SIGKILL = 9
 const F_SETFD = 2
+const FD_CLOEXEC = 1
 const CAPABILITY_VERSION_3 = 0x2008_0522
 const RLIMIT = { fileSize: 1, data: 2, core: 4, openFiles: 7 }
 /** stdin, stdout, stderr, the channel and the marker. */
@@ -42,7 +43,7 @@ function launch(order: LaunchOrder): void {
   lowerLimit(RLIMIT.fileSize, order.fileBytes)
   lowerLimit(RLIMIT.core, 0)
   lowerLimit(RLIMIT.openFiles, MAX_OPEN_FILES)
-  for (const fd of INHERITED_FDS) syscall('fcntl', fd, F_SETFD, 0)
+  inheritOnlyOwnDescriptors()
   setSendBuffer(CHANNEL_FD, SEND_BUFFER_BYTES)
 
   const ruleset = rulesetFor(facts.landlockAbi, [...facts.nodeGrants, ...order.grants])
@@ -65,6 +66,13 @@ function launch(order: LaunchOrder): void {
   )
   syscall('prctl', PR_SET_SECCOMP, SECCOMP_MODE_FILTER, words(filter.length, assemble(filter)))
   syscall('execve', execPath, argv, envp)
+}
+
+/** The host may have been given descriptors that an exec does not close. */
+function inheritOnlyOwnDescriptors(): void {
+  // The listing has its own descriptor in it, which is closed by now.
+  const open = readdirSync('/proc/self/fd').filter((fd) => lstatSync(`/proc/self/fd/${fd}`, { throwIfNoEntry: false }))
+  for (const fd of open.map(Number)) syscall('fcntl', fd, F_SETFD, INHERITED_FDS.includes(fd) ? 0 : FD_CLOEXEC)
 }
 
 function lowerLimit(resource: number, wanted: number): void {

@@ -30,9 +30,9 @@ test('a plain handler does not load them, unless its limits are tight', async ()
 test('until then the stand-ins have the same members as afterwards', async () => {
   const { before, after } = await answerOf(
     'members',
-    `const kinds = (prototype) => Reflect.ownKeys(prototype).filter((key) => key !== 'constructor' && key !== 'attribute').map((key) => {
+    `const kinds = (prototype) => Reflect.ownKeys(prototype).filter((key) => key !== 'constructor').map((key) => {
       const { get, value, enumerable, writable, configurable } = Object.getOwnPropertyDescriptor(prototype, key)
-      return [String(key), get?.name ?? value.name ?? value, enumerable, writable, configurable].join()
+      return [String(key), get?.name ?? value?.name ?? value, enumerable, writable, configurable].join()
     }).sort()
     const look = () => [Response.prototype, Object.getPrototypeOf(request)].map(kinds)
     const before = look()

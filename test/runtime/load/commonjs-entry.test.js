@@ -26,6 +26,14 @@ test.each([
   ['import-meta', { 'index.js': SERVE('typeof import.meta.url') }],
   ['own-require', { 'index.js': `const require = 1; ${SERVE()}` }],
   ['hidden-import', { 'index.js': `${PADDING}import os from 'node:os'\n${SERVE()}\n${PADDING}` }],
+  ['indented-export', { 'index.js': `${SERVE()}\n  /* a */ export{}` }],
+  ['byte-order-mark', { 'index.js': `\ufeffimport'node:os';${SERVE()}` }],
+  [
+    'stack',
+    {
+      'index.js': `const at = new Error().stack.split('\\n')[1].replace(__dirname, ''); ${SERVE('[at, this === exports]')}`,
+    },
+  ],
   ['import-in-a-comment', { 'index.js': `/*\nimport x from 'y'\n*/ globalThis.ownRequire = require; ${SERVE()}` }],
   ['no-parent', { 'index.js': SERVE('[!module.parent, module.loaded, require.cache[__filename] === module]') }],
   ['dynamic-import', { 'index.js': SERVE("(await import('./other.mjs')).default"), 'other.mjs': 'export default 7' }],
@@ -38,6 +46,7 @@ test.each([
   const { stdout } = await execa(process.execPath, ['--input-type=module', '-e', script], { cwd: folder })
   await host.deploy(name, files)
   expect((await host.invoke(name)).body).toBe(stdout)
+  expect(await host.logLines(name)).toEqual([])
 })
 
 test('an entry that throws a SyntaxError as it runs is not run again', async () => {
