@@ -1,11 +1,12 @@
 import { once } from 'node:events'
 import { Agent, request } from 'node:http'
 import { json } from 'node:stream/consumers'
+import { setTimeout } from 'node:timers/promises'
 import { BARE_START, startBareNode } from '../bare-node.js'
 import { treeCpuMs } from '../cpu.js'
 import { figures, target, targetAgainstFirstRelease } from '../report.js'
 import { interleave, mapValues, pluck } from '../rounds.js'
-import { bundled, settled } from '../servers.js'
+import { bundled } from '../servers.js'
 
 const CALLERS = 4
 /** What a pool has ready at the start must count for little. */
@@ -16,7 +17,7 @@ export async function evals(servers, { builds, peers, rounds, seconds }) {
   const hosts = {}
   for (const build of builds) hosts[build.name] = await servers.bulkhead(build)
   const turn = (start, cpuMs) => async () => {
-    await settled(...Object.values(hosts))
+    for (const host of Object.values(hosts)) await atRest(host)
     return sustain(start, Math.max(seconds, MIN_SECONDS), cpuMs)
   }
   const contenders = mapValues(hosts, ({ adminUrl, adminToken, pid }) =>
@@ -36,6 +37,12 @@ export async function evals(servers, { builds, peers, rounds, seconds }) {
   target('evals against bare Node starts', rate.Bulkhead / rate[BARE_START], { atLeast: 0.3 })
   targetAgainstFirstRelease('evals', rate, { atLeast: 1.8 })
   return series
+}
+
+/** After evals a host refills more than one pool, so the count of its spares does not tell when it is done. */
+async function atRest({ pid }) {
+  for (let before = Number.NEGATIVE_INFINITY; treeCpuMs(pid) - before > 20; await setTimeout(300))
+    before = treeCpuMs(pid)
 }
 
 /** Each source is new, so that no cache can answer for it. */

@@ -30,15 +30,21 @@ export async function coldStart(servers, { builds, rounds }) {
 }
 
 export async function manyCold(servers, { builds, rounds }) {
-  const source = await bundled('json.js')
-  const hosts = await servers.withApp(builds, source)
-  for (const host of Object.values(hosts)) for (const name of MANY) await host.deploy(name, source)
-  const contenders = fromCold(hosts, MANY, (url) => expectHello(url))
-  contenders[FLOOR] = whenSettled(hosts, () => timed(() => Promise.all(MANY.map(startBareNode))))
-  const label = `the last of ${MANY.length} cold plugins`
-  const series = { label, unit: 'ms', runs: await interleave(contenders, rounds, 1) }
-  targetAgainstFirstRelease('the last answer', figures(series), { atMost: 0.5 })
-  return [series]
+  const hosts = {}
+  for (const build of builds) hosts[build.name] = await servers.bulkhead(build)
+  const measure = async (app, label) => {
+    const source = await bundled(app)
+    for (const host of Object.values(hosts)) for (const name of MANY) await host.deploy(name, source)
+    const contenders = fromCold(hosts, MANY, (url) => expectHello(url))
+    contenders[FLOOR] = whenSettled(hosts, () => timed(() => Promise.all(MANY.map(startBareNode))))
+    return { label, unit: 'ms', runs: await interleave(contenders, rounds, 1) }
+  }
+  const plain = await measure('json.js', `the last of ${MANY.length} cold plugins`)
+  targetAgainstFirstRelease('the last answer', figures(plain), { atMost: 0.5 })
+  // Each of these has to load Node's own Headers.
+  const withHeaders = await measure('headers.js', 'the same, if they read a header')
+  figures(withHeaders)
+  return [plain, withHeaders]
 }
 
 export async function expressStart(servers, { builds, rounds }) {

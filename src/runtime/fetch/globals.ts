@@ -1,3 +1,4 @@
+import { onBuiltinLoad } from '../on-builtin-load.js'
 import { LazyResponse } from './lazy-response.js'
 import { CAN_DEFER, natives, onNativesLoaded } from './natives.js'
 import { constructRequest, fetch } from './outgoing.js'
@@ -16,7 +17,9 @@ export function installStandIns(deferred: boolean): void {
   Object.defineProperty(fetch, 'name', { value: 'fetch' })
   Object.defineProperty(globalThis, 'Request', { get: () => natives().Request.prototype.constructor, set: setRequest })
   Object.assign(globalThis, { Response: LazyResponse, fetch })
-  if (!deferred || !CAN_DEFER) natives()
+  // Node may load them for itself, as `fetch` and `WebAssembly.compileStreaming` do.
+  if (deferred && CAN_DEFER) onBuiltinLoad(['internal/deps/undici/undici'], natives)
+  else natives()
 }
 
 function setRequest(value: unknown): void {

@@ -21,7 +21,10 @@ let loaded: Natives | undefined
 /** Loads them if that has not happened yet. */
 export function natives(): Natives {
   if (loaded) return loaded
-  loaded = { Request: load('Request'), Response: load('Response') }
+  const found = { Request: load('Request'), Response: load('Response') }
+  // Their loading has called this function too.
+  if (loaded) return loaded
+  loaded = found
   for (const listener of listeners) listener(loaded)
   return loaded
 }

@@ -19,8 +19,6 @@ const nativeFetch = globalThis.fetch
 const lengths = new WeakMap<object, Length>()
 
 export async function fetch(input: Input, init: RequestInit | undefined = undefined): Promise<Response> {
-  // Node's fetch would load them too, but leave them unknown to the stand-ins.
-  natives()
   const target = LazyRequest.unwrap(input)
   const headers = headersToSend(target, init)
   const response = await nativeFetch(target, overriding(init, { ...duplexFor(init), ...(headers && { headers }) }))

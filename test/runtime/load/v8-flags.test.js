@@ -22,8 +22,8 @@ const FILES = {
 }
 
 test.each(['main', 'worker', 'hooks'])('the heap of the %s thread is limited by memoryMb', async (thread) => {
-  await host.deploy(thread, FILES, { limits: { memoryMb: 128, blockMs: 20_000 } })
-  const flags = ['--max-old-space-size=136', '--max-semi-space-size=4']
+  await host.deploy(thread, FILES, { limits: { memoryMb: 1024, blockMs: 20_000 } })
+  const flags = ['--max-old-space-size=1032', '--max-semi-space-size=8']
   const expected = Number((await execa(process.execPath, [...flags, '-p', `String(${LIMIT_MB})`])).stdout)
   expect(expected).toBeLessThan(getHeapStatistics().heap_size_limit / 2 ** 20)
   expect((await host.api('POST', `/v1/plugins/${thread}/call/${thread}`, {})).body).toMatchObject({ result: expected })
