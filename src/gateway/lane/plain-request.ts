@@ -23,6 +23,8 @@ export interface HeaderBlock {
   headers: IncomingHttpHeaders
   rawHeaders: string[]
   bodyBytes: number
+  /** The last request that had these headers and no body. A caller that polls sends it again and again. */
+  last?: { text: string; head: PlainHead }
 }
 
 export interface PlainHead {
@@ -39,12 +41,16 @@ export interface PlainHead {
  */
 export function parsePlainHead(bytes: Buffer, previous: HeaderBlock | undefined): PlainHead | undefined {
   const start = bytes.toString('latin1', 0, Math.min(bytes.length, MAX_HEAD_BYTES))
+  if (start === previous?.last?.text) return previous.last.head
   const line = REQUEST_LINE.exec(start)
   const end = start.indexOf('\r\n\r\n')
   if (line === null || end < line[0].length) return undefined
   const text = start.slice(line[0].length, end)
   const block = text === previous?.text ? previous : parseBlock(text)
-  return block && { method: line[1] ?? '', url: line[2] ?? '', block, headBytes: end + 4 }
+  if (block === undefined) return undefined
+  const head = { method: line[1] ?? '', url: line[2] ?? '', block, headBytes: end + 4 }
+  if (head.headBytes === start.length) block.last = { text: start, head }
+  return head
 }
 
 function parseBlock(text: string): HeaderBlock | undefined {

@@ -51,8 +51,8 @@ export class LazyRequest {
   }
 
   get url(): string {
-    const { url, target } = this[SELF].#head
-    return PLAIN_TARGET.test(target) ? url : new URL(url).href
+    const head = this[SELF].#head
+    return PLAIN_TARGET.test(head.target) ? head.origin + head.target : new URL(head.url).href
   }
 
   get headers(): Headers {

@@ -1,6 +1,6 @@
 // To import a CommonJS file, Node first searches all of it for the names that it exports. For an app that is bundled
 // into one file, that takes longer than running it. So such an entry is required instead.
-import { readFileSync } from 'node:fs'
+import { closeSync, fstatSync, openSync, readSync } from 'node:fs'
 import Module from 'node:module'
 import { dirname } from 'node:path'
 import { pathToFileURL } from 'node:url'
@@ -29,9 +29,15 @@ export async function importEntry(entry: string): Promise<Namespace> {
 
 /** Only spares most modules the attempt. A file that this mistakes for a module is imported, which works too. */
 function looksLikeModule(file: string): boolean {
-  const bytes = readFileSync(file)
-  const ends = [bytes.subarray(0, END_BYTES), bytes.subarray(-END_BYTES)]
-  return ends.some((end) => IMPORT_OR_EXPORT.test(end.toString('latin1')))
+  const fd = openSync(file, 'r')
+  const bytes = Buffer.allocUnsafeSlow(END_BYTES)
+  const foundAt = (position: number): boolean =>
+    IMPORT_OR_EXPORT.test(bytes.toString('latin1', 0, readSync(fd, bytes, 0, END_BYTES, position)))
+  try {
+    return foundAt(0) || foundAt(Math.max(0, fstatSync(fd).size - END_BYTES))
+  } finally {
+    closeSync(fd)
+  }
 }
 
 /** Gives nothing only if none of the file has run. */

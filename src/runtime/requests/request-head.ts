@@ -4,8 +4,7 @@ const SET_BY_HOST = /^x-(forwarded-(for|host|proto|prefix)|request-id)$/
 const PLAIN_CONNECTION = /^(keep-alive|close)$/i
 const PLAIN_HOST = /^([\w.-]+|\[[\da-f:.]+\])(:\d+)?$/i
 
-let lastHost = ''
-let lastProto = ''
+let lastHostAndProto = ''
 let lastOrigin = ''
 
 /** The head of an HTTP request, as the host sent it. */
@@ -16,6 +15,7 @@ export class RequestHead {
   readonly requestId: string
   readonly prefix: string
   private readonly text: string
+  private readonly afterPrefix: number
   private split: string[] | undefined
 
   /** Every request needs the first four of `RequestField`, and many need no other. */
@@ -26,7 +26,8 @@ export class RequestHead {
     this.method = text.slice(0, afterMethod)
     this.target = text.slice(afterMethod + 1, afterTarget)
     this.requestId = text.slice(afterTarget + 1, afterId)
-    this.prefix = text.slice(afterId + 1, text.indexOf('\n', afterId + 1))
+    this.afterPrefix = text.indexOf('\n', afterId + 1)
+    this.prefix = text.slice(afterId + 1, this.afterPrefix)
     this.text = text
   }
 
@@ -48,17 +49,23 @@ export class RequestHead {
     return Number(this.connection.split(':')[1] ?? 0)
   }
 
-  get url(): string {
-    const host = this.field(RequestField.Host)
-    const proto = this.field(RequestField.Proto)
-    if (host !== lastHost || proto !== lastProto) {
+  /** Every router asks for the URL, so this too mostly does without splitting the text. */
+  get origin(): string {
+    const { text } = this
+    const hostAt = text.indexOf('\n', this.afterPrefix + 1) + 1
+    if (!text.startsWith(lastHostAndProto, hostAt) || lastOrigin === '') {
+      const host = this.field(RequestField.Host)
+      const proto = this.field(RequestField.Proto)
       const origin = `${proto}://${host}`
       lastOrigin = PLAIN_HOST.test(host) && URL.canParse(origin) ? new URL(origin).origin : `${proto}://localhost`
-      lastHost = host
-      lastProto = proto
+      lastHostAndProto = `${host}\n${proto}\n`
     }
+    return lastOrigin
+  }
+
+  get url(): string {
     // Bytes above ASCII arrive as Latin-1 characters, which a URL would encode a second time.
-    return lastOrigin + this.target.replace(/[\x80-\xff]/g, percentEncode)
+    return this.origin + this.target.replace(/[\x80-\xff]/g, percentEncode)
   }
 
   /** The caller's headers, with those of its connection left out and the host's own added. */
