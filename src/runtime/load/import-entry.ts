@@ -1,6 +1,6 @@
 // To import a CommonJS file, Node first searches all of it for the names that it exports. For an app that is bundled
 // into one file, that takes longer than running it. So such an entry is required instead.
-import { closeSync, fstatSync, openSync, readSync } from 'node:fs'
+import fs, { closeSync, fstatSync, openSync, readFileSync, readSync } from 'node:fs'
 import Module from 'node:module'
 import { dirname } from 'node:path'
 import { pathToFileURL } from 'node:url'
@@ -24,7 +24,27 @@ const loader = Module as unknown as { _load(file: string): unknown; prototype: {
 
 export async function importEntry(entry: string): Promise<Namespace> {
   const mayBeCommonJs = entry.endsWith('.cjs') || (entry.endsWith('.js') && !looksLikeModule(entry))
-  return (mayBeCommonJs && requireIfCommonJs(entry)) || importModule(pathToFileURL(entry).href)
+  return (mayBeCommonJs && requireIfCommonJs(entry)) || importWithoutThreadPool(entry)
+}
+
+/**
+ * Node 20 reads a module in four trips to the thread pool, which take some 0.3 ms of a start from the pool. The
+ * entry is the first file that it reads, so `readFile` is Node's own again before any of a module's code runs.
+ */
+function importWithoutThreadPool(entry: string): Promise<Namespace> {
+  const url = pathToFileURL(entry).href
+  if (!process.versions.node.startsWith('20.')) return importModule(url)
+  const { promises } = fs
+  const { readFile } = promises
+  const restore = (): void => {
+    if (promises.readFile === readEntry) promises.readFile = readFile
+  }
+  const readEntry = (async (...args: Parameters<typeof readFile>): Promise<string | Buffer> => {
+    restore()
+    return args.length === 1 && String(args[0]) === url ? readFileSync(entry) : readFile(...args)
+  }) as typeof readFile
+  promises.readFile = readEntry
+  return importModule(url).finally(restore)
 }
 
 /** Only spares most modules the attempt. A file that this mistakes for a module is imported, which works too. */

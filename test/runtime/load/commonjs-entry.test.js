@@ -35,6 +35,18 @@ test.each([
     },
   ],
   ['import-in-a-comment', { 'index.js': `/*\nimport x from 'y'\n*/ globalThis.ownRequire = require; ${SERVE()}` }],
+  [
+    'own-read-file',
+    { 'index.js': `import { readFile } from 'node:fs/promises'\n${SERVE('[readFile.name, readFile.length]')}` },
+  ],
+  [
+    'reads-as-it-loads',
+    {
+      'index.js': `/*\nexport {}\n*/ const text = require('fs').promises.readFile(__dirname + '/a.txt', 'utf8'); ${SERVE('await text')}`,
+      'a.txt': 'read',
+      'package.json': '{"type":"commonjs"}',
+    },
+  ],
   ['no-parent', { 'index.js': SERVE('[!module.parent, module.loaded, require.cache[__filename] === module]') }],
   ['dynamic-import', { 'index.js': SERVE("(await import('./other.mjs')).default"), 'other.mjs': 'export default 7' }],
   ['imports-itself', { 'index.js': `exports.a = 1; ${SERVE("[(await import('./index.js')).a, globalThis.runs]")}` }],
