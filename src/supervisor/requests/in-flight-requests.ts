@@ -10,7 +10,7 @@ import { BadResponse, type Exchange, type Holder } from './exchange.js'
 
 /** A power of two. A request's code can still be running this many requests after its response. */
 const REMEMBERED = 256
-const EARLY_BATCH = 16
+const EARLY_BATCH = 32
 
 export interface InFlightListener {
   /** False when the response must not be delivered, because the process is being killed for what it did meanwhile. */
@@ -27,6 +27,8 @@ export class InFlightRequests implements Holder {
   /** The id of the newest exchange; ids count up from 1. */
   private lastId = 0
   private uncounted = 0
+  /** The id of the last exchange that found the process with no other. */
+  private lastAloneId = 0
   private readonly writer: FrameWriter
   private readonly listener: InFlightListener
   private readonly recent: (RequestSummary | undefined)[] = []
@@ -66,8 +68,7 @@ export class InFlightRequests implements Holder {
     this.writer.latin1(exchange.type, id, exchange.head)
     exchange.body?.attach(this.writer, id)
     if (exchange.caller) this.onHangUp(exchange, true)
-    // The process can work on these while the host reads the rest of this turn's requests.
-    if (exchange.body === undefined && (this.open.size === 1 || id % EARLY_BATCH === 0)) this.writer.flush()
+    if (this.endsBatch(id) && exchange.body === undefined) this.writer.flush()
   }
 
   withdraw(exchange: Exchange): void {
@@ -118,6 +119,17 @@ export class InFlightRequests implements Holder {
       this.listener.onFailed(exchange, { name: error.name, message: error.message })
     }
     return true
+  }
+
+  /**
+   * Whether to write now and not at the end of the turn, so that the process can work while the host reads on. Waking it
+   * costs more than a small request does, so a request goes by itself only if the one before was alone too.
+   */
+  private endsBatch(id: number): boolean {
+    const sinceAlone = id - this.lastAloneId
+    if (this.open.size > 1) return sinceAlone % EARLY_BATCH === 0
+    this.lastAloneId = id
+    return sinceAlone === 1
   }
 
   private deliver(exchange: Exchange, type: FrameType, data: Buffer, start: number, end: number): void {
