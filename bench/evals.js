@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto'
 import { readdirSync, readFileSync, rmSync } from 'node:fs'
 import { availableParallelism, cpus } from 'node:os'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { fileURLToPath } from 'node:url'
 import { spawnHost, tempDir } from '../test/helpers/host.js'
 import { filesHolding } from '../test/helpers/traces.js'
 
@@ -10,6 +11,7 @@ const COUNT = Number(process.argv[2] ?? 1000)
 const CALLERS = 2
 const MAX_GROWTH_MB = 20
 const MAX_MORE_DESCRIPTORS = 2
+const COLLECTOR = fileURLToPath(new URL('collect-garbage.cjs', import.meta.url))
 const MARK = `mark_${randomUUID().replaceAll('-', '')}`
 const RUNAWAYS = [
   { body: 'for (;;);', limits: { blockMs: 200 }, code: 'PLUGIN_BLOCKED' },
@@ -27,7 +29,9 @@ if (!Number.isInteger(COUNT) || COUNT < 10) {
 }
 console.log(`Node ${process.version}, ${availableParallelism()} cores, ${cpus()[0]?.model}`)
 const [data, temp] = [tempDir(), tempDir()]
-const host = await spawnHost(data, [], { env: { TMPDIR: temp } })
+const host = await spawnHost(data, [], {
+  env: { TMPDIR: temp, NODE_OPTIONS: `--require ${JSON.stringify(COLLECTOR)}` },
+})
 const faults = []
 const times = []
 let next = 0
@@ -38,6 +42,7 @@ try {
   console.log(`${COUNT - faults.length} of ${COUNT} answers right, ${CALLERS} at a time`)
   console.log(`An ordinary eval takes a median of ${times[times.length >> 1].toFixed(0)} ms`)
   console.log(`Host memory: ${early.rssMb.toFixed(1)} MB after the first 20%, ${late.rssMb.toFixed(1)} MB at the end`)
+  console.log(`Of that, objects and buffers: ${early.liveMb.toFixed(1)} MB, then ${late.liveMb.toFixed(1)} MB`)
   console.log(`Host descriptors: ${early.descriptors}, then ${late.descriptors}`)
   if (late.rssMb - early.rssMb > MAX_GROWTH_MB) faults.push(`Memory grew by over ${MAX_GROWTH_MB} MB`)
   if (late.descriptors - early.descriptors > MAX_MORE_DESCRIPTORS) faults.push('Descriptors were left open')
@@ -59,9 +64,15 @@ async function runUntil(end) {
   }
   await Promise.all(Array.from({ length: CALLERS }, caller))
   await sleep(1000)
+  // V8 lets tens of MB of garbage pile up before it collects by itself.
+  const isCollected = ({ msg }) => msg === 'collected'
+  const earlier = host.logs.filter(isCollected).length
+  host.child.kill('SIGUSR2')
+  while (host.logs.filter(isCollected).length === earlier) await sleep(100)
+  const liveMb = host.logs.findLast(isCollected).liveBytes / 2 ** 20
   const proc = `/proc/${host.child.pid}`
   const rssKb = /VmRSS:\s+(\d+)/.exec(readFileSync(`${proc}/status`, 'utf8'))[1]
-  return { rssMb: rssKb / 1024, descriptors: readdirSync(`${proc}/fd`).length }
+  return { liveMb, rssMb: rssKb / 1024, descriptors: readdirSync(`${proc}/fd`).length }
 }
 
 async function evaluate(index) {
