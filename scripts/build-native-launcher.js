@@ -15,7 +15,8 @@ export function buildNativeLauncher(source, folder) {
     stdio: ['ignore', process.stderr, process.stderr],
   })
   if (status === 0) return
-  const cause = error?.code === 'ENOENT' ? `there is no ${compiler}` : `${compiler} failed`
+  // A folder on the PATH that this user may not search turns "not found" into EACCES.
+  const cause = ['ENOENT', 'EACCES'].includes(error?.code) ? `there is no ${compiler} to run` : `${compiler} failed`
   console.error(
     `The native launcher was not built, because ${cause}. Bulkhead works without it, and starts plugins more slowly.`,
   )
