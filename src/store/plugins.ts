@@ -75,7 +75,7 @@ export class Plugins {
   }
 
   async change(name: string, apply: ApplyChange): Promise<PluginRecord | undefined> {
-    const { change, record } = await this.#database.transaction(async (trx) => {
+    const { change, record } = await this.#events.transaction(async (trx, held) => {
       const revision = await bumpCounter(trx, 'catalog', 1)
       const plugin = await readPlugin(trx, name)
       const tenant = await readOwnerOf(trx, name)
@@ -86,10 +86,10 @@ export class Plugins {
       if (change?.plugin) await save(trx, this.#database, { ...change.plugin, name, revision }, before)
       else if (change) await remove(trx, name, revision, before)
       else await setCounter(trx, 'catalog', revision - 1)
+      if (change?.plugin === null) held.discard((event) => event.plugin === name && event.type !== 'change')
       await this.#events.insert(trx, change?.events)
       return { change, record: await readPlugin(trx, name) }
     })
-    if (change?.plugin === null) this.#events.discardHeld(({ plugin, type }) => plugin === name && type !== 'change')
     if (change?.events?.length) this.#events.wake()
     return record
   }

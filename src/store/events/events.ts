@@ -19,6 +19,12 @@ import { EventWriter } from './writer.js'
 
 const MAX_OF_A_REQUEST = 100
 
+/** Does to the events that are still held what a transaction does to the stored ones. */
+export interface HeldEdits {
+  discard(unwanted: (event: BulkheadEvent) => boolean): void
+  adopt(plugins: string[], tenant: string): void
+}
+
 /** Each read looks at the held events before the table, so that one written in between is in at least one. */
 export class Events {
   readonly #database: Database
@@ -107,6 +113,30 @@ export class Events {
     this.#listeners.push(listener)
   }
 
+  /**
+   * A transaction whose edits of held events take effect if it commits. No event is written from the first edit until
+   * then: PostgreSQL frees the `events` lock before it answers the commit, so the lock alone would let the writer in early.
+   */
+  async transaction<T>(work: (trx: Queries, held: HeldEdits) => Promise<T>): Promise<T> {
+    const edits: (() => void)[] = []
+    let resume: (() => void) | undefined
+    const afterCommit = (edit: () => void): void => {
+      resume ??= this.#writer.pause()
+      edits.push(edit)
+    }
+    const held: HeldEdits = {
+      discard: (unwanted) => afterCommit(() => this.#writer.discard(unwanted)),
+      adopt: (plugins, tenant) => afterCommit(() => this.#adoptHeld(plugins, tenant)),
+    }
+    try {
+      const result = await this.#database.transaction((trx) => work(trx, held))
+      for (const edit of edits) edit()
+      return result
+    } finally {
+      resume?.()
+    }
+  }
+
   /** Stores the events of a change in its transaction. The caller calls `wake` after the commit. */
   insert(trx: Queries, drafts: EventDraft[] = []): Promise<void> {
     return insertEvents(
@@ -121,11 +151,7 @@ export class Events {
     return { ...stamp, ...draft, node: this.#node }
   }
 
-  discardHeld(unwanted: (event: BulkheadEvent) => boolean): void {
-    this.#writer.discard(unwanted)
-  }
-
-  adoptHeld(plugins: string[], tenant: string): void {
+  #adoptHeld(plugins: string[], tenant: string): void {
     const adopted = new Set(plugins)
     for (const event of this.#writer.held()) if (adopted.has(event.plugin)) event.tenant = tenant
   }

@@ -14,6 +14,7 @@ export class EventWriter {
   readonly #log: Logger
   readonly #onWritten: () => void
   readonly #held = new HeldEvents()
+  readonly #pauses = new Set<Promise<void>>()
   #dropped = 0
   #failures = 0
   #draining: Promise<void> | undefined
@@ -59,6 +60,19 @@ export class EventWriter {
     for (const event of this.held()) if (unwanted(event)) this.#held.release(event.id)
   }
 
+  /** Begins no batch until the function that this returns is called. */
+  pause(): () => void {
+    let resume = (): void => {}
+    const resumed = new Promise<void>((resolve) => {
+      resume = resolve
+    })
+    this.#pauses.add(resumed)
+    return () => {
+      this.#pauses.delete(resumed)
+      resume()
+    }
+  }
+
   async close(): Promise<void> {
     this.#closed = true
     this.#start()
@@ -75,7 +89,11 @@ export class EventWriter {
 
   async #drain(): Promise<void> {
     try {
-      while (this.#held.size > 0) await this.#writeBatch()
+      while (this.#held.size > 0) {
+        await this.#writeBatch()
+        // Outside the transaction, whose lock would hold up the events of other nodes.
+        await Promise.all(this.#pauses)
+      }
     } catch (err) {
       if (this.#failures === 0) this.#log.error({ err }, 'Could not write events; holding them in memory')
       const delayMs = Math.min(FIRST_RETRY_MS * 2 ** this.#failures++, LAST_RETRY_MS)
@@ -90,10 +108,11 @@ export class EventWriter {
     const batch = await this.#database.transaction(async (trx) => {
       // Chosen under the lock, so that it has nothing of a plugin that was deleted during the wait.
       await lockCounter(trx, 'events')
-      const events = this.held().slice(0, EVENTS_PER_INSERT)
+      const events = this.#pauses.size > 0 ? [] : this.held().slice(0, EVENTS_PER_INSERT)
       await insertEvents(trx, events)
       return events
     })
+    if (batch.length === 0) return
     for (const { id } of batch) this.#held.release(id)
     if (this.#failures > 0) this.#log.info({ failures: this.#failures }, 'Events are being written again')
     this.#failures = 0

@@ -40,8 +40,8 @@ export class Tenants {
     apply: ApplyTenantChange,
     { adopt = false }: { adopt?: boolean } = {},
   ): Promise<TenantRecord | undefined> {
-    let adopted: string[] = []
-    const { change, existed, record } = await this.#database.transaction(async (trx) => {
+    const { change, record } = await this.#events.transaction(async (trx, held) => {
+      let adopted: string[] = []
       const revision = await bumpCounter(trx, 'catalog', 1)
       const current = await readTenant(trx, id)
       const change = rollBackOnThrow(() => apply(current))
@@ -55,10 +55,12 @@ export class Tenants {
       } else if (change && current) await remove(trx, id, revision)
       else await setCounter(trx, 'catalog', revision - 1)
       await this.#events.insert(trx, change?.events)
-      return { change, existed: current !== undefined, record: await readTenant(trx, id) }
+      const record = await readTenant(trx, id)
+      const createdOrRemoved = (current === undefined) !== (record === undefined)
+      if (createdOrRemoved) held.discard((event) => event.tenant === id)
+      if (adopted.length > 0) held.adopt(adopted, id)
+      return { change, record }
     })
-    if (existed !== (record !== undefined)) this.#events.discardHeld((event) => event.tenant === id)
-    if (adopted.length > 0) this.#events.adoptHeld(adopted, id)
     if (change?.events?.length) this.#events.wake()
     return record
   }
