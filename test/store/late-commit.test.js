@@ -1,9 +1,7 @@
 // PostgreSQL frees a transaction's locks before it answers the COMMIT, so the next holder can hear of its turn first.
 import { expect, test, vi } from 'vitest'
 import { open } from './open.js'
-import { draft, putPlugin, putTenant, removePlugin } from './samples.js'
-
-const removeTenant = (store, id) => store.tenants.change(id, () => ({ tenant: null }))
+import { draft, putPlugin, putTenant, removePlugin, removeTenant } from './samples.js'
 
 /**
  * Records events while `change` is under way. Their write begins once the change has ended in the database, and the

@@ -56,6 +56,10 @@ export function putTenant(store, id, fields, options) {
   return store.tenants.change(id, () => ({ tenant: tenant(id, fields) }), options)
 }
 
+export function removeTenant(store, id, events) {
+  return store.tenants.change(id, () => ({ tenant: null, events }))
+}
+
 export function putPlugin(store, name, fields, events) {
   return store.plugins.change(name, () => ({ plugin: plugin(name, fields), events }))
 }

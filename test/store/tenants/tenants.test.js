@@ -5,9 +5,19 @@ import { restore } from '../../../src/store/backup/restore.js'
 import { MAX_KEPT_NAMES } from '../../../src/store/tenants/kept-settings.js'
 import { MAX_TENANTS } from '../../../src/store/tenants/tenants.js'
 import { newLocation, open, tempDir } from '../open.js'
-import { blobFile, draft, putPlugin, putTenant, recordAll, removePlugin, tenant, token, upload } from '../samples.js'
+import {
+  blobFile,
+  draft,
+  putPlugin,
+  putTenant,
+  recordAll,
+  removePlugin,
+  removeTenant,
+  tenant,
+  token,
+  upload,
+} from '../samples.js'
 
-const removeTenant = (store, id, events) => store.tenants.change(id, () => ({ tenant: null, events }))
 const conflict = (text) => ({ code: 'CONFLICT', message: expect.stringMatching(text) })
 const eventsOf = async (store, query) => (await store.events.list({ type: 'all', limit: 100, ...query })).items
 const POLICY = { access: 'token' }
